@@ -1,0 +1,143 @@
+"""The loop that keeps a cluster fed with a plan's parts, and gathers what they report."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ruindask.engine import limits, results
+from ruindask.engine.dashboard import ClusterWatch
+from ruindask.engine.graphs import Graph, Keys, PartRun
+from ruindask.engine.plan import Part, Plan
+from ruindask.engine.progress import Progress, Snapshot, Ticker
+from ruindask.engine.results import Receipt, Remarks
+from ruindask.engine.runners import ClientRunner, Runner
+from ruindask.engine.sinks import MemorySink, Sink
+from ruindask.models.errors import RunError
+from ruindask.models.value import Floats
+
+
+class Destination(ABC):
+    """The driver's side of a sink."""
+
+    sink: Sink
+
+    def earlier_work(self, part: Part) -> tuple[bool, list[str]]:
+        """Whether an earlier run delivered the part, and the names of the partial work that it saved."""
+        return False, []
+
+    def reopen(self) -> None:  # noqa: B027
+        """Called before any part is computed."""
+
+    def receive(self, part: Part, receipt: Receipt) -> None:  # noqa: B027
+        """Called as each part is delivered."""
+
+    @property
+    def watchers(self) -> list[Callable[[Snapshot], None]]:
+        return []
+
+    @abstractmethod
+    def complete(self, attributes: dict[str, Any]) -> None: ...
+
+
+class InMemory(Destination):
+    def __init__(self, plan: Plan) -> None:
+        limits.require(plan.cells, limits.CELLS_IN_MEMORY, "values to hold in memory", "Run it with a store as `out`.")
+        self.plan, self.sink = plan, MemorySink()
+        self._arrays = {name: np.full(plan.shape(name), np.nan) for name in plan.dimensions}
+        self._attributes = results.attributes(plan)
+
+    def receive(self, part: Part, receipt: Receipt) -> None:
+        for name, chunk in (receipt.chunks or {}).items():
+            self._arrays[name][part.region(name)] = chunk
+
+    def complete(self, attributes: dict[str, Any]) -> None:
+        self._attributes |= attributes
+
+    def dataset(self) -> Any:
+        import xarray as xr
+
+        described = results.variable_attributes(self.plan)
+        variables = {
+            name: (("scenario", *self.plan.dimensions[name]), array, described[name])
+            for name, array in self._arrays.items()
+        }
+        return xr.Dataset(variables, results.coordinates(self.plan), self._attributes)
+
+
+class _Account:
+    """Books one part's news to the run."""
+
+    def __init__(self, driver: "Driver", part: Part, seconds: Floats) -> None:
+        self.driver, self.part, self.seconds, self.share = driver, part, seconds, 0.0
+        self.is_headline = driver.plan.headline in part.variables
+
+    def starting_work(self) -> None:
+        self.driver.destination.reopen()
+
+    def advanced(self, share: float, redone: bool) -> None:
+        if share > self.share:
+            self.driver.progress.add(self.part.scenarios, (share - self.share) * self.seconds, redone)
+            self.share = share
+
+    def narrowed(self, widest: float) -> None:
+        if self.is_headline:
+            self.driver.progress.preview(self.part.key, self.part.scenarios.start, widest)
+
+    def delivered(self, receipt: Receipt, redone: bool) -> None:
+        self.advanced(1.0, redone)
+        if self.is_headline:
+            self.driver.progress.settle(self.part.key, self.part.scenarios, receipt.widest)
+        self.driver.remarks.add(receipt)
+        self.driver.destination.receive(self.part, receipt)
+
+
+class Driver:
+    def __init__(self, plan: Plan, destination: Destination, runner: Runner) -> None:
+        self.plan, self.destination, self.runner = plan, destination, runner
+        self.progress, self.remarks = Progress(plan), Remarks(plan)
+        self._keys, self._parts = Keys(), plan.parts()
+        #: Runs that may have a graph to hand out, oldest first.
+        self._ready: dict[PartRun, None] = {}
+        self._owners: dict[int, PartRun] = {}
+
+    def _submit(self, run: PartRun, graph: Graph) -> None:
+        self._owners[id(graph)] = run
+        self.runner.submit(graph)
+
+    def _drain(self, run: PartRun) -> None:
+        while graph := run.next_graph(self.runner.has_room):
+            self._submit(run, graph)
+        if self.runner.has_room or run.finished:
+            self._ready.pop(run, None)
+        else:
+            self._ready[run] = None
+
+    def _feed(self) -> None:
+        while self.runner.has_room:
+            run = next(iter(self._ready), None)
+            if run is None:
+                part, seconds = next(self._parts, (None, None))
+                if part is None or seconds is None:
+                    return
+                account = _Account(self, part, seconds)
+                run = PartRun(part, self.destination.sink, self._keys, account, *self.destination.earlier_work(part))
+            self._drain(run)
+
+    def run(self, watchers: list[Callable[[Snapshot], None]]) -> None:
+        watch = ClusterWatch(self.runner, self.progress) if isinstance(self.runner, ClientRunner) else None
+        watchers = self.destination.watchers + watchers + ([watch.publish] if watch else [])
+        with Ticker(self.progress, watchers):
+            try:
+                self._feed()
+                while self._owners:
+                    for graph, result in self.runner.wait():
+                        graph.then(result)
+                        self._drain(self._owners.pop(id(graph)))
+                    self._feed()
+                self.destination.complete(self.remarks.attributes)
+            except OSError as error:
+                raise RunError(f"reading or writing failed, and kept failing: {error}.") from error
+            finally:
+                self.runner.close()

@@ -1,0 +1,209 @@
+"""The Dask graphs of a part.
+
+A run never builds one graph of the whole job. Each part hands out small graphs as the cluster has room for them,
+so the memory of driver and scheduler does not grow with the job. Work passes from graph to graph through the
+sink, and so the death of a worker loses only the tasks that it was running.
+"""
+
+import itertools
+import uuid
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Protocol
+
+from dask.task_spec import DataNode, Task, TaskRef
+
+from ruindask.engine import tasks
+from ruindask.engine.fingerprint import checked_call, fingerprint
+from ruindask.engine.plan import Part
+from ruindask.engine.results import Receipt
+from ruindask.engine.sinks import Sink
+from ruindask.engine.tasks import Folded, Saved
+
+FAN_IN = 16
+
+
+@dataclass
+class Graph:
+    nodes: dict[Hashable, Any]
+    #: The key of the result, which goes to `then`.
+    key: Hashable
+    then: Callable[[Any], None]
+    #: Keys of blocks, each of which calls `tick` as it finishes.
+    blocks: list[Hashable] = field(default_factory=list)
+    tick: Callable[[], None] = lambda: None
+    #: Short tasks that others wait for go ahead of the queue.
+    urgent: bool = False
+
+
+class Keys:
+    """Keys that no other run has. The words before the token name the dashboard's bars."""
+
+    def __init__(self) -> None:
+        self._token, self._numbers = f"0{uuid.uuid4().hex}", itertools.count()
+
+    def __call__(self, label: str) -> tuple[str, int]:
+        return f"{label}-{self._token}", next(self._numbers)
+
+
+class Listener(Protocol):
+    """Told how a part is getting on."""
+
+    def advanced(self, share: float, redone: bool) -> None: ...
+
+    def narrowed(self, widest: float) -> None: ...
+
+    def delivered(self, receipt: Receipt, redone: bool) -> None: ...
+
+    def starting_work(self) -> None: ...
+
+
+class PartRun:
+    """Hands out a part's graphs, one at a time, and takes their results.
+
+    Blocks go out `FAN_IN` to a graph, with a task that merges them. Whatever has finished next to the running
+    total is folded into it, by a tree if there is much. The fold at the end of a stage decides whether to go on.
+    """
+
+    def __init__(
+        self, part: Part, sink: Sink, keys: Keys, listener: Listener, delivered: bool, saved: list[str]
+    ) -> None:
+        self.part, self.sink, self.keys, self.listener = part, sink, keys, listener
+        self.method = part.methods[0]
+        self.stem = f"{part.key}~{self.method.settings.block_size or 0}"
+        self.finished = False
+        self._queue: list[Graph] = []
+        self._saved_names = saved
+        self._sampling = self._folding = False
+        self._next_block = self._blocks_done = 0
+        self._total: Saved | None = None
+        self._total_judged = True
+        #: Finished ranges that are not yet in the total, by their first block.
+        self._ranges: dict[int, Saved] = {}
+        if delivered:
+            self._enqueue("verify-saved", partial(sink.verify, part), self._verified)
+        else:
+            self._begin()
+
+    def _node(self, nodes: dict[Hashable, Any], label: str, function: Callable[..., Any], *inputs: Any) -> Hashable:
+        key = self.keys(label)
+        nodes[key] = Task(key, checked_call, fingerprint(), DataNode(None, function), *inputs)
+        return key
+
+    def _enqueue(
+        self, label: str, function: Callable[[], Any], then: Callable[[Any], None], urgent: bool = False
+    ) -> None:
+        nodes: dict[Hashable, Any] = {}
+        self._queue.append(Graph(nodes, self._node(nodes, label, function), then, urgent=urgent))
+
+    def _verified(self, receipt: Receipt | None) -> None:
+        if receipt is None:
+            self._begin()
+        else:
+            self._deliver(receipt, redone=False)
+
+    def _deliver(self, receipt: Receipt, redone: bool = True) -> None:
+        self.finished = True
+        self.listener.delivered(receipt, redone)
+
+    def _begin(self) -> None:
+        self.listener.starting_work()
+        ranges = {name.removesuffix(".copy") for name in self._saved_names if name.startswith(f"{self.stem}@")}
+        candidates = [Saved(self.stem, *map(int, name.rpartition("@")[2].split("-"))) for name in ranges]  # type: ignore[arg-type]
+        if not self.part.spread:
+            self._enqueue(self.part.label, partial(tasks.solve, self.part, self.sink), self._deliver)
+        elif candidates:
+            self._enqueue("recover-saved", partial(tasks.recover, candidates, self.sink), self._recovered, urgent=True)
+        else:
+            self._sampling = True
+
+    def _recovered(self, ranges: list[Saved]) -> None:
+        self._ranges, self._sampling = {saved.first: saved for saved in ranges}, True
+        if 0 in self._ranges:
+            self._total, self._total_judged = self._ranges.pop(0), False
+            self._next_block = self._total.stop
+        self._advance(sum(saved.stop - saved.first for saved in ranges), redone=False)
+
+    def _advance(self, blocks: int = 1, redone: bool = True) -> None:
+        self._blocks_done += blocks
+        self.listener.advanced(self._blocks_done / self.method.stages[-1], redone)
+
+    @property
+    def _in_total(self) -> int:
+        return self._total.stop if self._total else 0
+
+    @property
+    def _stage_end(self) -> int:
+        return next(end for end in self.method.stages if end >= self._in_total + self._total_judged)
+
+    def next_graph(self, room: bool) -> Graph | None:
+        """The next graph, if one can run now. Without `room` on the cluster, only those that finish work go out."""
+        if self._queue:
+            return self._queue.pop()
+        if self.finished or not self._sampling:
+            return None
+        return self._fold() or (self._blocks() if room else None)
+
+    def _blocks(self) -> Graph | None:
+        self._next_block = max(self._next_block, self._in_total)
+        while self._next_block in self._ranges:
+            self._next_block = self._ranges[self._next_block].stop
+        first = self._next_block
+        stop = min([first + FAN_IN, self._stage_end, *(start for start in self._ranges if start > first)])
+        if stop <= first:
+            return None
+        self._next_block = stop
+        nodes: dict[Hashable, Any] = {}
+        blocks = [
+            self._node(
+                nodes,
+                f"{self.part.label}-block",
+                partial(tasks.compute_block, self.method, self.stem, block, self.sink),
+            )
+            for block in range(first, stop)
+        ]
+        key = self._node(nodes, "merge-counts", partial(tasks.merge, self.method, self.sink), *map(TaskRef, blocks))
+        singles = [Saved(self.stem, block, block + 1) for block in range(first, stop)]
+        return Graph(nodes, key, partial(self._merged, singles), blocks, self._advance)
+
+    def _merged(self, singles: list[Saved], merged: Saved) -> None:
+        self._ranges[merged.first] = merged
+        self._discard(singles, merged)
+
+    def _discard(self, pieces: list[Saved], merged: Saved) -> None:
+        # Only now that the merged work is known to be saved.
+        names = [piece.name for piece in pieces if piece.name != merged.name]
+        if names and merged.kept is None:
+            self._enqueue("discard-merged", partial(self.sink.discard, names), lambda _: None, urgent=True)
+
+    def _fold(self) -> Graph | None:
+        if self._folding:
+            return None
+        pieces, end = [self._total] if self._total else [], self._stage_end
+        while (stop := pieces[-1].stop if pieces else 0) < end and stop in self._ranges:
+            pieces.append(self._ranges.pop(stop))
+        if self._total_judged and len(pieces) == bool(self._total):
+            return None
+        self._folding, self._next_block = True, max(self._next_block, pieces[-1].stop)
+        nodes: dict[Hashable, Any] = {}
+        level, spent = [(piece, DataNode(None, piece)) for piece in pieces], list(pieces)
+        while len(level) > FAN_IN:
+            groups, level = [level[i : i + FAN_IN] for i in range(0, len(level), FAN_IN)], []
+            for group in groups:
+                merge = partial(tasks.merge, self.method, self.sink)
+                key = self._node(nodes, "merge-counts", merge, *(node for _, node in group))
+                spent.append(Saved(self.stem, group[0][0].first, group[-1][0].stop))
+                level.append((spent[-1], TaskRef(key)))  # type: ignore[arg-type]
+        fold = partial(tasks.fold, self.part, self.sink)
+        key = self._node(nodes, f"{self.part.label}-estimate", fold, *(node for _, node in level))
+        return Graph(nodes, key, partial(self._folded, spent), urgent=True)
+
+    def _folded(self, pieces: list[Saved], folded: Folded) -> None:
+        self._total, self._total_judged, self._folding = folded.total, True, False
+        if folded.widest is not None:
+            self.listener.narrowed(folded.widest)
+        # The last total stays, so that a damaged chunk can be written again without sampling.
+        self._discard(pieces + (list(self._ranges.values()) if folded.receipt else []), folded.total)
+        if folded.receipt:
+            self._deliver(folded.receipt)

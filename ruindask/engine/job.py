@@ -1,0 +1,152 @@
+"""A job: read, checked, and with its sweeps expanded into scenarios."""
+
+import os
+import tomllib
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ruindask.data.tables import decode, read_bytes
+from ruindask.engine import limits, sweeps
+from ruindask.engine.axes import axis
+from ruindask.engine.batch import check_table
+from ruindask.engine.builder import Builder, describe
+from ruindask.engine.kinds import KINDS
+from ruindask.engine.kinds.kind import Kind, Request
+from ruindask.engine.schema import ClusterTable, MethodTable, parse, require_table
+from ruindask.models.errors import InputError, RuinWarning, located, suggestion
+from ruindask.models.value import digest
+from ruindask.solvers.method import Settings
+
+JobSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Scenario(NamedTuple):
+    name: str
+    model: Any
+
+
+@dataclass(frozen=True)
+class Job:
+    kind: Kind
+    scenarios: list[Scenario]
+    #: The swept values, by the name of their coordinate along `scenario`.
+    swept: dict[str, np.ndarray]
+    request: Request
+    cluster: ClusterTable | None
+    #: The job as plain data, with its defaults and fits filled in.
+    resolved: dict[str, Any]
+    file_hashes: dict[str, str]
+    #: Equal for jobs that give the same results from the same claims files.
+    identity: str
+    #: What reading and fitting warned of.
+    warnings: list[str]
+
+
+def load(source: JobSource) -> Job:
+    """A job from a TOML file, or from the same content as a dict, whose paths start at the working folder."""
+    if isinstance(source, Mapping):
+        return _build(source, Path())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a job is the path of a TOML file, or a dict; not {source!r}.")
+    text = decode(read_bytes(Path(source)))
+    with located(os.fspath(source)):
+        try:
+            content = tomllib.loads(text)
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"this is not valid TOML: {error}.") from None
+        return _build(content, Path(source).parent)
+
+
+def _without_none(table: Any) -> Any:
+    return {key: value for key, value in table.items() if value is not None} if isinstance(table, Mapping) else table
+
+
+def _build(content: Mapping[str, Any], folder: Path) -> Job:
+    require_table(content, ["kind", "extras", "scenario", "grid", "method", "cluster"], ["scenario", "grid"])
+    kind_name = content.get("kind", "ruin")
+    if not isinstance(kind_name, str) or kind_name not in KINDS:
+        raise InputError(f"unknown kind {kind_name!r}. {suggestion(kind_name, KINDS)}")
+    kind, builder = KINDS[kind_name], Builder(folder)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuinWarning)
+        request = _request(content, kind)
+        with located("cluster"):
+            cluster = parse(ClusterTable, content["cluster"]) if "cluster" in content else None
+            if cluster:
+                check_table(cluster)
+        tables = content["scenario"] if isinstance(content["scenario"], list | tuple) else [content["scenario"]]
+        tables = [_without_none(table) for table in tables]
+        scenarios, swept = _scenarios(tables, kind, request, builder)
+
+    method = describe(request.settings.parameters | {"check": request.check})
+    resolved = {"kind": kind_name, "scenario": describe(tables), "grid": describe(content["grid"]), "method": method}
+    resolved |= {"extras": list(request.extras), "fits": builder.fits}
+    # Fits are left out since their last bits may differ between machines, and block sizes since they change nothing.
+    same = [kind_name, resolved["scenario"], dict(request.grid), method | {"block_size": None}, request.extras]
+    messages = list(dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, RuinWarning)))
+    return Job(kind, scenarios, swept, request, cluster, resolved, builder.file_hashes, digest(same), messages)
+
+
+def _request(content: Mapping[str, Any], kind: Kind) -> Request:
+    with located("grid"):
+        given = require_table(_without_none(content["grid"]), kind.axes)
+        grid = {name: axis(name, given[name]) for name in kind.axes if name in given}
+    with located("method"):
+        table = parse(MethodTable, _without_none(content.get("method", {})))
+        options = table.model_dump(exclude={"check"})
+        for key in ("samples", "max_samples"):
+            if options[key] and options[key] & (options[key] - 1) and table.name != "monte_carlo":
+                options[key] = 1 << (options[key].bit_length() - (key == "max_samples"))
+                warnings.warn(f"Sobol points come in powers of two, so {key} is {options[key]:,}.", RuinWarning, 2)
+    extras = content.get("extras", [])
+    extras = [extras] if not isinstance(extras, list | tuple) else extras
+    for extra in extras:
+        if extra not in kind.extras:
+            way_out = suggestion(extra, kind.extras) if kind.extras else "This kind of job has none."
+            raise InputError(f"extras: unknown extra {extra!r}. {way_out}")
+    given_options = frozenset(table.model_fields_set - {"name", "check"})
+    request = Request(grid, Settings(**options), given_options, table.check, tuple(sorted(set(extras))))
+    kind.check(request)
+    return request
+
+
+def _scenarios(
+    tables: list[Any], kind: Kind, request: Request, builder: Builder
+) -> tuple[list[Scenario], dict[str, np.ndarray]]:
+    if not tables:
+        raise InputError("there is no scenario. Add a [[scenario]] table.")
+    names, found = [], []
+    for position, table in enumerate(tables, 1):
+        name = table.get("name", f"scenario_{position}") if isinstance(table, Mapping) else f"scenario_{position}"
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            raise InputError(f"scenario {position}: name must be printable text on one line, not {name!r}.")
+        with located(f"scenario {name!r}"):
+            found.append(list(sweeps.find(require_table(table, ["name", *kind.scenario_keys]))))
+        names.append(name)
+    count = sum(map(sweeps.count, found))
+    limits.require(count, limits.SCENARIOS, "scenarios", "Sweep fewer values, or split the job.")
+    limits.require(count * kind.cells(request.grid), limits.CELLS, "cells", "Use a coarser grid, or split the job.")
+
+    paths = {sweeps.coordinate_name(path): path for own in found for path, _ in own}
+    scenarios: dict[str, Scenario] = {}
+    swept: dict[str, list[Any]] = {name: [] for name in paths}
+    for name, table, own in zip(names, tables, found, strict=True):
+        for suffix, filled in sweeps.expand(table, own):
+            if name + suffix in scenarios:
+                raise InputError(f"two scenarios are named {name + suffix!r}. Rename one, or drop the repeated value.")
+            with located(f"scenario {name + suffix!r}"):
+                scenarios[name + suffix] = Scenario(name + suffix, kind.model(filled, builder, request))
+            for coordinate, path in paths.items():
+                swept[coordinate].append(sweeps.value_at(filled, path))
+    return list(scenarios.values()), {name: _coordinate(values) for name, values in swept.items()}
+
+
+def _coordinate(values: list[Any]) -> np.ndarray:
+    if any(isinstance(value, str) for value in values):
+        return np.array(["" if value is None else str(value) for value in values], dtype=object)
+    return np.array(values, dtype=bool if all(isinstance(value, bool) for value in values) else float)

@@ -1,0 +1,107 @@
+"""Which method runs: the one that the user names, or the first that fits; and a second one as a check."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ruindask.engine.kinds.kind import Dimensions, Request
+from ruindask.engine.variables import with_ends
+from ruindask.models.errors import InputError, suggestion
+from ruindask.solvers.method import Answer, Grid, Method, Settings
+from ruindask.solvers.wrapper import Pair
+
+MethodType = type[Method[Any]]
+PUBLISHED_SETTING = frozenset({"scramble", "orders", "start", "reflect"})
+
+
+@dataclasses.dataclass(frozen=True)
+class Registry:
+    #: In the order in which `auto` tries them. Several classes may share a name, each for its own models.
+    methods: Sequence[MethodType]
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(method.name for method in self.methods))
+
+    def check_request(self, request: Request) -> None:
+        for key, name in (("name", request.settings.name), ("check", request.check or "auto")):
+            if name not in ["auto", *self.names]:
+                raise InputError(
+                    f"method: {key} {name!r} is no method for this kind of job. {suggestion(name, self.names)}"
+                )
+        if request.settings.name == "auto" and (published := sorted(request.options & PUBLISHED_SETTING)):
+            raise InputError(f'method: {published[0]} belongs to the method "sobol". Add name = "sobol".')
+
+    def choose(self, name: str, model: Any, grid: Grid, settings: Settings) -> MethodType:
+        candidates = [kind(model, grid, settings) for kind in self.methods if name in ("auto", kind.name)]
+        for method in candidates:
+            if method.objection() is None and (name != "auto" or method.suits_auto()):
+                return type(method)
+        fitting = dict.fromkeys(kind.name for kind in self.methods if not kind(model, grid, settings).objection())
+        raise InputError(
+            f"the method {name!r} does not fit: {candidates[0].objection()}. Use {', '.join(map(repr, fitting))} or 'auto'."
+        )
+
+    def choose_for(self, request: Request, model: Any, grid: Grid) -> "Choice":
+        main = self.choose(request.settings.name, model, grid, request.settings)
+        unread = sorted(request.options & PUBLISHED_SETTING)
+        if unread and not main.has_published_setting:
+            raise InputError(f"{unread[0]} applies only to 'sobol' for classical ultimate ruin. Leave it out.")
+        if request.check is None:
+            return Choice(main, None, request.settings)
+        others = Registry([kind for kind in self.methods if kind is not main])
+        if request.check == main.name:
+            raise InputError(f"check must be a second method, and {main.name!r} is the first. Choose another.")
+        return Choice(main, others.choose(request.check, model, grid, own_defaults(request.settings)), request.settings)
+
+
+def own_defaults(settings: Settings) -> Settings:
+    """Settings for a second method, which keeps its own default accuracy: the first one's may be out of its reach."""
+    return Settings(
+        confidence=settings.confidence,
+        samples=settings.samples,
+        replicates=max(settings.replicates, 8),
+        seed=settings.seed + 1,
+        block_size=settings.block_size,
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Choice:
+    main: MethodType
+    check: MethodType | None
+    settings: Settings
+
+    def __call__(self, model: Any, grid: Grid) -> Method[Any]:
+        method = self.main(model, grid, self.settings)
+        if self.check is None:
+            return method
+        check = self.check(model, grid, own_defaults(self.settings))
+        return Pair(method, check, partial(_compared, method.judged, check.name))
+
+
+def _compared(names: tuple[str, ...], check_name: str, main: Answer, check: Answer) -> Answer:
+    values = main.values | {f"check_{name}": check.values[name] for name in with_ends(*names)}
+    warnings = list(main.warnings)
+    for name in names:
+        (lower, upper), (check_lower, check_upper) = (
+            (answer.values[f"{name}_lower"], answer.values[f"{name}_upper"]) for answer in (main, check)
+        )
+        apart = (lower > check_upper) | (upper < check_lower)
+        if apart.any():
+            gap = np.maximum(lower[apart] - check_upper[apart], check_lower[apart] - upper[apart]).max()
+            warnings.append(
+                f"the intervals of {name} and of the check by {check_name!r} do not meet in {apart.sum():,} of "
+                f"{apart.size:,} cells, and lie up to {gap:.1e} apart. A sampled interval misses now and then, as its "
+                "confidence says; many cells, or a wide gap, mean a fault."
+            )
+    return dataclasses.replace(main, values=values, warnings=tuple(warnings))
+
+
+def checked(request: Request, variables: Mapping[str, Dimensions]) -> dict[str, Dimensions]:
+    """These variables with the ends of their intervals, and the check's beside them."""
+    prefixes = ("", "check_") if request.check else ("",)
+    return {prefix + end: dims for prefix in prefixes for name, dims in variables.items() for end in with_ends(name)}

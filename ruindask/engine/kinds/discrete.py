@@ -1,0 +1,105 @@
+"""Jobs on ruin checked once a period."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ruindask.engine import limits
+from ruindask.engine.builder import Builder, label
+from ruindask.engine.kinds.choice import Registry, checked
+from ruindask.engine.kinds.kind import Calculation, Dimensions, Formulas, Kind, Outline, Request
+from ruindask.engine.schema import require_table
+from ruindask.models.aggregate import EXACTLY_ONE, AggregateLoss
+from ruindask.models.discrete_time import DiscreteProcess, MarkovChain
+from ruindask.models.errors import InputError, located
+from ruindask.simulation.totals import DiscreteSobol
+from ruindask.solvers.method import Grid, Method, Settings
+from ruindask.solvers.period_lundberg import PeriodLundberg
+from ruindask.solvers.periods import Recursion
+
+METHODS = Registry([Recursion, DiscreteSobol])
+
+
+class Account(NamedTuple):
+    #: On the net claims and the premiums that the treaty leaves.
+    process: DiscreteProcess
+    reinsurance_premium: float
+    severity: str
+
+
+class DiscreteKind(Kind):
+    scenario_keys = (
+        *("severity", "frequency", "coverage", "reinsurance"),
+        *("premium", "interest", "premium_timing", "ruin_at_zero"),
+    )
+    axes = ("capital", "horizon")
+
+    def check(self, request: Request) -> None:
+        METHODS.check_request(request)
+        with located("grid"):
+            horizon = require_table(request.grid, self.axes, self.axes)["horizon"]
+            if np.any(horizon != np.round(horizon)):
+                raise InputError(f"a horizon is a whole number of periods, not {horizon[horizon % 1 > 0][0]:g}.")
+        limits.require(horizon.max(), limits.PERIODS, "periods", "Use longer periods, or continuous time.")
+
+    def model(self, scenario: Mapping[str, Any], builder: Builder, request: Request) -> Account:
+        line, portfolio = builder.line(require_table(scenario, scenario, ["severity", "premium"]), EXACTLY_ONE)
+        premium, price = builder.part(scenario, "premium"), line.frequency.mean * portfolio.reinsurance_premium
+        if price > max(premium.states.min(), 0):
+            raise InputError(
+                f"the treaty costs {price:.7g} a period, more than the premium {premium.states.min():.7g}. Cede less."
+            )
+        process = DiscreteProcess(
+            AggregateLoss((line,)),
+            dataclasses.replace(premium, states=premium.states - price),
+            builder.part(scenario, "interest", MarkovChain.of(0.0)),
+            scenario.get("premium_timing", "end"),
+            scenario.get("ruin_at_zero", False),
+        )
+        return Account(process, price, label(portfolio.severity))
+
+    def outline(self, scenarios: Sequence[tuple[str, Account]], request: Request) -> Outline:
+        accounts, choices = [account for _, account in scenarios], []
+        for name, account in scenarios:
+            with located(f"scenario {name!r}"):
+                choices.append(METHODS.choose_for(request, account.process, request.ascending))
+        states = {
+            chain: max(getattr(account.process, chain).states.size for account in accounts)
+            for chain in ("premium", "interest")
+        }
+
+        def facts(index: int, grid: Grid) -> Method[Any]:
+            process, price = accounts[index].process, accounts[index].reinsurance_premium
+            values = {
+                "expected_loss": process.claims.mean,
+                "loss_variance": process.claims.variance,
+                "reinsurance_premium": price,
+                "long_run_premium": process.premium.long_run_mean + price,
+            }
+            for chain, size in states.items():
+                shares = getattr(process, chain).stationary
+                values[f"{chain}_stationary"] = np.pad(shares, (0, size - shares.size))
+            return Formulas(values)
+
+        def ruin(index: int, grid: Grid) -> Method[Any]:
+            return choices[index](accounts[index].process, grid)
+
+        def lundberg(index: int, grid: Grid) -> Method[Any]:
+            return PeriodLundberg(accounts[index].process, grid, Settings())
+
+        bounds: dict[str, Dimensions] = {}
+        for prefix in ("", "approximate_"):
+            bounds |= {f"{prefix}adjustment_coefficient": (), f"{prefix}lundberg_bound": ("capital",)}
+        moments: dict[str, Dimensions] = {f"{chain}_stationary": (f"{chain}_state",) for chain in states}
+        moments |= dict.fromkeys(("expected_loss", "loss_variance", "reinsurance_premium", "long_run_premium"), ())
+        return Outline(
+            [
+                Calculation("ruin", checked(request, {"psi": ("capital", "horizon")}), ruin),
+                Calculation("lundberg", bounds, lundberg),
+                Calculation("moments", moments, facts),
+            ],
+            {"severity": [account.severity for account in accounts], "method": [c.main.name for c in choices]},
+            {f"{chain}_state": np.arange(size) for chain, size in states.items()},
+        )

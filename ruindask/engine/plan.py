@@ -1,0 +1,179 @@
+"""How a job is cut into parts. The cut depends on the job alone, so any cluster gives the same bits."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ruindask.engine import limits
+from ruindask.engine.job import Job
+from ruindask.engine.kinds.kind import Calculation, Dimensions
+from ruindask.models.value import Floats
+from ruindask.solvers.method import Grid, Method, Values
+
+TASK_SECONDS = 1.5
+# Below this, a task's work is not worth its own writes.
+SMALL_SECONDS = 0.2
+CHUNK_CELLS = 2**20
+MOST_BATCHED = 256
+
+
+@dataclass(frozen=True)
+class Part:
+    """One chunk of each of a calculation's variables: some scenarios on one piece of the axes."""
+
+    key: str
+    #: Names the tasks.
+    label: str
+    scenarios: range
+    methods: list[Method[Any]]
+    #: Where the piece lies on each axis.
+    piece: Mapping[str, slice]
+    #: For each axis, where each of the user's values lies among the ascending ones that the methods saw.
+    positions: Mapping[str, np.ndarray]
+    #: The variables that this part writes.
+    variables: Mapping[str, Dimensions]
+    #: Whether the blocks become tasks of their own. Otherwise one task does the whole part.
+    spread: bool
+
+    def region(self, name: str) -> tuple[slice, ...]:
+        scenarios = slice(self.scenarios.start, self.scenarios.stop)
+        return (scenarios, *(self.piece[axis] for axis in self.variables[name]))
+
+    def chunks(self, values: list[Values]) -> Values:
+        """Each scenario's values, stacked and put in the user's order."""
+        chunks = {}
+        for name, dimensions in self.variables.items():
+            chunk = np.stack([own[name] for own in values]).astype(float, copy=False)
+            for index, axis in enumerate(dimensions, 1):
+                chunk = chunk.take(self.positions[axis], axis=index) if axis in self.positions else chunk
+            chunks[name] = chunk
+        return chunks
+
+
+class Cut:
+    """One calculation's chunk sizes, and the work and memory of its parts."""
+
+    def __init__(self, calculation: Calculation, axes: Mapping[str, Floats], scenarios: int, own_blocks: bool) -> None:
+        self.calculation, self.scenarios = calculation, scenarios
+        used = dict.fromkeys(axis for dimensions in calculation.variables.values() for axis in dimensions)
+        self.axes = {axis: axes[axis] for axis in used}
+        self.sizes = {axis: values.size for axis, values in self.axes.items()}
+        ascending = {axis: np.unique(values) for axis, values in self.axes.items()}
+        splittable: set[str] = set()
+        #: What the intervals mean, for each method that runs.
+        self.intervals: dict[str, str] = {}
+        self.check_intervals: dict[str, str] = {}
+        costs = np.empty((scenarios, 3))
+        for index in range(scenarios):
+            method = calculation.method(index, ascending)
+            self.intervals[method.name] = method.interval
+            if check := method.companion:
+                self.check_intervals[check.name] = check.interval
+            costs[index] = method.seconds, method.memory, method.stages[-1]
+            for axis, size in method.largest_piece.items():
+                if axis in self.sizes:
+                    self.sizes[axis] = min(self.sizes[axis], size)
+                    splittable.add(axis)
+        for axis in sorted(splittable):
+            self.sizes[axis] = min(self.sizes[axis], max(self.sizes[axis] * CHUNK_CELLS // self._cells, 16))
+        self.counts = {axis: math.ceil(values.size / self.sizes[axis]) for axis, values in self.axes.items()}
+        self.pieces = math.prod(self.counts.values())
+        if self.pieces > 1:
+            # Small loadings and large amounts cost the most.
+            dearest = {
+                axis: values[: self.sizes[axis]] if axis in ("loading", "premium_rate") else values[-self.sizes[axis] :]
+                for axis, values in ascending.items()
+            }
+            for index in range(scenarios):
+                method = calculation.method(index, dearest)
+                costs[index] = method.seconds, method.memory, method.stages[-1]
+        #: For one piece of each scenario.
+        self.seconds, self.blocks = costs[:, 0], costs[:, 2]
+        dearest_seconds = max(float(self.seconds.max()), 1e-6)
+        enough_parts = max(scenarios * self.pieces / 16, SMALL_SECONDS / dearest_seconds)
+        batch = min(TASK_SECONDS / dearest_seconds, enough_parts, CHUNK_CELLS / self._cells, MOST_BATCHED, scenarios)
+        self.batch = 1 if own_blocks and self.blocks.max() > 1 else max(int(batch), 1)
+        self.memory = float(costs[:, 1].max()) + 24 * self.batch * self._cells * len(calculation.variables)
+
+    @property
+    def _cells(self) -> int:
+        return max(math.prod(self.sizes[axis] for axis in dims) for dims in self.calculation.variables.values())
+
+    @property
+    def tasks(self) -> float:
+        return self.pieces * (float(self.blocks.sum()) if self.batch == 1 else math.ceil(self.scenarios / self.batch))
+
+    def chunk_shape(self, name: str) -> tuple[int, ...]:
+        return (self.batch, *(self.sizes[axis] for axis in self.calculation.variables[name]))
+
+    def parts(self) -> Iterator[Part]:
+        for first in range(0, self.scenarios, self.batch):
+            scenarios = range(first, min(first + self.batch, self.scenarios))
+            for indices in itertools.product(*map(range, self.counts.values())):
+                yield self._part(scenarios, dict(zip(self.axes, indices, strict=True)))
+
+    def _part(self, scenarios: range, indices: dict[str, int]) -> Part:
+        piece, positions = {}, {}
+        grid: dict[str, Floats] = {}
+        for axis, index in indices.items():
+            piece[axis] = slice(index * self.sizes[axis], min((index + 1) * self.sizes[axis], self.axes[axis].size))
+            grid[axis], inverse = np.unique(self.axes[axis][piece[axis]], return_inverse=True)
+            if not np.array_equal(inverse, np.arange(inverse.size)):
+                positions[axis] = inverse
+        # A variable that lacks an axis is the same in every piece of it, and the first piece writes it.
+        variables = {
+            name: dimensions
+            for name, dimensions in self.calculation.variables.items()
+            if not any(index for axis, index in indices.items() if axis not in dimensions)
+        }
+        methods = [self.calculation.method(index, grid) for index in scenarios]
+        key = ".".join([self.calculation.name, str(scenarios.start), *map(str, indices.values())])
+        label = f"{methods[0].name}-{self.calculation.name}"
+        return Part(
+            key, label, scenarios, methods, piece, positions, variables, self.batch == 1 and methods[0].stages[-1] > 1
+        )
+
+
+class Plan:
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        outline = job.kind.outline(job.scenarios, job.request)
+        self.axes: Grid = {**job.request.grid, **outline.axes}
+        self.labels = outline.labels
+        scenarios = len(job.scenarios)
+        self.dimensions = {name: dims for c in outline.calculations for name, dims in c.variables.items()}
+        self.cells = sum(math.prod(self.shape(name)) for name in self.dimensions)
+        limits.require(self.cells / 10, limits.CELLS, "cells", "Use a coarser grid, or split the job.")
+        own_blocks = job.request.settings.block_size is not None
+        self.cuts = [Cut(calculation, self.axes, scenarios, own_blocks) for calculation in outline.calculations]
+        #: The rough CPU time of each scenario.
+        self.seconds: Floats = np.sum([cut.seconds * cut.pieces for cut in self.cuts], axis=0)
+        self.tasks = sum(cut.tasks for cut in self.cuts)
+        self.task_memory = max(cut.memory for cut in self.cuts)
+        smaller = "Ask for fewer samples, scenarios or cells."
+        limits.require(self.seconds.sum() / 3.156e7, limits.CPU_YEARS, "years of CPU time ahead of it", smaller)
+        limits.require(self.tasks, limits.TASKS, "tasks", f"{smaller[:-1]}, or for larger blocks.")
+        limits.require(self.task_memory, limits.TASK_BYTES, "bytes in one task", "Use fewer replicates or orders.")
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        return (len(self.job.scenarios), *(self.axes[axis].size for axis in self.dimensions[name]))
+
+    @property
+    def headline(self) -> str:
+        """The variable whose interval a run reports as it goes."""
+        return next(iter(self.dimensions))
+
+    @property
+    def layout(self) -> dict[str, list[int]]:
+        """The chunk shape of every variable."""
+        return {name: list(cut.chunk_shape(name)) for cut in self.cuts for name in cut.calculation.variables}
+
+    def parts(self) -> Iterator[tuple[Part, Floats]]:
+        """Each part with the rough seconds of its scenarios, made only as it is asked for."""
+        for cut in self.cuts:
+            for part in cut.parts():
+                yield part, cut.seconds[part.scenarios.start : part.scenarios.stop]

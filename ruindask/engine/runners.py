@@ -1,0 +1,123 @@
+"""Graphs on a distributed cluster, or on one of Dask's local schedulers."""
+
+import queue
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
+
+import dask.base
+import dask.system
+import dask.threaded
+
+from ruindask.engine.fingerprint import REMEDY, check_cluster
+from ruindask.engine.graphs import FAN_IN, Graph
+from ruindask.models.errors import InputError, RunError
+
+LOST = "the connection to the scheduler was lost, or the scheduler dropped the run's tasks."
+
+
+class Runner(ABC):
+    threads: int
+    #: Tasks that are submitted and not yet finished.
+    load = 0
+
+    @property
+    def has_room(self) -> bool:
+        """Enough is kept queued that no worker waits for the driver."""
+        return self.load < 2 * self.threads + FAN_IN
+
+    @abstractmethod
+    def submit(self, graph: Graph) -> None: ...
+
+    @abstractmethod
+    def wait(self) -> list[tuple[Graph, Any]]:
+        """Some finished graphs with their results; none, if a second passes first."""
+
+    def close(self) -> None:  # noqa: B027
+        """Give up whatever is still queued."""
+
+
+class LocalRunner(Runner):
+    def __init__(self, get: Callable[..., Any]) -> None:
+        self.get, self.threads = get, 2 * dask.system.CPU_COUNT
+        self._graphs: list[Graph] = []
+
+    def submit(self, graph: Graph) -> None:
+        self._graphs.append(graph)
+        self.load += len(graph.nodes)
+
+    def wait(self) -> list[tuple[Graph, Any]]:
+        graphs, self._graphs, self.load = self._graphs, [], 0
+        nodes = {key: node for graph in graphs for key, node in graph.nodes.items()}
+        results = self.get(nodes, [graph.key for graph in graphs])
+        for graph in graphs:
+            for _ in graph.blocks:
+                graph.tick()
+        return list(zip(graphs, results, strict=True))
+
+
+class ClientRunner(Runner):
+    def __init__(self, client: Any, failure: Callable[[], str | None] = lambda: None) -> None:
+        """`failure` says why no workers will come, once that is known."""
+        self.failure = failure
+        check_cluster(client)
+        self.client, self.threads = client, 1
+        self._events: queue.SimpleQueue[tuple[Graph, Any]] = queue.SimpleQueue()
+        self._futures: dict[Hashable, Any] = {}
+
+    def submit(self, graph: Graph) -> None:
+        keys = [*graph.blocks, graph.key]
+        futures = self.client.get(graph.nodes, keys, sync=False, priority=10 if graph.urgent else 0)
+        graph.nodes = {}
+        self.load += len(keys)
+        for future in futures:
+            self._futures[future.key] = future
+            future.add_done_callback(partial(self._finished, graph))
+
+    def _finished(self, graph: Graph, future: Any) -> None:
+        self._events.put((graph, future))
+
+    def wait(self) -> list[tuple[Graph, Any]]:
+        from distributed import CancelledError, KilledWorker
+
+        try:
+            events = [self._events.get(timeout=1)]
+        except queue.Empty:
+            if failure := LOST if self.client.status in ("closing", "closed") else self.failure():
+                raise RunError(failure) from None
+            return []
+        events += [self._events.get() for _ in range(self._events.qsize())]
+        results = [(graph, future) for graph, future in events if future.key == graph.key]
+        try:
+            values = self.client.gather([future for _, future in results])
+        except KilledWorker as error:
+            raise RunError(f"one task has killed several workers, which may lack memory ({error.task}).") from None
+        except ImportError as error:
+            raise RunError(f"a worker cannot load the code ({error}). {REMEDY}") from None
+        except CancelledError:
+            raise RunError(LOST) from None
+        for graph, future in events:
+            self.load -= 1
+            del self._futures[future.key]
+            if future.key != graph.key and future.status == "finished":
+                graph.tick()
+        return [(graph, value) for (graph, _), value in zip(results, values, strict=True)]
+
+    def close(self) -> None:
+        # Releasing needs no answer from a scheduler that may be gone.
+        for future in self._futures.values():
+            future.release()
+        self._futures.clear()
+
+
+def runner_for(client: Any) -> Runner:
+    """A runner on the client given, else on Dask's current scheduler."""
+    if client is None:
+        get = dask.base.get_scheduler() or dask.threaded.get
+        client = getattr(get, "__self__", None)
+        if not hasattr(client, "scheduler_info"):
+            return LocalRunner(get)
+    if not hasattr(client, "scheduler_info") or not hasattr(client, "submit"):
+        raise InputError(f"client must be a dask.distributed.Client, not {client!r}.")
+    return ClientRunner(client)

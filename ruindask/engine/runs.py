@@ -1,0 +1,66 @@
+"""Running a job: the one path that the command line and every verb take."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from ruindask.engine.driver import Driver, InMemory
+from ruindask.engine.files import location_of
+from ruindask.engine.job import JobSource, load
+from ruindask.engine.plan import Plan
+from ruindask.engine.progress import Snapshot
+from ruindask.engine.runners import Runner, runner_for
+from ruindask.engine.status import open_results
+from ruindask.engine.store import Store, require_usable
+from ruindask.models.errors import RuinWarning, RunError
+
+
+def warn_of(dataset: Any, stacklevel: int) -> None:
+    for message in dataset.attrs.get("warnings", ()):
+        warnings.warn(message, RuinWarning, stacklevel=stacklevel + 1)
+
+
+def run_in_memory(plan: Plan, client: Any) -> Any:
+    destination = InMemory(plan)
+    Driver(plan, destination, runner_for(client)).run([])
+    return destination.dataset()
+
+
+def run_to_store(
+    plan: Plan,
+    out: str | os.PathLike[str],
+    overwrite: bool,
+    connect: Callable[[], AbstractContextManager[Runner]],
+    watchers: Iterable[Callable[[Snapshot], None]] = (),
+) -> Any:
+    """`connect` is entered once the store is known to take the job, and before anything in it changes."""
+    require_usable(plan, location_of(out), overwrite)
+    with connect() as runner, Store(plan, out, overwrite) as store:
+        try:
+            if not store.needs_no_run:
+                Driver(plan, store, runner).run(list(watchers))
+        except RunError as error:
+            raise RunError(
+                f"{error} Finished work is saved: run the job on {store.location} again to resume."
+            ) from None
+    return open_results(store.location)
+
+
+def run(
+    job: JobSource, out: str | os.PathLike[str] | None = None, client: Any = None, *, overwrite: bool = False
+) -> Any:
+    """Run a job, given as the path of a TOML file or as the same content in a dict, and return an `xarray.Dataset`.
+
+    With `out`, workers write to that Zarr store, an unfinished run on it is resumed, and the dataset is lazy.
+    The work goes to `client`, or else to Dask's current scheduler; a `[cluster]` table is for the command line.
+    """
+    plan = Plan(load(job))
+    dataset = (
+        run_in_memory(plan, client)
+        if out is None
+        else run_to_store(plan, out, overwrite, lambda: nullcontext(runner_for(client)))
+    )
+    warn_of(dataset, stacklevel=2)
+    return dataset

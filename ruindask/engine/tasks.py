@@ -1,0 +1,130 @@
+"""What workers run. Every task is safe to repeat."""
+
+import json
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ruindask.engine.plan import Part
+from ruindask.engine.results import Receipt, widest_interval
+from ruindask.engine.sinks import Sink
+from ruindask.models.errors import RunError
+from ruindask.solvers.method import Answer, Method, Summary
+
+SECONDS_BETWEEN_SAVES = 3.0
+
+
+class Saved(NamedTuple):
+    """The merged summary of the blocks from `first` to `stop`."""
+
+    #: Names the part, and the block size.
+    stem: str
+    first: int
+    stop: int
+    #: The summary itself, in a run without a store.
+    kept: Summary | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.stem}@{self.first}-{self.stop}"
+
+
+class Folded(NamedTuple):
+    total: Saved
+    widest: float | None
+    #: Set once the part is delivered.
+    receipt: Receipt | None
+
+
+def _receipt(part: Part, answers: list[Answer]) -> Receipt:
+    receipt = Receipt()
+    for scenario, answer in zip(part.scenarios, answers, strict=True):
+        receipt.add(scenario, answer, next(iter(part.variables)))
+    return receipt
+
+
+def _deliver(part: Part, answers: list[Answer], sink: Sink) -> Receipt:
+    return sink.deliver(part, part.chunks([answer.values for answer in answers]), _receipt(part, answers))
+
+
+def _packed(answers: list[Answer]) -> Summary:
+    remarks = [[bool(answer.tolerance_met), answer.warnings, answer.notes] for answer in answers]
+    values = {f"{i} {name}": array for i, answer in enumerate(answers) for name, array in answer.values.items()}
+    return values | {"remarks": np.array(json.dumps(remarks))}
+
+
+def _unpacked(summary: Summary) -> list[Answer]:
+    answers = [
+        Answer({}, met, tuple(warnings), tuple(notes)) for met, warnings, notes in json.loads(str(summary["remarks"]))
+    ]
+    for key in summary.keys() - {"remarks"}:
+        index, name = key.split(" ")
+        answers[int(index)].values[name] = summary[key]
+    return answers
+
+
+def solve(part: Part, sink: Sink) -> Receipt:
+    """A whole part. A batch that takes longer than planned saves its finished scenarios as it goes."""
+    name = f"{part.key}@batch"
+    earlier = sink.load(name) if len(part.methods) > 1 else None
+    answers, saved_at, on_disk = _unpacked(earlier) if earlier else [], time.monotonic(), bool(earlier)
+    for method in part.methods[len(answers) :]:
+        if time.monotonic() - saved_at > SECONDS_BETWEEN_SAVES:
+            sink.save(name, _packed(answers))
+            saved_at, on_disk = time.monotonic(), True
+        answers.append(method.run())
+    receipt = _deliver(part, answers, sink)
+    if on_disk:
+        sink.discard([name])
+    return receipt
+
+
+def compute_block(method: Method[Any], stem: str, block: int, sink: Sink) -> Saved:
+    saved = Saved(stem, block, block + 1)
+    # Dask repeats a finished task whose worker has died; its work is then on disk already.
+    if sink.load(saved.name) is not None:
+        return saved
+    return saved._replace(kept=sink.save(saved.name, method.compute(block)))
+
+
+def _merged(method: Method[Any], pieces: tuple[Saved, ...], sink: Sink) -> tuple[Saved, Summary]:
+    merged = Saved(pieces[0].stem, pieces[0].first, pieces[-1].stop)
+
+    def loaded(piece: Saved) -> Summary:
+        summary = sink.load(piece.name, piece.kept)
+        if summary is None:
+            raise RunError(f"the saved work {piece.name} was damaged or removed during the run.")
+        return summary
+
+    total = method.merge(map(loaded, pieces))
+    if len(pieces) == 1 and merged.first:
+        return pieces[0], total
+    return merged._replace(kept=sink.save(merged.name, total, twice=merged.first == 0)), total
+
+
+def merge(method: Method[Any], sink: Sink, *pieces: Saved) -> Saved:
+    """One node of the tree: neighbouring ranges of blocks become one."""
+    return _merged(method, pieces, sink)[0]
+
+
+def fold(part: Part, sink: Sink, *pieces: Saved) -> Folded:
+    """The root of the tree: all blocks from the first on. It shows the interval so far, or ends the part."""
+    method = part.methods[0]
+    saved, total = _merged(method, pieces, sink)
+    if not method.can_finish(total):
+        return Folded(saved, None, None)
+    answer = method.finish(total)
+    ends = saved.stop == method.stages[-1] or (saved.stop in method.stages and answer.tolerance_met)
+    widest = widest_interval(answer.values, next(iter(part.variables)))
+    return Folded(saved, widest, _deliver(part, [answer], sink) if ends else None)
+
+
+def recover(candidates: list[Saved], sink: Sink) -> list[Saved]:
+    """Of the ranges that an earlier run saved, whole ones that do not overlap; longer ones first."""
+    recovered: list[Saved] = []
+    for saved in sorted(candidates, key=lambda saved: (saved.first, -saved.stop)):
+        if saved.first >= (recovered[-1].stop if recovered else 0) and sink.load(saved.name) is not None:
+            recovered.append(saved)
+    sink.discard([saved.name for saved in candidates if saved not in recovered])
+    return recovered

@@ -1,0 +1,1 @@
+"""Severities, counts, coverage, reinsurance and risk processes, as immutable values."""

@@ -1,0 +1,101 @@
+"""Gamma claims, and their exponential case."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ruindask.models.severity import Severity
+from ruindask.models.value import Floats
+
+# Past this many phases, matrix methods are slower than the general ones.
+MOST_PHASES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Exponential(Severity):
+    """P(X > x) = exp(−x / scale)."""
+
+    family = "exponential"
+    scale: float
+
+    def __post_init__(self) -> None:
+        self._check("scale", above=0)
+
+    def log_density(self, x: Floats) -> Floats:
+        return -x / self.scale - math.log(self.scale)
+
+    def _survival(self, x: Floats) -> Floats:
+        return np.exp(-x / self.scale)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return -np.expm1(-x / self.scale)
+
+    def _quantile(self, p: Floats) -> Floats:
+        return -self.scale * np.log1p(-p)
+
+    def _inverse_survival(self, s: Floats) -> Floats:
+        return -self.scale * np.log(s)
+
+    def _moment(self, order: float) -> float:
+        return self.scale**order * math.gamma(order + 1)
+
+    def _tilted_mean(self, rate: float) -> float:
+        return self.scale / (1 - rate * self.scale) if rate * self.scale < 1 else math.inf
+
+    @property
+    def decay_rate(self) -> float:
+        return 1 / self.scale
+
+    def phase_type(self) -> tuple[Floats, Floats]:
+        return np.ones(1), np.array([[-1 / self.scale]])
+
+    def ladder_height(self) -> Severity:
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Gamma(Severity):
+    """Density proportional to x^(shape−1) exp(−x / scale)."""
+
+    family = "gamma"
+    shape: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        self._check("shape", "scale", above=0)
+
+    def log_density(self, x: Floats) -> Floats:
+        z = x / self.scale
+        return special.xlogy(self.shape - 1, z) - z - special.gammaln(self.shape) - math.log(self.scale)
+
+    def _survival(self, x: Floats) -> Floats:
+        return special.gammaincc(self.shape, x / self.scale)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return special.gammainc(self.shape, x / self.scale)
+
+    def _quantile(self, p: Floats) -> Floats:
+        return self.scale * special.gammaincinv(self.shape, p)
+
+    def _inverse_survival(self, s: Floats) -> Floats:
+        return self.scale * special.gammainccinv(self.shape, s)
+
+    def _moment(self, order: float) -> float:
+        return self.scale**order * special.poch(self.shape, order)
+
+    def _tilted_mean(self, rate: float) -> float:
+        if rate * self.scale >= 1:
+            return math.inf
+        return float(special.expm1(-self.shape * math.log1p(-rate * self.scale))) / rate
+
+    @property
+    def decay_rate(self) -> float:
+        return 1 / self.scale
+
+    def phase_type(self) -> tuple[Floats, Floats] | None:
+        if not self.shape.is_integer() or self.shape > MOST_PHASES:
+            return None
+        phases = int(self.shape)
+        return np.eye(phases)[0], (np.eye(phases, k=1) - np.eye(phases)) / self.scale

@@ -1,0 +1,60 @@
+"""Inverse Gaussian claims."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from ruindask.models.panels import gauss_points
+from ruindask.models.severity import Severity
+from ruindask.models.value import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class InverseGaussian(Severity):
+    """The law with this mean and a variance of mean³ / shape."""
+
+    family = "inverse_gaussian"
+    mean: float = field()
+    shape: float = field()
+
+    def __post_init__(self) -> None:
+        self._check("mean", "shape", above=0)
+
+    def log_density(self, x: Floats) -> Floats:
+        return np.log(self.shape / (2 * math.pi * x**3)) / 2 - self.shape * (x / self.mean - 1) ** 2 / (2 * x)
+
+    def _arguments(self, x: Floats) -> tuple[Floats, Floats]:
+        """a and b − a, where P(X > x) = exp(−a²) (erfcx(a) − erfcx(b)) / 2."""
+        root = np.sqrt(self.shape / 2) / np.sqrt(x)
+        return root * (x / self.mean - 1), 2 * root
+
+    def _survival(self, x: Floats) -> Floats:
+        survival = 1 - self._cdf(x)
+        far = survival < 0.1
+        a, gap = self._arguments(x[far])
+        a = np.minimum(a, 40)
+        difference = special.erfcx(a) - special.erfcx(a + gap)
+        # Where the two terms are close, the integral of their derivative keeps the digits.
+        close = gap < 0.05
+        t, weights = gauss_points(np.zeros(close.sum()), gap[close], 5)
+        t += a[close, None]
+        difference[close] = (weights * (2 / math.sqrt(math.pi) - 2 * t * special.erfcx(t))).sum(axis=1)
+        survival[far] = np.exp(-(a**2)) * difference / 2
+        return survival
+
+    def _cdf(self, x: Floats) -> Floats:
+        a, gap = self._arguments(np.clip(x, self.shape * 1e-200, self.mean * 1e200))
+        return np.minimum((special.erfc(-a) + np.exp(-(a**2)) * special.erfcx(a + gap)) / 2, 1.0)
+
+    def _moment(self, order: float) -> float:
+        ratio = self.shape / self.mean
+        return self.mean**order * special.kve(order - 0.5, ratio) / special.kve(0.5, ratio)
+
+    def _tilted_mean(self, rate: float) -> float:
+        return float(special.expm1(2 * self.mean * rate / (1 + math.sqrt(1 - rate / self.decay_rate)))) / rate
+
+    @property
+    def decay_rate(self) -> float:
+        return self.shape / (2 * self.mean**2)

@@ -1,0 +1,374 @@
+"""Claim counts: the (a,b,0) and (a,b,1) classes, and compounds of them."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import fft, special
+
+from ruindask.models.errors import InputError, number
+from ruindask.models.families import Discrete
+from ruindask.models.severity import elementwise
+from ruindask.models.value import Floats, Value
+
+MOST_VALUES = 2**25
+
+
+@dataclass(frozen=True, eq=False)
+class Frequency(Value, ABC):
+    """The law of a number of claims N."""
+
+    family: ClassVar[str]
+
+    @abstractmethod
+    def any_of(self, chance: Any) -> Any:
+        """1 − E (1 − chance)^N: the probability of a hit if each claim is one with this chance.
+
+        This is the generating function, turned so that it keeps its digits near 1. `chance` may be complex.
+        """
+
+    @abstractmethod
+    def log_pgf(self, rise: float) -> float:
+        """log E (1 + rise)^N for a rise of at least 0; inf where it diverges."""
+
+    @abstractmethod
+    def thinned(self, probability: float) -> "Frequency":
+        """The count of the claims that remain if each does with this probability, as under a deductible."""
+
+    @abstractmethod
+    def _log_pmf(self, k: Floats) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def _factorial_moments(self) -> tuple[float, float]:
+        """E N and E N(N − 1)."""
+
+    @cached_property
+    def mean(self) -> float:
+        return self._factorial_moments[0]
+
+    @cached_property
+    def variance(self) -> float:
+        first, second = self._factorial_moments
+        return max(second - first**2 + first, 0.0)
+
+    def pgf(self, z: ArrayLike) -> Any:
+        """E z^N."""
+        return 1 - self.any_of(1 - np.asarray(z))
+
+    def pmf(self, k: ArrayLike) -> Any:
+        """P(N = k)."""
+        return np.exp(self.log_pmf(k))
+
+    def log_pmf(self, k: ArrayLike) -> Any:
+        def at_counts(k: Floats) -> Floats:
+            possible = (k >= 0) & (k == np.floor(k)) & np.isfinite(k)
+            return np.where(possible, self._log_pmf(np.where(possible, k, 0.0)), -np.inf)
+
+        return elementwise(at_counts, k)
+
+    def cdf(self, k: ArrayLike) -> Any:
+        """P(N ≤ k)."""
+        return self.tabulated.cdf(k)
+
+    @cached_property
+    def _largest(self) -> int:
+        """A count that is exceeded with a probability below 1e-20, by Chernoff's bound."""
+        bounds = [(self.log_pgf(rise) + 46) / math.log1p(rise) for rise in 2.0 ** np.arange(-30, 20, 0.5)]
+        if not min(bounds) < MOST_VALUES:
+            raise InputError(f"this count reaches past {MOST_VALUES:,} claims, too many to tabulate. Use 'fft'.")
+        return math.ceil(min(bounds))
+
+    @cached_property
+    def tabulated(self) -> Discrete:
+        """The count as a law on its values."""
+        k = np.arange(self._largest + 1.0)
+        masses = self.pmf(k)
+        return Discrete(k[masses > 0], masses[masses > 0] / masses.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class PanjerCount(Frequency):
+    """P(N = k) = (a + b / k) P(N = k − 1) from k = 2 on. `p0`, if given, replaces P(N = 0); 0 truncates.
+
+    Each family gives a function g with any_of(w) = g(w) before `p0` is applied, and its derivatives.
+    """
+
+    p0: float | None = field(default=None, kw_only=True)
+    #: The parameter that thinning multiplies.
+    _size: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        if self.p0 is not None:
+            self._check("p0", at_least=0, below=1)
+
+    @property
+    @abstractmethod
+    def panjer(self) -> tuple[float, float]:
+        """a and b."""
+
+    @abstractmethod
+    def _log_none(self, chance: Any) -> Any:
+        """log(1 − g(chance))."""
+
+    @abstractmethod
+    def _log_slope(self, chance: float) -> float:
+        """log |g′(chance)|."""
+
+    @abstractmethod
+    def _log_masses(self, k: Floats) -> Floats:
+        """The logarithm of the size of g's k-th coefficient, for k ≥ 1."""
+
+    def _any(self, chance: Any) -> Any:
+        return -special.expm1(self._log_none(chance))
+
+    @cached_property
+    def _weight(self) -> float:
+        """What `p0` multiplies the other probabilities by."""
+        return 1.0 if self.p0 is None else (1 - self.p0) / float(self._any(1.0))
+
+    def any_of(self, chance: Any) -> Any:
+        return self._weight * self._any(chance)
+
+    def log_slope(self, chance: float) -> float:
+        """The logarithm of the derivative of `any_of`, which starts Panjer's recursion without underflow."""
+        return math.log(abs(self._weight)) + self._log_slope(chance)
+
+    def log_pgf(self, rise: float) -> float:
+        a = self.panjer[0]
+        if a > 0 and rise >= 1 / a - 1:
+            return math.inf
+        with np.errstate(over="ignore"):
+            excess = -float(self.any_of(-rise))
+        return math.log1p(excess) if math.isfinite(excess) else math.log(self._weight) + float(self._log_none(-rise))
+
+    def _log_pmf(self, k: Floats) -> Floats:
+        none = self._log_none(1.0) if self.p0 is None else np.log(self.p0)
+        return np.where(k == 0, none, math.log(abs(self._weight)) + self._log_masses(np.maximum(k, 1)))
+
+    def thinned(self, probability: float) -> Self:
+        probability = number("probability", probability, above=0, at_most=1)
+        p0 = None if self.p0 is None else max(1 - float(self.any_of(probability)), self.p0)
+        return type(self)(**self.parameters | {self._size: self.parameters[self._size] * probability, "p0": p0})
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Poisson(PanjerCount):
+    """The Poisson law with this mean, before any `p0`. The attribute `mean` is the mean after it."""
+
+    family = "poisson"
+    _size = "mean"
+    rate: float
+
+    def __init__(self, mean: float, *, p0: float | None = None) -> None:
+        self._set("rate", number("mean", mean, above=0))
+        self._set("p0", p0)
+        self.__post_init__()
+
+    def __repr__(self) -> str:
+        return f"Poisson(mean={self.rate!r}, p0={self.p0!r})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"rate": self.rate, "p0": self.p0}
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"mean": self.rate, "p0": self.p0}
+
+    @property
+    def panjer(self) -> tuple[float, float]:
+        return 0.0, self.rate
+
+    def _log_none(self, chance: Any) -> Any:
+        return -self.rate * chance
+
+    def _log_slope(self, chance: float) -> float:
+        return math.log(self.rate) - self.rate * chance
+
+    def _log_masses(self, k: Floats) -> Floats:
+        return k * math.log(self.rate) - self.rate - special.gammaln(k + 1)
+
+    @property
+    def _factorial_moments(self) -> tuple[float, float]:
+        return self._weight * self.rate, self._weight * self.rate**2
+
+
+@dataclass(frozen=True, eq=False)
+class Binomial(PanjerCount):
+    """The number of claims among `trials` risks, each with this probability of one."""
+
+    family = "binomial"
+    _size = "probability"
+    trials: float
+    probability: float
+
+    def __post_init__(self) -> None:
+        self._check("trials", at_least=1)
+        if not self.trials.is_integer():
+            raise InputError(f"trials must be a whole number, not {self.trials:g}.")
+        self._check("probability", above=0, at_most=1)
+        super().__post_init__()
+
+    @property
+    def panjer(self) -> tuple[float, float]:
+        odds = self.probability / (1 - self.probability) if self.probability < 1 else math.inf
+        return -odds, (self.trials + 1) * odds
+
+    def _log_none(self, chance: Any) -> Any:
+        hit = self.probability * chance
+        # A certain claim would give log 0, which complex arithmetic turns into NaN.
+        return np.where(hit == 1, -800.0, self.trials * special.log1p(np.where(hit == 1, 0, -hit)))[()]
+
+    def _log_slope(self, chance: float) -> float:
+        return math.log(self.trials * self.probability) + special.xlog1py(self.trials - 1, -self.probability * chance)
+
+    def _log_masses(self, k: Floats) -> Floats:
+        misses = np.maximum(self.trials - k, 0)
+        ways = -special.betaln(k + 1, misses + 1) - math.log1p(self.trials)
+        masses = ways + k * math.log(self.probability) + special.xlog1py(misses, -self.probability)
+        return np.where(k <= self.trials, masses, -np.inf)
+
+    @property
+    def _factorial_moments(self) -> tuple[float, float]:
+        first = self._weight * self.trials * self.probability
+        return first, first * (self.trials - 1) * self.probability
+
+
+@dataclass(frozen=True, eq=False)
+class _PascalForm(PanjerCount):
+    """g(w) = 1 − (1 + beta w)^−r."""
+
+    _size = "beta"
+
+    def __post_init__(self) -> None:
+        self._check("beta", above=0)
+        super().__post_init__()
+
+    @property
+    @abstractmethod
+    def _form(self) -> tuple[float, float]:
+        """r and beta."""
+
+    @property
+    def panjer(self) -> tuple[float, float]:
+        r, beta = self._form
+        return beta / (1 + beta), (r - 1) * beta / (1 + beta)
+
+    def _log_none(self, chance: Any) -> Any:
+        r, beta = self._form
+        return -r * special.log1p(beta * chance)
+
+    def _log_slope(self, chance: float) -> float:
+        r, beta = self._form
+        return math.log(abs(r or 1) * beta) - (r + 1) * math.log1p(beta * chance)
+
+    def _log_masses(self, k: Floats) -> Floats:
+        r, beta = self._form
+        ways = math.log(abs(r or 1)) - special.betaln(r + 1, k) - np.log(k * (k + r))
+        return ways - k * math.log1p(1 / beta) - r * math.log1p(beta)
+
+    @property
+    def _factorial_moments(self) -> tuple[float, float]:
+        r, beta = self._form
+        first = self._weight * (r or 1) * beta
+        return first, first * (r + 1) * beta
+
+
+@dataclass(frozen=True, eq=False)
+class NegativeBinomial(_PascalForm):
+    """Mean r·beta and variance r·beta·(1 + beta). With `p0`, r may lie between −1 and 0: the extended truncated law."""
+
+    family = "negative_binomial"
+    r: float
+    beta: float
+
+    def __post_init__(self) -> None:
+        self._check("r", above=-1)
+        if self.r == 0:
+            raise InputError("r must not be 0; that limit is the family 'logarithmic'.")
+        if self.r < 0 and self.p0 is None:
+            raise InputError(f"r must be above 0, not {self.r:g}, unless p0 is given (p0 = 0 truncates).")
+        super().__post_init__()
+
+    @property
+    def _form(self) -> tuple[float, float]:
+        return self.r, self.beta
+
+
+@dataclass(frozen=True, eq=False)
+class Geometric(_PascalForm):
+    """The negative binomial law with r = 1, and so with mean `beta`."""
+
+    family = "geometric"
+    beta: float
+
+    @property
+    def _form(self) -> tuple[float, float]:
+        return 1.0, self.beta
+
+
+@dataclass(frozen=True, eq=False)
+class Logarithmic(_PascalForm):
+    """P(N = k) proportional to (beta / (1 + beta))^k / k for k ≥ 1: the truncated law's limit at r = 0."""
+
+    family = "logarithmic"
+    beta: float
+
+    def __post_init__(self) -> None:
+        self._set("p0", 0.0 if self.p0 is None else self.p0)
+        super().__post_init__()
+
+    @property
+    def _form(self) -> tuple[float, float]:
+        return 0.0, self.beta
+
+    def _any(self, chance: Any) -> Any:
+        return special.log1p(self.beta * chance)
+
+
+@dataclass(frozen=True, eq=False)
+class Compound(Frequency):
+    """A `primary` number of events, each with a `secondary` number of claims."""
+
+    family = "compound"
+    primary: Frequency
+    secondary: Frequency
+
+    def __post_init__(self) -> None:
+        for name, count in self.parameters.items():
+            if not isinstance(count, Frequency):
+                raise InputError(f"{name} must be a claim count such as rd.Poisson(3), not {count!r}.")
+
+    def any_of(self, chance: Any) -> Any:
+        return self.primary.any_of(self.secondary.any_of(chance))
+
+    def log_pgf(self, rise: float) -> float:
+        inner = self.secondary.log_pgf(rise)
+        return self.primary.log_pgf(math.expm1(inner)) if inner < 600 else math.inf
+
+    def thinned(self, probability: float) -> "Compound":
+        return Compound(self.primary, self.secondary.thinned(probability))
+
+    @property
+    def _factorial_moments(self) -> tuple[float, float]:
+        (events, event_pairs), (claims, claim_pairs) = (n._factorial_moments for n in (self.primary, self.secondary))
+        return events * claims, event_pairs * claims**2 + events * claim_pairs
+
+    @cached_property
+    def _masses(self) -> Floats:
+        """By FFT, and so good to about 1e-16 in absolute terms. The last entry, for all larger counts, is 0."""
+        size = 2 * fft.next_fast_len(self._largest // 2 + 1, real=True)
+        masses = fft.irfft(1 - self.any_of(-special.expm1(-2j * np.pi * np.arange(size // 2 + 1) / size)))
+        return np.append(np.where(masses > 1e-17, masses, 0.0), 0.0)
+
+    def _log_pmf(self, k: Floats) -> Floats:
+        return np.log(self._masses[np.minimum(k, self._masses.size - 1).astype(int)])
+
+
+FREQUENCIES: dict[str, type[Frequency]] = {
+    count.family: count for count in (Poisson, Binomial, NegativeBinomial, Geometric, Logarithmic, Compound)
+}

@@ -1,0 +1,173 @@
+"""Integrals of a non-negative function that keep their relative accuracy at every scale.
+
+The axis is cut into panels on which the function is a polynomial to rounding error and varies by a bounded factor.
+Integrals from the left and from the right are then sums of positive terms, so a tail of 1e-200 has all its digits.
+"""
+
+from collections.abc import Callable
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ruindask.models.value import EPSILON, NEGLIGIBLE, Floats
+
+NODES = 16
+MOST_VARIATION = 20.0
+# A function that is noisier than rounding never settles; its panels stop halving at this many.
+MOST_SPLITS = 20_000
+
+
+@cache
+def gauss_rule(nodes: int) -> tuple[Floats, Floats]:
+    """Gauss–Legendre points and weights on [0, 1]."""
+    points, weights = legendre.leggauss(nodes)
+    return (points + 1) / 2, weights / 2
+
+
+def gauss_points(left: Floats, right: Floats, nodes: int) -> tuple[Floats, Floats]:
+    """Points and weights for each interval, one row an interval."""
+    points, weights = gauss_rule(nodes)
+    width = (right - left)[:, None]
+    return left[:, None] + width * points, width * weights
+
+
+@cache
+def _transforms(nodes: int) -> tuple[Floats, Floats]:
+    """Matrices from values to Legendre coefficients, and from those to powers of t in [-1, 1]."""
+    points, _ = legendre.leggauss(nodes)
+    to_legendre = np.linalg.inv(legendre.legvander(points, nodes - 1)).T
+    to_powers = np.zeros((nodes, nodes))
+    for degree in range(nodes):
+        to_powers[degree, : degree + 1] = legendre.leg2poly([0] * degree + [1])
+    return np.ascontiguousarray(to_legendre, dtype=float), to_powers
+
+
+def _times(rows: Floats, matrix: Floats) -> Floats:
+    # BLAS rounds differently with its number of threads, and results must not.
+    return np.einsum("ij,jk->ik", rows, matrix)
+
+
+def _refined(function: Callable[[Floats], Floats], edges: Floats) -> tuple[Floats, Floats]:
+    """Halve the panels until each is resolved. Returns the edges and the values at the Gauss points."""
+    left, right = edges[:-1], edges[1:]
+    kept_left, kept_values, splits = [], [], 0
+    while left.size:
+        values = function(gauss_points(left, right, NODES)[0])
+        high, low = values.max(axis=1), values.min(axis=1)
+        unresolved = np.abs(_times(values, _transforms(NODES)[0][:, -2:])).max(axis=1)
+        # Rounding the argument moves a steep function by this much, whatever the panel.
+        noise = EPSILON * (200 * high + 8 * (high - low) * (right / (right - left)))
+        split = (unresolved > noise) | (high > MOST_VARIATION * low)
+        split &= (high > NEGLIGIBLE * 1e-5) & (right - left > 64 * EPSILON * right) & (left > 0)
+        splits += int(split.sum())
+        split &= splits <= MOST_SPLITS
+        kept_left.append(left[~split])
+        kept_values.append(values[~split])
+        middle = (left[split] + right[split]) / 2
+        left, right = np.concatenate([left[split], middle]), np.concatenate([middle, right[split]])
+    starts = np.concatenate(kept_left)
+    order = np.argsort(starts)
+    return np.append(starts[order], edges[-1]), np.concatenate(kept_values)[order]
+
+
+class Panels:
+    """A function on [edges[0], edges[-1]], with its integrals and their inverses.
+
+    `edges` must hold every jump of the function, and start with a panel too short to matter if that panel starts
+    at 0. Past the last edge the function is 0, or falls as x^-decay if `decay` is finite. `steps` says that it is
+    constant between the edges.
+    """
+
+    def __init__(
+        self, function: Callable[[Floats], Floats], edges: Floats, decay: float = np.inf, steps: bool = False
+    ) -> None:
+        if steps:
+            self.edges, self._values = edges, function(edges[:-1, None])
+        else:
+            self.edges, self._values = _refined(function, edges)
+        self._half_width = np.diff(self.edges) / 2
+        self._decay = decay
+        self._masses = 2 * self._half_width * (self._values * gauss_rule(self._values.shape[1])[1]).sum(axis=1)
+        top = self.edges[-1]
+        self._end_value = float(function(np.array([top]))[0]) if np.isfinite(decay) else 0.0
+        self._beyond = np.inf if decay <= 1 else self._end_value * top / (decay - 1)
+        # Extended precision keeps a million panels from adding up their rounding.
+        masses = self._masses.astype(np.longdouble)
+        self._heads = np.append(0.0, np.cumsum(masses)).astype(float)
+        self._tails = np.append(np.cumsum(masses[::-1])[::-1], 0.0).astype(float) + self._beyond
+        self.total = float(self._tails[0])
+
+    @cached_property
+    def _powers(self) -> Floats:
+        """Coefficients of the function on each panel, one row a power of t."""
+        to_legendre, to_powers = _transforms(self._values.shape[1])
+        return np.ascontiguousarray(_times(_times(self._values, to_legendre), to_powers).T)
+
+    def _locate(self, x: Floats) -> tuple[np.ndarray, Floats]:
+        panel = np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, self._masses.size - 1)
+        inside = np.clip(x, self.edges[0], self.edges[-1])
+        return panel, inside
+
+    def _mean_between(self, powers: Floats, start: Floats | float, stop: Floats) -> Floats:
+        """The mean of each polynomial between two values of t, by a divided difference that does not cancel."""
+        at_start, mean = np.zeros_like(stop), np.zeros_like(stop)
+        for degree in range(len(powers) - 1, -1, -1):
+            at_start = at_start * start + powers[degree] / (degree + 1)
+            mean = mean * stop + at_start
+        return mean
+
+    def _from_edge(self, panel: np.ndarray, distance: Floats, side: float) -> Floats:
+        """The integral over `distance` inwards from the left (-1) or right (+1) edge of each panel."""
+        stop = side * (1 - distance / self._half_width[panel])
+        return distance * self._mean_between(self._powers[:, panel], side, stop)
+
+    def head(self, x: Floats) -> Floats:
+        """The integral up to x."""
+        panel, inside = self._locate(x)
+        within = self._heads[panel] + self._from_edge(panel, inside - self.edges[panel], -1.0)
+        if not self._end_value:
+            return within
+        top, exponent = self.edges[-1], 1 - self._decay
+        growth = np.log(np.maximum(x, top)) - np.log(top)
+        return within + self._end_value * top * (np.expm1(exponent * growth) / exponent if exponent else growth)
+
+    def tail(self, x: Floats) -> Floats:
+        """The integral from x on."""
+        panel, inside = self._locate(x)
+        within = self._tails[panel + 1] + self._from_edge(panel, self.edges[panel + 1] - inside, 1.0)
+        if not 0 < self._beyond < np.inf:
+            return within
+        return within * (self.edges[-1] / np.maximum(x, self.edges[-1])) ** (self._decay - 1)
+
+    def invert_head(self, mass: Floats) -> Floats:
+        """The x at which the integral up to x is `mass`."""
+        panel = np.clip(np.searchsorted(self._heads, mass, side="left") - 1, 0, self._masses.size - 1)
+        x = self.edges[panel] + self._distance_holding(panel, mass - self._heads[panel], -1.0)
+        far = mass > self._heads[-1]
+        return np.where(far, self.invert_tail(np.maximum(self.total - mass, 0.0)), x) if far.any() else x
+
+    def invert_tail(self, mass: Floats) -> Floats:
+        """The x at which the integral from x on is `mass`."""
+        panel = np.clip(np.searchsorted(-self._tails, -mass, side="left") - 1, 0, self._masses.size - 1)
+        x = self.edges[panel + 1] - self._distance_holding(panel, mass - self._tails[panel + 1], 1.0)
+        if not self._beyond:
+            return x
+        with np.errstate(divide="ignore", over="ignore"):
+            return x * np.maximum(self._beyond / mass, 1.0) ** (1 / (self._decay - 1))
+
+    def _distance_holding(self, panel: np.ndarray, mass: Floats, side: float) -> Floats:
+        """Newton's method for the distance from an edge over which the integral is `mass`."""
+        half_width, powers = self._half_width[panel], self._powers[:, panel]
+        whole = np.maximum(self._masses[panel], np.finfo(float).tiny)
+        # Scaled so that the panel is 2 long and holds a mass of 1.
+        share, powers = np.clip(mass, 0, whole) / whole, powers * (half_width / whole)
+        distance = 2 * share
+        for _ in range(30):
+            t = side * (1 - distance)
+            height = np.polynomial.polynomial.polyval(t, powers, tensor=False)
+            step = (distance * self._mean_between(powers, side, t) - share) / np.maximum(height, 0.01)
+            distance, before = np.clip(distance - step, 0, 2), distance
+            if np.all(np.abs(distance - before) <= 1e-8 * distance):
+                break
+        return distance * half_width

@@ -1,0 +1,143 @@
+"""What someone pays of a loss, as a severity of its own. Coverage and treaties are built from it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ruindask.models.families import Discrete
+from ruindask.models.severity import Severity
+from ruindask.models.value import EPSILON, Floats
+
+
+class Layer(NamedTuple):
+    """Of a loss above `low`, pay `lump`, and `share` of the part between `low` and `high`."""
+
+    low: float
+    high: float
+    share: float = 1.0
+    lump: float = 0.0
+
+    def pays(self, loss: Floats) -> Floats:
+        return np.where(loss > self.low, self.lump + self.share * (np.minimum(loss, self.high) - self.low), 0.0)
+
+
+def payment(loss: Severity, *layers: Layer, per_payment: bool = False) -> Severity:
+    """The law of what ascending, disjoint layers pay: of each loss, or of each loss that they pay something of."""
+    paying = tuple(layer for layer in layers if layer.share > 0 and layer.low < min(layer.high, loss.support[1]))
+    if not paying or loss.survival(paying[0].low) == 0:
+        return Discrete(np.zeros(1), np.ones(1))
+    if paying == (Layer(0.0, math.inf),) and not (per_payment and loss.cdf(0.0)):
+        return loss
+    if isinstance(loss, Discrete):
+        kept = loss.values > (paying[0].low if per_payment else -1)
+        paid = np.sum([layer.pays(loss.values[kept]) for layer in paying], axis=0)
+        return Discrete(paid, loss.probabilities[kept] / loss.probabilities[kept].sum())
+    return Payment(loss, paying, per_payment)
+
+
+@dataclass(frozen=True, eq=False)
+class Payment(Severity):
+    """Made by `payment`. It has an atom wherever a range of losses leads to one amount."""
+
+    family = "payment"
+    loss: Severity
+    layers: tuple[Layer, ...]
+    per_payment: bool
+
+    def _paid(self, loss: Floats) -> Floats:
+        return np.sum([layer.pays(loss) for layer in self.layers], axis=0)
+
+    @cached_property
+    def _starts(self) -> Floats:
+        """What is paid below each layer, and at most."""
+        return self._paid(np.array([*(layer.low for layer in self.layers), math.inf]))
+
+    @cached_property
+    def _excluded(self) -> tuple[float, float]:
+        """The probabilities of the losses that this view leaves out, and of those that it keeps."""
+        low = self.layers[0].low
+        return (float(self.loss.cdf(low)), float(self.loss.survival(low))) if self.per_payment else (0.0, 1.0)
+
+    def _largest_loss_paying(self, x: Floats) -> Floats:
+        loss = np.empty_like(x)
+        for layer, start in zip(self.layers, self._starts, strict=False):
+            reached = x >= start
+            loss[reached] = layer.low + np.maximum(x[reached] - start - layer.lump, 0) / layer.share
+        loss[x >= self._starts[-1]] = math.inf
+        # Rounding on the way there and back must not drop an atom of the loss.
+        return loss * (1 + 8 * EPSILON) if self.loss.atoms[0].size else loss
+
+    def _survival(self, x: Floats) -> Floats:
+        return self.loss.survival(self._largest_loss_paying(x)) / self._excluded[1]
+
+    def _cdf(self, x: Floats) -> Floats:
+        left_out, kept = self._excluded
+        if left_out > 0.5:
+            return 1 - self._survival(x)
+        return np.minimum((self.loss.cdf(self._largest_loss_paying(x)) - left_out) / kept, 1.0)
+
+    def _quantile(self, p: Floats) -> Floats:
+        return self._inverse_survival(1 - p) if self.per_payment else self._paid(self.loss.quantile(p))
+
+    def _inverse_survival(self, s: Floats) -> Floats:
+        return np.maximum(self._paid(self.loss.inverse_survival(s * self._excluded[1])), self.support[0])
+
+    def _moment(self, order: float) -> float:
+        return self._tilted_mean(0.0) if order == 1 else super()._moment(order)
+
+    def _tilted_mean(self, rate: float) -> float:
+        total = 0.0
+        with np.errstate(over="ignore"):
+            for layer, start in zip(self.layers, self._starts, strict=False):
+                shared = layer.share * self.loss.tilted_mean(rate * layer.share, layer.low, layer.high)
+                lump = (np.expm1(rate * layer.lump) / rate if rate else layer.lump) * self.loss.survival(layer.low)
+                total += np.exp(rate * start) * (lump + np.exp(rate * layer.lump) * shared)
+        return float(total) / self._excluded[1]
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        low, high = self.loss.support
+        least = self._paid(np.array([low]))[0]
+        if self.per_payment or self.loss.cdf(self.layers[0].low) == 0:
+            least = max(least, self.layers[0].lump)
+        return float(least), float(self._paid(np.array([high]))[0])
+
+    @cached_property
+    def atoms(self) -> tuple[Floats, Floats]:
+        values, masses = self.loss.atoms
+        inside = np.any([(values > layer.low) & (values <= layer.high) for layer in self.layers], axis=0)
+        gap_starts = np.array([layer.high for layer in self.layers])
+        gap_ends = np.array([*(layer.low for layer in self.layers[1:]), math.inf])
+        unpaid = 0.0 if self.per_payment else self.loss.cdf(self.layers[0].low)
+        amounts = np.concatenate([self._starts, self._paid(values[inside])])
+        masses = np.concatenate(
+            [[unpaid], self.loss.survival(gap_starts) - self.loss.survival(gap_ends), masses[inside]]
+        )
+        distinct, position = np.unique(amounts[masses > 0], return_inverse=True)
+        return distinct, np.bincount(position, masses[masses > 0]) / self._excluded[1]
+
+    @property
+    def breakpoints(self) -> Floats:
+        lumps = self._starts[:-1] + [layer.lump for layer in self.layers]
+        points = np.unique(np.concatenate([self._starts, lumps, self._paid(self.loss.breakpoints)]))
+        return points[np.isfinite(points) & (points <= self.support[1])]
+
+    @property
+    def tail_index(self) -> float:
+        return self.loss.tail_index if math.isinf(self.support[1]) else math.inf
+
+    @property
+    def decay_rate(self) -> float:
+        return self.loss.decay_rate / self.layers[-1].share if math.isinf(self.support[1]) else math.inf
+
+    def phase_type(self) -> tuple[Floats, Floats] | None:
+        from ruindask.models.families.phase_type import evolve
+
+        form, layer = self.loss.phase_type(), self.layers[0]
+        if form is None or layer.lump or math.isfinite(layer.high):
+            return None
+        initial, generator = form
+        return evolve(initial, generator, np.array([layer.low]))[0] / self._excluded[1], generator / layer.share

@@ -1,0 +1,50 @@
+"""The surplus of an insurer in continuous time."""
+
+import math
+from dataclasses import dataclass
+
+from ruindask.models.errors import InputError
+from ruindask.models.severity import Severity
+from ruindask.models.value import Floats, Value
+
+
+@dataclass(frozen=True, eq=False)
+class RiskProcess(Value):
+    """dU = (premium rate + interest × U) dt − claims. Ruin is U < 0.
+
+    `claims` is what the insurer itself pays of each loss, so it may have an atom at 0. Losses arrive as a Poisson
+    process at `claim_rate`, or after independent waits of law `waiting`, the first of which starts at time 0.
+    """
+
+    claims: Severity
+    claim_rate: float | None = None
+    waiting: Severity | None = None
+    interest: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._check("interest", at_least=0)
+        if self.claim_rate is not None:
+            self._check("claim_rate", above=0)
+            if self.waiting is not None:
+                raise InputError("give claim_rate or waiting, not both: the mean wait sets the rate.")
+        if self.waiting is not None and not 0 < self.waiting.mean < math.inf:
+            raise InputError(f"waiting must have a finite, positive mean, not {self.waiting.mean}.")
+        if self.interest:
+            self.require_rate("interest")
+
+    def require_rate(self, purpose: str) -> None:
+        if self.claim_rate is None and self.waiting is None:
+            raise InputError(f"{purpose} needs a time scale: give claim_rate (claims a year) or a waiting law.")
+
+    @property
+    def arrival_rate(self) -> float:
+        """Expected losses in a unit of time. It is 1 where the model has no time scale and needs none."""
+        return 1 / self.waiting.mean if self.waiting is not None else self.claim_rate or 1.0
+
+    @property
+    def is_classical(self) -> bool:
+        """Whether this is the Cramér–Lundberg model: Poisson arrivals and no interest."""
+        return self.waiting is None and not self.interest
+
+    def premium_rate(self, loading: Floats) -> Floats:
+        return (1 + loading) * self.arrival_rate * self.claims.mean

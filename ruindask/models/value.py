@@ -1,0 +1,68 @@
+"""The base of every model: an immutable value that is compared, hashed and shipped by its fields."""
+
+import dataclasses
+import hashlib
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ruindask.models.errors import number
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+EPSILON = float(np.finfo(float).eps)
+#: Probabilities below this are not told from zero.
+NEGLIGIBLE = 1e-280
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Value:
+    """Subclasses are declared with `@dataclass(frozen=True, eq=False)`, and may hold arrays."""
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of type and fields, the same in every process."""
+        return digest((type(self).__name__, self.parameters))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Value) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Cached tables are larger than the fields and cheap to rebuild on a worker.
+        return self.parameters
+
+    def _set(self, name: str, value: object) -> None:
+        """Store the checked form of a field, from `__post_init__`."""
+        object.__setattr__(self, name, value)
+
+    def _check(self, *names: str, **bounds: Any) -> None:
+        """Check that the fields are numbers within `bounds` (see `errors.number`), and store them as floats."""
+        for name in names:
+            self._set(name, number(name, getattr(self, name), **bounds))
+
+
+def digest(content: object) -> str:
+    """A hash of nested values, arrays, mappings, sequences and plain data."""
+    return hashlib.sha256(_canonical(content)).hexdigest()
+
+
+def _canonical(content: object) -> bytes:
+    if isinstance(content, Value):
+        return content.fingerprint.encode()
+    if isinstance(content, np.ndarray):
+        return repr(content.shape).encode() + hashlib.sha256(np.ascontiguousarray(content)).digest()
+    if isinstance(content, dict):
+        return b"{" + _canonical(sorted(content.items())) + b"}"
+    if isinstance(content, list | tuple):
+        return b"[" + b",".join(map(_canonical, content)) + b"]"
+    return repr(content.item() if isinstance(content, np.generic) else content).encode()

@@ -1,0 +1,64 @@
+"""What all plots share: panels, labels and saving."""
+
+import math
+import os
+import textwrap
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from ruindask.models.errors import InputError
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31")
+
+
+class NotebookFigure(Figure):
+    """A figure that pyplot does not hold, and that a notebook still shows."""
+
+    def _repr_png_(self) -> bytes:
+        import io
+
+        self.savefig(image := io.BytesIO(), format="png")
+        return image.getvalue()
+
+
+def panels(count: int, strips: bool = False) -> tuple[Figure, list[Any], list[Any]]:
+    """A figure with `count` axes, and if asked a low strip under each."""
+    columns = count if count <= 3 else min(math.ceil(math.sqrt(count)), 4)
+    rows = math.ceil(count / columns)
+    width, height = (7.5, 4.4) if count == 1 else (4.4, 3.5) if count <= 4 else (3.6, 2.8)
+    figure = NotebookFigure(
+        figsize=(columns * width + 1.6, rows * height + 1.5 * strips), dpi=110, layout="constrained"
+    )
+    grid = figure.add_gridspec(rows + strips, columns, height_ratios=[3, 1] if strips else None)
+    main = [figure.add_subplot(grid[divmod(index, columns)]) for index in range(count)]
+    lower = [figure.add_subplot(grid[1, index], sharex=axes) for index, axes in enumerate(main)] if strips else []
+    for axes in main + lower:
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, main, lower
+
+
+def set_title(axes: Any, text: str) -> None:
+    # A name with dollar signs is not mathematics.
+    axes.set_title(textwrap.fill(text, 44, max_lines=2, placeholder="…"), fontsize=10, parse_math=False)
+
+
+def _short(value: float, _: object) -> str:
+    for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:.6g}{suffix}"
+    return f"{value:.6g}"
+
+
+SHORT_AMOUNTS = FuncFormatter(_short)
+
+
+def save(figure: Figure, out: str | os.PathLike[str] | None) -> Figure:
+    if out is not None:
+        try:
+            figure.savefig(out)
+        except (OSError, ValueError) as error:
+            raise InputError(f"the plot cannot be saved as {os.fspath(out)!r}: {error}.") from None
+    return figure

@@ -1,0 +1,63 @@
+"""Numbers as people read them."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+
+def amount(value: float) -> str:
+    """Up to seven digits, with thousands separated."""
+    if not math.isfinite(value):
+        return "–" if math.isnan(value) else str(value)
+    return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:,.7g}"
+
+
+def coordinate(value: object) -> str:
+    return amount(float(value)) if isinstance(value, int | float | np.number) else str(value)
+
+
+def _rounded_up(error: float) -> str:
+    unit = 10.0 ** (math.floor(math.log10(error)) - 1)
+    rounded = math.ceil(error / unit - 1e-9) * unit
+    return amount(rounded) if rounded >= 0.01 else f"{rounded:.1e}"
+
+
+def with_interval(value: float, lower: float, upper: float) -> str:
+    """The value to the digits that its interval supports. What is shown still contains the interval."""
+    if math.isnan(lower) or lower == upper or not math.isfinite(value):
+        return amount(value) + (f" [{amount(lower)}, inf]" if math.isinf(value) and math.isfinite(lower) else "")
+    error = max(upper - value, value - lower)
+    if error >= 0.5 * abs(value):
+        return f"{value:.2g} [{_outward(lower, math.floor)}, {_outward(upper, math.ceil)}]"
+    digits = min(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 10)
+    shown = float(f"{value:.{digits - 1}e}")
+    if 1e-4 <= abs(value) < 1e15:
+        text = f"{shown:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    else:
+        text = f"{shown:.{digits - 1}e}"
+    return f"{text} ± {_rounded_up(error + abs(shown - value))}"
+
+
+def _outward(end: float, direction: Callable[[float], int]) -> str:
+    if end == 0 or math.isinf(end):
+        return f"{end:g}"
+    unit = 10.0 ** (math.floor(math.log10(abs(end))) - 1)
+    return f"{direction(end / unit) * unit:.2g}"
+
+
+def duration(seconds: float) -> str:
+    for limit, unit, name in ((120, 1, "s"), (7200, 60, "min"), (172_800, 3600, "h"), (6.3e7, 86_400, "days")):
+        if seconds < limit:
+            return f"{seconds / unit:.{1 if seconds / unit < 10 else 0}f} {name}"
+    return f"{seconds / 3.156e7:,.1f} years"
+
+
+def size(count: float) -> str:
+    power = min(int(math.log10(max(count, 1)) // 3), 4)
+    return f"{count / 1000**power:.3g} {['bytes', 'kB', 'MB', 'GB', 'TB'][power]}"
+
+
+def spread_out(count: int, most: int) -> np.ndarray:
+    """Up to `most` indices, evenly from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))

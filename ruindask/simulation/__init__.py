@@ -1,0 +1,1 @@
+"""Sobol blocks, quantile tables, compiled kernels and the estimators built on them."""

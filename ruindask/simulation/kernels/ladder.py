@@ -1,0 +1,167 @@
+"""Kernels on partial sums of ladder heights, for ultimate ruin in the classical model."""
+
+import numpy as np
+from numba import uint64
+
+from ruindask.simulation.kernels.shared import (
+    TILE,
+    WEIGHT_UNIT,
+    Buckets,
+    Net,
+    Table,
+    bucket_of,
+    draw,
+    fill_words,
+    invert,
+    keep,
+    locate,
+    open_tile,
+)
+from ruindask.solvers.compiled import kernel
+
+# Up to this many capitals, a vectorised pass for each beats a bucket for each point.
+FEW_CAPITALS = 16
+
+
+@kernel
+def _count_by_passes(sums: np.ndarray, alive: int, capitals: np.ndarray, first: int, counts: np.ndarray) -> tuple:
+    """Returns the first capital that some sum is still within, and how many are within the last."""
+    within = 0
+    for c in range(first, counts.size):
+        if within < alive:
+            within, capital = 0, capitals[c]
+            for i in range(uint64(alive)):
+                within += sums[i] <= capital
+            first += within == 0
+        counts[c] += within
+    return first, within
+
+
+@kernel
+def count_sums_within(
+    net: Net, table: Table, reflect: bool, start: int, stop: int, orders: int, buckets: Buckets
+) -> np.ndarray:
+    """For each order k and capital u, the number of points whose k-th partial sum is at most u.
+
+    With many capitals there is one more column, of no use to the caller.
+    """
+    capitals = buckets.edges[:-1]
+    few, largest = capitals.size <= FEW_CAPITALS, capitals[-1]
+    counts = np.zeros((orders, capitals.size + (not few)), np.int64)
+    points, words, scratch = np.empty(TILE, np.uint32), np.empty(TILE, np.uint32), np.empty(TILE, np.uint32)
+    heights, sums, kept = np.empty(TILE), np.empty(TILE), np.empty(TILE, np.bool_)
+    mirror = np.uint32(0xFFFFFFFF if table.centre else 0)
+    for tile in range(start // TILE, (stop + TILE - 1) // TILE):
+        alive, first = open_tile(tile, start, stop, points), 0
+        sums[:] = 0.0
+        for order in range(orders):
+            fill_words(net, order, tile, points[:alive], scratch, words)
+            if reflect:
+                for i in range(uint64(alive)):
+                    words[i] = mirror - words[i]
+            invert(table, words, alive, scratch, heights)
+            for i in range(uint64(alive)):
+                sums[i] += heights[i]
+            row = counts[order]
+            if few:
+                first, within = _count_by_passes(sums, alive, capitals, first, row)
+            else:
+                locate(buckets, sums, alive, scratch)
+                beyond = row[-1]
+                for i in range(uint64(alive)):
+                    row[scratch[i]] += 1
+                within = alive - (row[-1] - beyond)
+            if within == 0:
+                break
+            if 5 * within < 4 * alive:
+                for i in range(uint64(alive)):
+                    kept[i] = sums[i] <= largest
+                keep(points, kept, alive)
+                alive = keep(sums, kept, alive)
+    if not few:
+        for order in range(orders):
+            for c in range(1, capitals.size):
+                counts[order, c] += counts[order, c - 1]
+    return counts
+
+
+@kernel
+def weigh_orders(shares: np.ndarray, rho: float, start: float, iterates: np.ndarray) -> None:
+    """Each replicate's iterate from `start`, given the shares of points with 0, 1, … and all sums within a capital.
+
+    Every term is positive, so the iterate keeps its digits however small it is.
+    """
+    replicates, orders, capitals = shares.shape
+    for r in range(replicates):
+        total = iterates[r]
+        for c in range(uint64(capitals)):
+            total[c] = start * shares[r, orders - 1, c]
+        for order in range(orders - 2, -1, -1):
+            share = shares[r, order]
+            for c in range(uint64(capitals)):
+                total[c] = (total[c] + share[c]) * rho
+
+
+@kernel
+def count_geometric_sums(
+    net: Net, table: Table, start: int, stop: int, log_rho: np.ndarray, buckets: Buckets
+) -> np.ndarray:
+    """For each ρ (falling) and bucket, the number of points whose sum of a geometric number of heights lies in it."""
+    counts = np.zeros((log_rho.size, buckets.edges.size), np.int64)
+    points, work = np.empty(TILE, np.uint32), np.empty((2, TILE), np.uint32)
+    heights, sums, levels = np.empty(TILE), np.empty(TILE), np.empty(TILE)
+    rows, kept = np.empty(TILE, np.int64), np.empty(TILE, np.bool_)
+    edges = buckets.edges
+    for tile in range(start // TILE, (stop + TILE - 1) // TILE):
+        alive, order = open_tile(tile, start, stop, points), 0
+        fill_words(net, 0, tile, points[:alive], work[1], work[0])
+        for i in range(alive):
+            sums[i], rows[i], levels[i] = 0.0, log_rho.size - 1, np.log((work[0, i] + 0.5) * 2.0**-32)
+        while alive:
+            order += 1
+            for i in range(alive):
+                # A sum past every capital need not go on.
+                while rows[i] >= 0 and (levels[i] > order * log_rho[rows[i]] or sums[i] > edges[-2]):
+                    counts[rows[i], bucket_of(buckets, sums[i])] += 1
+                    rows[i] -= 1
+                kept[i] = rows[i] >= 0
+            keep(points, kept, alive)
+            keep(sums, kept, alive)
+            keep(levels, kept, alive)
+            alive = keep(rows, kept, alive)
+            draw(net, table, order, tile, points[:alive], work, heights)
+            for i in range(uint64(alive)):
+                sums[i] += heights[i]
+    return counts
+
+
+@kernel
+def weigh_overshoots(net: Net, table: Table, start: int, stop: int, rate: float, edges: np.ndarray) -> np.ndarray:
+    """For each capital, the sum over points of exp(−rate × the first partial sum's excess over it), in weight units.
+
+    `edges` is the capitals and then inf.
+    """
+    totals = np.zeros(edges.size - 1, np.int64)
+    points, work = np.empty(TILE, np.uint32), np.empty((2, TILE), np.uint32)
+    heights, sums = np.empty(TILE), np.empty(TILE)
+    passed, kept = np.empty(TILE, np.uint32), np.empty(TILE, np.bool_)
+    for tile in range(start // TILE, (stop + TILE - 1) // TILE):
+        alive, order = open_tile(tile, start, stop, points), 0
+        sums[:], passed[:] = 0.0, 0
+        unfinished = alive
+        while unfinished:
+            draw(net, table, order, tile, points[:alive], work, heights)
+            order += 1
+            for i in range(uint64(alive)):
+                sums[i] += heights[i]
+                while sums[i] > edges[passed[i]]:
+                    totals[passed[i]] += np.int64(np.exp(rate * (edges[passed[i]] - sums[i])) / WEIGHT_UNIT + 0.5)
+                    passed[i] += 1
+                    unfinished -= passed[i] == totals.size
+            if 5 * unfinished < 4 * alive:
+                for i in range(uint64(alive)):
+                    kept[i] = passed[i] < totals.size
+                keep(points, kept, alive)
+                keep(sums, kept, alive)
+                alive = keep(passed, kept, alive)
+    return totals

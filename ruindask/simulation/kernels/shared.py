@@ -1,0 +1,185 @@
+"""The kernels that other files' kernels call: Sobol words by position, inversion by table, and buckets.
+
+Points are taken a tile at a time, one dimension after another. A coordinate is a 32-bit word. Indices are made
+unsigned in the hot loops, which spares numba's test for negative ones and lets the loops vectorise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import uint64
+
+from ruindask.solvers.compiled import kernel
+
+TILE_BITS = 10
+TILE = 1 << TILE_BITS
+WORD_BITS = 32
+CELL_BITS = 7
+#: Cells for one half of the levels: 32 octaves of the distance from the nearer end, and one cell for the middle.
+CELLS = (WORD_BITS << CELL_BITS) + 1
+FRACTION_BITS = 52 - CELL_BITS
+FIRST_CELL = 1022 << CELL_BITS
+#: Weights in [0, 1] are counted in units of this, so that their sums are exact.
+WEIGHT_UNIT = 2.0**-30
+
+
+class Net(NamedTuple):
+    """One replicate's points. Dimensions past its rows get counter-based random words."""
+
+    #: For each dimension, 32 direction numbers and then the digital shift.
+    directions: np.ndarray
+    key: np.uint64
+
+
+class Table(NamedTuple):
+    """A quantile function as cubics in the distance of a level from the nearer of 0 and 1, counted in words."""
+
+    #: Coefficients for each cell, lower half first. NaN sends a cell to the pieces.
+    cells: np.ndarray
+    #: The first word of each piece, ascending.
+    piece_starts: np.ndarray
+    #: For each piece, four coefficients and then the reciprocal of its length.
+    pieces: np.ndarray
+    #: Where in its cell of width 2^-32 a point lies: 0.5, or 0 for unscrambled points.
+    centre: float
+
+
+class Buckets(NamedTuple):
+    """Ascending edges, with a guide from the top bits of a float to the first edge that may lie above it."""
+
+    #: They end in inf.
+    edges: np.ndarray
+    guide: np.ndarray
+    shift: int
+    first: int
+
+
+@kernel
+def mix(value: np.uint64) -> np.uint64:
+    """The SplitMix64 finaliser (Steele, Lea and Flood 2014)."""
+    value = (value ^ (value >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ (value >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return value ^ (value >> uint64(31))
+
+
+@kernel
+def random_bits(key: np.uint64, counter: int) -> np.uint64:
+    return mix(key + uint64(counter + 1) * uint64(0x9E3779B97F4A7C15))
+
+
+@kernel
+def scramble(directions: np.ndarray, key: np.uint64) -> np.ndarray:
+    """Matoušek's linear scramble and a digital shift. Each dimension has its own key, whatever their number."""
+    scrambled = np.zeros((len(directions), WORD_BITS + 1), np.uint32)
+    for dimension in range(len(directions)):
+        own_key = random_bits(key, dimension)
+        for bit in range(WORD_BITS):
+            # A digit keeps its place, and flips each less significant digit at random.
+            column = np.uint32((np.int64(random_bits(own_key, bit) >> uint64(32)) & ((1 << bit) - 1)) | (1 << bit))
+            for j in range(WORD_BITS):
+                scrambled[dimension, j] ^= column * ((directions[dimension, j] >> bit) & 1)
+        scrambled[dimension, WORD_BITS] = random_bits(own_key, WORD_BITS) >> uint64(32)
+    return scrambled
+
+
+@kernel
+def open_tile(tile: int, start: int, stop: int, points: np.ndarray) -> int:
+    """List the positions in a tile of its points from `start` to `stop`, and return their number."""
+    first, last = max(start - tile * TILE, 0), min(stop - tile * TILE, TILE)
+    for i in range(last - first):
+        points[i] = first + i
+    return last - first
+
+
+@kernel
+def fill_words(net: Net, dimension: int, tile: int, points: np.ndarray, scratch: np.ndarray, words: np.ndarray) -> None:
+    """One coordinate of the listed points of a tile, straight from their indices."""
+    if dimension >= len(net.directions):
+        key = random_bits(net.key, dimension)
+        for i in range(uint64(points.size)):
+            words[i] = random_bits(key, tile * TILE + points[i]) >> uint64(32)
+        return
+    directions = net.directions[dimension]
+    word = directions[WORD_BITS]
+    for bit in range(WORD_BITS - TILE_BITS):
+        word ^= directions[TILE_BITS + bit] * np.uint32((tile >> bit) & 1)
+    whole = words if points.size == TILE else scratch
+    whole[0] = word
+    for bit in range(TILE_BITS):
+        known, fresh, direction = whole[: 1 << bit], whole[1 << bit : 2 << bit], directions[bit]
+        for i in range(uint64(known.size)):
+            fresh[i] = known[i] ^ direction
+    if points.size < TILE:
+        for i in range(uint64(points.size)):
+            words[i] = scratch[points[i]]
+
+
+@kernel
+def invert(table: Table, words: np.ndarray, count: int, scratch: np.ndarray, amounts: np.ndarray) -> None:
+    """The amounts at the first `count` words' levels. The same few operations serve every law."""
+    cells, bits = table.cells.reshape(-1), amounts.view(np.uint64)
+    below, above = table.centre, 1 - table.centre
+    for i in range(uint64(count)):
+        word = np.int32(words[i])
+        amounts[i] = np.int32(word ^ (word >> 31)) + (above if word < 0 else below)
+    for i in range(uint64(count)):
+        half = uint64(CELLS) if np.int32(words[i]) < 0 else uint64(0)
+        scratch[i] = ((bits[i] >> uint64(FRACTION_BITS)) - uint64(FIRST_CELL) + half) << uint64(2)
+        # The rest of the mantissa, as a float in [1, 2).
+        bits[i] = ((bits[i] << uint64(12 + CELL_BITS)) >> uint64(12)) | uint64(1023 << 52)
+    for i in range(uint64(count)):
+        at, t = uint64(scratch[i]), amounts[i]
+        amounts[i] = cells[at] + t * (cells[at + uint64(1)] + t * (cells[at + uint64(2)] + t * cells[at + uint64(3)]))
+    if table.piece_starts.size:
+        starts, pieces = table.piece_starts, table.pieces
+        for i in range(uint64(count)):
+            if np.isnan(amounts[i]):
+                piece, span = 0, starts.size
+                while span > 1:
+                    piece += span // 2 if starts[piece + span // 2] <= words[i] else 0
+                    span -= span // 2
+                t = (np.int64(words[i]) - starts[piece]) * pieces[piece, 4]
+                amounts[i] = pieces[piece, 0] + t * (pieces[piece, 1] + t * (pieces[piece, 2] + t * pieces[piece, 3]))
+
+
+@kernel
+def draw(
+    net: Net, table: Table, dimension: int, tile: int, points: np.ndarray, work: np.ndarray, amounts: np.ndarray
+) -> None:
+    """One amount for each listed point of a tile. `work` is two rows of `TILE` words."""
+    fill_words(net, dimension, tile, points, work[1], work[0])
+    invert(table, work[0], points.size, work[1], amounts)
+
+
+@kernel
+def bucket_of(buckets: Buckets, value: float) -> int:
+    """The number of edges below a value."""
+    entry = (max(np.float64(value).view(np.int64), 0) >> buckets.shift) - buckets.first
+    bucket = np.int64(buckets.guide[min(max(entry, 0), buckets.guide.size - 1)])
+    while buckets.edges[bucket] < value:
+        bucket += 1
+    return bucket
+
+
+@kernel
+def locate(buckets: Buckets, values: np.ndarray, count: int, found: np.ndarray) -> None:
+    """`bucket_of` for many values, in loops that vectorise and seldom branch."""
+    bits, edges, guide = values.view(np.int64), buckets.edges, buckets.guide
+    for i in range(uint64(count)):
+        found[i] = min(max((max(bits[i], 0) >> buckets.shift) - buckets.first, 0), guide.size - 1)
+    for i in range(uint64(count)):
+        bucket = uint64(guide[found[i]])
+        bucket += uint64(edges[bucket] < values[i])
+        while edges[bucket] < values[i]:
+            bucket += uint64(1)
+        found[i] = bucket
+
+
+@kernel
+def keep(values: np.ndarray, kept: np.ndarray, count: int) -> int:
+    """Move the kept values to the front, in order, and return their number."""
+    size = uint64(0)
+    for i in range(uint64(count)):
+        values[size] = values[i]
+        size += uint64(kept[i])
+    return np.int64(size)

@@ -1,0 +1,1 @@
+"""Deterministic methods, and the shape that every method shares."""

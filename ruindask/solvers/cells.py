@@ -1,0 +1,52 @@
+"""A law's survival function, integrated over the cells of a uniform mesh."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ruindask.models.severity import Severity
+from ruindask.models.value import Floats
+
+
+class Cells:
+    """`count` cells of width `step`, from `offset` on. The integrals are exact however wide the cells are."""
+
+    def __init__(self, law: Severity, step: float, count: int, offset: float = 0.0) -> None:
+        self.law, self.step, self.count, self.offset = law, step, count, offset
+        x, self.weights = law.quadrature(offset + step * np.arange(count + 1))
+        position = (x - offset) / step
+        self.cell = np.clip(position.astype(np.int32), 0, count - 1)
+        #: Where in its cell each point lies, from 0 to 1.
+        self.fraction = position - self.cell
+
+    def integrals(self, factor: Floats | float = 1.0) -> Floats:
+        """∫ factor(x) P(X > x) dx over each cell, for a factor given at the points."""
+        return np.bincount(self.cell, self.weights * factor, self.count).astype(float)
+
+    @cached_property
+    def areas(self) -> Floats:
+        return self.integrals()
+
+    @cached_property
+    def stop_losses(self) -> Floats:
+        """E max(X − x, 0) at the right end of each cell."""
+        beyond = self.law.stop_loss(self.offset + self.step * self.count)
+        return np.cumsum(np.append(beyond, self.areas[:0:-1]))[::-1]
+
+    def at_nodes(self, rate: float = 0.0) -> Floats:
+        """The measure exp(rate x) P(X > x) dx, shared between the two nearest nodes so that it keeps its mean."""
+        growth, tilt = np.exp(rate * self.step * np.arange(self.count)), np.exp(rate * self.step * self.fraction)
+        upper = growth * self.integrals(tilt * self.fraction)
+        return growth * self.integrals(tilt * (1 - self.fraction)) + np.append(0.0, upper[:-1])
+
+    def lattice_tails(self, keep_variance: bool) -> Floats:
+        """P(X > k·step) for X moved to the nodes so that it keeps its mean.
+
+        Moving adds variance, which thousands of claims pile up. With `keep_variance`, a second difference takes it
+        out again; some masses are then negative, but the law's transform stays within the unit disc.
+        """
+        tails = self.areas / self.step
+        if not keep_variance:
+            return tails
+        added = self.integrals(1 - 2 * self.fraction) / self.step
+        return tails + np.diff(added, prepend=0.0) / 2

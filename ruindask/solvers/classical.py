@@ -1,0 +1,17 @@
+"""What the methods for ultimate ruin ask of a model."""
+
+from ruindask.models.process import RiskProcess
+from ruindask.solvers.method import Grid
+
+
+def ultimate_objection(
+    process: RiskProcess, grid: Grid, *, interest: bool = False, renewal: bool = False
+) -> str | None:
+    """Why a method for ultimate ruin does not fit, given whether it can take interest and renewal arrivals."""
+    if "horizon" in grid:
+        return "it gives ultimate ruin only, and the grid has a horizon"
+    if process.waiting is not None and not renewal:
+        return "it needs Poisson arrivals, and the scenario has a waiting law"
+    if process.interest and not interest:
+        return "it does not allow for interest"
+    return None

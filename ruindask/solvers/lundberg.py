@@ -1,0 +1,102 @@
+"""Adjustment coefficients: the exponential rates at which ruin falls with the capital."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ruindask.models.process import RiskProcess
+from ruindask.models.severity import Severity
+from ruindask.models.value import Floats
+
+#: Tilts stop at exp(this) over a mesh, short of overflow. Smaller probabilities are negligible.
+LARGEST_EXPONENT = 650.0
+
+
+def first_root(excess: Callable[[float], float], scale: float, limit: float) -> float:
+    """The root in (0, limit] of a function that rises from below 0, or NaN. `scale` is a first guess."""
+    low, high = 0.0, min(scale, limit / 2)
+    for _ in range(200):
+        if excess(high) > 0:
+            break
+        if high >= limit:
+            return math.nan
+        low, high = high, min(2 * high, (high + limit) / 2 if limit - high > 1e-15 * high else limit)
+    else:
+        return math.nan
+    # Brent's method wants finite ends, and a low one that is not 0 itself.
+    for _ in range(2000):
+        if low > 0 and math.isfinite(excess(high)):
+            return brentq(excess, low, high, xtol=1e-300, rtol=1e-15)
+        middle = (low + high) / 2
+        if not low < middle < high:
+            break
+        low, high = (low, middle) if excess(middle) > 0 else (middle, high)
+    # The root hides within rounding of a pole, or the function jumps to inf without one.
+    return low if limit - low <= 1e-12 * low else math.nan
+
+
+def log_mgf(law: Severity, rate: float) -> float:
+    """log E exp(rate X), for a rate of either sign."""
+    rise = rate * law.tilted_mean(rate)
+    if rise > -0.5:
+        return math.log1p(rise)
+    # Near 0, the transform is an integral of the distribution function: 1 + rise would have no digits left.
+    low = law.support[0]
+    x, weights = law.panel_points(np.linspace(low, low - 700 / rate, 351), smooth=False)
+    transform = -rate * float((weights * np.exp(rate * (x - low)) * law.cdf(x)).sum())
+    return rate * low + (math.log(transform) if transform else -700.0)
+
+
+def adjustment_coefficient(process: RiskProcess, loading: float) -> float:
+    """The R > 0 with E exp(R (claim − premiums since the last claim)) = 1, or NaN if there is none.
+
+    Then ψ(u) ≤ exp(−R u), with or without interest (Lundberg). The root is sought inside the domain of the
+    claims' moment generating function, since a closed form has false roots beyond its pole.
+    """
+    claims, waiting = process.claims, process.waiting
+    if loading <= 0 or claims.decay_rate == 0 or claims.mean == 0:
+        return math.nan
+    if waiting is None:
+        target = (1 + loading) * claims.mean
+        return first_root(lambda r: claims.tilted_mean(r) / target - 1, loading / target, claims.decay_rate)
+    premium_rate = float(process.premium_rate(np.float64(loading)))  # type: ignore[arg-type]
+    if claims.support[1] <= premium_rate * waiting.support[0]:
+        return math.nan
+    return first_root(
+        lambda r: (log_mgf(claims, r) + log_mgf(waiting, -premium_rate * r)) / (r * claims.mean),
+        loading / (1 + loading) / claims.mean,
+        claims.decay_rate,
+    )
+
+
+def balancing_rate(x: Floats, masses: Floats, largest: float) -> float:
+    """The r in [0, largest] that gives masses at x, which sum to less than 1, the sum Σ mass · exp(r x) = 1."""
+    x, logs = x[masses > 0], np.log(masses[masses > 0])
+    mean = float((x * masses[masses > 0]).sum())
+    if mean == 0:
+        return largest
+    total = float(masses.sum())
+    # Jensen's inequality starts Newton's method to the right of the root, from where it falls straight to it.
+    rate = min(max(-math.log(total), 0.0) * total / mean, largest)
+    for _ in range(100):
+        exponents = logs + rate * x
+        top = exponents.max()
+        terms = np.exp(exponents - top)
+        step = (top + math.log(terms.sum())) * terms.sum() / (terms * x).sum()
+        if step <= 1e-14 * rate:
+            break
+        rate = max(rate - step, 0.0)
+    return rate
+
+
+def capped_coefficient(claims: Severity, loadings: Floats, cap: float) -> Floats:
+    """The adjustment coefficient r for ladder heights capped at `cap`, for each loading.
+
+    Capping changes no ruin probability up to that capital. So ψ(u) ≤ exp(−r u) there for any law, however heavy,
+    and exp(r cap) ψ(cap) is of the order of 1: r is the tilt that keeps the digits of a small ψ.
+    """
+    x, weights = claims.quadrature(np.linspace(0, cap, 129), smooth=False)
+    x, masses = np.append(x, cap), np.append(weights, claims.stop_loss(cap)) / claims.mean
+    return np.array([balancing_rate(x, masses / (1 + loading), LARGEST_EXPONENT / cap) for loading in loadings])

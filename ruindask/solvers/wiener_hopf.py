@@ -1,0 +1,108 @@
+"""Ultimate ruin with renewal arrivals and any claims, by a Wiener–Hopf factorisation on a lattice."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import numpy as np
+from scipy import fft
+
+from ruindask.models.process import RiskProcess
+from ruindask.models.severity import Severity
+from ruindask.models.value import EPSILON, Floats
+from ruindask.solvers.cells import Cells
+from ruindask.solvers.classical import ultimate_objection
+from ruindask.solvers.meshes import Estimate, doubling, extrapolated, interpolate, over_meshes
+from ruindask.solvers.method import Solver, Values, probability_within
+
+MESHES = doubling(256, 2**18)
+PADDING = 8
+# The first cells feel the barrier at 0 on the lattice's own scale, and are left out.
+BOUNDARY_CELLS = 3
+
+
+class WienerHopf(Solver[RiskProcess]):
+    """ψ(u) = P(M > u), where M is the maximum of the walk with steps claim − premiums since the last claim.
+
+    With f the steps' generating function, M's is exp(L(1) − L(z)), where L holds the positive powers of
+    log(1 − f(z)). Both laws are capped at the end of the mesh. Capping claims multiplies 1 − ψ below the cap by
+    the ratio of the drifts, which is undone; what else the caps do is measured by doubling them.
+    """
+
+    name = "wiener_hopf"
+    interval = "The errors of the mesh and of its range, at several times their estimates from doubling each."
+    default_tolerances = (1e-6, 0.0)
+
+    @property
+    def _waiting(self) -> Severity:
+        assert self.model.waiting is not None
+        return self.model.waiting
+
+    def objection(self) -> str | None:
+        if self.model.waiting is None:
+            return "it is for renewal arrivals, and the scenario has no waiting law"
+        if self._waiting.atoms[0].size and self.model.claims.atoms[0].any():
+            return "claims and waits both have atoms, which makes ψ jump between the nodes of any mesh"
+        return ultimate_objection(self.model, self.grid, renewal=True)
+
+    @property
+    def largest_piece(self) -> Mapping[str, int]:
+        return {"loading": 2, "capital": 2**15}
+
+    @property
+    def seconds(self) -> float:
+        return 0.7 * self.grid["loading"].size
+
+    @property
+    def memory(self) -> float:
+        return 300e6
+
+    def _shortest_range(self, loading: float, premium_rate: float) -> float:
+        """A cap that keeps half of the drift, and within which the capped walk's ruin dies out."""
+        claims, waiting = self.model.claims, self._waiting
+        caps = claims.mean * (1 + loading) * 2.0 ** np.arange(3, 60)
+        drift = premium_rate * waiting.limited_moment(caps / premium_rate) - claims.limited_moment(caps)
+        spread = claims.limited_moment(caps, 2) + premium_rate**2 * waiting.limited_moment(caps / premium_rate, 2)
+        kept = premium_rate * waiting.stop_loss(caps / premium_rate) < loading * claims.mean / 2
+        return float(caps[kept & (caps * drift > 2 * spread)].min(initial=caps[-1]))
+
+    def _on_mesh(self, premium_rate: float, capital: Floats, step: float, count: int) -> Estimate:
+        claims, size = self.model.claims, PADDING * count
+        claim_tails = Cells(claims, step, count).lattice_tails(keep_variance=True)
+        wait_tails = Cells(self._waiting, step / premium_rate, count).lattice_tails(keep_variance=True)
+        z = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+        up, down = fft.rfft(claim_tails, size), fft.rfft(wait_tails, size).conj()
+        # (1 − f) / (1 − 1/z), which has no zero on the circle.
+        reduced = down * (1 - (1 - z) * up) - z * up
+        logs = fft.irfft(np.log(np.abs(reduced)) + 1j * np.unwrap(np.angle(reduced)))
+        rising = np.append(0.0, logs[1 : size // 2])
+        drift = float(reduced[0].real)
+        kept = 1 - claims.stop_loss(step * count) / (step * drift)
+        masses = fft.irfft(np.exp(rising.sum() - fft.rfft(rising, size)))[:count]
+        value, roughness = interpolate(np.cumsum(masses)[BOUNDARY_CELLS:], capital / step - 0.5 - BOUNDARY_CELLS)
+        # Spitzer's formula, with half of the walk's visits to the node 0 counted as above it.
+        at_zero = math.exp(rising.sum() + logs[0] / 2)
+        value, roughness = np.where(capital > 0, value, at_zero), np.where(capital > 0, roughness, 0.0)
+        rounding = EPSILON * (1000 + 100 * float(up[0].real) / drift + math.sqrt(size))
+        return Estimate(1 - kept * value, roughness, np.full(capital.size, rounding))
+
+    def _refine(self, premium_rate: float, top: float, chosen: np.ndarray) -> Iterator[Estimate]:
+        capital, extent, count = self.grid["capital"][chosen], 2 * top, 4096
+        for _ in range(20):
+            short, long = (self._on_mesh(premium_rate, capital, extent / count, n).value for n in (count, 2 * count))
+            range_error = 4 * np.abs(long - short)
+            if np.all(range_error <= np.maximum(self.allowed_error(long) / 4, 1e-11)):
+                break
+            extent *= 2
+        else:
+            extent /= 2
+        for value, error, noise in extrapolated(self._on_mesh(premium_rate, capital, extent / n, n) for n in MESHES):
+            yield Estimate(value, error, noise + range_error)
+
+    def solve(self) -> Values:
+        capital, loadings = self.grid["capital"], self.grid["loading"]
+        value, error = np.empty((2, loadings.size, capital.size))
+        for row, premium_rate in enumerate(self.model.premium_rate(loadings)):
+            positions = np.maximum(capital, self._shortest_range(loadings[row], premium_rate) / 2)
+            value[row], error[row] = over_meshes(positions, partial(self._refine, premium_rate), self.allowed_error)
+        return probability_within("psi", value, error)
