@@ -34,7 +34,7 @@ def _seconds(walltime: str) -> int:
     return ((int(days or 0) * 24 + hours) * 60 + minutes) * 60 + seconds
 
 
-def _job(table: ClusterTable, name: str, cores: int, memory: str, walltime: str, **options: Any) -> Any:
+def _job(table: ClusterTable, title: str, cores: int, memory: str, walltime: str, **options: Any) -> Any:
     try:
         import cryptography  # noqa: F401
         from dask_jobqueue import LSFCluster, PBSCluster, SGECluster, SLURMCluster
@@ -47,7 +47,7 @@ def _job(table: ClusterTable, name: str, cores: int, memory: str, walltime: str,
         clock = f"{(minutes + bool(seconds)) // 60:02}:{(minutes + bool(seconds)) % 60:02}"
     return cluster.job_cls(
         **{"project" if table.type in ("sge", "lsf") else "account": table.account},
-        job_name=name,
+        job_name=title,
         cores=cores,
         processes=cores,
         memory=memory,

@@ -7,7 +7,7 @@ sink, and so the death of a worker loses only the tasks that it was running.
 
 import itertools
 import uuid
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Protocol
@@ -22,16 +22,17 @@ from ruindask.engine.sinks import Sink
 from ruindask.engine.tasks import Folded, Saved
 
 FAN_IN = 16
+Key = tuple[str, int]
 
 
 @dataclass
 class Graph:
-    nodes: dict[Hashable, Any]
+    nodes: dict[Key, Any]
     #: The key of the result, which goes to `then`.
-    key: Hashable
+    key: Key
     then: Callable[[Any], None]
     #: Keys of blocks, each of which calls `tick` as it finishes.
-    blocks: list[Hashable] = field(default_factory=list)
+    blocks: list[Key] = field(default_factory=list)
     tick: Callable[[], None] = lambda: None
     #: Short tasks that others wait for go ahead of the queue.
     urgent: bool = False
@@ -43,7 +44,7 @@ class Keys:
     def __init__(self) -> None:
         self._token, self._numbers = f"0{uuid.uuid4().hex}", itertools.count()
 
-    def __call__(self, label: str) -> tuple[str, int]:
+    def __call__(self, label: str) -> Key:
         return f"{label}-{self._token}", next(self._numbers)
 
 
@@ -86,7 +87,7 @@ class PartRun:
         else:
             self._begin()
 
-    def _node(self, nodes: dict[Hashable, Any], label: str, function: Callable[..., Any], *inputs: Any) -> Hashable:
+    def _node(self, nodes: dict[Key, Any], label: str, function: Callable[..., Any], *inputs: Any) -> Key:
         key = self.keys(label)
         nodes[key] = Task(key, checked_call, fingerprint(), DataNode(None, function), *inputs)
         return key
@@ -94,7 +95,7 @@ class PartRun:
     def _enqueue(
         self, label: str, function: Callable[[], Any], then: Callable[[Any], None], urgent: bool = False
     ) -> None:
-        nodes: dict[Hashable, Any] = {}
+        nodes: dict[Key, Any] = {}
         self._queue.append(Graph(nodes, self._node(nodes, label, function), then, urgent=urgent))
 
     def _verified(self, receipt: Receipt | None) -> None:
@@ -154,7 +155,7 @@ class PartRun:
         if stop <= first:
             return None
         self._next_block = stop
-        nodes: dict[Hashable, Any] = {}
+        nodes: dict[Key, Any] = {}
         blocks = [
             self._node(
                 nodes,
@@ -186,7 +187,7 @@ class PartRun:
         if self._total_judged and len(pieces) == bool(self._total):
             return None
         self._folding, self._next_block = True, max(self._next_block, pieces[-1].stop)
-        nodes: dict[Hashable, Any] = {}
+        nodes: dict[Key, Any] = {}
         level, spent = [(piece, DataNode(None, piece)) for piece in pieces], list(pieces)
         while len(level) > FAN_IN:
             groups, level = [level[i : i + FAN_IN] for i in range(0, len(level), FAN_IN)], []

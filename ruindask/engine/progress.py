@@ -58,7 +58,8 @@ class Progress:
         share = 1.0 if state == "complete" else min(float(done.sum() / planned.sum()), 1.0)
         rate, overall = computed / float(planned.sum()) / max(elapsed, 1e-3), _plain(np.fmax.reduce(widest))
         if overall is not None and (not self._history or self._history[-1][1] != overall):
-            self._history = self._history[:: 1 + (len(self._history) >= MOST_HISTORY)] + [(round(elapsed, 1), overall)]
+            thinned = self._history[::2] if len(self._history) >= MOST_HISTORY else self._history
+            self._history = [*thinned, (round(elapsed, 1), overall)]
         names, starts = self.plan.job.scenarios, np.arange(0, planned.size, math.ceil(planned.size / MOST_ROWS))
         shares = np.minimum(np.add.reduceat(done, starts) / np.add.reduceat(planned, starts), 1)
         rows = zip(starts, np.diff(starts, append=planned.size), shares, np.fmax.reduceat(widest, starts), strict=True)

@@ -14,6 +14,8 @@ from ruindask.engine.variables import meaning
 from ruindask.solvers.method import Answer, Values
 
 FORMAT_VERSION = 1
+# Only failed checks, whose sentences are the longest and hold figures, come in such numbers.
+MOST_REMARKS = 30
 MISSED_TOLERANCE = (
     "the tolerance was not met in some cells, within the finest mesh or the budget of samples (max_samples). "
     "Their intervals are wider, and hold."
@@ -60,6 +62,9 @@ class Remarks:
         for kind, about in self._about.items():
             for sentence, scenarios in getattr(receipt, kind).items():
                 about.setdefault(sentence, np.zeros(len(self.plan.job.scenarios), bool))[scenarios] = True
+            while len(about) > MOST_REMARKS:
+                # Which ones stay must not depend on the order in which parts finish.
+                del about[max(about, key=lambda sentence: (len(sentence), sentence))]
 
     def _sentences(self, kind: str) -> list[str]:
         sentences = []

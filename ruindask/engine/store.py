@@ -168,12 +168,12 @@ class Store(Destination):
         import zarr
 
         try:
-            group = zarr.open_group(self.location, mode="r", use_consolidated=False)
+            group: Any = zarr.open_group(self.location, mode="r", use_consolidated=False)
             return (
                 bool(root["consolidated_metadata"])
-                and all(group[name].shape == self.plan.shape(name) for name in self.plan.dimensions)  # type: ignore[union-attr]
+                and all(group[name].shape == self.plan.shape(name) for name in self.plan.dimensions)
                 and all(
-                    np.array_equal(group[name][:], values, equal_nan=values.dtype.kind == "f")  # type: ignore[index]
+                    np.array_equal(group[name][:], values, equal_nan=values.dtype.kind == "f")
                     for name, (_, values, _) in results.coordinates(self.plan).items()
                 )
             )

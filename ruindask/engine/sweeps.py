@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -69,13 +70,26 @@ def count(sweeps: list[tuple[Path, list[Any]]]) -> int:
     return math.prod(len(values) for _, values in sweeps)
 
 
+def _labels(values: list[Any]) -> list[str]:
+    """Values with the fewest digits, from six on, that tell them apart."""
+    for digits in (6, 9, 12, 17):
+        labels = [str(value) if isinstance(value, str | bool) else format(value, f".{digits}g") for value in values]
+        if len(set(labels)) == len(set(values)):
+            break
+    return [re.sub(r"^[\d.]+e\+(0\d|1[0-4])$", lambda match: f"{float(match[0]):.0f}", label) for label in labels]
+
+
 def expand(table: Mapping[str, Any], sweeps: list[tuple[Path, list[Any]]]) -> Iterator[tuple[str, Mapping[str, Any]]]:
     """Each combination, the last sweep running fastest, with the suffix of its name."""
-    for combination in itertools.product(*(values for _, values in sweeps)):
-        filled, labels = table, []
-        for (path, _), value in zip(sweeps, combination, strict=True):
+    choices = [
+        [
+            (path, value, f"{coordinate_name(path)}={label}")
+            for value, label in zip(values, _labels(values), strict=True)
+        ]
+        for path, values in sweeps
+    ]
+    for combination in itertools.product(*choices):
+        filled = table
+        for path, value, _ in combination:
             filled = _replaced(filled, path, value)
-            labels.append(
-                f"{coordinate_name(path)}={value if isinstance(value, str | bool) else format(value, '.12g')}"
-            )
-        yield f"[{', '.join(labels)}]" if labels else "", filled
+        yield f"[{', '.join(label for _, _, label in combination)}]" if combination else "", filled

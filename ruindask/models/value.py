@@ -60,7 +60,7 @@ def _canonical(content: object) -> bytes:
     if isinstance(content, Value):
         return content.fingerprint.encode()
     if isinstance(content, np.ndarray):
-        return repr(content.shape).encode() + hashlib.sha256(np.ascontiguousarray(content)).digest()
+        return repr(content.shape).encode() + hashlib.sha256(content.tobytes()).digest()
     if isinstance(content, dict):
         return b"{" + _canonical(sorted(content.items())) + b"}"
     if isinstance(content, list | tuple):

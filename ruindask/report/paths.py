@@ -60,6 +60,7 @@ def plot_paths(
         axes.set(
             xlabel="period" if isinstance(model, Account) else "time" if timed else "expected claims", ylabel="surplus"
         )
+        axes.locator_params("x", integer=isinstance(model, Account))
         axes.yaxis.set_major_formatter(figures.SHORT_AMOUNTS)
         figures.set_title(axes, f"{name}{premium}: {sum(path.ruined for path in paths)} of {count} paths ruined")
     return figures.save(figure, out)

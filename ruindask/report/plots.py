@@ -78,6 +78,8 @@ def _scale(axes: Any, cells: xr.Dataset, name: str, x: str) -> None:
     else:
         axes.set_xscale("log" if _is_geometric(along[np.isfinite(along)]) else "linear")
         axes.xaxis.set_major_formatter(figures.SHORT_AMOUNTS)
+        if axes.get_xscale() == "linear" and np.all(along == np.round(along)):
+            axes.locator_params("x", integer=True)
     if not name.endswith("cdf") and positive.size and positive.max() > 30 * positive.min():
         axes.set_yscale("log")
         floor = max(positive.min(), 1e-12 * positive.max()) if positive.size > MARKED_UP_TO else positive.min()

@@ -17,13 +17,15 @@ from ruindask.engine.plan import Plan
 from ruindask.report import numbers
 
 MOST_SCENARIOS, MOST_ROWS, MOST_COLUMNS = 16, 11, 4
-#: The results that are shown, each with its title and the dimensions that may serve as its rows.
+# More scenarios than this share one table, with a few rows each.
+MOST_APART, ROWS_IN_A_SWEEP = 4, 3
+#: The results that are shown, each with its title and the dimension along its rows.
 SECTIONS = {
-    "psi": ("Ruin probability", ("capital",)),
-    "required_capital": ("Required capital", ("target",)),
-    "required_loading": ("Required loading", ("capital",)),
-    "ruin_time_cdf": ("Share of all ruin that comes within the horizon", ("horizon",)),
-    "deficit_cdf": ("Distribution of the deficit at ruin", ("deficit",)),
+    "psi": ("Ruin probability", "capital"),
+    "required_capital": ("Required capital", "target"),
+    "required_loading": ("Required loading", "capital"),
+    "ruin_time_cdf": ("Share of all ruin that comes within the horizon", "horizon"),
+    "deficit_cdf": ("Distribution of the deficit at ruin", "deficit"),
 }
 SIDE_BY_SIDE = {"level": ("value_at_risk", "tail_value_at_risk"), "amount": ("cdf", "stop_loss_premium")}
 FACTS = (
@@ -50,44 +52,47 @@ def _cell(cells: xr.Dataset, name: str, at: dict[str, int]) -> str:
     return numbers.with_interval(*(cells[name + end][at].item() for end in ("", "_lower", "_upper")))
 
 
-def _surface(cells: xr.Dataset, name: str) -> Iterator[RenderableType]:
-    title, preferred = SECTIONS[name]
-    dimensions = [str(dimension) for dimension in cells[name].dims]
-    across = next(dimension for dimension in dimensions if dimension not in preferred)
-    down = [*(d for d in dimensions if d not in (across, *preferred)), *preferred]
-    labels = {d: [numbers.coordinate(value) for value in cells[d].values] for d in dimensions}
-    shown = {
-        d: range(cells.sizes[d]) if d == down[-1] else numbers.spread_out(cells.sizes[d], MOST_COLUMNS)
-        for d in dimensions
-    }
-    rows = []
-    for indices in itertools.product(*(shown[d] for d in down)):
+def _rows(cells: xr.Dataset, down: list[str]) -> Iterator[tuple[list[str], dict[str, int]]]:
+    """The labels and the place of each row. Only the innermost dimension and the scenarios are shown in full."""
+    shown = [
+        numbers.spread_out(cells.sizes[d], MOST_SCENARIOS if d in (down[-1], "scenario") else MOST_COLUMNS)
+        for d in down
+    ]
+    for indices in itertools.product(*shown):
         at = dict(zip(down, indices, strict=True))
-        rows.append(
-            [*(labels[d][i] for d, i in at.items()), *(_cell(cells, name, at | {across: i}) for i in shown[across])]
-        )
-    yield Text(f"\n{title}")
-    yield _table([*down, *(f"{across.replace('_', ' ')} {labels[across][i]}" for i in shown[across])], rows)
+        yield [numbers.coordinate(cells[d].values[i]) for d, i in at.items()], at
+
+
+def _results(cells: xr.Dataset) -> Iterator[RenderableType]:
+    scenario = ["scenario"] if "scenario" in cells.dims else []
+    for name, (title, inner) in SECTIONS.items():
+        if name in cells:
+            across, *outer = (str(d) for d in cells[name].dims if d not in ("scenario", inner))
+            down, columns = [*scenario, *outer, inner], numbers.spread_out(cells.sizes[across], MOST_COLUMNS)
+            headings = [
+                f"{across.replace('_', ' ')} {numbers.coordinate(value)}" for value in cells[across].values[columns]
+            ]
+            rows = [
+                [*labels, *(_cell(cells, name, at | {across: i}) for i in columns)] for labels, at in _rows(cells, down)
+            ]
+            yield Text(f"\n{title}")
+            yield _table([*down, *headings], rows, left=len(scenario))
+    for axis, names in SIDE_BY_SIDE.items():
+        if names[0] in cells:
+            rows = [
+                [*labels, *(_cell(cells, name, at) for name in names)] for labels, at in _rows(cells, [*scenario, axis])
+            ]
+            yield Text()
+            yield _table([*scenario, axis, *(name.replace("_", " ") for name in names)], rows, left=len(scenario))
+    yield Text()
 
 
 def _scenario(cells: xr.Dataset) -> Iterator[RenderableType]:
     yield Text.assemble((str(cells.scenario.item()), "bold"), f": {cells.severity.item()}, by {cells.method.item()}")
-    for name in SECTIONS:
-        if name in cells:
-            yield from _surface(cells, name)
-    for axis, names in SIDE_BY_SIDE.items():
-        if names[0] in cells:
-            rows = [
-                [numbers.coordinate(value), *(_cell(cells, name, {axis: i}) for name in names)]
-                for i, value in enumerate(cells[axis].values)
-            ]
-            yield Text()
-            yield _table([axis, *(name.replace("_", " ") for name in names)], rows)
-    yield Text()
+    yield from _results(cells)
+    hidden = {"reinsurance_premium"} | ({"net_loading"} if "loading" in cells.dims else set())
     for name in FACTS:
-        if name in cells and not (name == "reinsurance_premium" and cells[name] == 0):
-            if name == "net_loading" and cells.reinsurance_premium == 0 and "loading" in cells.dims:
-                continue
+        if name in cells and not (name in hidden and cells.reinsurance_premium == 0):
             places = [{str(cells[name].dims[0]): i} for i in range(cells[name].size)] if cells[name].dims else [{}]
             shown = ", ".join(_cell(cells, name, at) for at in places)
             yield Text(f"{name.replace('_', ' ')}: {'none' if np.isnan(cells[name]).all() else shown}")
@@ -104,12 +109,18 @@ def _check_line(results: xr.Dataset, cells: xr.Dataset) -> Iterator[RenderableTy
 def results_table(results: xr.Dataset) -> Iterator[RenderableType]:
     """A sample of the surface that fits a screen or a few. Only the chunks that hold it are read."""
     most = {"scenario": MOST_SCENARIOS, "loading": MOST_COLUMNS, "premium_rate": MOST_COLUMNS}
+    apart = results.sizes["scenario"] <= MOST_APART
+    rows = MOST_ROWS if apart else ROWS_IN_A_SWEEP
     wanted = [*SECTIONS, *FACTS, *itertools.chain(*SIDE_BY_SIDE.values())]
     cells = results[[name for name in results if str(name).removeprefix("check_").startswith(tuple(wanted))]]
-    chosen = {d: numbers.spread_out(size, most.get(str(d), MOST_ROWS)) for d, size in cells.sizes.items()}
+    chosen = {d: numbers.spread_out(size, most.get(str(d), rows)) for d, size in cells.sizes.items()}
     cells = cells.isel(chosen).compute(scheduler="synchronous")
-    for index in range(cells.sizes["scenario"]):
-        yield from _scenario(cells.isel(scenario=index))
+    if apart:
+        for index in range(cells.sizes["scenario"]):
+            yield from _scenario(cells.isel(scenario=index))
+    else:
+        yield Text(f"{results.sizes['scenario']:,} scenarios, by {', '.join(dict.fromkeys(cells.method.values))}")
+        yield from _results(cells)
     yield from _check_line(results, cells)
     for note in results.attrs.get("notes", ()):
         yield Text(f"Note: {note}")
@@ -158,7 +169,7 @@ def plan_table(plan: Plan) -> Iterator[RenderableType]:
             "scenarios": f"{len(plan.job.scenarios):,}",
             "grid": surface,
             "method": ", ".join(dict.fromkeys(plan.labels["method"])),
-            "work": f"{bound}{plan.tasks:,.0f} tasks; {bound}roughly {numbers.duration(plan.seconds.sum())} of CPU time",
+            "work": f"{bound}{plan.tasks:,.0f} tasks, and roughly {numbers.duration(plan.seconds.sum())} of CPU time",
             "memory": f"up to about {numbers.size(WORKER_BYTES + plan.task_memory)} for each worker",
             "store": f"{plan.cells:,} values; {numbers.size(8 * plan.cells)} before compression",
         }

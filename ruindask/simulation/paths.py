@@ -42,8 +42,8 @@ class _Paths(Simulation[RiskProcess]):
         from ruindask.simulation.kernels.paths import Process
         from ruindask.simulation.tables import quantile_table
 
-        tables = (quantile_table(law).table for law in (self.model.claims, waits_of(self.model)))
-        return Process(*tables, self.model.premium_rate(self.grid["loading"]), self.model.interest)  # type: ignore[call-arg]
+        claims, waits = (quantile_table(law).table for law in (self.model.claims, waits_of(self.model)))
+        return Process(claims, waits, self.model.premium_rate(self.grid["loading"]), self.model.interest)
 
     @property
     def _table_error(self) -> float:

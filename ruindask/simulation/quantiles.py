@@ -50,7 +50,7 @@ class SampledCapital(Wrapper):
         found, met = np.empty((3, curves.shape[1], targets.size, curves.shape[3])), True
         for row, column, horizon in np.ndindex(found.shape[1:]):
             curve = curves[:, row, :, horizon]
-            found[:, row, column, horizon] = crossing(capital, curve, targets[column])
+            found[:, row, column, horizon] = crossing(capital, curve, float(targets[column]))
             nearest = min(np.searchsorted(capital, found[0, row, column, horizon]), capital.size - 1)
             met &= bool(curve[2, nearest] - curve[0, nearest] <= self.inner.allowed_error(targets[column]))
         result = with_interval("required_capital", *(found if "horizon" in self.grid else found[..., 0]))

@@ -115,7 +115,8 @@ class AggregateSobol(Simulation[AggregateLoss], AggregateMethod):
         return means.mean(axis=0) + above_cap, error + _table_error(total) * means.mean(axis=0)
 
     def estimate(self, counts: np.ndarray, points: np.ndarray) -> Values:
-        edges, values = self._edges, {}
+        edges = self._edges
+        values: Values = {}
         above = np.pad(exceeding(counts[:, 0]), ((0, 0), (0, 1)))
         survival, error = self.mean_and_error(above, points, _table_error(self.model))
         stop_loss, stop_loss_error = self._stop_losses(counts, points)

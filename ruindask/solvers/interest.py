@@ -84,9 +84,8 @@ class InterestVolterra(Solver[RiskProcess]):
         x, weights = claims.quadrature(np.unique(mesh), smooth=False)
         significant = weights > 1e-20 * claims.mean
         x, weights = np.append(x[significant], far), np.append(weights[significant], claims.stop_loss(max(far, top)))
-        rows = np.zeros(-(-kernel.size // ROW) * ROW)
-        rows[1 : kernel.size] = kernel[1:] / (step * np.arange(1, kernel.size))
-        rows = rows.reshape(-1, ROW)
+        rows = np.zeros((-(-kernel.size // ROW), ROW))
+        rows.flat[1 : kernel.size] = kernel[1:] / (step * np.arange(1, kernel.size))
         slope = premium - kernel[:1].sum()
 
         def exponent(v: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The compiled loops of the deterministic methods."""
 
 import numpy as np
-from numba import uint64
+from numpy import uint64
 
 from ruindask.solvers.compiled import summing_kernel
 
@@ -35,7 +35,7 @@ def recur(plain: np.ndarray, by_rank: np.ndarray, source: np.ndarray, divisor: n
 
 @summing_kernel
 def power_sums(ratio: np.ndarray, weight: np.ndarray, reach: np.ndarray, terms: int) -> np.ndarray:
-    """Re Σ weight · ratio^j for each j below `terms`. Entries come `LANES` at a time, each lot with its `reach` in j."""
+    """Re Σ weight · ratio^j for each j below `terms`. Entries come in lots of `LANES`, each with its `reach`."""
     sums = np.zeros(terms)
     for lot in range(reach.size):
         span = slice(lot * LANES, (lot + 1) * LANES)

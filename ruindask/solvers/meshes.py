@@ -101,4 +101,4 @@ def over_meshes(positions: Floats, refine: Refine, allowed: Callable[[Floats], F
 
 
 def _in_all(holds: np.ndarray) -> np.ndarray:
-    return np.atleast_2d(holds).all(axis=0)
+    return np.asarray(np.atleast_2d(holds).all(axis=0))

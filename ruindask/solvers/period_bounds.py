@@ -51,7 +51,7 @@ def _period_total(claims: AggregateLoss, step: float, count: int, up: bool) -> t
     # The atom at 0 is exact for any law.
     exact = np.append(0, nodes[nodes > 0])
     masses = np.append(min(1 - claims.chance_of_loss, rounded[0]), rounded[exact[1:]])
-    rest = rounded - np.bincount(exact, masses, count)
+    rest = rounded - np.bincount(exact, masses, count).astype(float)
     return Amounts(step * exact, masses, rest), rounded, float(noise.sum() / np.sqrt(count))
 
 

@@ -81,6 +81,6 @@ def atom_tails(law: Severity, step: float, count: int) -> Floats:
     """1 − P(the claim is an atom of at most k steps), for a law whose atoms lie on the nodes."""
     values, masses = law.atoms
     nodes = np.minimum(np.round(values / step), count).astype(int)
-    above = np.cumsum(np.bincount(nodes, masses, count + 1)[::-1])[::-1][1:]
+    above = np.cumsum(np.bincount(nodes, masses, count + 1)[::-1], dtype=float)[::-1][1:]
     continuous = 1 - float(masses.sum())
     return above + (continuous if continuous > 1e-14 else 0.0)

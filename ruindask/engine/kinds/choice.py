@@ -41,9 +41,8 @@ class Registry:
             if method.objection() is None and (name != "auto" or method.suits_auto()):
                 return type(method)
         fitting = dict.fromkeys(kind.name for kind in self.methods if not kind(model, grid, settings).objection())
-        raise InputError(
-            f"the method {name!r} does not fit: {candidates[0].objection()}. Use {', '.join(map(repr, fitting))} or 'auto'."
-        )
+        others = ", ".join(map(repr, fitting))
+        raise InputError(f"the method {name!r} does not fit: {candidates[0].objection()}. Use {others} or 'auto'.")
 
     def choose_for(self, request: Request, model: Any, grid: Grid) -> "Choice":
         main = self.choose(request.settings.name, model, grid, request.settings)

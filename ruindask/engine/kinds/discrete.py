@@ -72,7 +72,7 @@ class DiscreteKind(Kind):
 
         def facts(index: int, grid: Grid) -> Method[Any]:
             process, price = accounts[index].process, accounts[index].reinsurance_premium
-            values = {
+            values: dict[str, Any] = {
                 "expected_loss": process.claims.mean,
                 "loss_variance": process.claims.variance,
                 "reinsurance_premium": price,

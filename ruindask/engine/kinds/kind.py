@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ruindask.engine.builder import Builder
-from ruindask.models.value import Floats
 from ruindask.solvers.method import Answer, Grid, Method, Settings, Solver, Summary, Values
 
 Dimensions = tuple[str, ...]
@@ -52,7 +51,7 @@ class Outline:
     calculations: list[Calculation]
     #: Text along `scenario`.
     labels: dict[str, list[str]]
-    axes: dict[str, Floats] = field(default_factory=dict)
+    axes: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 class Kind(ABC):

@@ -1,7 +1,7 @@
 """Kernels on partial sums of ladder heights, for ultimate ruin in the classical model."""
 
 import numpy as np
-from numba import uint64
+from numpy import uint64
 
 from ruindask.simulation.kernels.shared import (
     TILE,

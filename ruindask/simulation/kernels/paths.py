@@ -7,7 +7,7 @@ so one path serves every capital, premium rate and horizon.
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
+from numpy import uint64
 
 from ruindask.simulation.kernels.shared import TILE, Buckets, Net, Table, bucket_of, draw, keep, open_tile
 from ruindask.solvers.compiled import kernel

@@ -7,7 +7,7 @@ unsigned in the hot loops, which spares numba's test for negative ones and lets 
 from typing import NamedTuple
 
 import numpy as np
-from numba import uint64
+from numpy import uint64
 
 from ruindask.solvers.compiled import kernel
 
@@ -152,9 +152,9 @@ def draw(
 
 
 @kernel
-def bucket_of(buckets: Buckets, value: float) -> int:
+def bucket_of(buckets: Buckets, value: float) -> np.int64:
     """The number of edges below a value."""
-    entry = (max(np.float64(value).view(np.int64), 0) >> buckets.shift) - buckets.first
+    entry = (np.maximum(np.float64(value).view(np.int64), 0) >> buckets.shift) - buckets.first
     bucket = np.int64(buckets.guide[min(max(entry, 0), buckets.guide.size - 1)])
     while buckets.edges[bucket] < value:
         bucket += 1
@@ -176,7 +176,7 @@ def locate(buckets: Buckets, values: np.ndarray, count: int, found: np.ndarray) 
 
 
 @kernel
-def keep(values: np.ndarray, kept: np.ndarray, count: int) -> int:
+def keep(values: np.ndarray, kept: np.ndarray, count: int) -> np.int64:
     """Move the kept values to the front, in order, and return their number."""
     size = uint64(0)
     for i in range(uint64(count)):

@@ -1,7 +1,7 @@
 """Kernels on sums of a random number of claims."""
 
 import numpy as np
-from numba import uint64
+from numpy import uint64
 
 from ruindask.simulation.kernels.shared import TILE, Net, Table, draw, keep, open_tile
 from ruindask.solvers.compiled import kernel
