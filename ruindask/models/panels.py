@@ -120,7 +120,8 @@ class Panels:
     def _from_edge(self, panel: np.ndarray, distance: Floats, side: float) -> Floats:
         """The integral over `distance` inwards from the left (-1) or right (+1) edge of each panel."""
         stop = side * (1 - distance / self._half_width[panel])
-        return distance * self._mean_between(self._powers[:, panel], side, stop)
+        # Where the function underflows, its polynomial may dip below 0.
+        return np.maximum(distance * self._mean_between(self._powers[:, panel], side, stop), 0.0)
 
     def head(self, x: Floats) -> Floats:
         """The integral up to x."""

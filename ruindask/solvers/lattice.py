@@ -73,6 +73,6 @@ class Lattice(Solver[RiskProcess]):
         error = 2 * EPSILON * value
         for row, rho in enumerate(rhos):
             value[row, positive], error[row, positive] = over_meshes(
-                capital[positive], partial(self._refine, rho, capital[positive]), self.allowed_error
+                capital[positive], partial(self._refine, rho, capital[positive]), self.allowed_error, certain=True
             )
         return probability_within("psi", value, error)

@@ -13,6 +13,7 @@ STENCIL = 6
 REACH = 16
 #: A mesh runs this far past its largest position, so that the stencil stays centred there.
 OVERHANG = 17 / 16
+CAUTION = 5
 MESH_INTERVAL = "The mesh error, at several times its estimate from successive halvings, plus rounding."
 
 
@@ -62,7 +63,8 @@ def extrapolated(levels: Iterable[Estimate]) -> Iterator[Estimate]:
             recent.append(fine.value + (fine.value - coarse.value) / 3)
         coarse = fine
         if len(recent) == 3:
-            change = np.maximum(2 * np.abs(recent[2] - recent[1]), np.abs(recent[1] - recent[0]) / 2)
+            last, earlier = np.abs(recent[2] - recent[1]), np.abs(recent[1] - recent[0])
+            change = np.maximum(2 * last, earlier / 2)
             yield Estimate(recent[2], change + fine.error, 2 * fine.noise)
 
 
@@ -74,10 +76,14 @@ def doubling(first: int, last: int) -> list[int]:
     return [first << step for step in range((last // first).bit_length())]
 
 
-def over_meshes(positions: Floats, refine: Refine, allowed: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+def over_meshes(
+    positions: Floats, refine: Refine, allowed: Callable[[Floats], Floats], certain: bool = False
+) -> tuple[Floats, Floats]:
     """Values and errors at positive positions, which may spread over any number of decades.
 
-    The largest positions are served first; those that a mesh serves badly get their own.
+    The largest positions are served first; those that a mesh serves badly get their own. Errors that are estimates
+    rather than `certain` are widened: within the tolerance that costs nothing, and a mesh that ends short of it may
+    not have begun to converge.
     """
     pending = np.argsort(positions, kind="stable")
     served = []
@@ -86,13 +92,16 @@ def over_meshes(positions: Floats, refine: Refine, allowed: Callable[[Floats], F
         chosen = pending[positions[pending] >= top / REACH]
         near = positions[chosen] >= top / 4
         for value, error, noise in refine(top, chosen):
-            limit = allowed(value)
+            # A little is kept for the rounding of the interval's ends.
+            limit = 0.99 * allowed(value)
             met = _in_all(error + noise <= limit)
             if np.all(_in_all((error + noise <= limit) | (error <= noise))[near]):
                 break
         noisiness = np.atleast_2d(noise / limit).max(axis=0)
         accepted = met | (near & (noisiness <= max(0.25, 4 * noisiness[-1]))) | (positions[chosen] == top)
-        served.append((chosen[accepted], value[..., accepted], (error + noise)[..., accepted]))
+        reported = (1 if certain else CAUTION) * error + noise
+        reported = np.where(error + noise <= limit, np.minimum(reported, limit), reported)
+        served.append((chosen[accepted], value[..., accepted], reported[..., accepted]))
         pending = pending[~np.isin(pending, chosen[accepted])]
     if not served:
         return np.empty(0), np.empty(0)

@@ -46,7 +46,7 @@ class Recursion(Solver[DiscreteProcess]):
 
     @property
     def tolerances(self) -> tuple[float, float]:
-        return super().tolerances if self.settings.has_tolerance else (1e-4 if self._jumps else 1e-7, 0.0)
+        return super().tolerances if self.settings.has_tolerance else (1e-3 if self._jumps else 1e-7, 0.0)
 
     @property
     def _periods(self) -> int:
@@ -134,7 +134,6 @@ class Recursion(Solver[DiscreteProcess]):
 
     def solve(self) -> Values:
         positions = np.maximum(self.grid["capital"], self._scale)
-        value, error = over_meshes(
-            positions, self._refine_bounds if self._jumps else self._refine_smooth, self.allowed_error
-        )
+        refine = self._refine_bounds if self._jumps else self._refine_smooth
+        value, error = over_meshes(positions, refine, self.allowed_error, certain=self._jumps)
         return probability_within("psi", value.T, error.T)

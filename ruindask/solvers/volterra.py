@@ -15,7 +15,9 @@ from ruindask.solvers.lundberg import capped_coefficient
 from ruindask.solvers.meshes import MESH_INTERVAL, OVERHANG, Estimate, doubling, extrapolated, interpolate, over_meshes
 from ruindask.solvers.method import Solver, Values, probability_within
 
-MESHES = doubling(64, 2**19)
+# Cells wider than the claims all give the Cramér–Lundberg limit, and would agree while ψ still swings around it.
+# Starting this fine, they can be that wide only where the swings have died out.
+MESHES = doubling(512, 2**19)
 # Meshes up to this size are kept for the next loading.
 SHARED_UP_TO = 2**14
 _shared_cells = lru_cache(maxsize=48)(Cells)
@@ -90,7 +92,7 @@ class Volterra(Solver[RiskProcess]):
 
         at_zero = rho * claims.stop_loss(deficit) / claims.mean if deficit else rho
         value, error = np.full(capital.size, at_zero), np.full(capital.size, (64 if deficit else 2) * EPSILON * at_zero)
-        value[positive], error[positive] = over_meshes(amounts, refine, lambda psi: 0.99 * self.allowed_error(psi))
+        value[positive], error[positive] = over_meshes(amounts, refine, self.allowed_error)
         return value, error
 
     def solve(self) -> Values:

@@ -15,8 +15,8 @@ from ruindask.solvers.classical import ultimate_objection
 from ruindask.solvers.meshes import Estimate, doubling, extrapolated, interpolate, over_meshes
 from ruindask.solvers.method import Solver, Values, probability_within
 
-MESHES = doubling(256, 2**18)
-PADDING = 8
+FEWEST_CELLS, PILOT_CELLS, LONGEST_FFT = 1024, 4096, 2**21
+PADDINGS = (4, 8, 16, 32)
 # The first cells feel the barrier at 0 on the lattice's own scale, and are left out.
 BOUNDARY_CELLS = 3
 
@@ -66,8 +66,8 @@ class WienerHopf(Solver[RiskProcess]):
         kept = premium_rate * waiting.stop_loss(caps / premium_rate) < loading * claims.mean / 2
         return float(caps[kept & (caps * drift > 2 * spread)].min(initial=caps[-1]))
 
-    def _on_mesh(self, premium_rate: float, capital: Floats, step: float, count: int) -> Estimate:
-        claims, size = self.model.claims, PADDING * count
+    def _on_mesh(self, premium_rate: float, capital: Floats, step: float, count: int, padding: int) -> Estimate:
+        claims, size = self.model.claims, padding * count
         claim_tails = Cells(claims, step, count).lattice_tails(keep_variance=True)
         wait_tails = Cells(self._waiting, step / premium_rate, count).lattice_tails(keep_variance=True)
         z = np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
@@ -75,28 +75,43 @@ class WienerHopf(Solver[RiskProcess]):
         # (1 − f) / (1 − 1/z), which has no zero on the circle.
         reduced = down * (1 - (1 - z) * up) - z * up
         logs = fft.irfft(np.log(np.abs(reduced)) + 1j * np.unwrap(np.angle(reduced)))
-        rising = np.append(0.0, logs[1 : size // 2])
+        # Positive and negative powers wrap around towards each other, and are parted where both have died out.
+        sizes = np.abs(logs).reshape(padding, count).max(axis=1)
+        rising = np.append(0.0, logs[1 : count * int(np.argmin(sizes[1:-1]) + 1) + count // 2])
         drift = float(reduced[0].real)
         kept = 1 - claims.stop_loss(step * count) / (step * drift)
         masses = fft.irfft(np.exp(rising.sum() - fft.rfft(rising, size)))[:count]
-        value, roughness = interpolate(np.cumsum(masses)[BOUNDARY_CELLS:], capital / step - 0.5 - BOUNDARY_CELLS)
+        survival, index = np.cumsum(masses)[BOUNDARY_CELLS:], np.append(capital, 0.0) / step - 0.5 - BOUNDARY_CELLS
+        (value, reaching_zero), (roughness, _) = (np.split(found, [-1]) for found in interpolate(survival, index))
         # Spitzer's formula, with half of the walk's visits to the node 0 counted as above it.
         at_zero = math.exp(rising.sum() + logs[0] / 2)
+        # Within the first cells the values are extrapolated, and can be no better than they are at 0.
+        roughness += (index[:-1] < 0) * np.abs(reaching_zero - at_zero)
         value, roughness = np.where(capital > 0, value, at_zero), np.where(capital > 0, roughness, 0.0)
         rounding = EPSILON * (1000 + 100 * float(up[0].real) / drift + math.sqrt(size))
         return Estimate(1 - kept * value, roughness, np.full(capital.size, rounding))
 
     def _refine(self, premium_rate: float, top: float, chosen: np.ndarray) -> Iterator[Estimate]:
-        capital, extent, count = self.grid["capital"][chosen], 2 * top, 4096
-        for _ in range(20):
-            short, long = (self._on_mesh(premium_rate, capital, extent / count, n).value for n in (count, 2 * count))
-            range_error = 4 * np.abs(long - short)
-            if np.all(range_error <= np.maximum(self.allowed_error(long) / 4, 1e-11)):
+        capital, extent = self.grid["capital"][chosen], 2 * top
+
+        def change(padding: int, cells: int, longer_padding: int) -> tuple[Floats, Floats]:
+            """The error that a longer mesh or FFT reveals, and how much is tolerable. Heavy tails converge slowly."""
+            base, longer = (
+                self._on_mesh(premium_rate, capital, extent / PILOT_CELLS, *sizes).value
+                for sizes in ((PILOT_CELLS, padding), (cells, longer_padding))
+            )
+            return 16 * np.abs(longer - base), np.maximum(self.allowed_error(longer) / 2, 1e-10)
+
+        padding = next((p for p in PADDINGS if np.all(np.less(*change(p, PILOT_CELLS, 2 * p)))), PADDINGS[-1])
+        # A longer range coarsens the mesh, so the search for one stops early.
+        for doublings in range(7):
+            range_error, tolerable = change(padding, 2 * PILOT_CELLS, 2 * padding)
+            if np.all(range_error <= tolerable) or doublings == 6:
                 break
             extent *= 2
-        else:
-            extent /= 2
-        for value, error, noise in extrapolated(self._on_mesh(premium_rate, capital, extent / n, n) for n in MESHES):
+        counts = doubling(FEWEST_CELLS, LONGEST_FFT // padding)
+        levels = (self._on_mesh(premium_rate, capital, extent / count, count, padding) for count in counts)
+        for value, error, noise in extrapolated(levels):
             yield Estimate(value, error, noise + range_error)
 
     def solve(self) -> Values:

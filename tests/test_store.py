@@ -1,0 +1,234 @@
+"""Stores: what they hold, what they refuse, and how they resume, within one process."""
+
+import json
+import shutil
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from support import assert_same_results, command
+
+import ruindask as rd
+from ruindask.engine import files, sinks, tasks
+from ruindask.engine.job import load
+from ruindask.engine.plan import Plan
+from ruindask.engine.results import FORMAT_VERSION
+from ruindask.engine.store import Store
+from ruindask.simulation.sampling import Simulation
+from ruindask.solvers.volterra import Volterra
+
+STORES = Path(__file__).parent / "stores"
+JOB = {
+    "scenario": [{"name": "a", "severity": {"family": "lomax", "shape": 2.5, "scale": [1, 2]}}],
+    "grid": {"capital": [1, 10], "loading": [0.1, 0.3], "target": 0.01},
+    "method": {"name": "sobol", "samples": 1024, "block_size": 128, "replicates": 8},
+}
+BLOCKS = 2 * 8 * 8
+
+
+class Stop(BaseException):
+    pass
+
+
+@pytest.fixture(scope="module")
+def undisturbed():
+    return rd.run(JOB)
+
+
+@pytest.fixture
+def blocks(monkeypatch):
+    """Counts the blocks that are computed, and stops the run at `limit`."""
+    compute, state = Simulation.compute, {"computed": 0, "limit": None}
+
+    def counted(self, block):
+        if state["computed"] == state["limit"]:
+            state["limit"] = None
+            raise Stop
+        state["computed"] += 1
+        return compute(self, block)
+
+    monkeypatch.setattr(Simulation, "compute", counted)
+    return state
+
+
+def stopped_at(limit, blocks, job=JOB):
+    blocks["limit"] = limit
+    with pytest.raises(Stop):
+        rd.run(job, "out.zarr")
+
+
+def test_plain_xarray_opens_a_store_lazily_and_without_a_warning(here, undisturbed):
+    rd.run(JOB, "out.zarr")
+    with warnings.catch_warnings(action="error"):
+        for opened in (
+            xr.open_zarr("out.zarr"),
+            xr.open_zarr("out.zarr", consolidated=False),
+            rd.open_results("out.zarr"),
+        ):
+            assert opened.psi.chunks is not None
+            xr.testing.assert_identical(opened.compute(), undisturbed)
+    assert undisturbed.psi.dims == ("scenario", "loading", "capital")
+    assert undisturbed.convolution.dims == ("scenario", "order", "capital")
+    assert "complete" in command("status", "out.zarr").out
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_store_of_every_format_version_opens_whole(version, tmp_path):
+    shutil.unpack_archive(STORES / f"format-{version}.tar.gz", tmp_path, filter="data")
+    with warnings.catch_warnings(action="error"):
+        found = rd.open_results(tmp_path / "store.zarr").compute()
+    expected = json.loads((STORES / f"format-{version}.json").read_text())
+    assert set(found.variables) == set(expected)
+    for name, values in expected.items():
+        np.testing.assert_array_equal(found[name].values, np.array(values, dtype=found[name].dtype))
+    assert [command(verb, tmp_path / "store.zarr").code for verb in ("show", "status")] == [0, 0]
+
+
+def test_a_store_from_the_future_is_refused(here):
+    rd.run(JOB, "out.zarr")
+    root = here / "out.zarr" / "zarr.json"
+    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 99'))
+    with pytest.raises(rd.InputError, match="Upgrade"):
+        rd.open_results("out.zarr")
+
+
+@pytest.mark.parametrize("limit", [0, 5, 37, 70, 127])
+def test_a_resumed_run_redoes_no_block(here, blocks, undisturbed, limit):
+    stopped_at(limit, blocks)
+    with pytest.warns(rd.RuinWarning, match="unfinished"):
+        assert rd.open_results("out.zarr").psi[1].isnull().all()
+    assert "unfinished: the run has stopped" in command("status", "out.zarr").out
+    assert_same_results(rd.run(JOB, "out.zarr"), undisturbed)
+    assert blocks["computed"] == BLOCKS
+    assert len(list((here / "out.zarr" / "_ruindask" / "saved").iterdir())) == 4
+
+
+def test_sampling_to_a_tolerance_resumes_to_the_same_stop(here, blocks):
+    job = JOB | {"method": {"name": "sobol", "tolerance": 4e-4, "samples": 256, "block_size": 128, "replicates": 8}}
+    expected, needed = rd.run(job), blocks["computed"]
+    blocks["computed"] = 0
+    for limit in (needed // 3, 2 * needed // 3):
+        stopped_at(limit, blocks, job)
+    assert_same_results(rd.run(job, "out.zarr"), expected)
+    assert blocks["computed"] == needed
+
+
+def test_a_run_may_resume_with_another_block_size(here, blocks, undisturbed):
+    stopped_at(90, blocks)
+    assert_same_results(rd.run(JOB | {"method": JOB["method"] | {"block_size": 256}}, "out.zarr"), undisturbed)
+
+
+def test_a_slow_batch_saves_its_scenarios_as_it_goes(here, monkeypatch):
+    job = {
+        "scenario": {"severity": {"family": "lomax", "shape": 3, "scale": [1, 2, 3]}},
+        "grid": {"capital": 5, "loading": 0.1},
+    }
+    expected, solve, solved = rd.run(job), Volterra.solve, []
+
+    def counted(self):
+        solved.append(self.model.claims.scale)
+        if solved == [1, 2, 3]:
+            raise Stop
+        return solve(self)
+
+    monkeypatch.setattr(Volterra, "solve", counted)
+    monkeypatch.setattr(tasks, "SECONDS_BETWEEN_SAVES", 0)
+    with pytest.raises(Stop):
+        rd.run(job, "out.zarr")
+    assert_same_results(rd.run(job, "out.zarr"), expected)
+    assert solved == [1, 2, 3, 3]
+
+
+@pytest.mark.parametrize("size", [0, 20, None])
+def test_every_damaged_file_of_a_finished_store_is_repaired_without_sampling(here, blocks, undisturbed, size):
+    rd.run(JOB, "out.zarr")
+    for pattern in ("psi/c*", "required_capital/c*", "_ruindask/done/*", "capital/c/0", "psi/zarr.json", "zarr.json"):
+        path = next((here / "out.zarr").glob(pattern))
+        path.unlink() if size is None else path.write_bytes(path.read_bytes()[:size])
+        if pattern == "psi/c*" and size is not None:
+            assert "damaged chunk" in command("show", "out.zarr").err
+        assert_same_results(rd.run(JOB, "out.zarr"), undisturbed)
+    assert blocks["computed"] == BLOCKS
+
+
+def test_damaged_partial_work_costs_little(here, blocks, undisturbed):
+    stopped_at(60, blocks)
+    saved = sorted((here / "out.zarr" / "_ruindask" / "saved").iterdir())
+    for path in (saved[0], saved[-1]):
+        path.write_bytes(path.read_bytes()[:100])
+    assert "@0-" in saved[0].name
+    assert_same_results(rd.run(JOB, "out.zarr"), undisturbed)
+    assert blocks["computed"] <= BLOCKS + 16
+
+
+def test_a_passing_write_failure_is_outlasted(here, monkeypatch, undisturbed):
+    opened, failures = sinks.StoreSink._array, iter([True, False, True, True])
+
+    def failing(self, name):
+        if next(failures, False):
+            raise OSError(5, "Input/output error")
+        return opened(self, name)
+
+    monkeypatch.setattr(sinks.StoreSink, "_array", failing)
+    monkeypatch.setattr(files, "PAUSES", (0, 0, 0))
+    assert_same_results(rd.run(JOB, "out.zarr"), undisturbed)
+
+
+def test_a_lasting_write_failure_is_explained_and_can_be_resumed(here, monkeypatch, blocks, undisturbed):
+    monkeypatch.setattr(files, "PAUSES", (0,))
+    stopped_at(10, blocks)
+    obstacle = here / "out.zarr" / "psi" / "c.1.0.0"
+    obstacle.mkdir()
+    with pytest.raises(rd.RunError, match=r"writing failed.*Is a directory.*again to resume"):
+        rd.run(JOB, "out.zarr")
+    assert "has failed" in command("status", "out.zarr").out
+    obstacle.rmdir()
+    assert_same_results(rd.run(JOB, "out.zarr"), undisturbed)
+    assert blocks["computed"] == BLOCKS
+
+
+def test_another_job_or_a_changed_claims_file_is_refused(here):
+    (here / "claims.csv").write_text("amount\n1\n2\n7\n")
+    job = {"scenario": {"severity": {"file": "claims.csv", "fit": "empirical"}}, "grid": {"capital": 5, "loading": 0.1}}
+    first = rd.run(job, "out.zarr").compute()
+    with pytest.raises(rd.InputError, match=r"a different job.*--overwrite"):
+        rd.run(job | {"grid": {"capital": 6, "loading": 0.1}}, "out.zarr")
+    (here / "claims.csv").write_text("amount\n1\n2\n8\n")
+    with pytest.raises(rd.InputError, match=r"claims\.csv has changed"):
+        rd.run(job, "out.zarr")
+    assert_same_results(first, "out.zarr")
+
+
+def test_overwrite_replaces_results_and_nothing_else(here):
+    rd.run(JOB, "out.zarr")
+    (here / "out.zarr" / "notes.txt").write_text("mine")
+    other = rd.run(JOB | {"method": {}, "grid": {"capital": 3, "loading": 0.2}}, "out.zarr", overwrite=True)
+    assert "convolution" not in other
+    assert not (here / "out.zarr" / "convolution").exists()
+    assert (here / "out.zarr" / "notes.txt").read_text() == "mine"
+
+
+def test_no_other_folder_or_file_is_ever_replaced(here):
+    (here / "thesis").mkdir()
+    (here / "thesis" / "draft.tex").write_text("years of work")
+    xr.Dataset({"x": ("a", [1])}).to_zarr("theirs.zarr", consolidated=False)
+    before = sorted(here.rglob("*"))
+    for place in ("thesis", "thesis/draft.tex", "theirs.zarr", "."):
+        with pytest.raises(rd.InputError, match="not a ruindask store"):
+            rd.run(JOB, place, overwrite=True)
+        assert command("show", place).code == command("status", place).code == 2
+    with pytest.raises(rd.InputError, match="cannot be"):
+        rd.run(JOB, "thesis/draft.tex/out.zarr")
+    assert sorted(here.rglob("*")) == before
+
+
+def test_a_second_run_is_refused_and_a_superseded_one_cannot_write(here):
+    with Store(Plan(load(JOB)), "out.zarr") as first:
+        for overwrite in (False, True):
+            with pytest.raises(rd.InputError, match="another run is writing"):
+                rd.run(JOB, "out.zarr", overwrite=overwrite)
+    rd.run(JOB, "out.zarr")
+    with pytest.raises(rd.RunError, match="taken over"):
+        first.sink.save("late", {"counts": np.ones(1)})
