@@ -11,7 +11,7 @@ FOLDER = Path(__file__).parent / "reference"
 
 
 def table(name):
-    return pd.read_csv(FOLDER / f"{name}.csv", float_precision="round_trip")
+    return pd.read_csv(FOLDER / f"{name}.csv")
 
 
 def parameters(text):

@@ -60,7 +60,7 @@ def test_a_value_at_risk_on_the_atom_of_a_limit_is_exact():
     assert np.diff(found.cdf).item() == pytest.approx(0.1 * math.exp(-1.1), abs=1e-5)
 
 
-def test_a_level_that_a_jump_meets_exactly():
+def test_a_level_that_a_jump_meets_exactly_counts_as_reached(quiet):
     found = rd.aggregate_loss(rd.Binomial(1, 1), rd.Discrete([0.1, 0.2, 0.7], [0.5, 0.2, 0.3]), [0.5, 0.7, 0.71])
     assert found.value_at_risk.values == pytest.approx([0.1, 0.2, 0.7], rel=1e-12)
     assert found.tail_value_at_risk.values == pytest.approx([0.5, 0.7, 0.7], rel=1e-10)

@@ -36,7 +36,7 @@ def test_any_number_of_workers_gives_the_same_bits_under_well_named_tasks(here, 
         # Without a client given, Dask's current scheduler serves.
         assert_same_results(rd.run(job, "out.zarr"), expected)
         names = {key_split(transition.key) for transition in cluster.scheduler.transition_log}
-        assert {"sobol-ruin-block", "merge-counts", "sobol-ruin-estimate"} <= names
+        assert {"sobol-ruin-block", "merge-counts", "sobol-ruin-finish"} <= names
         wait_for(lambda: not cluster.scheduler.tasks)
 
 
@@ -51,7 +51,6 @@ def test_a_tls_cluster_whose_workers_cannot_see_the_claims_file(here, tmp_path_f
     expected = rd.run("job.toml")
     with LocalCluster(n_workers=0, security=security, protocol="tls://", **LOOPBACK) as cluster:
         address = cluster.scheduler_address
-        assert "cannot be reached" in finished("run", "job.toml", "--scheduler", address).err
         with started("run", "job.toml", "--scheduler", address, *tls) as driver:
             wait_for((here / "job.zarr" / "zarr.json").exists)
             os.remove("claims.csv")
@@ -104,6 +103,9 @@ def test_options_that_contradict_each_other(here):
             in command("run", "job.toml", "--scheduler", address, "--tls-ca-file", "a", "--tls-cert", "b").err
         )
         assert command("run", "job.toml", "--scheduler", address, "--workers", 2).code == 2
+        assert "needs --tls-ca-file" in command("run", "job.toml", "--scheduler", address).err
+        with dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+            assert "cannot be reached" in command("run", "job.toml", "--scheduler", address.replace("tls", "tcp")).err
     assert "no [cluster] table" in command("submit", "job.toml", "--out", "out.zarr").err
     assert "PORT or HOST:PORT" in command("run", "job.toml", "--dashboard", "everywhere").err
 

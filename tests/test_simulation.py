@@ -69,11 +69,16 @@ def test_intervals_hold_over_many_seeds(method, name, absolute, relative, quiet)
 
 
 def test_estimates_have_no_floor():
-    with pytest.warns(rd.RuinWarning, match="too small for this sample"):
-        found = rd.ruin_probability(rd.Exponential(1), [150, 500, 1000], 0.1, method="sobol", samples=4096)
+    found = rd.ruin_probability(rd.Exponential(1), [150, 500, 1000], 0.1, method="sobol", samples=4096)
     truth = np.exp(-found.capital.values / 11) / 1.1
     assert found.psi.values[0] == pytest.approx(truth, rel=0.7, abs=0)
     assert holds(found, truth).all()
+
+
+def test_a_probability_that_the_sample_cannot_see_is_flagged():
+    with pytest.warns(rd.RuinWarning, match="too small for this sample"):
+        found = rd.ruin_probability(rd.Lomax(4.5, 3500), 1e7, 0.3, method="sobol", samples=4096)
+    assert holds(found, 2.67921051e-12).all()
 
 
 @pytest.mark.parametrize(
@@ -141,7 +146,7 @@ def test_rare_event_meets_one_per_cent_far_into_the_tail(claims, rows):
 def test_simulation_agrees_with_volterra_between_light_and_heavy(name, quiet):
     claims, grid = laws()[name], {"capital": [0, 3, 60, 900], "loading": [0.1, 3]}
     solved = rd.ruin_probability(claims, **grid, relative_tolerance=1e-6)
-    rare = rd.ruin_probability(claims, **grid, method="rare_event", samples=2048, confidence=0.9999)
+    rare = rd.ruin_probability(claims, **grid, method="rare_event", relative_tolerance=0.05, confidence=0.9999)
     assert meet(solved, rare)
     assert np.all(rare.psi_upper <= 1.05 * rare.psi + 1e-280)
     assert meet(solved, rd.ruin_probability(claims, **grid, method="sobol", samples=2048, confidence=0.9999))

@@ -21,6 +21,7 @@ NUMBER_FORMS = {
     )
     for mark, other in ((".", ","), (",", "."))
 }
+MISSING = {"", "-", "?", ".", "nan", "na", "n/a", "#n/a", "null", "none", "inf"}
 TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum)\b", re.IGNORECASE)
 
 
@@ -94,6 +95,8 @@ def _locate(table: Table, column: str | int | None, decimal: str | None) -> tupl
                 if found and (2 * len(row.cells) > width) and rows[at + 1 :]:
                     return row.cells, rows[at + 1 :], found[0]
     first = next((i for i, row in enumerate(rows) if 2 * len(row.cells) > width and any(map(_is_number, row.cells))), 0)
+    while first and all(cell.casefold() in MISSING for cell in rows[first - 1].cells):
+        first -= 1
     if first == 0 and not all(map(_is_number, filter(None, rows[0].cells))) and _heads(rows):
         first = 1
     headings, rows = (rows[first - 1].cells if first else []), rows[first:]
@@ -122,7 +125,7 @@ def _heads(rows: list[Row]) -> bool:
     return len(rows) > 2 and any(
         cell and not _is_number(cell) and not any(c.isdigit() for c in cell) and _is_number(_cell(rows[1], i))
         for i, cell in enumerate(rows[0].cells)
-        if cell.casefold() not in ("nan", "na", "n/a", "inf")
+        if cell.casefold() not in MISSING
     )
 
 

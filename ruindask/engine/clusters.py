@@ -22,6 +22,8 @@ SETTINGS = {
     "distributed.worker.profile.enabled": False,
     # A task may well be running on several workers in turn as they reach their wall time.
     "distributed.scheduler.allowed-failures": 10,
+    # Dask's default hands every freed array back to the system, which slows the FFT methods by a third.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.diagnostics.computations.max-history": 1,
 }
 
@@ -32,16 +34,15 @@ class Tls:
     cert: Path | None = None
     key: Path | None = None
 
-    def security(self) -> Any:
+    def security(self, address: str) -> Any:
         """With no files given, Dask's own configuration decides."""
         from distributed.security import Security
 
-        if not (self.ca_file or self.cert or self.key):
+        configured = dask.config.get("distributed.comm.tls.ca-file", None)
+        if not (self.ca_file or self.cert or self.key) and (configured or not address.startswith("tls://")):
             return None
         if not (self.ca_file and self.cert):
-            raise InputError(
-                "TLS needs --tls-ca-file and --tls-cert, and --tls-key unless the certificate holds the key."
-            )
+            raise InputError("TLS needs --tls-ca-file and --tls-cert, and --tls-key unless the certificate holds it.")
         for path in (self.ca_file, self.cert, self.key):
             if path and not path.is_file():
                 raise InputError(f"the TLS file {str(path)!r} does not exist. Check the path.")
@@ -56,7 +57,7 @@ def _quietly() -> Iterator[None]:
     """Dask logs a traceback for each lost worker, which a run survives, and for each failure, which it reports."""
     import distributed  # noqa: F401  (it sets the level of its logger as it loads)
 
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "bokeh")]
+    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio", "bokeh")]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)
@@ -145,10 +146,10 @@ def batch_cluster(table: ClusterTable, dashboard: str) -> Iterator[ClientRunner]
 def joined_cluster(address: str, tls: Tls) -> Iterator[ClientRunner]:
     from distributed import Client
 
-    security = tls.security()
+    security = tls.security(address)
     with _quietly():
         try:
-            client = Client(address, security=security, timeout=15, set_as_default=False)
+            client = Client(address, security=security, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             cause = error.__cause__ or error
             raise InputError(

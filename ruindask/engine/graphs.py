@@ -197,7 +197,7 @@ class PartRun:
                 spent.append(Saved(self.stem, group[0][0].first, group[-1][0].stop))
                 level.append((spent[-1], TaskRef(key)))  # type: ignore[arg-type]
         fold = partial(tasks.fold, self.part, self.sink)
-        key = self._node(nodes, f"{self.part.label}-estimate", fold, *(node for _, node in level))
+        key = self._node(nodes, f"{self.part.label}-finish", fold, *(node for _, node in level))
         return Graph(nodes, key, partial(self._folded, spent), urgent=True)
 
     def _folded(self, pieces: list[Saved], folded: Folded) -> None:

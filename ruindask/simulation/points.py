@@ -56,7 +56,7 @@ def buckets_of(edges: Floats) -> Buckets:
     positive = edges[edges > 0] if edges[-1] > 0 else np.ones(1)
     low, high = map(int, positive[[0, -1]].view(np.int64))
     shift = max((high - low) // min(32 * edges.size, 2**15), 1).bit_length()
-    first = (low >> shift) - 1
+    first = max((low >> shift) - 1, 0)
     starts = (np.arange(first, (high >> shift) + 2, dtype=np.int64) << shift).view(np.float64)
     guide = np.searchsorted(edges, starts, side="left").astype(np.uint32)
     guide[0] = 0

@@ -88,7 +88,8 @@ def rough_quantiles(total: AggregateLoss, level: Floats) -> Floats:
         step = top / PILOT_CELLS
         tails = [Cells(line.severity, step, PILOT_CELLS).lattice_tails(keep_variance=True) for line in total.lines]
         survival, noise = by_fft(total, tails)
-        nodes = np.searchsorted(-np.minimum.accumulate(survival - noise), level[:pending] - 1)
+        # The last crossing counts: next to an atom, the lattice's negative masses make false early ones.
+        nodes = np.searchsorted(-np.maximum.accumulate((survival - noise)[::-1])[::-1], level[:pending] - 1)
         if nodes[-1] > 0.9 * PILOT_CELLS and top < 1e290:
             top *= 8
             continue
