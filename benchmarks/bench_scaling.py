@@ -7,6 +7,8 @@ import psutil
 from measuring import WEIBULL, separate_cluster, sobol_job
 
 import ruindask as rd
+from ruindask.engine.job import load
+from ruindask.engine.plan import Plan
 
 
 def timed(job, client):
@@ -32,10 +34,8 @@ def speed_up():
 
 def task_cost(one_worker_seconds):
     """Blocks of next to no work leave only the cost of handling them."""
-    from ruindask.engine.job import load
-    from ruindask.engine.plan import Plan
-
-    block_seconds = one_worker_seconds / Plan(load(sobol_job(WEIBULL, 2**24))).tasks
+    # The blocks of a job 64 times as long, which is where many workers are of use.
+    block_seconds = 64 * one_worker_seconds / Plan(load(sobol_job(WEIBULL, 2**30))).tasks
     with separate_cluster(2) as (client, pids):
         warm_up(client)
         blocks, processes = 8192, {role: psutil.Process(pids[role]) for role in ("scheduler", "driver")}

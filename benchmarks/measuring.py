@@ -1,5 +1,6 @@
 """What the benchmarks share. Each prints ratios from one run, since times alone say little across machines."""
 
+import os
 import threading
 import time
 import warnings
@@ -57,14 +58,12 @@ def peak_megabytes(**pids):
 @contextmanager
 def separate_cluster(workers):
     """Scheduler and workers in processes of their own. Yields a client, and the process ids by role."""
-    import os
-
     from distributed import Client
     from distributed.deploy.subprocess import SubprocessCluster
 
     quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0", "host": "127.0.0.1"}
-    with SubprocessCluster(n_workers=workers, worker_kwargs=quiet, silence_logs=50, **LOOPBACK) as cluster:
-        with Client(cluster) as client:
-            client.wait_for_workers(workers)
-            pids = {f"worker {i}": pid for i, pid in enumerate(client.run(os.getpid).values(), 1)}
-            yield client, {"driver": os.getpid(), "scheduler": client.run_on_scheduler(os.getpid)} | pids
+    cluster = SubprocessCluster(n_workers=workers, worker_kwargs=quiet, silence_logs=50, **LOOPBACK)
+    with cluster, Client(cluster) as client:
+        client.wait_for_workers(workers)
+        pids = {f"worker {i}": pid for i, pid in enumerate(client.run(os.getpid).values(), 1)}
+        yield client, {"driver": os.getpid(), "scheduler": client.run_on_scheduler(os.getpid)} | pids

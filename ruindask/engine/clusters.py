@@ -22,7 +22,7 @@ SETTINGS = {
     "distributed.worker.profile.enabled": False,
     # A task may well be running on several workers in turn as they reach their wall time.
     "distributed.scheduler.allowed-failures": 10,
-    # Dask's default hands every freed array back to the system, which slows the FFT methods by a third.
+    # Dask's default hands every freed array back to the system, and the mesh methods free many.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.diagnostics.computations.max-history": 1,
 }

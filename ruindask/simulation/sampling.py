@@ -19,7 +19,8 @@ FIRST_SAMPLES = 2**12
 DEFAULT_MAX_SAMPLES = 2**22
 # Where one point takes very many draws, the defaults shrink to this many draws a replicate.
 DEFAULT_DRAWS = 2**28
-BLOCK_SECONDS = 0.7
+# Short blocks share a small job out evenly. Long ones let a scheduler feed many workers, and are still little to lose.
+SHORTEST_BLOCK, LONGEST_BLOCK, BLOCKS_WANTED = 0.7, 5.0, 64
 
 
 class Stage(NamedTuple):
@@ -86,9 +87,11 @@ class Simulation(Method[Model]):
 
     @cached_property
     def _stages(self) -> list[Stage]:
-        block = self.settings.block_size or max(power_of_two_below(BLOCK_SECONDS / self.seconds_per_point), 64)
         stages = []
         for start, stop in zip([0, *self._sample_sizes], self._sample_sizes, strict=False):
+            work = self.replicates * (stop - start) * self.seconds_per_point
+            seconds = min(max(work / BLOCKS_WANTED, SHORTEST_BLOCK), LONGEST_BLOCK)
+            block = self.settings.block_size or max(power_of_two_below(seconds / self.seconds_per_point), 16)
             together = min(max(block // (stop - start), 1), self.replicates)
             stages.append(Stage(start, stop, block, together, math.ceil(self.replicates / together)))
         return stages

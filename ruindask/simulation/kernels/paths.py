@@ -52,8 +52,8 @@ def _pay(process: Process, state: np.ndarray, amounts: np.ndarray, alive: int) -
     for row in range(process.premium_rates.size):
         worst, rate = state[WORST + row], process.premium_rates[row]
         for i in range(uint64(alive)):
-            deficit = paid[i] - rate * annuity[i]
-            worst[i] = deficit if deficit > worst[i] else worst[i]
+            # The built-in max becomes a masked store, which is twice as slow.
+            worst[i] = np.maximum(worst[i], paid[i] - rate * annuity[i])
 
 
 @kernel
