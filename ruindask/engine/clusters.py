@@ -24,6 +24,8 @@ SETTINGS = {
     "distributed.scheduler.allowed-failures": 10,
     # Dask's default hands every freed array back to the system, and the mesh methods free many.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    # Logs of past messages hold their payloads, such as all the claims of a file.
+    "distributed.admin.low-level-log-length": 50,
     "distributed.diagnostics.computations.max-history": 1,
 }
 

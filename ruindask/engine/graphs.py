@@ -15,9 +15,9 @@ from typing import Any, Protocol
 from dask.task_spec import DataNode, Task, TaskRef
 
 from ruindask.engine import tasks
-from ruindask.engine.fingerprint import checked_call, fingerprint
 from ruindask.engine.plan import Part
 from ruindask.engine.results import Receipt
+from ruindask.engine.shipping import Parcel, checked_call, fingerprint
 from ruindask.engine.sinks import Sink
 from ruindask.engine.tasks import Folded, Saved
 
@@ -73,6 +73,9 @@ class PartRun:
         self.part, self.sink, self.keys, self.listener = part, sink, keys, listener
         self.method = part.methods[0]
         self.stem = f"{part.key}~{self.method.settings.block_size or 0}"
+        self._compute = Parcel(partial(tasks.compute_block, self.method, self.stem, sink))
+        self._merge = Parcel(partial(tasks.merge, self.method, sink))
+        self._finish = Parcel(partial(tasks.fold, part, sink))
         self.finished = False
         self._queue: list[Graph] = []
         self._saved_names = saved
@@ -87,16 +90,16 @@ class PartRun:
         else:
             self._begin()
 
-    def _node(self, nodes: dict[Key, Any], label: str, function: Callable[..., Any], *inputs: Any) -> Key:
+    def _node(self, nodes: dict[Key, Any], label: str, parcel: Parcel, *inputs: Any) -> Key:
         key = self.keys(label)
-        nodes[key] = Task(key, checked_call, fingerprint(), DataNode(None, function), *inputs)
+        nodes[key] = Task(key, checked_call, fingerprint(), DataNode(None, parcel), *inputs)
         return key
 
     def _enqueue(
         self, label: str, function: Callable[[], Any], then: Callable[[Any], None], urgent: bool = False
     ) -> None:
         nodes: dict[Key, Any] = {}
-        self._queue.append(Graph(nodes, self._node(nodes, label, function), then, urgent=urgent))
+        self._queue.append(Graph(nodes, self._node(nodes, label, Parcel(function)), then, urgent=urgent))
 
     def _verified(self, receipt: Receipt | None) -> None:
         if receipt is None:
@@ -156,15 +159,8 @@ class PartRun:
             return None
         self._next_block = stop
         nodes: dict[Key, Any] = {}
-        blocks = [
-            self._node(
-                nodes,
-                f"{self.part.label}-block",
-                partial(tasks.compute_block, self.method, self.stem, block, self.sink),
-            )
-            for block in range(first, stop)
-        ]
-        key = self._node(nodes, "merge-counts", partial(tasks.merge, self.method, self.sink), *map(TaskRef, blocks))
+        blocks = [self._node(nodes, f"{self.part.label}-block", self._compute, block) for block in range(first, stop)]
+        key = self._node(nodes, "merge-counts", self._merge, *map(TaskRef, blocks))
         singles = [Saved(self.stem, block, block + 1) for block in range(first, stop)]
         return Graph(nodes, key, partial(self._merged, singles), blocks, self._advance)
 
@@ -192,12 +188,10 @@ class PartRun:
         while len(level) > FAN_IN:
             groups, level = [level[i : i + FAN_IN] for i in range(0, len(level), FAN_IN)], []
             for group in groups:
-                merge = partial(tasks.merge, self.method, self.sink)
-                key = self._node(nodes, "merge-counts", merge, *(node for _, node in group))
+                key = self._node(nodes, "merge-counts", self._merge, *(node for _, node in group))
                 spent.append(Saved(self.stem, group[0][0].first, group[-1][0].stop))
                 level.append((spent[-1], TaskRef(key)))  # type: ignore[arg-type]
-        fold = partial(tasks.fold, self.part, self.sink)
-        key = self._node(nodes, f"{self.part.label}-finish", fold, *(node for _, node in level))
+        key = self._node(nodes, f"{self.part.label}-finish", self._finish, *(node for _, node in level))
         return Graph(nodes, key, partial(self._folded, spent), urgent=True)
 
     def _folded(self, pieces: list[Saved], folded: Folded) -> None:

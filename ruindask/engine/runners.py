@@ -10,8 +10,8 @@ import dask.base
 import dask.system
 import dask.threaded
 
-from ruindask.engine.fingerprint import REMEDY, check_cluster
 from ruindask.engine.graphs import FAN_IN, Graph
+from ruindask.engine.shipping import REMEDY, check_cluster
 from ruindask.models.errors import InputError, RunError
 
 LOST = "the connection to the scheduler was lost, or the scheduler dropped the run's tasks."

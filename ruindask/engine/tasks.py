@@ -80,7 +80,7 @@ def solve(part: Part, sink: Sink) -> Receipt:
     return receipt
 
 
-def compute_block(method: Method[Any], stem: str, block: int, sink: Sink) -> Saved:
+def compute_block(method: Method[Any], stem: str, sink: Sink, block: int) -> Saved:
     saved = Saved(stem, block, block + 1)
     # Dask repeats a finished task whose worker has died; its work is then on disk already.
     if sink.load(saved.name) is not None:

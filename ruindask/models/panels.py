@@ -48,6 +48,14 @@ def _times(rows: Floats, matrix: Floats) -> Floats:
     return np.einsum("ij,jk->ik", rows, matrix)
 
 
+def _horner(coefficients: Floats, t: Floats) -> Floats:
+    value = coefficients[-1].copy()
+    for coefficient in coefficients[-2::-1]:
+        value *= t
+        value += coefficient
+    return value
+
+
 def _refined(function: Callable[[Floats], Floats], edges: Floats) -> tuple[Floats, Floats]:
     """Halve the panels until each is resolved. Returns the edges and the values at the Gauss points."""
     left, right = edges[:-1], edges[1:]
@@ -105,23 +113,25 @@ class Panels:
         return np.ascontiguousarray(_times(_times(self._values, to_legendre), to_powers).T)
 
     def _locate(self, x: Floats) -> tuple[np.ndarray, Floats]:
-        panel = np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, self._masses.size - 1)
-        inside = np.clip(x, self.edges[0], self.edges[-1])
-        return panel, inside
+        panel = np.searchsorted(self.edges[1:-1], x, side="right")
+        return panel, np.minimum(np.maximum(x, self.edges[0]), self.edges[-1])
 
-    def _mean_between(self, powers: Floats, start: Floats | float, stop: Floats) -> Floats:
-        """The mean of each polynomial between two values of t, by a divided difference that does not cancel."""
-        at_start, mean = np.zeros_like(stop), np.zeros_like(stop)
-        for degree in range(len(powers) - 1, -1, -1):
-            at_start = at_start * start + powers[degree] / (degree + 1)
-            mean = mean * stop + at_start
-        return mean
+    def _means_from(self, side: float) -> Floats:
+        """Coefficients of each polynomial's mean between t and one edge: a divided difference that does not cancel."""
+        means = self._powers / np.arange(1, len(self._powers) + 1)[:, None]
+        for degree in range(len(means) - 2, -1, -1):
+            means[degree] += side * means[degree + 1]
+        return means
+
+    @cached_property
+    def _means(self) -> dict[float, Floats]:
+        return {side: self._means_from(side) for side in (-1.0, 1.0)}
 
     def _from_edge(self, panel: np.ndarray, distance: Floats, side: float) -> Floats:
         """The integral over `distance` inwards from the left (-1) or right (+1) edge of each panel."""
-        stop = side * (1 - distance / self._half_width[panel])
+        mean = _horner(self._means[side][:, panel], side * (1 - distance / self._half_width[panel]))
         # Where the function underflows, its polynomial may dip below 0.
-        return np.maximum(distance * self._mean_between(self._powers[:, panel], side, stop), 0.0)
+        return np.maximum(distance * mean, 0.0)
 
     def head(self, x: Floats) -> Floats:
         """The integral up to x."""
@@ -159,15 +169,15 @@ class Panels:
 
     def _distance_holding(self, panel: np.ndarray, mass: Floats, side: float) -> Floats:
         """Newton's method for the distance from an edge over which the integral is `mass`."""
-        half_width, powers = self._half_width[panel], self._powers[:, panel]
+        half_width = self._half_width[panel]
         whole = np.maximum(self._masses[panel], np.finfo(float).tiny)
         # Scaled so that the panel is 2 long and holds a mass of 1.
-        share, powers = np.clip(mass, 0, whole) / whole, powers * (half_width / whole)
+        share = np.clip(mass, 0, whole) / whole
+        powers, means = (table[:, panel] / whole * half_width for table in (self._powers, self._means[side]))
         distance = 2 * share
         for _ in range(30):
             t = side * (1 - distance)
-            height = np.polynomial.polynomial.polyval(t, powers, tensor=False)
-            step = (distance * self._mean_between(powers, side, t) - share) / np.maximum(height, 0.01)
+            step = (distance * _horner(means, t) - share) / np.maximum(_horner(powers, t), 0.01)
             distance, before = np.clip(distance - step, 0, 2), distance
             if np.all(np.abs(distance - before) <= 1e-8 * distance):
                 break

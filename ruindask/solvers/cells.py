@@ -33,11 +33,19 @@ class Cells:
         beyond = self.law.stop_loss(self.offset + self.step * self.count)
         return np.cumsum(np.append(beyond, self.areas[:0:-1]))[::-1]
 
-    def at_nodes(self, rate: float = 0.0) -> Floats:
-        """The measure exp(rate x) P(X > x) dx, shared between the two nearest nodes so that it keeps its mean."""
-        growth, tilt = np.exp(rate * self.step * np.arange(self.count)), np.exp(rate * self.step * self.fraction)
-        upper = growth * self.integrals(tilt * self.fraction)
-        return growth * self.integrals(tilt * (1 - self.fraction)) + np.append(0.0, upper[:-1])
+    def at_nodes(self) -> Floats:
+        """The measure P(X > x) dx on the nodes, shared between the nearest two so that it keeps its mean."""
+        upper = self.integrals(self.fraction)
+        return np.append(self.areas - upper, 0.0) + np.append(0.0, upper)
+
+    def tilted(self, rate: float) -> tuple[Floats, Floats]:
+        """With the weight exp(rate x): `at_nodes` less its last node, and each cell's mean of E max(X − x, 0)."""
+        per_cell = rate * self.step
+        growth, rise = np.exp(per_cell * np.arange(self.count)), np.expm1(per_cell * self.fraction)
+        risen, upper = self.integrals(rise), growth * self.integrals((1 + rise) * self.fraction)
+        nodes = growth * (self.areas + risen) - upper
+        nodes[1:] += upper[:-1]
+        return nodes, growth * (self.stop_losses * np.expm1(per_cell) + risen) / per_cell
 
     def lattice_tails(self, keep_variance: bool) -> Floats:
         """P(X > k·step) for X moved to the nodes so that it keeps its mean.

@@ -109,7 +109,7 @@ class InterestVolterra(Solver[RiskProcess]):
         for count in MESHES:
             step = top * OVERHANG / count
             cells = Cells(claims, step, count)
-            kernel = np.append(cells.at_nodes(), cells.integrals(cells.fraction)[-1])
+            kernel = cells.at_nodes()
             if kernel[0] >= premium * (1 - 1e-9):
                 continue
             used = kernel[: np.count_nonzero(cells.stop_losses > 1e-18 * claims.mean) + 2]

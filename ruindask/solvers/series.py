@@ -5,7 +5,7 @@ from scipy import fft
 
 from ruindask.models.value import Floats
 
-DIRECT_BELOW = 128
+DIRECT_BELOW = 256
 
 
 def multiply(first: Floats, second: Floats, terms: int) -> Floats:

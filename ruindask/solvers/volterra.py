@@ -27,33 +27,29 @@ def _cells(claims: Severity, step: float, count: int, offset: float) -> Cells:
     return (_shared_cells if count <= SHARED_UP_TO else Cells)(claims, step, count, offset)
 
 
-def _on_mesh(
-    claims: Severity, rho: float, deficit: float, rate: float, capital: Floats, step: float, count: int
-) -> Estimate:
-    """Solve for the cell averages of exp(rate u) ψ(u), and read them at the capitals.
+def _levels(claims: Severity, loading: float, deficit: float, capital: Floats, top: float) -> Iterator[Estimate]:
+    """On each mesh, solve for the cell averages of exp(rate u) ψ(u), and read them at the capitals.
 
     Averages conserve mass, so the solution stays right where cells are far wider than the claims.
     """
-    scale, growth = rho / claims.mean, np.exp(rate * step * np.arange(count))
-
-    def mean_tilted_tail(offset: float) -> Floats:
-        cells = _cells(claims, step, count, offset)
-        within = cells.integrals(np.expm1(rate * step * cells.fraction))
-        return scale * growth * (cells.stop_losses * np.expm1(rate * step) + within) / (rate * step)
-
-    plain = mean_tilted_tail(0.0)
-    forcing = mean_tilted_tail(deficit) if deficit else plain
-    renewals = series.renewal_series(scale * _cells(claims, step, count, 0.0).at_nodes(rate))
-    solution = series.multiply(renewals, forcing, count)
+    scale, rate = 1 / ((1 + loading) * claims.mean), float(capped_coefficient(claims, np.array([loading]), top)[0])
     # Atoms put kinks in ψ. They all sit in two terms that are known exactly, and only the rest is interpolated.
-    at_zero = scale * claims.stop_loss(deficit)
-    rest, roughness = interpolate(solution - forcing + at_zero * plain, capital / step - 0.5)
-    known = scale * (claims.stop_loss(capital + deficit) - at_zero * claims.stop_loss(capital))
+    at_zero = scale * (claims.stop_loss(deficit) if deficit else claims.mean)
+    excess = claims.stop_loss(capital)
+    known = scale * ((claims.stop_loss(capital + deficit) if deficit else excess) - at_zero * excess)
     decay = np.exp(-rate * capital)
-    psi = known + rest * decay
-    steps = np.abs(renewals).sum()
-    rounding = EPSILON * (10 * series.norm(renewals) * series.norm(forcing) * decay + (100 + 20 * steps) * np.abs(psi))
-    return Estimate(psi, roughness * decay, rounding + NEGLIGIBLE / 10)
+    for count in MESHES:
+        step = top * OVERHANG / count
+        cells = _cells(claims, step, count, 0.0)
+        kernel, plain = cells.tilted(rate)
+        forcing = _cells(claims, step, count, deficit).tilted(rate)[1] if deficit else plain
+        renewals = series.renewal_series(scale * kernel)
+        solution = series.multiply(renewals, forcing, count)
+        rest, roughness = interpolate(scale * (solution - forcing + at_zero * plain), capital / step - 0.5)
+        psi = known + rest * decay
+        of_fft = 10 * scale * series.norm(renewals) * series.norm(forcing) * decay
+        of_kernel = (100 + 20 * np.abs(renewals).sum()) * np.abs(psi)
+        yield Estimate(psi, roughness * decay, EPSILON * (of_fft + of_kernel) + NEGLIGIBLE / 10)
 
 
 class Volterra(Solver[RiskProcess]):
@@ -85,10 +81,7 @@ class Volterra(Solver[RiskProcess]):
         amounts = capital[positive]
 
         def refine(top: float, chosen: np.ndarray) -> Iterator[Estimate]:
-            rate = float(capped_coefficient(claims, np.array([loading]), top)[0])
-            return extrapolated(
-                _on_mesh(claims, rho, deficit, rate, amounts[chosen], top * OVERHANG / count, count) for count in MESHES
-            )
+            return extrapolated(_levels(claims, loading, deficit, amounts[chosen], top))
 
         at_zero = rho * claims.stop_loss(deficit) / claims.mean if deficit else rho
         value, error = np.full(capital.size, at_zero), np.full(capital.size, (64 if deficit else 2) * EPSILON * at_zero)
