@@ -32,7 +32,7 @@ def test_manifests_have_the_structure_that_kubernetes_wants():
     validator = Path(sys.executable).with_name("kubernetes-validate")
     result = subprocess.run([validator, "--strict", *MANIFESTS], capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stdout
-    assert result.stdout.count("Validated") == len(documents())
+    assert result.stdout.count("passed for resource") == len(documents())
 
 
 def test_selectors_volumes_and_policies_which_the_validator_ignores():
@@ -49,6 +49,11 @@ def test_selectors_volumes_and_policies_which_the_validator_ignores():
             v["persistentVolumeClaim"]["claimName"] in claims for v in volumes.values() if "persistentVolumeClaim" in v
         )
         assert pod["spec"].get("restartPolicy", "Always") in ("Always", "OnFailure")
+
+
+def test_the_compose_file_follows_the_compose_specification():
+    result = finished("--builtin-schema", "vendor.compose-spec", DEPLOY / "compose.yaml", module="check_jsonschema")
+    assert result.code == 0, result.out
 
 
 def test_compose_publishes_on_loopback_only_and_the_image_copies_what_exists():

@@ -42,7 +42,7 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(content: bytes) -> str:
     encoding = next((name for mark, name in BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in content[:200]:
+    if encoding == "utf-8-sig" and 4 * content[:200].count(0) > len(content[:200]):
         encoding = "utf-16-le" if content[1:200:2].count(0) >= content[0:200:2].count(0) else "utf-16-be"
     try:
         return content.decode(encoding)

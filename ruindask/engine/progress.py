@@ -5,6 +5,7 @@ import os
 import socket
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,7 @@ from ruindask.engine.plan import Plan
 Snapshot = dict[str, Any]
 MOST_ROWS = 100
 MOST_HISTORY = 400
+RATE_SNAPSHOTS = 300
 
 
 def _plain(value: float) -> float | None:
@@ -29,6 +31,7 @@ class Progress:
         #: The intervals of parts that are still sampling, by the part's key.
         self._previews: dict[str, tuple[int, float]] = {}
         self._history: list[tuple[float, float]] = []
+        self._recent: deque[tuple[float, float]] = deque(maxlen=RATE_SNAPSHOTS)
         self._computed, self._started = 0.0, time.monotonic()
         self.workers: int | None = None
         self.dashboard: str | None = None
@@ -49,6 +52,13 @@ class Progress:
             span = slice(scenarios.start, scenarios.stop)
             self._widest[span] = np.fmax(self._widest[span], np.array(widest, dtype=float))
 
+    def _rate(self, elapsed: float, computed: float) -> float:
+        """The share done each second, lately. Time in a queue before the first result must not count."""
+        if computed:
+            self._recent.append((elapsed, computed))
+        then, before = self._recent[0] if self._recent and self._recent[0][1] < computed else (0.0, 0.0)
+        return (computed - before) / max(elapsed - then, 1e-3)
+
     def snapshot(self, state: str = "running") -> Snapshot:
         with self._lock:
             done, widest, computed = self._done.copy(), self._widest.copy(), self._computed
@@ -56,7 +66,7 @@ class Progress:
                 widest[scenario] = np.fmax(widest[scenario], width)
         planned, elapsed = self.plan.seconds, time.monotonic() - self._started
         share = 1.0 if state == "complete" else min(float(done.sum() / planned.sum()), 1.0)
-        rate, overall = computed / float(planned.sum()) / max(elapsed, 1e-3), _plain(np.fmax.reduce(widest))
+        rate, overall = self._rate(elapsed, computed / float(planned.sum())), _plain(np.fmax.reduce(widest))
         if overall is not None and (not self._history or self._history[-1][1] != overall):
             thinned = self._history[::2] if len(self._history) >= MOST_HISTORY else self._history
             self._history = [*thinned, (round(elapsed, 1), overall)]

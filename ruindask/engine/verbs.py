@@ -153,7 +153,7 @@ def fit(
 
     >>> fits = fit([120, 450, 80, 3100, 640, 210, 95, 1500], ["exponential", "lognormal"])
     >>> fits.model.sel(family=fits.best).item()
-    Lognormal(meanlog=5.89..., sdlog=1.24...)
+    Lognormal(meanlog=5.874..., sdlog=1.254...)
     """
     if isinstance(claims, str | os.PathLike):
         values = read_claims(claims, column, multiply)
