@@ -144,7 +144,15 @@ def test_a_slow_batch_saves_its_scenarios_as_it_goes(here, monkeypatch):
 @pytest.mark.parametrize("size", [0, 20, None])
 def test_every_damaged_file_of_a_finished_store_is_repaired_without_sampling(here, blocks, undisturbed, size):
     rd.run(JOB, "out.zarr")
-    for pattern in ("psi/c*", "required_capital/c*", "_ruindask/done/*", "capital/c/0", "psi/zarr.json", "zarr.json"):
+    for pattern in (
+        "psi/c*",
+        "required_capital/c*",
+        "_ruindask/done/*",
+        "_ruindask/job",
+        "capital/c/0",
+        "psi/zarr.json",
+        "zarr.json",
+    ):
         path = next((here / "out.zarr").glob(pattern))
         path.unlink() if size is None else path.write_bytes(path.read_bytes()[:size])
         if pattern == "psi/c*" and size is not None:

@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from traceback import extract_tb
 from typing import Any
 
-from ruindask.engine.batch import has_ended
 from ruindask.engine.files import Folder, location_of
 from ruindask.engine.results import FORMAT_VERSION
 from ruindask.engine.sinks import RUN_FOLDER
@@ -72,8 +71,7 @@ def read_status(store: str | os.PathLike[str]) -> dict[str, Any]:
     progress = {"share": 0.0, "state": "stopped"} | (run_folder.read_json("progress") or {})
     submitted = run_folder.read_json("submitted")
     if submitted and submitted["time"] > progress.get("updated", 0):
-        ended = has_ended(submitted["type"], submitted["job_id"])
-        return progress | submitted | {"state": "failed" if ended else "submitted"}
+        return progress | submitted | {"state": "submitted"}
     if _attributes(folder)["complete"]:
         return progress | {"state": "complete", "share": 1.0}
     if progress["state"] != "failed" and not is_running(progress if "updated" in progress else None):

@@ -35,13 +35,18 @@ def _quiet_zarr() -> Iterator[None]:
         yield
 
 
+def _job_record(run_folder: Folder) -> Any:
+    """Without it no work in the store can be trusted, so it is kept twice."""
+    return run_folder.read_json("job") or run_folder.read_json("job.copy")
+
+
 def _refusal(plan: Plan, location: str, overwrite: bool) -> str | None:
     """Why the job cannot run on this store, if it cannot."""
     folder, job = Folder(location), plan.job
     names = folder.names()
     if folder.is_file() or (names and RUN_FOLDER not in names):
         return f"{location} exists and is not a ruindask store, so it is left alone. Choose another place."
-    earlier = (folder / RUN_FOLDER).read_json("job")
+    earlier = _job_record(folder / RUN_FOLDER)
     if overwrite or (earlier is None and "job" not in (folder / RUN_FOLDER).names()):
         return None
     way_out = "Choose another store, or replace this one with --overwrite."
@@ -104,7 +109,7 @@ class Store(Destination):
         # Another run may have finished a different job here in the meantime.
         require_usable(self.plan, self.location, self.overwrite)
         self.run_folder.write("owner", self.sink.owner.encode())
-        earlier = None if self.overwrite else self.run_folder.read_json("job")
+        earlier = None if self.overwrite else _job_record(self.run_folder)
         root = self.folder.read_json("zarr.json")
         if earlier is None:
             self._clear()
@@ -146,7 +151,7 @@ class Store(Destination):
                     return
         if self.overwrite and is_running(self.run_folder.read_json("progress")):
             raise InputError(busy)
-        if not self.run_folder.read_json("job"):
+        if not _job_record(self.run_folder):
             # Of two runs that create a store at once, the one that wrote last goes on.
             self.run_folder.write("owner", self.sink.owner.encode())
             time.sleep(1)
@@ -155,6 +160,7 @@ class Store(Destination):
 
     def _clear(self) -> None:
         """Remove an earlier run's arrays and records. Files that the user has put in the store stay."""
+        self.run_folder.remove("job.copy")
         self.run_folder.remove("job")
         self.folder.remove("zarr.json")
         for name in ("done", "saved", "progress"):
@@ -220,7 +226,8 @@ class Store(Destination):
             zarr.consolidate_metadata(self.location)
         self._marked_complete = False
         record = {"identity": plan.job.identity, "input_files": plan.job.file_hashes, "layout": plan.layout}
-        self.run_folder.write_json("job", record | {"version": ruindask.__version__}, durable=True)
+        for name in ("job", "job.copy"):
+            self.run_folder.write_json(name, record | {"version": ruindask.__version__}, durable=True)
 
     def _update(self, attributes: dict[str, Any]) -> None:
         self.sink.require_ownership()

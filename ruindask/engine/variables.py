@@ -4,6 +4,7 @@ MEANINGS = {
     "scenario": "name of the scenario",
     "severity": "law of one loss, before coverage and reinsurance",
     "method": "method that computed the scenario",
+    "check_method": "method of the check",
     "capital": "initial capital",
     "loading": "premium over expected payments, less 1, before reinsurance",
     "premium_rate": "premium in a unit of time, before reinsurance",
@@ -50,7 +51,7 @@ def meaning(name: str) -> str:
     for end in ("lower", "upper"):
         if name.endswith(f"_{end}"):
             return f"{end} end of the interval of {name.removesuffix(f'_{end}')}"
-    if name.startswith("check_"):
+    if name.startswith("check_") and name not in MEANINGS:
         return f"{name.removeprefix('check_')} by the method of the check"
     return MEANINGS.get(name, "swept value")
 

@@ -99,9 +99,9 @@ def _scenario(cells: xr.Dataset) -> Iterator[RenderableType]:
     yield Text()
 
 
-def _check_line(results: xr.Dataset, cells: xr.Dataset) -> Iterator[RenderableType]:
-    check = results.attrs["job"]["method"].get("check")
+def _check_line(cells: xr.Dataset) -> Iterator[RenderableType]:
     for name in (str(name) for name in cells if f"check_{name}_lower" in cells):
+        check = ", ".join(dict.fromkeys(cells.check_method.values))
         gap = abs(cells[name] - cells[f"check_{name}"]).max().item()
         yield Text(f"Check by {check}: {name} differs by at most {gap:.1e} in the cells above.")
 
@@ -121,7 +121,7 @@ def results_table(results: xr.Dataset) -> Iterator[RenderableType]:
     else:
         yield Text(f"{results.sizes['scenario']:,} scenarios, by {', '.join(dict.fromkeys(cells.method.values))}")
         yield from _results(cells)
-    yield from _check_line(results, cells)
+    yield from _check_line(cells)
     for note in results.attrs.get("notes", ()):
         yield Text(f"Note: {note}")
     left_out = [
@@ -190,7 +190,7 @@ def progress_line(progress: dict[str, Any]) -> str:
 def status_table(status: dict[str, Any]) -> Iterator[RenderableType]:
     state, resume = status["state"], "Run the same command again to resume."
     words = {
-        "submitted": f"submitted as batch job {status.get('job_id')}, and not yet started",
+        "submitted": f"submitted as batch job {status.get('job_id')}, which has not reported yet",
         "stopped": f"unfinished: the run has stopped. {resume}",
         "failed": f"unfinished: the run has failed. {resume}",
     }

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ruindask.engine.builder import LINE_KEYS, Builder, label
-from ruindask.engine.kinds.choice import Registry, checked
+from ruindask.engine.kinds.choice import Registry, checked, method_labels
 from ruindask.engine.kinds.kind import Calculation, Dimensions, Formulas, Kind, Outline, Request
 from ruindask.engine.schema import require_table
 from ruindask.engine.variables import with_ends
@@ -108,5 +108,5 @@ class AggregateKind(Kind):
             calculations.append(Calculation("selfcheck", errors, lambda index, grid: MomentCheck(solver(index))))
         facts = dict.fromkeys(("expected_loss", "loss_variance", "reinsurance_premium"), scalar)
         calculations.append(Calculation("moments", facts, moments))
-        labels = {"severity": [book.severities for book in books], "method": [choice.main.name for choice in choices]}
+        labels = {"severity": [book.severities for book in books]} | method_labels(request, choices)
         return Outline(calculations, labels)

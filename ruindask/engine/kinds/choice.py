@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ruindask.engine.kinds.kind import Dimensions, Request
+from ruindask.engine.kinds.kind import Dimensions, Formulas, Request
 from ruindask.engine.variables import with_ends
 from ruindask.models.errors import InputError, suggestion
 from ruindask.solvers.method import Answer, Grid, Method, Settings
@@ -51,10 +51,14 @@ class Registry:
             raise InputError(f"{unread[0]} applies only to 'sobol' for classical ultimate ruin. Leave it out.")
         if request.check is None:
             return Choice(main, None, request.settings)
-        others = Registry([kind for kind in self.methods if kind is not main])
-        if request.check == main.name:
+        if request.check == request.settings.name != "auto":
             raise InputError(f"check must be a second method, and {main.name!r} is the first. Choose another.")
-        return Choice(main, others.choose(request.check, model, grid, own_defaults(request.settings)), request.settings)
+        # Where `auto` has taken the method of the check, the next one that fits checks it.
+        others = Registry([kind for kind in self.methods if kind.name != main.name])
+        if all(kind(model, grid, Settings()).objection() for kind in others.methods):
+            raise InputError(f"check needs a second method, and only {main.name!r} fits this model. Leave it out.")
+        name = "auto" if request.check == main.name else request.check
+        return Choice(main, others.choose(name, model, grid, own_defaults(request.settings)), request.settings)
 
 
 def own_defaults(settings: Settings) -> Settings:
@@ -80,6 +84,14 @@ class Choice:
             return method
         check = self.check(model, grid, own_defaults(self.settings))
         return Pair(method, check, partial(_compared, method.judged, check.name))
+
+
+def method_labels(request: Request, choices: Sequence[Choice | None]) -> dict[str, list[str]]:
+    """The methods of each scenario. One with no choice needs only a formula."""
+    labels = {"method": [choice.main.name if choice else Formulas.name for choice in choices]}
+    if request.check:
+        labels["check_method"] = [choice.check.name if choice and choice.check else Formulas.name for choice in choices]
+    return labels
 
 
 def _compared(names: tuple[str, ...], check_name: str, main: Answer, check: Answer) -> Answer:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ruindask.engine import limits
 from ruindask.engine.builder import Builder, label
-from ruindask.engine.kinds.choice import Registry, checked
+from ruindask.engine.kinds.choice import Registry, checked, method_labels
 from ruindask.engine.kinds.kind import Calculation, Dimensions, Formulas, Kind, Outline, Request
 from ruindask.engine.schema import require_table
 from ruindask.models.aggregate import EXACTLY_ONE, AggregateLoss
@@ -100,6 +100,6 @@ class DiscreteKind(Kind):
                 Calculation("lundberg", bounds, lundberg),
                 Calculation("moments", moments, facts),
             ],
-            {"severity": [account.severity for account in accounts], "method": [c.main.name for c in choices]},
+            {"severity": [account.severity for account in accounts]} | method_labels(request, choices),
             {f"{chain}_state": np.arange(size) for chain, size in states.items()},
         )

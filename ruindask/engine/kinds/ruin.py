@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ruindask.engine.builder import Builder, label
-from ruindask.engine.kinds.choice import Choice, Registry, checked, own_defaults
+from ruindask.engine.kinds.choice import Choice, Registry, checked, method_labels, own_defaults
 from ruindask.engine.kinds.kind import Calculation, Dimensions, Formulas, Kind, Outline, Request
 from ruindask.engine.kinds.net import Insurer, Net
 from ruindask.engine.schema import require_table
@@ -65,6 +65,8 @@ class RuinKind(Kind):
             raise InputError("grid: loading is missing. Add it, or premium_rate.")
         if "capital" not in grid and ("target" not in grid or extras or "deficit" in grid):
             raise InputError("grid: capital is missing. Add it.")
+        if request.check and not ("capital" in grid and {"loading", "premium_rate"} & set(grid)):
+            raise InputError("method: check compares ruin probabilities, and needs capital and loading in the grid.")
         for extra, needed in (("required_loading", "target"), ("ruin_time", "horizon")):
             if extra in extras and needed not in grid:
                 raise InputError(f"extras: {extra} needs {needed} in the grid. Add it.")
@@ -216,12 +218,15 @@ class _Outliner:
         facts: dict[str, Dimensions] = dict.fromkeys(("expected_loss", "loss_variance", "reinsurance_premium"), ())
         calculations.append(Calculation("moments", facts | ({"net_loading": premium} if premium else {}), self._facts))
 
+        # Without a surface of ψ, the method that runs is the one that is inverted.
         used = [
-            Formulas.name if choice is None else (choice.main if premium and capital else self._inverted(index)[0]).name
-            for index, choice in enumerate(self.choices)
+            choice
+            if choice is None or (premium and capital)
+            else dataclasses.replace(choice, main=self._inverted(i)[0])
+            for i, choice in enumerate(self.choices)
         ]
         severities = [label(insurer.portfolio.severity) for insurer in self.insurers]
-        return Outline(calculations, {"severity": severities, "method": used}, axes)
+        return Outline(calculations, {"severity": severities} | method_labels(request, used), axes)
 
 
 def _given_ruin(in_time: Answer, ever: Answer) -> Answer:

@@ -1,7 +1,6 @@
 """Frozen scipy.stats laws as severities."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -92,7 +91,7 @@ class ScipyLaw(Severity):
         return digest((repr(self), self.support, self._call("pdf", probes)))
 
     def _call(self, name: str, x: Floats) -> Floats:
-        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
             return np.asarray(getattr(self.law, name)(x), dtype=float)
 
     def _density(self, x: Floats) -> Floats:
