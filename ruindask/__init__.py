@@ -9,10 +9,13 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "engine.runs": "run",
     "engine.status": "open_results",
-    "engine.verbs": "ruin_probability required_capital required_loading aggregate_loss fit",
+    "engine.verbs": "ruin_probability required_capital required_loading aggregate_loss",
+    "engine.fitting": "read_claims fit assess",
     "engine.optimisers": "optimal_retention optimal_cessions",
-    "data.claims": "read_claims",
     "report.plots": "plot",
+    "report.maps": "plot_map",
+    "report.fit_plots": "plot_fits",
+    "report.page": "write_report",
     "report.paths": "plot_paths",
     "models.errors": "InputError RunError RuinWarning",
     "models.families": "Exponential Gamma Weibull Lomax Pareto Loglogistic Lognormal Burr InverseGaussian Uniform "

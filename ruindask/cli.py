@@ -5,8 +5,8 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,6 +24,19 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the result
 Dashboard = Annotated[str | None, typer.Option(metavar="[HOST:]PORT", help="Default: a free port on loopback.")]
 TlsFile = Annotated[Path | None, typer.Option(metavar="FILE", help="For a tls:// scheduler.")]
 Variable = Annotated[str | None, typer.Option(metavar="NAME", help="Default: the main result.")]
+ClaimsFile = Annotated[str, typer.Argument(metavar="FILE", help="CSV, aligned text, a workbook or Parquet.")]
+Column = Annotated[str | None, typer.Option(metavar="NAME", help="A heading, or a position from 1.")]
+Multiply = Annotated[float | None, typer.Option(metavar="K", help="Multiply every claim by K.")]
+Family = Annotated[list[str] | None, typer.Option(metavar="F", help="One or more families. Default: the usual ones.")]
+MoreFamilies = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
+Truncation = Annotated[str | None, typer.Option(metavar="AMOUNT|NAME", help="Claims below it are not recorded.")]
+Censoring = Annotated[str | None, typer.Option(metavar="AMOUNT|NAME", help="Claims are cut off at it.")]
+Basis = Annotated[str | None, typer.Option(metavar="loss|payment", help="Whole losses, or less the truncation.")]
+Date = Annotated[str | None, typer.Option(metavar="NAME", help="A column of dates, for the claim rate.")]
+DateOrder = Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="Where the dates leave it open.")]
+Period = Annotated[str | None, typer.Option(metavar="UNIT", help="Count by year, quarter, month, week or day.")]
+Decimal = Annotated[str | None, typer.Option(metavar="MARK", help='"." or ",", where the file leaves it open.')]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook with several.")]
 
 
 class Format(enum.StrEnum):
@@ -50,8 +63,7 @@ def _plan(job: str) -> Any:
     loaded = load(job)
     with located(job):
         plan = Plan(loaded)
-    for message in loaded.warnings:
-        say(f"warning: {message}")
+    _repeat_warnings(loaded.warnings, [])
     return plan
 
 
@@ -59,13 +71,44 @@ def _show_results(results: Any, already_said: list[str]) -> None:
     from ruindask.report.tables import results_table
 
     show(results_table(results))
-    _repeat_warnings(results, already_said)
+    _repeat_warnings(results.attrs.get("warnings", []), already_said)
 
 
-def _repeat_warnings(results: Any, already_said: list[str]) -> None:
-    for message in results.attrs.get("warnings", ()):
+def _repeat_warnings(messages: list[str], already_said: list[str]) -> None:
+    for message in messages:
         if message not in already_said:
             say(f"warning: {message}")
+
+
+def _own_cluster(plan: Any, workers: int | None, dashboard: str | None) -> AbstractContextManager[Any]:
+    from ruindask.engine import clusters
+    from ruindask.engine.runners import runner_for
+
+    address = clusters.dashboard_address(dashboard)
+    if plan.job.cluster and not workers:
+        return clusters.batch_cluster(plan.job.cluster, address)
+    if plan.is_small and not (workers or dashboard):
+        return nullcontext(runner_for(None))
+    return clusters.local_cluster(workers, address)
+
+
+def _run(plan: Any, store: str | None, overwrite: bool, cluster: Callable[[], AbstractContextManager[Any]]) -> Any:
+    from ruindask.engine.dashboard import page_address
+    from ruindask.engine.runs import run_on
+
+    @contextmanager
+    def connect() -> Iterator[Any]:
+        with cluster() as runner:
+            if page := page_address(getattr(runner, "client", None)):
+                say(f"dashboard: {page}")
+            yield runner
+
+    try:
+        return run_on(connect, plan, store, overwrite, [ProgressBar()])
+    except KeyboardInterrupt:
+        again = "without --overwrite" if overwrite else "again"
+        say("stopped." + f" Finished work is saved in {store}: run the same command {again} to resume." * bool(store))
+        raise typer.Exit(130) from None
 
 
 @app.command()
@@ -86,8 +129,6 @@ def run(
 ) -> None:
     """Run a job into a store, or resume an unfinished one."""
     from ruindask.engine import clusters
-    from ruindask.engine.dashboard import page_address
-    from ruindask.engine.runs import run_to_store
 
     if scheduler and (workers or dashboard):
         raise InputError(
@@ -95,27 +136,13 @@ def run(
         )
     if not scheduler and (tls_ca_file or tls_cert or tls_key):
         raise InputError("the --tls options are for a cluster that the run joins. Give --scheduler too.")
-    plan, store, address = _plan(job), out or f"{Path(job).stem}.zarr", clusters.dashboard_address(dashboard)
+    plan, store = _plan(job), out or f"{Path(job).stem}.zarr"
+    tls = clusters.Tls(tls_ca_file, tls_cert, tls_key)
 
-    @contextmanager
-    def connect() -> Iterator[Any]:
-        if scheduler:
-            cluster = clusters.joined_cluster(scheduler, clusters.Tls(tls_ca_file, tls_cert, tls_key))
-        elif plan.job.cluster and not workers:
-            cluster = clusters.batch_cluster(plan.job.cluster, address)
-        else:
-            cluster = clusters.local_cluster(workers, address)
-        with cluster as runner:
-            if page := page_address(runner.client):
-                say(f"dashboard: {page}")
-            yield runner
+    def cluster() -> AbstractContextManager[Any]:
+        return clusters.joined_cluster(scheduler, tls) if scheduler else _own_cluster(plan, workers, dashboard)
 
-    try:
-        results = run_to_store(plan, store, overwrite, connect, [ProgressBar()])
-    except KeyboardInterrupt:
-        again = "without --overwrite" if overwrite else "again"
-        say(f"stopped. Finished work is saved in {store}: run the same command {again} to resume.")
-        raise typer.Exit(130) from None
+    results = _run(plan, store, overwrite, cluster)
     _show_results(results, plan.job.warnings)
     say(f"results: {store}")
 
@@ -123,7 +150,7 @@ def run(
 @app.command()
 def check(job: JobFile) -> None:
     """Validate a job, and state the work and memory that it needs."""
-    from ruindask.report.tables import plan_table
+    from ruindask.report.run_tables import plan_table
 
     show(plan_table(_plan(job)))
 
@@ -150,7 +177,7 @@ def submit(
 def status(store: StorePath) -> None:
     """Show the share done, the rate, the time left and the widest interval."""
     from ruindask.engine.status import read_status
-    from ruindask.report.tables import status_table
+    from ruindask.report.run_tables import status_table
 
     show(status_table(read_status(store)))
 
@@ -170,7 +197,7 @@ def show_store(
             _show_results(results, [])
         else:
             (write_csv if format == Format.csv else write_json)(results, sys.stdout, variable)
-            _repeat_warnings(results, [])
+            _repeat_warnings(results.attrs.get("warnings", []), [])
 
 
 @app.command()
@@ -203,31 +230,109 @@ def paths(
 
 
 @app.command()
+def report(store: StorePath, out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page.")]) -> None:
+    """Write one self-contained page on a store."""
+    from ruindask.engine.status import reading
+
+    with reading(store) as results:
+        ruindask.write_report(results, out)
+    say(f"report: {out}")
+
+
+def _file_options(context: typer.Context) -> dict[str, Any]:
+    """A bound that reads as a number is one. Any other names a column."""
+    from ruindask.engine.sources import FILE_KEYS
+
+    options = {key: context.params[key] for key in FILE_KEYS[1:] if context.params[key] is not None}
+    for key in options.keys() & {"truncation", "censoring"}:
+        with suppress(ValueError):
+            options[key] = float(options[key])
+    return options
+
+
+def _families(first: list[str] | None, more: list[str] | None) -> list[str] | None:
+    if more and not first:
+        raise InputError(f"the command takes one file, and {more[0]!r} is a second.")
+    return [*first, *(more or ())] if first else None
+
+
+@app.command()
 def fit(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A CSV file, text table or workbook.")],
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="A heading, or a position from 1.")] = None,
-    multiply: Annotated[float, typer.Option(metavar="K", help="Multiply every claim by K.")] = 1.0,
-    family: Annotated[list[str] | None, typer.Option(metavar="F", help="A family to fit; may be repeated.")] = None,
-    more_families: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
-    counts: Annotated[bool, typer.Option("--counts", help="The column holds numbers of claims.")] = False,
-    decimal: Annotated[
-        str | None, typer.Option(metavar="MARK", help='"." or ",", where the file leaves it open.')
-    ] = None,
+    context: typer.Context,
+    file: ClaimsFile,
+    more_families: MoreFamilies = None,
+    column: Column = None,
+    multiply: Multiply = None,
+    family: Family = None,
+    truncation: Truncation = None,
+    censoring: Censoring = None,
+    basis: Basis = None,
+    date: Date = None,
+    date_order: DateOrder = None,
+    period: Period = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    counts: Annotated[
+        bool, typer.Option("--counts", help="Fit numbers of claims: the column's, or by --date.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Fit claim laws by maximum likelihood."""
-    from ruindask.engine.verbs import rank_fits
+    from ruindask.engine.fitting import rank_fits
     from ruindask.report.export import fits_json
-    from ruindask.report.tables import fits_table
+    from ruindask.report.fit_tables import ranking_table
 
-    if more_families and not family:
-        raise InputError(f"fit takes one file, and {more_families[0]!r} is a second.")
-    families = [*family, *(more_families or ())] if family else None
-    ranking = rank_fits(ruindask.read_claims(file, column, multiply, decimal), families, counts)
+    ranking, record = rank_fits(file, _families(family, more_families), counts, _file_options(context))
     if as_json:
-        print(fits_json(ranking))
+        print(fits_json(ranking, record))
     else:
-        show(fits_table(ranking, counts))
+        show(ranking_table(ranking, record))
+
+
+@app.command()
+def assess(
+    context: typer.Context,
+    file: ClaimsFile,
+    loading: Annotated[list[float], typer.Option(metavar="L", help="The premium's margin, such as 0.2.")],
+    target: Annotated[list[float], typer.Option(metavar="P", help="The ruin probability, such as 0.005.")],
+    more_families: MoreFamilies = None,
+    out: Annotated[str | None, typer.Option(metavar="STORE", help="Keep the results, with ruin curves.")] = None,
+    overwrite: Overwrite = False,
+    column: Column = None,
+    multiply: Multiply = None,
+    family: Family = None,
+    bootstrap: Annotated[int | None, typer.Option(metavar="N", help="Resamples, for the fit's uncertainty.")] = None,
+    horizon: Annotated[list[float] | None, typer.Option(metavar="YEARS", help="Default: ruin at any time.")] = None,
+    claim_rate: Annotated[float | None, typer.Option(metavar="N", help="Losses a year. Default: by --date.")] = None,
+    deductible: Annotated[float | None, typer.Option(metavar="AMOUNT", help="Of the policy.")] = None,
+    franchise: Annotated[bool, typer.Option("--franchise", help="A loss above the deductible is paid whole.")] = False,
+    limit: Annotated[float | None, typer.Option(metavar="AMOUNT", help="The largest covered loss.")] = None,
+    truncation: Truncation = None,
+    censoring: Censoring = None,
+    basis: Basis = None,
+    date: Date = None,
+    date_order: DateOrder = None,
+    period: Period = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> None:
+    """From a claims file to the required capital, under the best few laws."""
+    from ruindask.engine.fitting import plan_assessment
+    from ruindask.report.fit_tables import assessment_table
+
+    coverage = {
+        key: context.params[key] for key in ("deductible", "franchise", "limit") if context.params[key] is not None
+    }
+    options = _file_options(context) | {"bootstrap": bootstrap, "claim_rate": claim_rate}
+    options["coverage"] = coverage if coverage != {"franchise": False} else None
+    grid = {"loading": loading, "target": target, "horizon": horizon or None}
+    plan = plan_assessment(file, grid, _families(family, more_families), out is not None, options)
+    _repeat_warnings(plan.job.warnings, [])
+    results = _run(plan, out, overwrite, lambda: _own_cluster(plan, None, None))
+    show(assessment_table(results))
+    _repeat_warnings(results.attrs["warnings"], plan.job.warnings)
+    if out:
+        say(f"results: {out}. For a page to hand on: ruindask report {out} --out report.html")
 
 
 def _interrupt(*_: object) -> None:

@@ -97,7 +97,7 @@ def test_what_is_printed_contains_the_interval(size, precision, lean):
         shown, half = (float(part.replace(",", "")) for part in text.split("±"))
         low, high = shown - half, shown + half
     else:
-        low, high = map(float, text[text.index("[") + 1 : -1].split(","))
+        low, high = map(float, text[text.index("[") + 1 : -1].replace(",", "").split(";"))
     assert low <= lower * (1 + 1e-14)
     assert upper <= high * (1 + 1e-14)
     assert np.isclose(high, upper, rtol=0.11, atol=2 * error)

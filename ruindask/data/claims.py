@@ -1,164 +1,205 @@
-"""One column of amounts from a claims file. Whatever could be read in two ways is refused, not guessed."""
+"""Claims from a file. Whatever could be read in two ways is refused, and every row that is left out is reported."""
 
-import os
-import re
 import warnings
-from collections import Counter
-from pathlib import Path
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ruindask.data.tables import ONE_COLUMN, WORKBOOK, Row, Table, read_bytes, read_table
-from ruindask.models.errors import InputError, RuinWarning, located, number, suggestion
+from ruindask.data.amounts import AmountReader, is_amount
+from ruindask.data.dates import Dates, read_dates
+from ruindask.data.rows import find_totals, require_unshifted, sort_unread
+from ruindask.data.sample import Sample, observed
+from ruindask.data.tables import Table, read_table
+from ruindask.models.checks import number
+from ruindask.models.errors import InputError, RuinWarning, located
 from ruindask.models.value import Floats
 
-CURRENCY = re.compile(r"^(?:[$€£¥₹]|Rp\.?|(?:USD|EUR|GBP|CHF|IDR)\b)\s*|\s*(?:[$€£¥₹]|\b(?:USD|EUR|GBP|CHF|IDR))$")
-GROUPING = " '’\u00a0\u202f"
-NUMBER_FORMS = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{other}{GROUPING}]\d\d)*(?:[{other}{GROUPING}]\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][+-]?\d+)?"
-    )
-    for mark, other in ((".", ","), (",", "."))
+#: Why a row is left out, and how that is said.
+REASONS = {
+    "zero": "with an amount of 0",
+    "negative": "with a negative amount",
+    "blank": "with no amount",
+    "empty": "empty",
+    "total": "with a total",
+    "text": "with headings or notes",
+    "truncated": "below the truncation point",
 }
-MISSING = {"", "-", "?", ".", "nan", "na", "n/a", "#n/a", "null", "none", "inf"}
-TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum)\b", re.IGNORECASE)
 
 
-def read_claims(
-    path: str | os.PathLike[str], column: str | int | None = None, multiply: float = 1.0, decimal: str | None = None
-) -> Floats:
-    """The amounts in one column of a CSV file, text table or one-sheet workbook, times `multiply`.
+@dataclass(frozen=True)
+class Options:
+    """How to read a file: the keys of its table in a job."""
 
-    `column` is a heading or a position counted from 1, and may be left out if only one column holds numbers.
-    `decimal` is "." or ",", and is needed only where the numbers leave it open.
-    """
-    return parse_claims(read_bytes(Path(path)), os.fspath(path), column, multiply, decimal)
+    column: str | int | None = None
+    multiply: float = 1.0
+    decimal: str | None = None
+    sheet: str | None = None
+    #: Each is a number, or the name of a column.
+    truncation: float | str | None = None
+    censoring: float | str | None = None
+    basis: str | None = None
+    date: str | int | None = None
+    date_order: str | None = None
+    period: str = "year"
+
+    def __post_init__(self) -> None:
+        number("multiply", self.multiply, above=0)
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'decimal must be "." or ",", not {self.decimal!r}.')
+        if self.date is None and (self.date_order or self.period != "year"):
+            raise InputError("date_order and period need a column of dates. Name it with date, or --date.")
+
+    @property
+    def names(self) -> list[str]:
+        """The columns that are asked for."""
+        bounds = [bound for bound in (self.truncation, self.censoring) if isinstance(bound, str)]
+        return [str(name) for name in (self.column, *bounds, self.date) if name is not None]
 
 
-def parse_claims(content: bytes, name: str, column: str | int | None, multiply: float, decimal: str | None) -> Floats:
-    multiply = number("multiply", multiply, above=0)
-    if decimal not in (None, ".", ","):
-        raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
-    with located(name):
-        table = read_table(content)
-        headings, rows, index = _locate(table, column, decimal)
-        if len(rows) > 1 and any(TOTAL.match(cell) for cell in rows[-1].cells[:2]) and _is_sum(rows, index):
-            warnings.warn(f"{name}: line {rows[-1].line} is a total, and is left out.", RuinWarning, stacklevel=3)
-            rows = rows[:-1]
+@dataclass(frozen=True)
+class Periods:
+    starts: np.ndarray
+    counts: np.ndarray
+    #: False for a first or last period that the dates cover only in part.
+    whole: np.ndarray
+
+
+@dataclass(frozen=True)
+class Claims:
+    sample: Sample
+    column: str
+    #: The number of rows for each of `REASONS` that has some.
+    left_out: dict[str, int]
+    #: With a column of dates: each claim's day, the years observed, and the counts.
+    days: np.ndarray | None = None
+    years: float | None = None
+    periods: Periods | None = None
+
+    @property
+    def rate(self) -> float | None:
+        """The claims that were kept, a year."""
+        return self.sample.size / self.years if self.years else None
+
+
+def _warn(name: str, message: str) -> None:
+    warnings.warn(f"{name}: {message}", RuinWarning, stacklevel=4)
+
+
+def _rows(count: int | np.integer) -> str:
+    return f"{count:,} row{'' if count == 1 else 's'}"
+
+
+class _Reading:
+    """One column of amounts, with the rows that are still in."""
+
+    def __init__(self, content: bytes, name: str, options: Options, bare_total: bool) -> None:
+        self.name, self.options = name, options
+        self.table: Table = read_table(content, options.names, options.decimal, options.sheet)
+        table, others = self.table, [self.table.find(own) for own in options.names[options.column is not None :]]
+        self.index = table.find_amounts(others) if options.column is None else table.find(options.column)
+        self.amounts, reader = self._numbers(self.index)
+        self.kept = np.ones(self.amounts.size, bool)
+        self.left_out: dict[str, np.ndarray] = {}
+        for reason, rows in sort_unread(table, self.index, self.amounts, reader).items():
+            self.leave_out(reason, rows)
+        if not self.kept.any():
+            raise InputError(f"{table.name(self.index)!r} holds no numbers. Give a table with one claim on each row.")
+        blank, end = self.left_out["blank"], self.kept.size - self.kept[::-1].argmax()
+        filled = np.any([table.filled(index, blank) for index in range(len(table.columns))], axis=0)
+        # Empty lines at the end are not rows.
+        self.left_out |= {"blank": blank[filled], "empty": blank[~filled & (blank < end)]}
+        self.leave_out("total", find_totals(table, self.index, self.amounts, bare_total))
+        if short := require_unshifted(table, self.kept):
+            _warn(name, f"{_rows(short)} of claims end before the last column. Check that no cell is missing there.")
+        if any(is_amount(row[self.index]) for row in table.above[:-1]):
+            _warn(name, f"the numbers above the headings, which are on row {table.first_row - 1}, are left out.")
+
+    def _numbers(self, index: int) -> tuple[Floats, AmountReader]:
+        reader = AmountReader(self.table.columns[index], self.table.first_row)
+        return reader.read(self.options.decimal, self.table.separator == ","), reader
+
+    def leave_out(self, reason: str, rows: np.ndarray) -> None:
+        self.left_out[reason] = np.flatnonzero(rows & self.kept) if rows.dtype == bool else rows
+        self.kept[self.left_out[reason]] = False
+
+    def scaled(self, amounts: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            amounts = _amounts(rows, headings, index, "." if table.separator == WORKBOOK else decimal, table) * multiply
-        if not np.isfinite(amounts).all():
-            raise InputError(f"line {rows[int(np.argmax(amounts))].line}: the amount is too large to compute with.")
-    return amounts
+            scaled = amounts * self.options.multiply
+        if np.any(np.isfinite(amounts) & (scaled > 1e250)):
+            raise InputError(f"the amount {amounts[np.isfinite(amounts)].max():g} is too large to compute with.")
+        return scaled
+
+    def bound(self, key: str, none: float) -> Any:
+        """Truncation or censoring for the rows that are in. A blank or 0 in its column stands for `none`."""
+        given = getattr(self.options, key)
+        if not isinstance(given, str):
+            return None if given is None else self.scaled(np.array(number(key, given, at_least=0, infinite=True)))
+        index = self.table.find(given)
+        values, reader = self._numbers(index)
+        sort_unread(self.table, index, np.where(self.kept, values, 0.0), reader)
+        values = values[self.kept]
+        if (values < 0).any():
+            row = self.table.first_row + np.flatnonzero(self.kept)[np.argmax(values < 0)]
+            raise InputError(f"row {row}, column {self.table.name(index)!r}: {key} cannot be negative. Correct it.")
+        if absent := np.count_nonzero(np.isnan(values) | ((values == 0) & (none != 0))):
+            _warn(self.name, f"{self.table.name(index)!r} is blank or 0 in {_rows(absent)}, taken to have no {key}.")
+        return self.scaled(np.where(values > 0, values, none))
+
+    def dates(self, rows: np.ndarray) -> Dates:
+        index, numbers = self.table.find(self.options.date), self.table.first_row + np.flatnonzero(rows)
+        return read_dates(
+            self.table.columns[index].filter(rows), numbers, self.table.name(index), self.options.date_order
+        )
+
+    def report(self) -> dict[str, int]:
+        found = {reason: self.left_out[reason] for reason in REASONS if len(self.left_out.get(reason, ()))}
+        parts = [
+            f"{rows.size:,} {REASONS[reason]} ({'from ' if rows.size > 1 else ''}row {self.table.first_row + rows[0]})"
+            for reason, rows in found.items()
+        ]
+        if found:
+            count = sum(rows.size for rows in found.values())
+            _warn(self.name, f"{_rows(int(self.kept.sum()))} used, and {count:,} left out: {'; '.join(parts)}.")
+        return {reason: rows.size for reason, rows in found.items()}
 
 
-def _value(cell: str, mark: str) -> float | None:
-    text = CURRENCY.sub("", cell.replace("−", "-"))
-    if not NUMBER_FORMS[mark].fullmatch(text):
-        return None
-    return float(re.sub(f"[{',' if mark == '.' else '.'}{GROUPING}]", "", text).replace(",", "."))
+def parse_claims(content: bytes, name: str, options: Options) -> Claims:
+    with located(name):
+        reading = _Reading(content, name, options, bare_total=True)
+        entries = reading.kept.copy()
+        reading.leave_out("zero", reading.amounts == 0)
+        reading.leave_out("negative", reading.amounts < 0)
+        if not reading.kept.any():
+            raise InputError("no amount is above 0. If claims are booked as negative amounts, change their sign.")
+        bounds = reading.bound("truncation", 0.0), reading.bound("censoring", np.inf)
+        sample, seen = observed(reading.scaled(reading.amounts[reading.kept]), *bounds, options.basis)
+        reading.leave_out("truncated", np.flatnonzero(reading.kept)[~seen])
+        column = reading.table.name(reading.index)
+        if options.date is None:
+            return Claims(sample, column, reading.report())
+        # Rows that are no claims still show how long the file runs.
+        dates, kept = reading.dates(entries), reading.kept[entries]
+        if undated := np.count_nonzero(np.isnat(dates.days[kept])):
+            _warn(name, f"no date is given in {_rows(undated)}. They count in the claim rate, but in no period.")
+        periods = Periods(*dates.counts(options.period, kept))
+        return Claims(sample, column, reading.report(), dates.days[kept], dates.years, periods)
 
 
-def _is_number(cell: str) -> bool:
-    return any(_value(cell, mark) is not None for mark in NUMBER_FORMS)
-
-
-def _cell(row: Row, index: int) -> str:
-    return row.cells[index] if index < len(row.cells) else ""
-
-
-def _is_sum(rows: list[Row], index: int) -> bool:
-    for mark in NUMBER_FORMS:
-        *parts, total = (_value(_cell(row, index), mark) or 0.0 for row in rows)
-        if abs(sum(parts) - total) <= 1e-3 * total:
-            return True
-    return False
-
-
-def _plain(heading: str) -> str:
-    return re.sub(r"[\s_-]+", " ", heading).strip().casefold()
-
-
-def _locate(table: Table, column: str | int | None, decimal: str | None) -> tuple[list[str], list[Row], int]:
-    """The headings, which are none in a file without them, the rows of data, and the column's index."""
-    rows = table.rows
-    if not any(_is_number(cell) for row in rows[:200] for cell in row.cells):
-        raise InputError("it holds no numbers. Give a table with one claim on each row.")
-    width = Counter(len(row.cells) for row in rows[:2000]).most_common(1)[0][0]
-    if isinstance(column, str):
-        for same in (str.strip, _plain):
-            for at, row in enumerate(rows[:50]):
-                found = [i for i, cell in enumerate(row.cells) if same(cell) == same(column) and not _is_number(cell)]
-                if len(found) > 1:
-                    raise InputError(f"{len(found)} columns are named {column!r}. Give the position, counted from 1.")
-                if found and (2 * len(row.cells) > width) and rows[at + 1 :]:
-                    return row.cells, rows[at + 1 :], found[0]
-    first = next((i for i, row in enumerate(rows) if 2 * len(row.cells) > width and any(map(_is_number, row.cells))), 0)
-    while first and all(cell.casefold() in MISSING for cell in rows[first - 1].cells):
-        first -= 1
-    if first == 0 and not all(map(_is_number, filter(None, rows[0].cells))) and _heads(rows):
-        first = 1
-    headings, rows = (rows[first - 1].cells if first else []), rows[first:]
-    if not headings and table.separator == "," and decimal is None and _may_be_decimal_commas(rows):
-        raise InputError(f"{','.join(rows[0].cells)!r} may be one number or two. Put a heading above the claims.")
-    names = [heading or f"column {i + 1}" for i, heading in enumerate(headings or [""] * width)]
-    if column is None:
-        sample = rows[:2000]
-        numeric = [i for i in range(len(names)) if 2 * sum(_is_number(_cell(row, i)) for row in sample) >= len(sample)]
-        if len(numeric) != 1 and table.separator != ONE_COLUMN:
-            raise InputError(
-                f"say which column holds the claims. {suggestion('', [names[i] for i in numeric] or names)}"
-            )
-        return headings, rows, numeric[0] if numeric else 0
-    if column in headings:
-        return headings, rows, headings.index(str(column))
-    if not isinstance(column, bool) and str(column).isdecimal() and 1 <= int(column) <= len(names):
-        return headings, rows, int(column) - 1
-    if not headings:
-        raise InputError(f"it has no headings, and so no column {column!r}. Give a position from 1 to {width}.")
-    raise InputError(f"there is no column {column!r}. {suggestion(column, names)}")
-
-
-def _heads(rows: list[Row]) -> bool:
-    """Whether a first row that holds some number still has text above a column of numbers."""
-    return len(rows) > 2 and any(
-        cell and not _is_number(cell) and not any(c.isdigit() for c in cell) and _is_number(_cell(rows[1], i))
-        for i, cell in enumerate(rows[0].cells)
-        if cell.casefold() not in MISSING
-    )
-
-
-def _may_be_decimal_commas(rows: list[Row]) -> bool:
-    return all(len(row.cells) <= 2 and all(cell.isdecimal() for cell in row.cells) for row in rows)
-
-
-def _amounts(rows: list[Row], headings: list[str], index: int, decimal: str | None, table: Table) -> Floats:
-    width = len(headings) or Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    rows = [row for row in rows if row.cells != headings]
-    for row in rows:
-        if any(row.cells[width:]):
-            raise InputError(
-                f"line {row.line} has {len(row.cells)} cells, and the table has {width}, so its columns may have "
-                "shifted. Put quotes around any value that holds the separator."
-            )
-    cells = [_cell(row, index) for row in rows]
-    readings = {mark: [_value(cell, mark) for cell in cells] for mark in ([decimal] if decimal else NUMBER_FORMS)}
-    values = min(readings.values(), key=lambda reading: reading.count(None))
-    for row, cell, value in zip(rows, cells, values, strict=True):
-        if value is None or value < 0:
-            problem = "is negative" if value else "is not a number"
-            place = f"line {row.line}, column {headings[index]!r}" if headings else f"line {row.line}"
-            raise InputError(
-                f"{place}: {repr(cell) if cell else 'an empty cell'} {problem}. Correct or remove that row."
-            )
-    other = readings.get(",", values)
-    if None not in other and other != values:
-        at = next(i for i, pair in enumerate(zip(values, other, strict=True)) if pair[0] != pair[1])
-        # Where commas separate the columns, a point is a decimal one.
-        if table.separator != "," or "," in cells[at]:
-            raise InputError(
-                f"line {rows[at].line}: {cells[at]!r} may be {values[at]:g} or {other[at]:g}. "
-                'Say which mark is the decimal one: decimal = "." or ",", or --decimal on the command line.'
-            )
-    return np.array(values, dtype=float)
+def parse_values(content: bytes, name: str, options: Options) -> Floats:
+    """A column of counts or totals, in which 0 is a value like any other. With dates, the counts of whole periods."""
+    if options.date is not None:
+        periods = parse_claims(content, name, options).periods
+        assert periods is not None
+        if periods.whole.sum() < 2:
+            raise InputError(f"{name}: the dates cover fewer than two whole periods. Choose a shorter period.")
+        if not periods.whole.all():
+            _warn(name, f"the dates cover the first or last {options.period} only in part, so its count is left out.")
+        return periods.counts[periods.whole].astype(float)
+    if options.truncation is not None or options.censoring is not None:
+        raise InputError("truncation and censoring apply to claims, not to counts or totals. Leave them out.")
+    with located(name):
+        reading = _Reading(content, name, options, bare_total=False)
+        reading.leave_out("negative", reading.amounts < 0)
+        reading.report()
+        return reading.scaled(reading.amounts[reading.kept])

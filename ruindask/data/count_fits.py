@@ -8,7 +8,8 @@ import numpy as np
 from scipy import optimize
 
 from ruindask.data.ranking import Fit, NoMaximum, Ranking, rank
-from ruindask.models.errors import InputError, numbers
+from ruindask.models.checks import numbers
+from ruindask.models.errors import InputError
 from ruindask.models.frequency import (
     Binomial,
     Compound,

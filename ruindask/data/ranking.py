@@ -1,8 +1,8 @@
 """Fits side by side, and the choice of the best."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 from ruindask.models.errors import InputError, suggestion
@@ -20,6 +20,9 @@ class Fit:
     log_likelihood: float
     ks: float
     observations: int
+    #: Fits of counts have neither of these.
+    standard_errors: dict[str, float] = field(default_factory=dict)
+    anderson_darling: float = math.nan
 
     @property
     def aic(self) -> float:
@@ -28,6 +31,12 @@ class Fit:
     @property
     def bic(self) -> float:
         return len(self.parameters) * math.log(self.observations) - 2 * self.log_likelihood
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """As plain data."""
+        keys = ("family", "parameters", "standard_errors", "log_likelihood", "aic", "bic", "ks", "anderson_darling")
+        return {key: getattr(self, key) for key in keys}
 
 
 @dataclass(frozen=True)
@@ -42,10 +51,10 @@ class Ranking:
     notes: list[str]
 
 
-def rank(fit: Callable[[str], Fit], families: Iterable[str], known: Mapping[str, Any], mean: float) -> Ranking:
+def rank(fit: Callable[[str], Fit], families: Iterable[str], known: Collection[str], mean: float) -> Ranking:
     fits, notes = [], []
     for family in dict.fromkeys(families):
-        if family not in known:
+        if not isinstance(family, str) or family not in known:
             raise InputError(f"the family {family!r} cannot be fitted. {suggestion(family, known)}")
         try:
             fits.append(fit(family))
@@ -55,8 +64,9 @@ def rank(fit: Callable[[str], Fit], families: Iterable[str], known: Mapping[str,
         raise InputError(" ".join(notes) + " Choose another family.")
     fits.sort(key=lambda fit: fit.aic)
     best = next((fit for fit in fits if math.isfinite(fit.model.mean)), None)
-    for passed in fits[: fits.index(best) if best else None]:
-        notes.append(
-            f"{passed.family} is passed over in spite of its AIC: its mean is infinite, so no premium covers it."
-        )
+    for position, passed in enumerate(fits):
+        if math.isinf(passed.model.mean):
+            better = best is None or position < fits.index(best)
+            despite = " in spite of its AIC" if better else ""
+            notes.append(f"{passed.family} is passed over{despite}: its mean is infinite, so no premium covers it.")
     return Ranking(fits, best, fits[0].observations, mean, notes)

@@ -1,129 +1,160 @@
 """Maximum-likelihood fits of claim amounts, with the location fixed at 0.
 
-Every fit works on amounts divided by their mean, and all but two reduce to one equation in one unknown. So the
-currency's scale changes nothing.
+Parameters are searched as logarithms, from starts that scale with the claims. So the currency changes nothing.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special
 
+from ruindask.data.goodness import goodness
+from ruindask.data.likelihood import Likelihood, Points, maximise
 from ruindask.data.ranking import Fit, NoMaximum, Ranking, rank
+from ruindask.data.sample import Sample
 from ruindask.models import families as laws
-from ruindask.models.errors import InputError, RuinWarning, numbers
+from ruindask.models.errors import InputError
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
 
-DEFAULT_FAMILIES = ("exponential", "gamma", "weibull", "lomax", "lognormal", "pareto")
+
+class Estimate(NamedTuple):
+    law: Severity
+    #: None where the likelihood has no maximum. The law is then the last on the way to the family's edge.
+    standard_errors: dict[str, float] | None
 
 
-def _root(falling: Callable[[float], float]) -> float:
-    """The positive root of a falling function."""
-    if not falling(math.exp(-25)) > 0 > falling(math.exp(25)):
-        raise NoMaximum("the claims are too nearly equal")
-    return math.exp(optimize.brentq(lambda log: falling(math.exp(log)), -25, 25, xtol=1e-14))
+class _Moments:
+    """Of the claims that are known exactly."""
+
+    def __init__(self, points: Points) -> None:
+        self.mean = points.mean(points.values)
+        x = points.values / self.mean
+        self.log_mean = points.mean(np.log(x))
+        self.middle = self.mean * math.exp(self.log_mean)
+        self.spread = math.sqrt(points.mean((np.log(x) - self.log_mean) ** 2))
+        self.dispersion = points.mean((x - 1) ** 2 / x)
 
 
-def _gamma(x: Floats, unit: float) -> Severity:
-    spread = -float(np.log(x).mean())
-    shape = _root(lambda shape: math.log(shape) - special.digamma(shape) - spread)
-    return laws.Gamma(shape, unit / shape)
+def _gamma(m: _Moments) -> list[Severity]:
+    shape = (1 + math.sqrt(1 - 4 * m.log_mean / 3)) / max(-4 * m.log_mean, 2 * min(m.spread, 1e-3) ** 2)
+    return [laws.Gamma(shape, m.mean / shape)]
 
 
-def _weibull(x: Floats, unit: float) -> Severity:
-    logs = np.log(x)
-    shape = _root(lambda shape: 1 / shape + logs.mean() - (special.softmax(shape * logs) * logs).sum())
-    return laws.Weibull(shape, unit * math.exp((special.logsumexp(shape * logs) - math.log(x.size)) / shape))
-
-
-def _lomax(x: Floats, unit: float) -> Severity:
-    def shape_at(log_scale: float) -> float:
-        return 1 / float(np.log1p(x / math.exp(log_scale)).mean())
-
-    def profile(log_scale: float) -> float:
-        shape = shape_at(log_scale)
-        return math.log(shape) - log_scale - 1 / shape
-
-    def slope(log_scale: float) -> float:
-        return (shape_at(log_scale) + 1) * float((x / (x + math.exp(log_scale))).mean()) - 1
-
-    # The profile can have two peaks, so all of it is scanned.
-    scan = np.arange(math.log(x.min()) - 6, 12, 0.5)
-    peak = int(np.argmax([profile(log_scale) for log_scale in scan]))
-    if peak in (0, scan.size - 1) or not slope(scan[peak - 1]) > 0 > slope(scan[peak + 1]):
-        raise NoMaximum("the claims vary no more than exponential ones, and the fit tends to that law")
-    log_scale = optimize.brentq(slope, scan[peak - 1], scan[peak + 1], xtol=1e-14)
-    return laws.Lomax(shape_at(log_scale), unit * math.exp(log_scale))
-
-
-def _burr_form(x: Floats, free_outer: bool) -> tuple[float, float, float]:
-    """The outer and inner shape and the scale of P(X > x) = (1 + (x / scale)^inner)^−outer."""
-    logs = np.log(x)
-
-    def terms(point: Floats) -> tuple[float, float, Floats]:
-        inner = math.exp(point[0])
-        z = inner * (logs - point[1])
-        return 1 / max(float(np.logaddexp(0, z).mean()), 1e-300) if free_outer else 1.0, inner, z
-
-    def cost(point: Floats) -> tuple[float, Floats]:
-        outer, inner, z = terms(point)
-        pull = 1 - (outer + 1) * special.expit(z)
-        likelihood = math.log(outer * inner) + (z - (outer + 1) * np.logaddexp(0, z)).mean()
-        return -likelihood, np.array([-1 - (pull * z).mean(), inner * pull.mean()])
-
-    start = [math.log(1.8 / logs.std()), float(np.median(logs))]
-    bounds = [(start[0] - 5, start[0] + 5), (logs.min() - 10 * logs.std(), logs.max() + 10 * logs.std())]
-    found = optimize.minimize(cost, start, jac=True, bounds=bounds, options={"ftol": 1e-16, "gtol": 1e-10})
-    outer, inner, _ = terms(found.x)
-    if np.abs(found.jac).max() > 1e-5 or not 1e-2 < outer < 1e3:
-        raise NoMaximum("the fit tends to a Weibull or Pareto law")
-    return outer, inner, math.exp(found.x[1])
-
-
-def _burr(x: Floats, unit: float) -> Severity:
-    outer, inner, scale = _burr_form(x, free_outer=True)
-    return laws.Burr(outer, inner, unit * scale)
-
-
-def _loglogistic(x: Floats, unit: float) -> Severity:
-    _, shape, scale = _burr_form(x, free_outer=False)
-    return laws.Loglogistic(shape, unit * scale)
-
-
-#: From amounts with mean 1, and the mean that they had, the fitted law.
-FITTERS: dict[str, Callable[[Floats, float], Severity]] = {
-    "exponential": lambda x, unit: laws.Exponential(unit),
+#: Laws from which a family's search may start. A likelihood can have two peaks, so some families have many.
+STARTS: dict[str, Callable[[_Moments], list[Severity]]] = {
+    "exponential": lambda m: [laws.Exponential(m.mean)],
     "gamma": _gamma,
-    "weibull": _weibull,
-    "lomax": _lomax,
-    "lognormal": lambda x, unit: laws.Lognormal(np.log(x).mean() + math.log(unit), np.log(x).std()),
-    # Rounding must not lift the scale above the smallest claim.
-    "pareto": lambda x, unit: laws.Pareto(1 / np.log(x / x.min()).mean(), x.min() * unit * (1 - 4e-16)),
-    "loglogistic": _loglogistic,
-    "burr": _burr,
-    "inverse_gaussian": lambda x, unit: laws.InverseGaussian(unit, unit / ((x - 1) ** 2 / x).mean()),
+    "weibull": lambda m: [laws.Weibull(1.28 / m.spread, m.middle * math.exp(0.45 * m.spread))],
+    "lomax": lambda m: [
+        laws.Lomax(shape, m.middle * shape * 2.0**k) for shape in (0.1, 0.3, 1, 3, 10) for k in range(-9, 4, 2)
+    ],
+    "lognormal": lambda m: [laws.Lognormal(math.log(m.middle), m.spread)],
+    "loglogistic": lambda m: [laws.Loglogistic(1.8 / m.spread, m.middle)],
+    "burr": lambda m: [
+        laws.Burr(outer, inner / m.spread, m.middle * math.exp(shift * m.spread))
+        for outer, inner, shift in ((1, 1.8, 0), (0.25, 4, -0.9), (5, 1.4, 1.5))
+    ],
+    "inverse_gaussian": lambda m: [laws.InverseGaussian(m.mean, m.mean / m.dispersion)],
 }
 
 
-def fit_severities(claims: Floats, families: Iterable[str] | None = None) -> Ranking:
-    amounts = np.sort(numbers("claims", claims, at_least=0))
-    zeros = int(np.count_nonzero(amounts == 0))
-    amounts = amounts[zeros:]
-    if amounts.size < 2 or amounts[-1] <= amounts[0] * (1 + 1e-9):
-        raise InputError("a fit needs at least two different positive claims. Use the empirical law instead.")
-    if zeros:
-        message = f"{zeros:,} of {zeros + amounts.size:,} claims are 0 and are left out of the fit."
-        warnings.warn(f"{message} A claim rate must then count only the others.", RuinWarning, stacklevel=3)
-    mean = float(amounts.mean())
+def _coordinates(law: Severity) -> Floats:
+    return np.array([value if name == "meanlog" else math.log(value) for name, value in law.parameters.items()])
+
+
+def _searched(starts: list[Severity], likelihood: Likelihood) -> Estimate:
+    family, names = type(starts[0]), list(starts[0].parameters)
+
+    def law_at(point: Floats) -> Any:
+        return family(*(own if name == "meanlog" else math.exp(own) for name, own in zip(names, point, strict=True)))
+
+    def height(point: Floats) -> float:
+        try:
+            return likelihood(law_at(point))
+        except (ValueError, OverflowError, ZeroDivisionError):
+            return -math.inf
+
+    peaks = []
+    for start in sorted(starts, key=likelihood, reverse=True)[:2]:
+        peaks.append(maximise(height, _coordinates(start)))
+        if peaks[-1].covariance is not None:
+            break
+    peak = max(peaks, key=lambda peak: peak.height)
+    law = law_at(peak.point)
+    if peak.covariance is None:
+        return Estimate(law, None)
+    errors = zip(names, np.sqrt(np.diag(peak.covariance) / likelihood.sample.size), strict=True)
+    return Estimate(
+        law, {name: float(own * (1 if name == "meanlog" else law.parameters[name])) for name, own in errors}
+    )
+
+
+def _pareto(likelihood: Likelihood) -> Estimate:
+    """The likelihood rises with the scale up to the smallest claim, whose standard error is that of a minimum."""
+    sample = likelihood.sample
+    scale, events = float(sample.exact.min()), sample.exact.size
+    entries = scale if sample.truncation is None else np.maximum(sample.truncation, scale)
+    exposure = float(np.log(np.maximum(sample.amounts, scale) / entries).sum())
+    shape, at_risk = events / max(exposure, 1e-9), np.count_nonzero((entries <= scale) & (sample.amounts >= scale))
+    errors = {"shape": shape / math.sqrt(events), "scale": scale / (shape * at_risk)}
+    return Estimate(laws.Pareto(shape, scale), errors if exposure else None)
+
+
+def _uniform(likelihood: Likelihood) -> Estimate:
+    """The ends are the extreme claims, unless censored ones push the upper end further."""
+    sample = likelihood.sample
+    low, high = float(sample.exact.min()), float(sample.amounts.max())
+    error = (high - low) / sample.exact.size
+    if sample.censored is not None:
+
+        def height(point: Floats) -> float:
+            return likelihood(laws.Uniform(low, high + (high - low) * (math.exp(point[0]) + 1e-9)))
+
+        peak = maximise(height, np.zeros(1))
+        excess = (high - low) * math.exp(peak.point[0])
+        if peak.covariance is not None:
+            errors = {"low": error, "high": excess * math.sqrt(peak.covariance[0, 0] / sample.size)}
+            return Estimate(laws.Uniform(low, high + excess), errors)
+        if sample.amounts[sample.censored].max() == high:
+            return Estimate(laws.Uniform(low, high + excess), None)
+    return Estimate(laws.Uniform(low, high), {"low": error, "high": error})
+
+
+#: Families whose parameters bound the claims, so that the likelihood has a corner and no smooth peak.
+BOUNDED = {"pareto": _pareto, "uniform": _uniform}
+FITTED = (*STARTS, *BOUNDED)
+# A uniform fit rules out any claim above the largest seen, so it must never be taken for the best unasked.
+USUAL = tuple(family for family in FITTED if family != "uniform")
+EDGES = {
+    "lomax": "the fit tends to an exponential or Pareto law",
+    "burr": "the fit tends to a Weibull or Pareto law",
+}
+
+
+def estimate(family: str, likelihood: Likelihood, near: Severity | None = None) -> Estimate:
+    """`near` is a law of the family that is known to lie close to the answer."""
+    exact = likelihood.sample.exact
+    if exact.size < 2 or exact.max() <= exact.min() * (1 + 1e-6):
+        raise InputError("a fit needs at least two different positive claims that are not censored. Give more claims.")
+    if family in BOUNDED:
+        return BOUNDED[family](likelihood)
+    if near is not None and (found := _searched([near], likelihood)).standard_errors:
+        return found
+    return _searched(STARTS[family](_Moments(likelihood.exact)), likelihood)
+
+
+def fit_severities(sample: Sample, families: Iterable[str] | None = None) -> Ranking:
+    # In ascending order, the levels of the claims need no sorting for each family.
+    sample = Sample(np.sort(sample.amounts)) if sample.is_complete else sample.take(np.argsort(sample.amounts))
+    likelihood = Likelihood(sample)
 
     def fit(family: str) -> Fit:
-        law = FITTERS[family](amounts / mean, mean)
-        gaps = law.cdf(amounts) - np.arange(amounts.size) / amounts.size
-        ks = float(max(gaps.max(), 1 / amounts.size - gaps.min()))
-        log_likelihood = float(law.log_density(amounts).sum())  # type: ignore[attr-defined]
-        return Fit(family, law, law.parameters, log_likelihood, ks, amounts.size)
+        law, errors = estimate(family, likelihood)
+        if errors is None:
+            raise NoMaximum(EDGES.get(family, "a parameter runs to the end of its range"))
+        log_likelihood, ks, anderson_darling = goodness(law, sample)
+        return Fit(family, law, law.parameters, log_likelihood, ks, sample.size, errors, anderson_darling)
 
-    return rank(fit, families or DEFAULT_FAMILIES, FITTERS, mean)
+    return rank(fit, families or USUAL, FITTED, float(sample.amounts.mean()))

@@ -1,118 +1,172 @@
-"""Rows of text from a file as people save it: any common encoding and separator, or a workbook."""
+"""The table in a file: its headings, its rows of data, and which column is which."""
 
-import codecs
-import csv
-import io
 import re
-from collections import Counter
-from pathlib import Path
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
-from ruindask.models.errors import InputError
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-SPACES, ONE_COLUMN, WORKBOOK = " ", "\n", "workbook"
+from ruindask.data.amounts import CURRENCY, CURRENCY_WORDS, is_amount, is_missing
+from ruindask.data.delimited import RULE, Cells, read_text
+from ruindask.data.text import as_utf8, folded
+from ruindask.data.workbooks import PARQUET_MARK, WORKBOOK_MARKS, read_parquet, read_sheets
+from ruindask.models.errors import InputError, suggestion
 
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-
-class Table(NamedTuple):
-    #: Blank rows are left out.
-    rows: list[Row]
-    separator: str
+SAMPLE_ROWS = 200
+#: What a failed calculation leaves. It is neither a heading nor a blank.
+FAILURE = re.compile(r"[+-]?(nan|inf|infinity)|#[A-Z/0]+[!?]", re.IGNORECASE)
+NOT_MONEY = re.compile(r"(^|[\W_])(id|no|nr|num|number|index|rownames|year|month|date|unnamed)($|[\W_])")
+OTHER_FORMATS = {b"\x1f\x8b": "packed with gzip", b"%PDF": "a PDF", b"\x89PNG": "an image", b"\xff\xd8\xff": "an image"}
 
 
-def read_bytes(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except FileNotFoundError:
-        raise InputError(f"the file {str(path)!r} does not exist. Check the path.") from None
-    except OSError as error:
-        raise InputError(f"the file {str(path)!r} cannot be read: {error.strerror}.") from None
+def plain_name(heading: str) -> str:
+    return re.sub(r"[\s_.-]+", "", folded(heading))
 
 
-def decode(content: bytes) -> str:
-    encoding = next((name for mark, name in BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and 4 * content[:200].count(0) > len(content[:200]):
-        encoding = "utf-16-le" if content[1:200:2].count(0) >= content[0:200:2].count(0) else "utf-16-be"
-    try:
-        return content.decode(encoding)
-    except UnicodeDecodeError:
-        # Digits are the same in every legacy code page, so a wrong guess can only garble a column's name.
-        return content.decode("cp1252", errors="replace")
+def _stripped(cell: object) -> str:
+    return "" if cell is None else str(cell).strip(' \t\r\n"\0\u00a0\u200b')
 
 
-def read_table(content: bytes) -> Table:
+def _sample(columns: list[pa.ChunkedArray]) -> list[list[str]]:
+    return [list(map(_stripped, row)) for row in zip(*(own[:SAMPLE_ROWS].to_pylist() for own in columns), strict=True)]
+
+
+@dataclass(frozen=True)
+class Table:
+    #: None in a file without them.
+    headings: list[str]
+    #: Text, or numbers where the file stores them as such.
+    columns: list[pa.ChunkedArray]
+    #: The number in the file of the first row of data.
+    first_row: int
+    #: The rows down to the headings.
+    above: list[list[str]]
+    separator: str | None = None
+    lengths: np.ndarray | None = None
+
+    def row(self, index: int) -> list[str]:
+        return [_stripped(column[int(index)].as_py()) for column in self.columns]
+
+    def name(self, index: int) -> str:
+        return (self.headings[index] if index < len(self.headings) else "") or f"column {index + 1}"
+
+    def filled(self, index: int, rows: np.ndarray) -> np.ndarray:
+        if not rows.size:
+            return np.zeros(0, bool)
+        column = self.columns[index].take(rows)
+        is_text = pa.types.is_string(column.type)
+        return (pc.not_equal(pc.utf8_trim_whitespace(column), "") if is_text else pc.is_valid(column)).to_numpy()
+
+    @cached_property
+    def sample(self) -> list[list[str]]:
+        return [row for row in _sample(self.columns) if any(row)]
+
+    def find(self, column: object) -> int:
+        """The index of a column, from its heading or its position."""
+        if isinstance(column, bool) or not isinstance(column, str | int | np.integer):
+            raise InputError(f"a column is a heading, or a position counted from 1; not {column!r}.")
+        for same in (str.strip, plain_name):
+            found = [i for i, heading in enumerate(self.headings) if heading and same(heading) == same(str(column))]
+            if len(found) > 1:
+                raise InputError(f"{len(found)} columns are named {column!r}. Give the position, counted from 1.")
+            if found:
+                return found[0]
+        if str(column).isdecimal() and len(str(column)) < 9 and 1 <= int(column) <= len(self.columns):
+            return int(column) - 1
+        if not self.headings:
+            raise InputError(f"it has no headings, and so no column {column!r}. Give a position, counted from 1.")
+        raise InputError(f"there is no column {column!r}. {suggestion(column, filter(None, self.headings))}")
+
+    def _counts_rows(self, index: int) -> bool:
+        numbers = [int(row[index]) for row in self.sample if row[index].isdecimal() and len(row[index]) < 15]
+        return len(numbers) > 2 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+
+    def find_amounts(self, taken: list[int]) -> int:
+        """The one column of numbers that is not taken, and is no number of a row or a date."""
+        numeric = [index for index in _numeric_columns(self.sample) if index not in taken]
+        if not numeric:
+            raise InputError("it holds no column of numbers. Give a table with one claim on each row.")
+        money = [i for i in numeric if not NOT_MONEY.search(folded(self.name(i))) and not self._counts_rows(i)]
+        choices = numeric if len(self.columns) == 1 else money
+        if len(choices) != 1:
+            names = [self.name(i) if self.headings else str(i + 1) for i in choices or numeric]
+            raise InputError(f"say which column holds the claims, with column or --column. {suggestion('', names)}")
+        return choices[0]
+
+
+def _numeric_columns(rows: list[list[str]]) -> list[int]:
+    columns = ([cell for cell in cells if not is_missing(cell)] for cells in zip(*rows, strict=True))
+    return [index for index, cells in enumerate(columns) if 2 * sum(map(is_amount, cells)) >= max(len(cells), 1)]
+
+
+def _named_row(rows: list[list[str]], name: str) -> int | None:
+    """The row with this heading. A title that happens to be the same word has fewer cells."""
+    if name.isdecimal() and len(name) < 9 and int(name) <= len(rows[0]):
+        return None
+    found = [
+        at for at, row in enumerate(rows[: 1 if is_amount(name) else None]) if plain_name(name) in map(plain_name, row)
+    ]
+    return max(found, key=lambda at: sum(map(bool, rows[at]))) if found and plain_name(name) else None
+
+
+def _heading_row(rows: list[list[str]]) -> int | None:
+    """The fullest row of words above the first run of numbers."""
+    filled = [at for at, row in enumerate(rows) if any(row) and not RULE.fullmatch("".join(row))]
+    numeric = _numeric_columns([rows[at] for at in filled[len(filled) // 2 :]])
+
+    def is_word(cell: str) -> bool:
+        return not (is_amount(cell) or is_missing(cell) or FAILURE.fullmatch(cell))
+
+    has_numbers = {at: any(is_amount(rows[at][i]) for i in numeric) for at in filled}
+    has_words = {at: any(is_word(rows[at][i]) for i in numeric) and not has_numbers[at] for at in filled}
+    for position, first in enumerate(filled):
+        # A number among the details of an export is soon followed by a gap and then by the headings.
+        later = filled[position + 1 : position + 6]
+        if has_numbers[first] and not any(has_words[at] and at - 1 not in has_numbers for at in later):
+            words = [at for at in filled[:position] if has_words[at]]
+            return max(words, key=lambda at: (len(set(filter(_is_name, rows[at]))), at), default=None)
+    return None
+
+
+def _is_name(cell: str) -> bool:
+    return bool(cell) and not cell.startswith(("(", "[")) and not CURRENCY.fullmatch(cell)
+
+
+def _locate(cells: Cells, names: list[str]) -> Table:
+    rows = _sample(cells.columns)
+    at = next((at for name in names if (at := _named_row(rows, name)) is not None), None)
+    at = _heading_row(rows) if at is None else at
+    if at is None:
+        return Table([], cells.columns, 1, [], cells.separator, cells.lengths)
+    headings, lengths = rows[at], None
+    if cells.lengths is not None:
+        headings, lengths = headings[: cells.lengths[at]], cells.lengths[at + 1 :]
+    return Table(headings, [own[at + 1 :] for own in cells.columns], at + 2, rows[: at + 1], cells.separator, lengths)
+
+
+def _sheet_with_claims(content: bytes, names: list[str], sheet: str | None) -> Table:
+    tables = {name: _locate(cells, names) for name, cells in read_sheets(content, sheet)}
+    if not tables:
+        raise InputError("it is empty. Give a table with one claim on each row.")
+    wanted = {plain_name(name) for name in names if not name.isdecimal()}
+    numeric = {name: table for name, table in tables.items() if _numeric_columns(table.sample)}
+    fitting = {name: table for name, table in numeric.items() if wanted <= set(map(plain_name, table.headings))}
+    if len(fitting) > 1:
+        raise InputError(f"say which sheet holds the claims, with sheet or --sheet. {suggestion('', fitting)}")
+    return next(iter((fitting or numeric or tables).values()))
+
+
+def read_table(content: bytes, names: list[str], decimal: str | None, sheet: str | None) -> Table:
+    """The kind of file is told from its content. `names` are the columns that the user asks for."""
     if content.startswith(WORKBOOK_MARKS):
-        return Table(_workbook_rows(content), WORKBOOK)
-    text = re.sub(r"\r+\n?", "\n", decode(content)).rstrip("\x1a\0").replace("\ufeff", "")
-    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    if declared:
-        return Table(_split("\n" + text[declared.end() :], declared[1]), declared[1])
-    separator = _separator("\n".join(text.split("\n", 2000)[:2000]))
-    return Table(_split(text, separator), separator)
-
-
-def _workbook_rows(content: bytes) -> list[Row]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = {
-            name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in workbook.sheet_names
-        }
-    except CalamineError as error:
-        raise InputError(f"it is not a workbook that can be read ({error}). Save the claims as CSV.") from None
-    filled = {name: rows for name, rows in sheets.items() if rows}
-    if len(filled) > 1:
-        raise InputError(f"the workbook has several sheets ({', '.join(filled)}). Save the one with the claims alone.")
-    return _filled([(line, list(map(str, row))) for rows in filled.values() for line, row in enumerate(rows, 1)])
-
-
-def _filled(rows: list[tuple[int, list[str]]]) -> list[Row]:
-    stripped = (Row(line, [cell.strip(" \t\n\u00a0\u200b") for cell in cells]) for line, cells in rows)
-    return [row for row in stripped if any(row.cells)]
-
-
-def _split(text: str, separator: str) -> list[Row]:
-    if separator == ONE_COLUMN:
-        return _filled([(line, [cell.strip().strip('"')]) for line, cell in enumerate(text.split("\n"), 1)])
-    if separator == SPACES:
-        text = text.replace("\t", " ")
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows = []
-    try:
-        for cells in reader:
-            if any(cell.count("\n") > 20 for cell in cells):
-                raise csv.Error("a quote is never closed")
-            rows.append((reader.line_num, [cell for cell in cells if cell or separator != SPACES]))
-    except csv.Error as error:
-        raise InputError(f"it cannot be read as a table near line {reader.line_num}: {error}.") from None
-    return _filled(rows)
-
-
-def _separator(sample: str) -> str:
-    """The separator that gives most rows the same number of cells. A comma comes late: it may be a decimal one."""
-    shares = {}
-    for separator in ("\t", ";", "|", ",", SPACES):
-        try:
-            rows = _split(sample, separator)
-        except InputError:
-            continue
-        widths = Counter(len(row.cells) for row in rows)
-        width, count = widths.most_common(1)[0] if rows else (0, 0)
-        first_full = next((i for i, row in enumerate(rows) if len(row.cells) == width), 0)
-        # Under a lone heading, 392,5 or 1 200 is one number.
-        lone_heading = first_full > 0 and all(re.fullmatch(r"[\d.,$€£-]*", c) for c in rows[first_full].cells)
-        if width > 1 and not (lone_heading and separator in (",", SPACES)):
-            shares[separator] = count / (len(rows) - first_full)
-    return next((separator for separator, share in shares.items() if share >= 0.9 * max(shares.values())), ONE_COLUMN)
+        return _sheet_with_claims(content, names, sheet)
+    if sheet is not None:
+        raise InputError("it is not a workbook, and so has no sheets. Leave sheet out.")
+    if content.startswith(PARQUET_MARK):
+        return Table(*read_parquet(content), first_row=1, above=[])
+    for mark, kind in OTHER_FORMATS.items():
+        if content.startswith(mark):
+            raise InputError(f"it is {kind}. Give CSV, aligned text, a workbook or Parquet.")
+    return _locate(read_text(as_utf8(content, [*names, *CURRENCY_WORDS[:8]]), names, decimal), names)

@@ -7,7 +7,8 @@ import numpy as np
 
 from ruindask.engine import limits
 from ruindask.engine.schema import Range, parse
-from ruindask.models.errors import InputError, located, numbers
+from ruindask.models.checks import numbers
+from ruindask.models.errors import InputError, located
 from ruindask.models.value import Floats
 
 BOUNDS: dict[str, dict[str, float]] = {

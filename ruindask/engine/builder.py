@@ -1,32 +1,33 @@
 """Models from the tables of a scenario. In Python, a model may stand wherever its table would."""
 
-import hashlib
 import inspect
 import math
 import os
 import warnings
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ruindask.data.claims import parse_claims
-from ruindask.data.tables import read_bytes
 from ruindask.engine.schema import require_table
 from ruindask.models.aggregate import Line
+from ruindask.models.checks import numbers
 from ruindask.models.coverage import Coverage
 from ruindask.models.discrete_time import MarkovChain
-from ruindask.models.errors import InputError, RuinWarning, located, numbers, suggestion
-from ruindask.models.families import FAMILIES, as_severity, empirical
+from ruindask.models.errors import InputError, RuinWarning, located, suggestion
+from ruindask.models.families import FAMILIES, as_severity
 from ruindask.models.frequency import FREQUENCIES, Frequency
 from ruindask.models.portfolio import Portfolio
 from ruindask.models.reinsurance import TREATIES, Treaty
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats, Value, digest
 
-FILE_KEYS = ("file", "column", "multiply", "decimal")
+if TYPE_CHECKING:
+    from ruindask.engine.sources import Sources
+
 LINE_KEYS = ("frequency", "severity", "coverage", "reinsurance", "side")
 
 
@@ -96,57 +97,45 @@ def label(model: Any) -> str:
     return f"{plain.get('family', 'model')}({', '.join(shown)})"
 
 
+def names_file(table: Any) -> bool:
+    return isinstance(table, Mapping) and bool(
+        "file" in table or ("family" not in table and {"column", "fit"} & set(table))
+    )
+
+
 class Builder:
-    """Reads each claims file once, and gives scenarios with the same table the same model."""
+    """Gives scenarios with the same table the same model."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        #: The SHA-256 of each file that was read, by its path as written.
-        self.file_hashes: dict[str, str] = {}
-        #: Each fit to a file, for the store's attributes.
-        self.fits: list[dict[str, Any]] = []
-        self._contents: dict[str, bytes] = {}
-        self._from_files: dict[str, Any] = {}
+        #: What reading and fitting warned of.
+        self.warnings: list[str] = []
         self._last_severity: tuple[Any, Severity | None] = (None, None)
 
-    def column(self, table: Mapping[str, Any]) -> Floats:
-        if not isinstance(table["file"], str | os.PathLike) or "\0" in os.fspath(table["file"]):
-            raise InputError(f"file must be a path, not {table['file']!r}.")
-        name = os.fspath(table["file"])
-        if name not in self._contents:
-            self._contents[name] = read_bytes(self.folder / os.path.expanduser(name))
-            self.file_hashes[name] = hashlib.sha256(self._contents[name]).hexdigest()
-        return parse_claims(
-            self._contents[name], name, table.get("column"), table.get("multiply", 1), table.get("decimal")
-        )
+    @cached_property
+    def sources(self) -> "Sources":
+        # Readers and fits are slow to load, and many jobs name no file.
+        from ruindask.engine.sources import Sources
+
+        return Sources(self.folder)
+
+    @property
+    def file_records(self) -> tuple[dict[str, str], list[Any], list[Any]]:
+        """The hash of each file, the laws taken from them, and the summaries of their claims."""
+        if "sources" not in vars(self):
+            return {}, [], []
+        return self.sources.hashes, describe(self.sources.laws), describe(self.sources.data)
+
+    @contextmanager
+    def recording_warnings(self) -> Iterator[None]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", RuinWarning)
+            yield
+        found = (str(own.message) for own in caught if issubclass(own.category, RuinWarning))
+        self.warnings = list(dict.fromkeys([*self.warnings, *found]))
 
     def amounts(self, table: Any) -> Floats:
-        if isinstance(table, Mapping):
-            return self.column(require_table(table, FILE_KEYS, ["file"]))
-        return numbers("the amounts", table, at_least=0)
-
-    def _fitted(self, table: Mapping[str, Any], counts: bool) -> Any:
-        from ruindask.data.count_fits import fit_counts
-        from ruindask.data.severity_fits import FITTERS, fit_severities
-
-        key = digest([counts, describe(require_table(table, [*FILE_KEYS, "fit"]))])
-        if key in self._from_files:
-            return self._from_files[key]
-        family, values = table.get("fit", "best"), self.column(table)
-        if not counts and family not in (choices := ["best", "empirical", *FITTERS]):
-            raise InputError(f"fit is {family!r}. {suggestion(family, choices)}")
-        if family == "empirical" and not counts:
-            return self._from_files.setdefault(key, empirical(values))
-        ranking = (fit_counts if counts else fit_severities)(values, None if family == "best" else [str(family)])
-        fit = ranking.best if family == "best" else ranking.fits[0]
-        if fit is None:
-            raise InputError("every fitted law has an infinite mean. Name a family, and cap the claims with a limit.")
-        for note in ranking.notes if family == "best" else ():
-            if "passed over" in note:
-                warnings.warn(f"{table['file']}: {note}", RuinWarning, stacklevel=2)
-        quality = {name: getattr(fit, name) for name in ("observations", "log_likelihood", "aic", "bic", "ks")}
-        self.fits.append(describe({**table, "family": fit.family, "parameters": fit.parameters} | quality))
-        return self._from_files.setdefault(key, fit.model)
+        return self.sources.values(table) if isinstance(table, Mapping) else numbers("the amounts", table, at_least=0)
 
     def severity(self, table: Any) -> Severity:
         # A sweep over other keys repeats one table, whose model then keeps its integrals.
@@ -157,8 +146,10 @@ class Builder:
     def _severity(self, table: Any) -> Severity:
         if not isinstance(table, Mapping):
             return as_severity(table)
-        if "file" in table or ("family" not in table and {"column", "fit"} & set(table)):
-            return self._fitted(require_table(table, [*FILE_KEYS, "fit"], ["file"]), counts=False)
+        if names_file(table):
+            if "bootstrap" in table:
+                raise InputError("bootstrap applies only to the severity of a whole scenario. Leave it out here.")
+            return self.sources.severity(table).law
         model, parameters = _chosen(table, "family", FAMILIES)
         if isinstance(parameters.get("components"), list | tuple):
             with located("components"):
@@ -169,7 +160,7 @@ class Builder:
         if isinstance(table, Frequency):
             return table
         if isinstance(table, Mapping) and "file" in table:
-            return self._fitted(table, counts=True)
+            return self.sources.frequency(table)
         model, parameters = _chosen(table, "family", FREQUENCIES)
         for part in {"primary", "secondary"} & set(parameters):
             with located(part):

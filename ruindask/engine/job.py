@@ -10,15 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ruindask.data.tables import decode, read_bytes
+from ruindask.data.text import decode, read_bytes
 from ruindask.engine import limits, sweeps
 from ruindask.engine.axes import axis
 from ruindask.engine.batch import check_table
-from ruindask.engine.builder import Builder, describe
+from ruindask.engine.bootstrap import Resampling, with_law
+from ruindask.engine.builder import Builder, describe, names_file
 from ruindask.engine.kinds import KINDS
 from ruindask.engine.kinds.kind import Kind, Request
 from ruindask.engine.schema import ClusterTable, MethodTable, parse, require_table
+from ruindask.models.checks import number
 from ruindask.models.errors import InputError, RuinWarning, located, suggestion
+from ruindask.models.families import as_severity
 from ruindask.models.value import digest
 from ruindask.solvers.method import Settings
 
@@ -28,6 +31,7 @@ JobSource = str | os.PathLike[str] | Mapping[str, Any]
 class Scenario(NamedTuple):
     name: str
     model: Any
+    resampling: Resampling | None
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class Job:
     #: The job as plain data, with its defaults and fits filled in.
     resolved: dict[str, Any]
     file_hashes: dict[str, str]
+    #: A summary of each column of claims, with its fits.
+    data: list[dict[str, Any]]
     #: Equal for jobs that give the same results from the same claims files.
     identity: str
     #: What reading and fitting warned of.
@@ -50,30 +56,34 @@ class Job:
 def load(source: JobSource) -> Job:
     """A job from a TOML file, or from the same content as a dict, whose paths start at the working folder."""
     if isinstance(source, Mapping):
-        return _build(source, Path())
+        return build(source, Builder(Path()))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a job is the path of a TOML file, or a dict; not {source!r}.")
-    text = decode(read_bytes(Path(source)))
+    text = decode(read_bytes(Path(source), limits.JOB_BYTES))
     with located(os.fspath(source)):
         try:
             content = tomllib.loads(text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"this is not valid TOML: {error}.") from None
-        return _build(content, Path(source).parent)
+        return build(content, Builder(Path(source).parent))
 
 
 def _without_none(table: Any) -> Any:
-    return {key: value for key, value in table.items() if value is not None} if isinstance(table, Mapping) else table
+    if not isinstance(table, Mapping):
+        return table
+    # What `read_claims` returns is a mapping too, and must not be taken for a table.
+    return {
+        key: as_severity(own) if hasattr(own, "data_vars") else own for key, own in table.items() if own is not None
+    }
 
 
-def _build(content: Mapping[str, Any], folder: Path) -> Job:
+def build(content: Mapping[str, Any], builder: Builder) -> Job:
     require_table(content, ["kind", "extras", "scenario", "grid", "method", "cluster"], ["scenario", "grid"])
     kind_name = content.get("kind", "ruin")
     if not isinstance(kind_name, str) or kind_name not in KINDS:
         raise InputError(f"unknown kind {kind_name!r}. {suggestion(kind_name, KINDS)}")
-    kind, builder = KINDS[kind_name], Builder(folder)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RuinWarning)
+    kind = KINDS[kind_name]
+    with builder.recording_warnings():
         request = _request(content, kind)
         with located("cluster"):
             cluster = parse(ClusterTable, content["cluster"]) if "cluster" in content else None
@@ -83,13 +93,13 @@ def _build(content: Mapping[str, Any], folder: Path) -> Job:
         tables = [_without_none(table) for table in tables]
         scenarios, swept = _scenarios(tables, kind, request, builder)
 
+    hashes, laws, data = builder.file_records
     method = describe(request.settings.parameters | {"check": request.check})
-    resolved = {"kind": kind_name, "scenario": describe(tables), "grid": describe(content["grid"]), "method": method}
-    resolved |= {"extras": list(request.extras), "fits": builder.fits}
+    resolved = {"kind": kind_name, "scenario": describe(tables), "grid": describe(_without_none(content["grid"]))}
+    resolved |= {"method": method, "extras": list(request.extras), "fits": laws}
     # Fits are left out since their last bits may differ between machines, and block sizes since they change nothing.
     same = [kind_name, resolved["scenario"], dict(request.grid), method | {"block_size": None}, request.extras]
-    messages = list(dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, RuinWarning)))
-    return Job(kind, scenarios, swept, request, cluster, resolved, builder.file_hashes, digest(same), messages)
+    return Job(kind, scenarios, swept, request, cluster, resolved, hashes, data, digest(same), builder.warnings)
 
 
 def _request(content: Mapping[str, Any], kind: Kind) -> Request:
@@ -113,6 +123,30 @@ def _request(content: Mapping[str, Any], kind: Kind) -> Request:
     request = Request(grid, Settings(**options), given_options, table.check, tuple(sorted(set(extras))))
     kind.check(request)
     return request
+
+
+def _scenario(name: str, table: Mapping[str, Any], kind: Kind, request: Request, builder: Builder) -> Scenario:
+    source: Any = table.get("severity")
+    if not names_file(source):
+        return Scenario(name, kind.model(table, builder, request), None)
+    with located("severity"):
+        fitted = builder.sources.severity(source)
+        count = number("bootstrap", source.get("bootstrap", 0), at_least=0, at_most=limits.RESAMPLES)
+        if not count.is_integer():
+            raise InputError(f"bootstrap must be a whole number of resamples, not {count:g}.")
+    model = kind.model(with_law(table, fitted, kind), builder, request)
+    if not getattr(builder.part(table, "coverage"), "deductible", 0) and fitted.unseen_share > 0.01:
+        warnings.warn(
+            f"{source['file']}: the {fitted.family} law is that of all losses, and {fitted.unseen_share:.0%} of its "
+            "mean lies below the truncation point, where the file has none. To insure only the losses above it, give it "
+            "as the deductible of the coverage, with a franchise if they are paid in full.",
+            RuinWarning,
+            stacklevel=2,
+        )
+    if not count:
+        return Scenario(name, model, None)
+    models = {key: builder.part(table, key) for key in ("waiting", "frequency", "observed") if key in table}
+    return Scenario(name, model, Resampling(kind, {**table, **models}, fitted, int(count)))
 
 
 def _scenarios(
@@ -140,7 +174,7 @@ def _scenarios(
             if name + suffix in scenarios:
                 raise InputError(f"two scenarios are named {name + suffix!r}. Rename one, or drop the repeated value.")
             with located(f"scenario {name + suffix!r}"):
-                scenarios[name + suffix] = Scenario(name + suffix, kind.model(filled, builder, request))
+                scenarios[name + suffix] = _scenario(name + suffix, filled, kind, request, builder)
             for coordinate, path in paths.items():
                 swept[coordinate].append(sweeps.value_at(filled, path))
     return list(scenarios.values()), {name: _coordinate(values) for name, values in swept.items()}

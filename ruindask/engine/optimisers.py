@@ -10,8 +10,9 @@ import xarray as xr
 
 from ruindask.engine.verbs import required_capital, ruin_probability
 from ruindask.models.aggregate import Line
+from ruindask.models.checks import number, numbers
 from ruindask.models.coverage import Coverage
-from ruindask.models.errors import InputError, RuinWarning, located, number, numbers, suggestion
+from ruindask.models.errors import InputError, RuinWarning, located, suggestion
 from ruindask.models.families import as_severity
 from ruindask.models.frequency import Frequency
 from ruindask.models.reinsurance import TREATIES

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ruindask.engine import limits
+from ruindask.engine.bootstrap import band_calculations
 from ruindask.engine.job import Job
 from ruindask.engine.kinds.kind import Calculation, Dimensions
 from ruindask.models.value import Floats
@@ -17,6 +18,7 @@ from ruindask.solvers.method import Grid, Method, Values
 TASK_SECONDS = 1.5
 # Below this, a task's work is not worth its own writes.
 SMALL_SECONDS = 0.2
+CLUSTER_SECONDS = 10
 CHUNK_CELLS = 2**20
 MOST_BATCHED = 256
 
@@ -67,10 +69,12 @@ class Cut:
         #: What the intervals mean, for each method that runs.
         self.intervals: dict[str, str] = {}
         self.check_intervals: dict[str, str] = {}
+        self.sampled = False
         costs = np.empty((scenarios, 3))
         for index in range(scenarios):
             method = calculation.method(index, ascending)
             self.intervals[method.name] = method.interval
+            self.sampled |= method.sampled
             if check := method.companion:
                 self.check_intervals[check.name] = check.interval
             costs[index] = method.seconds, method.memory, method.stages[-1]
@@ -141,15 +145,17 @@ class Cut:
 class Plan:
     def __init__(self, job: Job) -> None:
         self.job = job
-        outline = job.kind.outline(job.scenarios, job.request)
+        outline = job.kind.outline([scenario[:2] for scenario in job.scenarios], job.request)
+        resamplings = [scenario.resampling for scenario in job.scenarios]
+        calculations = outline.calculations + band_calculations(outline.calculations, resamplings, job.request.settings)
         self.axes: Grid = {**job.request.grid, **outline.axes}
         self.labels = outline.labels
         scenarios = len(job.scenarios)
-        self.dimensions = {name: dims for c in outline.calculations for name, dims in c.variables.items()}
+        self.dimensions = {name: dims for c in calculations for name, dims in c.variables.items()}
         self.cells = sum(math.prod(self.shape(name)) for name in self.dimensions)
         limits.require(self.cells / 10, limits.CELLS, "cells", "Use a coarser grid, or split the job.")
         own_blocks = job.request.settings.block_size is not None
-        self.cuts = [Cut(calculation, self.axes, scenarios, own_blocks) for calculation in outline.calculations]
+        self.cuts = [Cut(calculation, self.axes, scenarios, own_blocks) for calculation in calculations]
         #: The rough CPU time of each scenario.
         self.seconds: Floats = np.sum([cut.seconds * cut.pieces for cut in self.cuts], axis=0)
         self.tasks = sum(cut.tasks for cut in self.cuts)
@@ -161,6 +167,11 @@ class Plan:
 
     def shape(self, name: str) -> tuple[int, ...]:
         return (len(self.job.scenarios), *(self.axes[axis].size for axis in self.dimensions[name]))
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the job is deterministic, and done sooner than a cluster would start."""
+        return not any(cut.sampled for cut in self.cuts) and self.seconds.sum() < CLUSTER_SECONDS
 
     @property
     def headline(self) -> str:

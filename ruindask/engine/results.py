@@ -104,6 +104,8 @@ def variable_attributes(plan: Plan) -> dict[str, dict[str, str]]:
             if f"{name}_lower" in cut.calculation.variables:
                 check = name.startswith("check_")
                 attributes[name]["interval"] = _interval_meaning(cut.check_intervals if check else cut.intervals)
+            elif "_fit_" in name:
+                attributes[name]["interval"] = _interval_meaning(cut.intervals)
             elif "approximat" in name:
                 attributes[name]["interval"] = "None: this is an approximation, and can be far from the true value."
     return attributes
@@ -118,6 +120,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
         "kind": plan.job.resolved["kind"],
         "job": plan.job.resolved,
         "input_files": plan.job.file_hashes,
+        "data": plan.job.data,
         "versions": library_versions(),
         "intervals": {name: own["interval"] for name, own in described.items() if "interval" in own},
     }

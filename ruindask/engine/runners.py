@@ -2,7 +2,8 @@
 
 import queue
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -66,9 +67,25 @@ class ClientRunner(Runner):
         self._events: queue.SimpleQueue[tuple[Graph, Any]] = queue.SimpleQueue()
         self._futures: dict[Hashable, Any] = {}
 
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        """A lost scheduler shows in several ways, by the moment at which it is noticed."""
+        from distributed import CancelledError
+        from distributed.comm import CommClosedError
+
+        try:
+            yield
+        except (CancelledError, CommClosedError):
+            raise RunError(LOST) from None
+        except Exception:
+            if self.client.status == "running":
+                raise
+            raise RunError(LOST) from None
+
     def submit(self, graph: Graph) -> None:
         keys = [*graph.blocks, graph.key]
-        futures = self.client.get(graph.nodes, keys, sync=False, priority=10 if graph.urgent else 0)
+        with self._connected():
+            futures = self.client.get(graph.nodes, keys, sync=False, priority=10 if graph.urgent else 0)
         graph.nodes = {}
         self.load += len(keys)
         for future in futures:
@@ -79,7 +96,7 @@ class ClientRunner(Runner):
         self._events.put((graph, future))
 
     def wait(self) -> list[tuple[Graph, Any]]:
-        from distributed import CancelledError, KilledWorker
+        from distributed import KilledWorker
 
         try:
             events = [self._events.get(timeout=1)]
@@ -90,13 +107,12 @@ class ClientRunner(Runner):
         events += [self._events.get() for _ in range(self._events.qsize())]
         results = [(graph, future) for graph, future in events if future.key == graph.key]
         try:
-            values = self.client.gather([future for _, future in results])
+            with self._connected():
+                values = self.client.gather([future for _, future in results])
         except KilledWorker as error:
             raise RunError(f"one task has killed several workers, which may lack memory ({error.task}).") from None
         except ImportError as error:
             raise RunError(f"a worker cannot load the code ({error}). {REMEDY}") from None
-        except CancelledError:
-            raise RunError(LOST) from None
         for graph, future in events:
             self.load -= 1
             del self._futures[future.key]

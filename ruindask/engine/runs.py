@@ -17,25 +17,19 @@ from ruindask.engine.store import Store, require_usable
 from ruindask.models.errors import RuinWarning, RunError
 
 
-def warn_of(dataset: Any, stacklevel: int) -> None:
-    for message in dataset.attrs.get("warnings", ()):
-        warnings.warn(message, RuinWarning, stacklevel=stacklevel + 1)
-
-
-def run_in_memory(plan: Plan, client: Any) -> Any:
-    destination = InMemory(plan)
-    Driver(plan, destination, runner_for(client)).run([])
-    return destination.dataset()
-
-
-def run_to_store(
-    plan: Plan,
-    out: str | os.PathLike[str],
-    overwrite: bool,
+def run_on(
     connect: Callable[[], AbstractContextManager[Runner]],
+    plan: Plan,
+    out: str | os.PathLike[str] | None,
+    overwrite: bool,
     watchers: Iterable[Callable[[Snapshot], None]] = (),
 ) -> Any:
     """`connect` is entered once the store is known to take the job, and before anything in it changes."""
+    if out is None:
+        destination = InMemory(plan)
+        with connect() as runner:
+            Driver(plan, destination, runner).run(list(watchers))
+        return destination.dataset()
     require_usable(plan, location_of(out), overwrite)
     with connect() as runner, Store(plan, out, overwrite) as store:
         try:
@@ -48,6 +42,14 @@ def run_to_store(
     return open_results(store.location)
 
 
+def run_plan(plan: Plan, out: str | os.PathLike[str] | None, client: Any, overwrite: bool, depth: int = 1) -> Any:
+    """For a verb, `depth` calls below the user's code, to which the warnings point."""
+    dataset = run_on(lambda: nullcontext(runner_for(client)), plan, out, overwrite)
+    for message in dataset.attrs.get("warnings", ()):
+        warnings.warn(message, RuinWarning, stacklevel=depth + 2)
+    return dataset
+
+
 def run(
     job: JobSource, out: str | os.PathLike[str] | None = None, client: Any = None, *, overwrite: bool = False
 ) -> Any:
@@ -56,11 +58,4 @@ def run(
     With `out`, workers write to that Zarr store, an unfinished run on it is resumed, and the dataset is lazy.
     The work goes to `client`, or else to Dask's current scheduler; a `[cluster]` table is for the command line.
     """
-    plan = Plan(load(job))
-    dataset = (
-        run_in_memory(plan, client)
-        if out is None
-        else run_to_store(plan, out, overwrite, lambda: nullcontext(runner_for(client)))
-    )
-    warn_of(dataset, stacklevel=2)
-    return dataset
+    return run_plan(Plan(load(job)), out, client, overwrite)

@@ -48,6 +48,7 @@ class MethodTable(Table):
     tolerance: Real | None = Field(None, gt=0)
     relative_tolerance: Real | None = Field(None, gt=0, lt=1)
     confidence: Real = Field(0.99, ge=0.5, lt=1)
+    fit_confidence: Real = Field(0.95, ge=0.5, lt=1)
     samples: Whole | None = Field(None, ge=2, le=limits.SAMPLES)
     max_samples: Whole | None = Field(None, ge=2, le=limits.SAMPLES)
     replicates: Whole = Field(16, ge=1, le=limits.REPLICATES)

@@ -44,11 +44,17 @@ MEANINGS = {
     "mean_error": "computed over exact mean, less 1, with claims capped far out",
     "variance_error": "computed over exact variance, less 1, with claims capped far out",
     "quantile_rmse": "root mean square gap between the sorted observed totals and the model's quantiles",
+    "resamples": "number of bootstrap resamples of the claims",
+    "resamples_without_mean": "resamples whose fitted law has an infinite mean",
+    "resamples_without_maximum": "resamples whose likelihood has no maximum",
+    "resamples_failed": "resamples that give no valid model",
 }
 
 
 def meaning(name: str) -> str:
     for end in ("lower", "upper"):
+        if name.endswith(f"_fit_{end}"):
+            return f"{end} end of the band that the uncertainty of the fit puts on {name.removesuffix(f'_fit_{end}')}"
         if name.endswith(f"_{end}"):
             return f"{end} end of the interval of {name.removesuffix(f'_{end}')}"
     if name.startswith("check_") and name not in MEANINGS:

@@ -1,20 +1,14 @@
 """The verbs for one model. Each writes a job of one scenario, and runs it in memory."""
 
-import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from ruindask.data.claims import read_claims
-from ruindask.data.count_fits import fit_counts
-from ruindask.data.ranking import Ranking
-from ruindask.data.severity_fits import fit_severities
 from ruindask.engine.job import load
 from ruindask.engine.plan import Plan
-from ruindask.engine.runs import run_in_memory, warn_of
-from ruindask.models.errors import InputError, number, numbers
+from ruindask.engine.runs import run_plan
+from ruindask.models.errors import InputError
 from ruindask.models.frequency import Frequency
 
 SCENARIO_KEYS = ("coverage", "reinsurance", "claim_rate", "waiting", "interest")
@@ -37,8 +31,7 @@ def _one(kind: str, scenario: dict[str, Any], grid: dict[str, Any], method: str,
         for place in ("scenario 'scenario_1': ", "grid: ", "method: "):
             message = message.removeprefix(place)
         raise InputError(message) from None
-    dataset = run_in_memory(plan, client)
-    warn_of(dataset, stacklevel=3)
+    dataset = run_plan(plan, None, client, overwrite=False, depth=2)
     return dataset if plan.job.swept else dataset.isel(scenario=0).drop_vars("scenario")
 
 
@@ -131,46 +124,3 @@ def aggregate_loss(
             for line in lines
         ]
     return _one("aggregate", scenario, {"level": level, "amount": amount}, method, options)
-
-
-def rank_fits(values: Any, families: str | Iterable[str] | None, counts: bool) -> Ranking:
-    return (fit_counts if counts else fit_severities)(values, [families] if isinstance(families, str) else families)
-
-
-def fit(
-    claims: Any,
-    families: str | Iterable[str] | None = None,
-    *,
-    column: str | int | None = None,
-    multiply: float = 1.0,
-    counts: bool = False,
-) -> xr.Dataset:
-    """Maximum-likelihood fits to claim amounts, or with `counts` to numbers of claims, by ascending AIC.
-
-    `claims` is an array or a file. Along `family` are the parameters, `log_likelihood`, `aic`, `bic`, `ks` and the
-    `model` itself. The attribute `best` names the lowest AIC among the laws with a mean, and `notes` says why others
-    were passed over.
-
-    >>> fits = fit([120, 450, 80, 3100, 640, 210, 95, 1500], ["exponential", "lognormal"])
-    >>> fits.model.sel(family=fits.best).item()
-    Lognormal(meanlog=5.874..., sdlog=1.254...)
-    """
-    if isinstance(claims, str | os.PathLike):
-        values = read_claims(claims, column, multiply)
-    else:
-        values = numbers("claims", claims[column] if column is not None else claims) * number(
-            "multiply", multiply, above=0
-        )
-    ranking = rank_fits(values, families, counts)
-    fits = ranking.fits
-    columns: Mapping[str, Any] = {
-        **{name: [own.parameters.get(name, np.nan) for own in fits] for found in fits for name in found.parameters},
-        **{name: [getattr(own, name) for own in fits] for name in ("log_likelihood", "aic", "bic", "ks")},
-        "model": np.array([own.model for own in fits], dtype=object),
-    }
-    attributes = {"claims": ranking.observations, "mean": ranking.mean, "notes": ranking.notes}
-    return xr.Dataset(
-        {name: ("family", values) for name, values in columns.items()},
-        {"family": [own.family for own in fits]},
-        attributes | {"best": ranking.best.family if ranking.best else None},
-    )

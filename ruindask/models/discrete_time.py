@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ruindask.models.aggregate import AggregateLoss
-from ruindask.models.errors import InputError, located, number, numbers, suggestion, summing_to_one
+from ruindask.models.checks import number, numbers, summing_to_one
+from ruindask.models.errors import InputError, located, suggestion
 from ruindask.models.value import Floats, Value
 
 

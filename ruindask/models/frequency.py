@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, special
 
-from ruindask.models.errors import InputError, number
+from ruindask.models.checks import number
+from ruindask.models.errors import InputError
 from ruindask.models.families import Discrete
 from ruindask.models.severity import elementwise
 from ruindask.models.value import Floats, Value

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ruindask.models.coverage import Coverage
-from ruindask.models.errors import InputError, suggestion
+from ruindask.models.errors import InputError, NoMean, suggestion
 from ruindask.models.reinsurance import Treaty
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats, Value
@@ -48,7 +48,7 @@ class Portfolio(Value):
     def require_premium(self) -> None:
         """Check that a loading can be put on the expected payments."""
         if math.isinf(self.gross.mean):
-            raise InputError(
+            raise NoMean(
                 f"{self.severity!r} has an infinite mean, so no premium covers it and a loading means nothing. "
                 "Cap the claims with coverage = { limit = ... }."
             )

@@ -10,7 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruindask.models.errors import InputError, number
+from ruindask.models.checks import number
+from ruindask.models.errors import InputError
 from ruindask.models.panels import Panels, gauss_points
 from ruindask.models.value import NEGLIGIBLE, Floats, Value
 

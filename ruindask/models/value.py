@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ruindask.models.errors import number
+from ruindask.models.checks import number
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -46,7 +46,7 @@ class Value:
         object.__setattr__(self, name, value)
 
     def _check(self, *names: str, **bounds: Any) -> None:
-        """Check that the fields are numbers within `bounds` (see `errors.number`), and store them as floats."""
+        """Check that the fields are numbers within `bounds` (see `checks.number`), and store them as floats."""
         for name in names:
             self._set(name, number(name, getattr(self, name), **bounds))
 

@@ -23,7 +23,11 @@ def main_variable(results: xr.Dataset, name: str | None = None) -> str:
 
 def _as_text(value: Any) -> Any:
     """A spreadsheet would run a name that starts like a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@")) else value
+    return (
+        f"'{value}"
+        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠"))
+        else value
+    )
 
 
 def write_csv(results: xr.Dataset, file: TextIO, variable: str | None = None) -> None:
@@ -71,13 +75,13 @@ def write_json(results: xr.Dataset, file: TextIO, variable: str | None = None) -
     file.write("\n")
 
 
-def fits_json(ranking: Ranking) -> str:
-    keys = ("family", "parameters", "log_likelihood", "aic", "bic", "ks")
+def fits_json(ranking: Ranking, record: dict[str, Any]) -> str:
     content = {
         "claims": ranking.observations,
         "mean": ranking.mean,
         "best": ranking.best.family if ranking.best else None,
-        "fits": [{key: getattr(fit, key) for key in keys} for fit in ranking.fits],
+        "fits": [fit.record for fit in ranking.fits],
         "notes": ranking.notes,
     }
+    content |= {key: record[key] for key in ("censored", "claim_rate", "periods", "counts", "whole") if record.get(key)}
     return json.dumps(_strict(content), indent=2)

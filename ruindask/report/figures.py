@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from ruindask.models.errors import InputError
+from ruindask.report.blocks import printable
 
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31")
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31", "#7f7f7f")
 
 
 class NotebookFigure(Figure):
@@ -40,9 +41,15 @@ def panels(count: int, strips: bool = False) -> tuple[Figure, list[Any], list[An
     return figure, main, lower
 
 
+def legend(figure: Figure, entries: dict[str, Any], place: Any = "outside right center", **options: Any) -> None:
+    labels = [textwrap.fill(printable(label.strip()), 36, max_lines=2, placeholder="…") for label in entries]
+    for text in figure.legend(list(entries.values()), labels, loc=place, frameon=False, **options).get_texts():
+        text.set_parse_math(False)
+
+
 def set_title(axes: Any, text: str) -> None:
     # A name with dollar signs is not mathematics.
-    axes.set_title(textwrap.fill(text, 44, max_lines=2, placeholder="…"), fontsize=10, parse_math=False)
+    axes.set_title(textwrap.fill(printable(text), 44, max_lines=2, placeholder="…"), fontsize=10, parse_math=False)
 
 
 def _short(value: float, _: object) -> str:

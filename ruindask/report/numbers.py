@@ -1,9 +1,22 @@
-"""Numbers as people read them."""
+"""Numbers and names as people read them."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
+
+LABELS = {
+    "psi": "ruin probability",
+    "cdf": "P(total ≤ amount)",
+    "deficit_cdf": "P(deficit ≤ x | ruin)",
+    "ruin_time_cdf": "P(ruin within the horizon | ruin)",
+    "value_at_risk": "VaR",
+    "tail_value_at_risk": "TVaR",
+}
+
+
+def words(name: object) -> str:
+    return LABELS.get(str(name), str(name).replace("_", " "))
 
 
 def amount(value: float) -> str:
@@ -11,6 +24,21 @@ def amount(value: float) -> str:
     if not math.isfinite(value):
         return "–" if math.isnan(value) else str(value)
     return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:,.7g}"
+
+
+def rounded(value: float, digits: int = 3, direction: Callable[[float], int] = round) -> str:
+    if value == 0 or not math.isfinite(value):
+        return amount(value)
+    unit = 10.0 ** (math.floor(math.log10(abs(value))) - digits + 1)
+    return amount(direction(round(value / unit, 9)) * unit)
+
+
+def band(lower: float, upper: float) -> str:
+    return "–" if math.isnan(lower) else f"{rounded(lower, 3, math.floor)} to {rounded(upper, 3, math.ceil)}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.6g}%"
 
 
 def coordinate(value: object) -> str:
@@ -26,10 +54,10 @@ def _rounded_up(error: float) -> str:
 def with_interval(value: float, lower: float, upper: float) -> str:
     """The value to the digits that its interval supports. What is shown still contains the interval."""
     if math.isnan(lower) or lower == upper or not math.isfinite(value):
-        return amount(value) + (f" [{amount(lower)}, inf]" if math.isinf(value) and math.isfinite(lower) else "")
+        return amount(value) + (f" [{amount(lower)}; inf]" if math.isinf(value) and math.isfinite(lower) else "")
     error = max(upper - value, value - lower)
     if error >= 0.5 * abs(value):
-        return f"{value:.2g} [{_outward(lower, math.floor)}, {_outward(upper, math.ceil)}]"
+        return f"{rounded(value, 2)} [{rounded(lower, 2, math.floor)}; {rounded(upper, 2, math.ceil)}]"
     digits = min(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 10)
     shown = float(f"{value:.{digits - 1}e}")
     if 1e-4 <= abs(value) < 1e15:
@@ -37,13 +65,6 @@ def with_interval(value: float, lower: float, upper: float) -> str:
     else:
         text = f"{shown:.{digits - 1}e}"
     return f"{text} ± {_rounded_up(error + abs(shown - value))}"
-
-
-def _outward(end: float, direction: Callable[[float], int]) -> str:
-    if end == 0 or math.isinf(end):
-        return f"{end:g}"
-    unit = 10.0 ** (math.floor(math.log10(abs(end))) - 1)
-    return f"{direction(end / unit) * unit:.2g}"
 
 
 def duration(seconds: float) -> str:

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from ruindask.engine.job import JobSource, load
 from ruindask.engine.kinds.discrete import Account
-from ruindask.models.errors import InputError, number
+from ruindask.models.checks import number
+from ruindask.models.errors import InputError
 from ruindask.report import figures, numbers
 from ruindask.simulation.sample_paths import SamplePath, continuous_path, discrete_path
 from ruindask.solvers.method import Grid
@@ -49,7 +50,7 @@ def plot_paths(
     )
     scenarios = [loaded.scenarios[i] for i in numbers.spread_out(len(loaded.scenarios), MOST_PANELS)]
     figure, panels, _ = figures.panels(len(scenarios))
-    for axes, (name, model) in zip(panels, scenarios, strict=True):
+    for axes, (name, model, _) in zip(panels, scenarios, strict=True):
         paths, premium = _paths(model, grid, start, count, loaded.request.settings.seed)
         for path in sorted(paths, key=lambda path: path.ruined):
             colour = figures.COLOURS[path.ruined]

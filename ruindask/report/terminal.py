@@ -5,29 +5,50 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from rich.console import Console, RenderableType
-from rich.progress import BarColumn, Progress, TextColumn
-from rich.text import Text
+from ruindask.report.blocks import Block, Heading, Table, printable
 
 SECONDS_BETWEEN_LINES = 30
 
 
-def show(renderables: Iterable[RenderableType]) -> None:
+def show(blocks: Iterable[Block]) -> None:
+    """The user's words are never read as markup."""
+    import rich.table
+    from rich import box
+    from rich.console import Console
+    from rich.text import Text
+
     # A pipe or a log has no width to fold a table to.
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
-    for renderable in renderables:
-        console.print(renderable, soft_wrap=isinstance(renderable, Text))
+    for block in blocks:
+        if not isinstance(block, Table):
+            console.print(Text(printable(block), "bold" if isinstance(block, Heading) else ""), soft_wrap=True)
+            continue
+        table = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for position, heading in enumerate(block.headings):
+            side: Any = "left" if position < block.left else "right"
+            # Where the terminal is narrow, words are folded before numbers.
+            least = (
+                max((len(word) for row in block.rows for word in row[position].split()), default=1)
+                if side == "right"
+                else None
+            )
+            table.add_column(Text(printable(heading)), justify=side, overflow="fold", min_width=least)
+        for row in block.rows:
+            table.add_row(*(Text(printable(cell)) for cell in row))
+        console.print(table)
 
 
 def say(message: str) -> None:
-    """Escape sequences in a file's text must not reach the terminal."""
-    print("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), file=sys.stderr, flush=True)
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 class ProgressBar:
     """A live bar on a terminal; elsewhere, such as in a batch job's log, a line now and then."""
 
     def __init__(self) -> None:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TextColumn
+
         columns = BarColumn(30), TextColumn("{task.percentage:5.1f}%"), TextColumn("{task.description}", markup=False)
         self._bar = (
             Progress(*columns, console=Console(stderr=True), auto_refresh=False) if sys.stderr.isatty() else None
@@ -36,7 +57,7 @@ class ProgressBar:
         self._next_line = 0.0
 
     def __call__(self, progress: dict[str, Any]) -> None:
-        from ruindask.report.tables import progress_line
+        from ruindask.report.run_tables import progress_line
 
         line, ended = progress_line(progress), progress["state"] != "running"
         if self._bar and self._task is not None:

@@ -48,6 +48,7 @@ class Simulation(Method[Model]):
         "Student's t over independently scrambled replicates at the stated confidence, widened by what events too "
         "rare for the sample could add, and by the errors of truncation and tables. It holds for each cell on its own."
     )
+    sampled = True
     seconds_per_draw = 2e-9
     #: What the user can do where the sample cannot resolve a probability.
     remedy = "Raise samples."

@@ -27,6 +27,7 @@ class Settings(Value):
     tolerance: float | None = None
     relative_tolerance: float | None = None
     confidence: float = 0.99
+    fit_confidence: float = 0.95
     samples: int | None = None
     max_samples: int | None = None
     replicates: int = 16
@@ -68,6 +69,8 @@ class Method(ABC, Generic[Model]):
     has_published_setting: ClassVar[bool] = False
     #: The absolute and relative tolerance that hold when the user gives neither.
     default_tolerances: ClassVar[tuple[float, float]] = (1e-8, 0.0)
+    #: Whether the results come from random or scrambled points.
+    sampled = False
     #: A second method that runs beside this one, such as a check.
     companion: "Method[Any] | None" = None
 

@@ -12,7 +12,7 @@ class Wrapper(Method[Any]):
     def __init__(self, inner: Method[Any], grid: Grid) -> None:
         super().__init__(inner.model, grid, inner.settings)
         self.inner, self.name, self.interval, self.judged = inner, inner.name, inner.interval, inner.judged
-        self.companion = inner.companion
+        self.companion, self.sampled = inner.companion, inner.sampled
 
     @property
     def largest_piece(self) -> Mapping[str, int]:
@@ -48,6 +48,7 @@ class Pair(Wrapper):
     def __init__(self, inner: Method[Any], second: Method[Any], join: Callable[[Answer, Answer], Answer]) -> None:
         super().__init__(inner, inner.grid)
         self.second, self.companion, self.join = second, second, join
+        self.sampled |= second.sampled
 
     @property
     def largest_piece(self) -> Mapping[str, int]:

@@ -38,9 +38,13 @@ FAMILIES: dict[str, type[Severity]] = {
 
 
 def as_severity(claims: Any) -> Severity:
-    """A severity from one of ours, a frozen scipy.stats law, or an array of claims."""
+    """A severity from one of ours, a frozen scipy.stats law, an array of claims, or what `read_claims` returns."""
     if isinstance(claims, Severity):
         return claims
+    if "amount" in getattr(claims, "data_vars", ()):
+        if {"truncation", "censored"} & set(claims.data_vars):
+            raise InputError("truncated or censored claims have no empirical law. Fit a family to them.")
+        return empirical(claims["amount"].values)
     if hasattr(claims, "support") and hasattr(claims, "sf"):
         return from_scipy(claims)
     if isinstance(claims, list | tuple) or np.ndim(claims) > 0:

@@ -23,7 +23,7 @@ class InverseGaussian(Severity):
         self._check("mean", "shape", above=0)
 
     def log_density(self, x: Floats) -> Floats:
-        return np.log(self.shape / (2 * math.pi * x**3)) / 2 - self.shape * (x / self.mean - 1) ** 2 / (2 * x)
+        return np.log(self.shape / (2 * math.pi * x)) / 2 - np.log(x) - self.shape * (x / self.mean - 1) ** 2 / (2 * x)
 
     def _arguments(self, x: Floats) -> tuple[Floats, Floats]:
         """a and b − a, where P(X > x) = exp(−a²) (erfcx(a) − erfcx(b)) / 2."""

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from ruindask.models.errors import InputError, numbers, summing_to_one
+from ruindask.models.checks import numbers, summing_to_one
+from ruindask.models.errors import InputError
 from ruindask.models.families.gamma import Exponential
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ruindask.models.errors import InputError, numbers, summing_to_one
+from ruindask.models.checks import numbers, summing_to_one
+from ruindask.models.errors import InputError
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
 

@@ -20,6 +20,9 @@ class Uniform(Severity):
         self._check("low", at_least=0)
         self._check("high", above=self.low)
 
+    def log_density(self, x: Floats) -> Floats:
+        return np.where((x >= self.low) & (x <= self.high), -np.log(self.high - self.low), -np.inf)
+
     def _survival(self, x: Floats) -> Floats:
         return np.clip((self.high - x) / (self.high - self.low), 0, 1)
 

@@ -1,0 +1,141 @@
+"""Amounts as people write them: either decimal mark, thousands marks, currency signs, and accountants' negatives."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ruindask.models.errors import InputError
+from ruindask.models.value import Floats
+
+CURRENCY_WORDS = ("руб", "zł", "Kč", "грн", "лв", "円", "元", "원", "Rp", "Rs", "RM", "kr", "Fr", "Ft", "lei", "euro")
+# Three capitals are a currency's code, unless they are a multiple.
+CURRENCY = re.compile(
+    r"[A-Z]{0,2}[$£¥¤฿\u20a0-\u20bf]"
+    rf"|(?<![^\W\d])(?:(?i:{'|'.join(CURRENCY_WORDS)})\.?|(?!MIO|MRD|MLN|BLN|MIL|MLD|TSD|THS|PCT|NAN|INF)[A-Z]{{3}}|^R)"
+    r"(?![^\W\d])"
+)
+PLAIN_CHARACTERS = str.maketrans(
+    "０１２３４５６７８９．，－−–—’\u00a0\u202f\u2009\u3000￥＄",
+    "0123456789.,----'    ¥$",
+    "\u200b\u200e\u200f\0",
+)
+MISSING = ("", "-", "--", "?", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "nil", "\\n")
+MARKS = {".": ",", ",": "."}
+#: Scientific notation with a point has no thousands marks, so it reads the same whichever mark is the decimal one.
+SCIENTIFIC = r"[0-9]+\.[0-9]+[eE][+-]?[0-9]+"
+#: A number that reads differently under the two marks.
+AMBIGUOUS = r"^[^0-9]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9]*$"
+CELLS_AT_ONCE = 2**15
+
+
+def _form(mark: str) -> str:
+    grouped = "|".join(
+        # Groups of two are the Indian ones.
+        rf"[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{2}})*(?:[{group}][0-9]{{3}})+"
+        for group in (MARKS[mark], " ", "'")
+    )
+    digits = rf"(?:{grouped})(?:[{mark}][0-9]*)?|(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+    return rf"^(?:(?:[+-] *)?(?:{digits}|{SCIENTIFIC})|\( *(?:{digits}) *\)|(?:{digits}) *-)$"
+
+
+FORMS = {mark: _form(mark) for mark in MARKS}
+_EITHER_FORM = re.compile("|".join(FORMS.values()))
+
+
+def is_amount(cell: str) -> bool:
+    return bool(_EITHER_FORM.match(CURRENCY.sub("", cell.translate(PLAIN_CHARACTERS), 1).strip()))
+
+
+def is_missing(cell: str) -> bool:
+    plain = cell.translate(PLAIN_CHARACTERS).strip(' "')
+    return plain.casefold() in MISSING or (plain.endswith("-") and CURRENCY.fullmatch(plain.strip(" -")) is not None)
+
+
+def matches(cells: pa.Array, pattern: str) -> np.ndarray:
+    return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
+
+
+def _plainly(cells: pa.Array) -> Floats | None:
+    """The fast way, for cells that are all bare numbers with a decimal point."""
+    with contextlib.suppress(pa.ArrowInvalid):
+        values = pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
+        return values if np.isfinite(values).all() else None
+    return None
+
+
+def _tidied(cells: pa.Array, currency: str) -> pa.Array:
+    cells = pc.replace_substring(cells, currency, "", max_replacements=1) if currency else cells
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = pa.array([cell.translate(PLAIN_CHARACTERS) for cell in cells.to_pylist()], pa.string())
+        cells = pc.replace_substring(cells, currency, "", max_replacements=1) if currency else cells
+    return pc.ascii_trim(cells, ' \t\r\n"\0')
+
+
+def _values(cells: pa.Array, mark: str) -> Floats:
+    """Tidied cells under one decimal mark; NaN where a cell is no number."""
+    values, valid = np.full(len(cells), np.nan), matches(cells, FORMS[mark])
+    cells = cells.filter(valid)
+    # In "12,-" the dash stands for no cents.
+    negative = matches(cells, r"^[-(]|[0-9] *-$")
+    digits = bare = pc.ascii_trim(cells, "+-() ")
+    for group in (MARKS[mark], " ", "'"):
+        digits = pc.replace_substring(digits, group, "")
+    if mark == ",":
+        digits = pc.if_else(matches(bare, SCIENTIFIC), bare, pc.replace_substring(digits, ",", "."))
+    values[valid] = np.where(negative, -1, 1) * pc.cast(digits, pa.float64()).to_numpy(zero_copy_only=False)
+    return values
+
+
+class AmountReader:
+    """Reads one column. Its cells must agree on the decimal mark and on the currency."""
+
+    def __init__(self, column: pa.ChunkedArray, first_row: int) -> None:
+        self.column, self.first_row, self.currency = column, first_row, ""
+
+    def _lots(self, size: int = CELLS_AT_ONCE) -> Iterator[tuple[int, pa.Array]]:
+        for start in range(0, len(self.column), size):
+            yield start, pa.concat_arrays(self.column.slice(start, size).chunks)
+
+    def _tidy(self, cells: pa.Array) -> pa.Array:
+        if not self.currency:
+            for cell in cells.filter(matches(cells, r"[^0-9.,eE+\- ]"))[:50].to_pylist():
+                if is_amount(cell) and (found := CURRENCY.search(cell.translate(PLAIN_CHARACTERS))):
+                    self.currency = found[0]
+                    break
+        return _tidied(cells, self.currency)
+
+    def _mark(self, commas_separate: bool) -> str:
+        """The mark that the first telling cell shows."""
+        doubt = None
+        for start, lot in self._lots(2**11):
+            if not matches(lot, "[.,．，]").any():
+                continue
+            cells = self._tidy(lot)
+            by_point, by_comma = (matches(cells, form) for form in FORMS.values())
+            if (telling := by_point != by_comma).any():
+                return "." if by_point[telling.argmax()] else ","
+            # Where commas separate the columns, a point is a decimal one.
+            open_cells = by_point & matches(cells, AMBIGUOUS) & (not commas_separate or matches(cells, ","))
+            if doubt is None and open_cells.any():
+                doubt = start + int(open_cells.argmax()), cells[int(open_cells.argmax())].as_py()
+        if doubt is None:
+            return "."
+        small, large = sorted(abs(_values(pa.array([doubt[1]]), mark)[0]) for mark in MARKS)
+        raise InputError(
+            f"row {self.first_row + doubt[0]}: {doubt[1]!r} may be {small:g} or {large:g}. Say which mark is the "
+            'decimal one: decimal = "." or ",", or --decimal on the command line.'
+        )
+
+    def read(self, decimal: str | None, commas_separate: bool) -> Floats:
+        """Each cell's amount, or NaN."""
+        if not pa.types.is_string(self.column.type):
+            return pc.cast(self.column, pa.float64(), safe=False).to_numpy().copy()
+        mark, values = decimal or self._mark(commas_separate), np.empty(len(self.column))
+        for start, cells in self._lots():
+            plain = _plainly(cells) if mark == "." else None
+            values[start : start + len(cells)] = _values(self._tidy(cells), mark) if plain is None else plain
+        return values
