@@ -146,3 +146,18 @@ def long_job(samples=2**21, name="long", extra=""):
         seed = 3
         {extra}
     """
+
+
+def hostile_store(folder):
+    """The store `out.zarr`, whose names would run as markup, mathematics or escape sequences if they could."""
+    heading = "<script>alert(1)</script> \x1b[31m$x^$"
+    rows = OUTPATIENT.read_text().replace("amount", heading) + "10,0\n"
+    (folder / "<b>.csv").write_text(rows, encoding="utf-8")
+    severity = {"file": "<b>.csv", "column": 2, "date": "year", "fit": "exponential", "bootstrap": 39}
+    scenario = {
+        "name": '<img src=x onerror="alert(1)"> 自動車 $x^$',
+        "severity": severity,
+        "coverage": {"limit": np.inf},
+    }
+    grid = {"capital": {"start": 0, "stop": 1e8, "num": 11}, "loading": [0.1, 0.3], "target": 0.005}
+    return rd.run({"scenario": [scenario], "grid": grid}, folder / "out.zarr")

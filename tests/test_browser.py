@@ -1,22 +1,44 @@
-"""The dashboard, in Chromium."""
+"""The dashboard and the report, in Chromium."""
 
 import os
 import re
 import shutil
 
 import pytest
-from support import long_job, started
+from support import command, hostile_store, long_job, started
 
 pytestmark = pytest.mark.browser
 NAME = "<img src=x onerror=alert(1)> motor"
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
-def test_the_page_shows_progress_and_narrowing_intervals_live(here):
+@pytest.fixture
+def chromium():
+    path = os.environ.get("CHROMIUM") or shutil.which("chromium")
+    assert path, "install Chromium, or name it in CHROMIUM"
+    return path
+
+
+def test_the_report_stands_alone_and_runs_nothing(here, chromium, quiet):
+    from playwright.sync_api import sync_playwright
+
+    name = hostile_store(here).scenario.item()
+    command("report", "out.zarr", "--out", "page.html")
+    with sync_playwright() as playwright:
+        page, events = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page(), []
+        page.on("dialog", events.append)
+        page.on("request", lambda request: request.url.startswith(("file:", "data:")) or events.append(request))
+        page.set_viewport_size({"width": 400, "height": 800})
+        page.goto((here / "page.html").as_uri())
+        assert page.locator("tbody td").first.inner_text() == name
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
+        assert page.evaluate("document.documentElement.scrollWidth") <= 400
+        assert not events
+
+
+def test_the_page_shows_progress_and_narrowing_intervals_live(here, chromium):
     from playwright.sync_api import expect, sync_playwright
 
-    chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
-    assert chromium, "install Chromium, or name it in CHROMIUM"
     (here / "job.toml").write_text(long_job(2**28, NAME).replace(f"block_size = {2**26}", f"block_size = {2**16}"))
     with started("run", "job.toml", "--workers", 1) as run, sync_playwright() as playwright:
         address = re.fullmatch(r"dashboard: (\S+)/ruindask\n", run.stderr.readline())[1]

@@ -1,13 +1,15 @@
 import json
+import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
-from support import OUTPATIENT, command, public_data
+from support import OUTPATIENT, command, laws, public_data
 
 import ruindask as rd
 from ruindask.data.count_fits import FITTERS as COUNT_FITTERS
-from ruindask.data.severity_fits import FITTERS
+from ruindask.data.severity_fits import BOUNDED, FITTED
 
 SAMPLE = rd.Burr(1.5, 1.4, 1000).quantile(np.random.default_rng(5).random(800))
 
@@ -31,7 +33,7 @@ def test_autobi():
 
 
 def test_best_passes_over_a_law_without_a_mean_and_says_why():
-    content, fits = fitted(OUTPATIENT, "--column", "amount")
+    content, fits = fitted(OUTPATIENT, "--column", "amount", "--family", "lognormal", "pareto", "lomax")
     lognormal, pareto = fits["lognormal"], fits["pareto"]
     assert content["best"] == "lognormal"
     assert [lognormal["meanlog"], lognormal["sdlog"]] == pytest.approx([14.531564, 0.692634], abs=5e-7)
@@ -42,7 +44,7 @@ def test_best_passes_over_a_law_without_a_mean_and_says_why():
     assert any("lomax has no maximum" in note for note in content["notes"])
 
 
-@pytest.mark.parametrize("family", FITTERS)
+@pytest.mark.parametrize("family", FITTED)
 def test_fits_are_maxima_whatever_the_currency(family):
     fit = rd.fit(SAMPLE, family).isel(family=0)
     model = fit.model.item()
@@ -60,13 +62,85 @@ def test_fits_are_maxima_whatever_the_currency(family):
         assert rescaled.cdf(x * unit) == pytest.approx([0.3, 0.8], abs=1e-8)
 
 
+@pytest.mark.parametrize("family", ["exponential", "gamma", "weibull", "lognormal", "lomax"])
+def test_anderson_darling_is_the_usual_statistic(family):
+    fit = rd.fit(SAMPLE, family).isel(family=0)
+    x, law = np.sort(SAMPLE), fit.model.item()
+    terms = (2 * np.arange(1, x.size + 1) - 1) * np.log(law.cdf(x) * law.survival(x[::-1]))
+    assert fit.anderson_darling.item() == pytest.approx(-x.size - terms.mean())
+
+
+def test_closed_forms_under_truncation_and_censoring():
+    seen = SAMPLE[SAMPLE > 200]
+    fit = rd.fit(seen, "exponential", truncation=200, censoring=3000).isel(family=0)
+    events = np.count_nonzero(seen < 3000)
+    scale = (np.minimum(seen, 3000) - 200).sum() / events
+    assert [fit.scale, fit.scale_standard_error] == pytest.approx([scale, scale / np.sqrt(events)])
+    assert fit.log_likelihood.item() == pytest.approx(-events * (np.log(scale) + 1))
+    lognormal = rd.fit(SAMPLE, "lognormal").isel(family=0)
+    errors = [lognormal.meanlog_standard_error, lognormal.sdlog_standard_error]
+    assert errors == pytest.approx(np.log(SAMPLE).std() / np.sqrt([800, 1600]))
+
+
+@pytest.mark.parametrize("family", FITTED)
+def test_truncated_and_censored_samples_give_back_their_parameters(family, quiet):
+    truth, random = laws(1000)[family], np.random.default_rng(2)
+    losses = truth.quantile(random.random(40_000))
+    deductible = random.choice([*truth.quantile([0.2, 0.4]), *[0.0] * (family in BOUNDED)], losses.size)
+    limit = random.choice([*truth.quantile([0.8, 0.95]), np.inf], losses.size)
+    seen = losses > deductible
+    payments = (np.minimum(losses, limit) - deductible)[seen]
+    bounds = {"truncation": deductible[seen], "censoring": (limit - deductible)[seen]}
+    fit = rd.fit(payments, family, basis="payment", **bounds).isel(family=0)
+    for name, value in truth.parameters.items():
+        assert abs(fit[name] - value) < 4 * fit[f"{name}_standard_error"] < 0.3 * value
+    assert fit.ks < 0.012
+    assert fit.anderson_darling < 3
+
+
+def test_standard_errors_are_the_spread_of_the_estimates():
+    truth, random = rd.Weibull(0.8, 1000), np.random.default_rng(3)
+    samples = truth.inverse_survival(truth.survival(300) * random.random((150, 400)))
+    fits = [rd.fit(sample, "weibull", truncation=300, censoring=4000) for sample in samples]
+    for name, value in truth.parameters.items():
+        scores = [((fit[name] - value) / fit[f"{name}_standard_error"]).item() for fit in fits]
+        assert np.std(scores) == pytest.approx(1, abs=0.15)
+
+
+def test_many_claims_are_condensed_without_moving_the_fit():
+    claims = rd.Lognormal(7, 2).quantile(np.random.default_rng(4).random(200_000))
+    fits = rd.fit(claims, ["lognormal", "exponential"])
+    assert fits.sdlog[0].item() == pytest.approx(np.log(claims).std(), rel=1e-9)
+    assert fits.scale[1].item() == pytest.approx(claims.mean(), rel=1e-9)
+
+
+def test_the_public_files_with_their_truncation_or_censoring(quiet):
+    _, danish = fitted(public_data("danish_fire.csv"), "--truncation", 1)
+    losses = rd.read_claims(public_data("danish_fire.csv")).amount.values
+    # Above a threshold, a Lomax law is the same law with the threshold added to its scale.
+    shape, _, scale = scipy.stats.lomax.fit(losses - 1, floc=0)
+    assert [danish["lomax"]["shape"], danish["lomax"]["scale"] + 1] == pytest.approx([shape, scale], rel=1e-4)
+
+    path = public_data("injury_with_limits.csv")
+    content, injury = fitted(path, "--column", "AmountPaid", "--censoring", "PolicyLimit")
+    rows = pd.read_csv(path)
+    censored = scipy.stats.CensoredData.right_censored(rows.AmountPaid, rows.AmountPaid == rows.PolicyLimit)
+    shape, _, scale = scipy.stats.weibull_min.fit(censored, floc=0)
+    assert content["censored"] == 16
+    assert [injury["weibull"]["shape"], injury["weibull"]["scale"]] == pytest.approx([shape, scale], rel=1e-4)
+
+    arguments = (public_data("property_with_deductibles.csv"), "--truncation", "Deduct")
+    assert re.search("2,810 of 6,258 amounts lie below.*basis", command("fit", *arguments).err)
+    assert [fitted(*arguments, "--basis", basis)[0]["claims"] for basis in ("loss", "payment")] == [3448, 6258]
+
+
 def test_zeros_are_left_out_aloud():
     with pytest.warns(rd.RuinWarning, match="2 of 802 claims are 0"):
         assert rd.fit([0, 0, *SAMPLE]).claims == 800
 
 
 def test_yearly_counts():
-    fits = rd.fit(np.bincount(rd.read_claims(OUTPATIENT, "year").astype(int))[1:], counts=True)
+    fits = rd.fit(OUTPATIENT, counts=True, date="year")
     poisson, negative_binomial = fits.sel(family="poisson"), fits.sel(family="negative_binomial")
     assert [poisson["mean"], poisson.log_likelihood] == pytest.approx([3.6, -22.02050], abs=5e-6)
     found = [negative_binomial[name] for name in ("r", "beta", "log_likelihood")]

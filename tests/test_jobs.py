@@ -162,7 +162,7 @@ def test_attributes_record_the_job_its_files_and_the_meaning_of_intervals(here, 
     found = rd.run("data/job.toml", "out.zarr")
     assert found.format_version == 1
     assert len(found.input_files["claims.csv"]) == 64
-    assert found.job["fits"][0]["family"] == "lognormal"
+    assert found.job["fits"][0]["family"] == "inverse_gaussian"
     assert found.job["method"]["confidence"] == 0.99
     assert found.versions["numpy"] == np.__version__
     assert "Student" in found.intervals["psi"]

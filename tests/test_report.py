@@ -50,7 +50,7 @@ def test_json_is_strict(store):
 
 def test_the_plot_draws_each_curve_with_its_band(store, here):
     axes = rd.plot(store, "curves.png").axes[0]
-    assert [line.get_ydata().tolist() for line in axes.lines] == store.psi[0].values.tolist()
+    assert [line.get_ydata().tolist() for line in axes.lines[:2]] == store.psi[0].values.tolist()
     assert len(axes.collections) == 2
     assert axes.get_title() == NAME
     assert (here / "curves.png").read_bytes().startswith(b"\x89PNG")
@@ -71,6 +71,8 @@ def test_every_example_runs_shows_and_plots(here, name, x):
     assert not any("do not meet" in warning for warning in found.warnings)
     assert "±" in command("show", "example.zarr").out
     assert rd.plot("example.zarr", "example.svg").axes[-1].get_xlabel() == x
+    assert command("report", "example.zarr", "--out", "example.html").code == 0
+    assert "<figure>" in (here / "example.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", ["combined", "discrete"])

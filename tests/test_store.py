@@ -84,6 +84,7 @@ def test_a_store_of_every_format_version_opens_whole(version, tmp_path):
     for name, values in expected.items():
         np.testing.assert_array_equal(found[name].values, np.array(values, dtype=found[name].dtype))
     assert [command(verb, tmp_path / "store.zarr").code for verb in ("show", "status")] == [0, 0]
+    assert command("report", tmp_path / "store.zarr", "--out", tmp_path / "page.html").code == 0
 
 
 def test_a_store_from_the_future_is_refused(here):
@@ -100,6 +101,9 @@ def test_a_resumed_run_redoes_no_block(here, blocks, undisturbed, limit):
     with pytest.warns(rd.RuinWarning, match="unfinished"):
         assert rd.open_results("out.zarr").psi[1].isnull().all()
     assert "unfinished: the run has stopped" in command("status", "out.zarr").out
+    if limit in (0, 127):
+        assert command("report", "out.zarr", "--out", "page.html").code == 0
+        assert "The run is unfinished" in (here / "page.html").read_text(encoding="utf-8")
     assert_same_results(rd.run(JOB, "out.zarr"), undisturbed)
     assert blocks["computed"] == BLOCKS
     assert len(list((here / "out.zarr" / "_ruindask" / "saved").iterdir())) == 4

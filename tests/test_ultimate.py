@@ -134,7 +134,7 @@ def test_ruin_falls_with_capital_and_loading_in_any_currency(name, exponent, loa
 
 
 def test_empirical_autobi_claims_by_three_methods():
-    claims = rd.read_claims(public_data("autobi.csv"), "LOSS", 1000)
+    claims = rd.read_claims(public_data("autobi.csv"), "LOSS", 1000).amount.values
     grid = {"capital": [5e3, 5e4, 2.5e5, 1e6], "loading": [0.1, 0.5]}
     psi = rd.ruin_probability(claims, **grid, method="volterra").psi.values
     for method in ("lattice", "sobol"):

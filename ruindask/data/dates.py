@@ -114,11 +114,7 @@ class Dates:
             return (days.astype(f"M8[{unit}]").astype(np.int64) + lead) // length
 
         days, (first, last) = self.days[rows & ~np.isnat(self.days)], index(np.array([self.first, self.last]))
-        if (
-            not self.exact
-            and index(days).max(initial=last) < last
-            and index(self.days[~np.isnat(self.days)]).max() < last
-        ):
+        if index(self.days[~np.isnat(self.days)]).max() < last:
             raise InputError(f"the dates are too coarse to be counted by {period}. Choose a longer period.")
         edges = (np.arange(first, last + 2) * length - lead).astype(f"M8[{unit}]").astype("M8[D]")
         # An end of a period is unobserved if it has no claim for longer than chance explains.

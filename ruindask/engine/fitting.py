@@ -154,7 +154,7 @@ def fit(claims: Any, families: Families = None, *, counts: bool = False, **optio
 def plan_assessment(
     path: str | os.PathLike[str], grid: Mapping[str, Any], families: Families, curves: bool, options: Mapping[str, Any]
 ) -> Plan:
-    """A job with a scenario for each law. With `curves`, its capitals span all that the laws require."""
+    """A job with a scenario for each law. With `curves`, its capitals span what the laws require."""
     options = {key: value for key, value in options.items() if value is not None}
     require_table(options, [*FILE_KEYS[1:], "bootstrap", "seed", "coverage", "reinsurance", "claim_rate"])
     method = {"seed": options.pop("seed", 0)}
@@ -189,7 +189,7 @@ def plan_assessment(
     if curves:
         needed = run_on(lambda: nullcontext(runner_for(None)), plan(source | {"bootstrap": 0}, grid), None, False)
         known = [own for own in needed.required_capital.values.ravel() if 0 < own < math.inf] or [100 * ranking.mean]
-        start, stop = (float(f"{own:.0e}") for own in (min(known) / 30, 3 * max(known)))
+        start, stop = (float(f"{own:.0e}") for own in (min(known) / 30, min(3 * max(known), 100 * known[0])))
         grid = {**grid, "capital": {"start": start, "stop": stop, "num": 41, "spacing": "log"}}
     return plan(source, grid)
 

@@ -138,8 +138,8 @@ def _scenario(name: str, table: Mapping[str, Any], kind: Kind, request: Request,
     if not getattr(builder.part(table, "coverage"), "deductible", 0) and fitted.unseen_share > 0.01:
         warnings.warn(
             f"{source['file']}: the {fitted.family} law is that of all losses, and {fitted.unseen_share:.0%} of its "
-            "mean lies below the truncation point, where the file has none. To insure only the losses above it, give it "
-            "as the deductible of the coverage, with a franchise if they are paid in full.",
+            "mean lies below the truncation point, where the file has none. To insure only the losses above it, "
+            "give it as the deductible of the coverage, with a franchise if they are paid in full.",
             RuinWarning,
             stacklevel=2,
         )

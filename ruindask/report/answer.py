@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,7 @@ def _featured(results: xr.Dataset) -> xr.Dataset:
     name, at = _name(results), {}
     for axis in map(str, results[name].dims[1:]):
         order = np.argsort(results[axis].values)
-        at[axis] = order[0 if axis == "target" else -1 if axis in ("horizon", "level") else order.size // 2]
+        at[axis] = order[0 if axis == "target" else -1 if axis in ("horizon", "level") else (order.size - 1) // 2]
     return results[[own for own in results if str(own).startswith(name)]].isel(at).compute(scheduler="synchronous")
 
 
@@ -104,30 +104,32 @@ def headline(results: xr.Dataset) -> Iterator[str]:
         yield "There is no answer yet."
         return
 
-    def said(value: float) -> str:
+    def said(value: float, direction: Callable[[float], int] = math.ceil) -> str:
         if math.isinf(value):
             return "more than any amount"
         if name in ("required_capital", "value_at_risk"):
-            return numbers.rounded(value, 3, math.ceil)
+            return numbers.in_words(value, direction)
         return f"{numbers.rounded(100 * value)}%" if abs(value) >= 1e-6 or not value else f"{value:.1e}"
 
-    ends = dict.fromkeys(map(said, (known.min(), known.max())))
-    value = " to ".join(ends) + ", by scenario" * (len(ends) > 1)
+    first, compared = cells.isel(scenario=0), _compares_laws(results) and known.size == cells[name].size
+    ends = dict.fromkeys(map(said, [first[name].item()] if compared else (known.min(), known.max())))
+    value = " to ".join(ends) + (
+        f" under the {words(first.scenario.item())} law" if compared else ", by scenario" * (len(ends) > 1)
+    )
     sentence = SENTENCES[name].format(**_conditions(cells, results.attrs["kind"]), value=value)
     yield sentence[0].upper() + sentence[1:]
-    yield from spread_line(results)
-    first, about = cells.isel(scenario=0), f"For {cells.scenario.values[0]}, t" if known.size > 1 else "T"
+    about = f"For {first.scenario.item()}, the" if known.size > 1 and not compared else "The"
     for kind, cause in (("", "numerical error"), ("_fit", "uncertainty of the fit")):
         lower, upper = (first.get(f"{name}{kind}_{end}", first[name]).item() for end in ("lower", "upper"))
         if upper - lower > 5e-3 * abs(first[name].item()):
-            yield f"{about}he {cause} puts it between {said(lower)} and {said(upper)}."
+            between = f"between {said(lower, math.floor)} and {said(upper)}"
+            yield f"{about} {cause} puts it {between if upper < math.inf else f'at {said(lower, math.floor)} or more'}."
+    if compared:
+        low, high = (f"{said(known[i])} ({words(cells.scenario.values[i])})" for i in (known.argmin(), known.argmax()))
+        yield f"Across the {known.size} laws compared, it runs from {low} to {high}."
 
 
-def spread_line(results: xr.Dataset) -> Iterator[str]:
-    """Where the scenarios are laws for the same claims, how far the choice among them moves the answer."""
-    cells, data = _featured(results), results.attrs["data"]
-    values = cells[_name(results)].values
-    if len(data) == 1 and 1 < len(data[0]["used"]) == values.size and 0 < values.min() <= values.max() < math.inf:
-        low, high = (cells.scenario.values[pick(values)] for pick in (np.argmin, np.argmax))
-        factor = numbers.rounded(values.max() / values.min(), 2)
-        yield f"The choice of claim law moves the answer by a factor of {factor}, from {low} to {high}."
+def _compares_laws(results: xr.Dataset) -> bool:
+    """Whether the scenarios are laws for the same claims, and are named after them."""
+    data = results.attrs["data"]
+    return len(data) == 1 and results.sizes["scenario"] > 1 and data[0]["used"] == results.scenario.values.tolist()

@@ -54,7 +54,7 @@ def set_title(axes: Any, text: str) -> None:
 
 def _short(value: float, _: object) -> str:
     for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
-        if abs(value) >= size:
+        if size <= abs(value) < 1e15:
             return f"{value / size:.6g}{suffix}"
     return f"{value:.6g}"
 

@@ -4,12 +4,11 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from ruindask.data.ranking import Ranking
 from ruindask.report import numbers
-from ruindask.report.answer import answer_table, spread_line
+from ruindask.report.answer import answer_table, headline
 from ruindask.report.blocks import Block, Table
 from ruindask.report.tables import interval_lines
 
@@ -65,6 +64,16 @@ def ranking_table(ranking: Ranking, record: dict[str, Any]) -> Iterator[Block]:
     yield from (f"Note: {note}" for note in ranking.notes)
 
 
+def misfit_line(record: dict[str, Any]) -> Iterator[str]:
+    """Kolmogorov's critical value at 1% is lenient for a fitted law, so a law that exceeds it has surely failed."""
+    if (
+        record["fits"]
+        and min(fit["ks"] for fit in record["fits"]) > 1.63 / math.sqrt(record["claims"])
+        and not record["censored"]
+    ):
+        yield "No law fits these claims closely: the Kolmogorov–Smirnov test rejects each at 1%."
+
+
 def assessment_table(results: xr.Dataset) -> Iterator[Block]:
     (record,), names = results.attrs["data"], results.scenario.values.tolist()
     fits = {fit["family"]: fit for fit in record["fits"]}
@@ -74,9 +83,8 @@ def assessment_table(results: xr.Dataset) -> Iterator[Block]:
     yield from (*claims_lines(record), "")
     rows = [[row[0], gaps[row[0]], *row[1:]] for row in table.rows]
     yield from (Table(["law", "AIC above the best", *table.headings[1:]], rows, left=1), "")
-    yield from spread_line(results)
+    yield from headline(results)
     if "empirical" in names:
         yield "The empirical law has no claim above the largest seen, so it understates the tail."
-    if np.any([fits[name]["ks"] > 1.63 / math.sqrt(record["claims"]) for name in names if name in fits][:1]):
-        yield "Even the first law is rejected by the KS test at 1%. Look at the tail plot of the report."
+    yield from misfit_line(record)
     yield from interval_lines(results)

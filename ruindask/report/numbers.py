@@ -33,6 +33,15 @@ def rounded(value: float, digits: int = 3, direction: Callable[[float], int] = r
     return amount(direction(round(value / unit, 9)) * unit)
 
 
+def in_words(value: float, direction: Callable[[float], int] = round) -> str:
+    """Three digits of an amount, as they are said."""
+    shown = float(rounded(value, 3, direction).replace(",", ""))
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if size <= shown < 1e15:
+            return f"{shown / size:.3g} {word}"
+    return amount(shown)
+
+
 def band(lower: float, upper: float) -> str:
     return "–" if math.isnan(lower) else f"{rounded(lower, 3, math.floor)} to {rounded(upper, 3, math.ceil)}"
 

@@ -28,6 +28,10 @@ CURVES = {
     "tail_value_at_risk": "Tail value at risk: the mean total in the worst cases beyond each level.",
     "cdf": "The distribution of the total.",
 }
+TERMS = (
+    "Ruin is the surplus falling below zero. The loading is the premium's margin over expected claims. "
+    "Times are in years if the claim rate is."
+)
 MOST_FILES = 8
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -77,6 +81,7 @@ def _answer(results: xr.Dataset) -> Iterator[str]:
     yield _tag(
         "p", " ".join([exact * results.attrs["job"]["method"]["scramble"], *tables.interval_lines(results)]), "quiet"
     )
+    yield from [_tag("p", TERMS, "quiet")] if results.attrs["kind"] == "ruin" else ()
     if messages := results.attrs.get("warnings"):
         yield from ("<div class=warnings>", _tag("strong", "Read with care"), *_blocks(messages), "</div>")
 
@@ -100,6 +105,7 @@ def _data(results: xr.Dataset) -> Iterator[str]:
             yield _table(fit_tables.fits_table(record["fits"], record["used"]))
             key = "* Used in this run. Lower AIC, BIC, KS (Kolmogorov–Smirnov) and AD (Anderson–Darling) are better."
             yield _tag("p", " ".join([key, *(note[0].upper() + note[1:] for note in record["notes"])]), "quiet")
+            yield from _blocks(fit_tables.misfit_line(record))
         if len(record["used"]) == 1:
             yield _tag(
                 "p", "These results rest on one law. The command “ruindask assess” compares the best few.", "quiet"
@@ -119,6 +125,8 @@ def _curves(results: xr.Dataset) -> Iterator[str]:
         yield _figure(plots.curves(results, name, x, widths=False), caption)
     if maps.premium_axis(results):
         yield _figure(maps.plot_map(results), "The chance of ruin by capital and premium. Lines join equal chances.")
+    elif found and {"loading", "capital"} <= set(results.dims):
+        yield _tag("p", "A run with several loadings also gives a map of ruin over capital and loading.", "quiet")
 
 
 def _record(results: xr.Dataset) -> Iterator[str]:

@@ -1,0 +1,116 @@
+"""The uncertainty of a fit, the comparison of laws, and what a job takes from a claims file."""
+
+import numpy as np
+import pytest
+from support import OUTPATIENT, assert_same_results, command, finished
+
+import ruindask as rd
+from ruindask.engine import bootstrap
+
+pytestmark = pytest.mark.usefixtures("quiet")
+
+
+def write(here, claims, name="claims.csv"):
+    (here / name).write_text("amount\n" + "\n".join(map(repr, claims.tolist())))
+
+
+def job(fit, resamples, grid=None, **scenario):
+    severity = {"file": "claims.csv", "fit": fit, "bootstrap": resamples}
+    return {
+        "scenario": [{"severity": severity, **scenario}],
+        "grid": grid or {"capital": [5, 20], "loading": 0.25, "target": 0.008},
+    }
+
+
+def test_the_band_is_that_of_the_resampled_means_for_exponential_claims(here):
+    write(here, claims := rd.Exponential(1).quantile((np.arange(400) + 0.5) / 400))
+    found = rd.run(job("exponential", 199)).squeeze()
+    means = np.sort([claims[np.random.default_rng([0, i]).integers(400, size=400)].mean() for i in range(199)])[[4, -5]]
+    assert means == pytest.approx(1 + np.array([-1.96, 1.96]) / 20, abs=0.03)
+    for end, mean in zip(("lower", "upper"), means, strict=True):
+        assert found[f"psi_fit_{end}"].values == pytest.approx(0.8 * np.exp(-0.2 * found.capital.values / mean))
+        assert found[f"required_capital_fit_{end}"].item() == pytest.approx(5 * np.log(100) * mean, rel=2e-3)
+    assert np.all(found.psi_upper - found.psi_lower < 1e-12)
+    assert (found.resamples, found.resamples_without_mean) == (199, 0)
+
+
+def test_resamples_with_no_mean_are_counted_and_a_limit_saves_them(here):
+    write(here, claims := rd.Pareto(1.1, 1).quantile((np.arange(60) + 0.5) / 60))
+    with pytest.warns(rd.RuinWarning, match="of 39 resamples give a law with no mean"):
+        found = rd.run(job("pareto", 39)).squeeze()
+    resamples = [claims[np.random.default_rng([0, i]).integers(60, size=60)] for i in range(39)]
+    assert found.resamples_without_mean == sum(np.log(x / x.min()).mean() >= 1 for x in resamples) > 1
+    assert found.psi_fit_upper.values.tolist() == [1, 1]
+    assert found.required_capital_fit_upper == np.inf
+    capped = rd.run(job("pareto", 39, {"capital": 20, "loading": 0.25}, coverage={"limit": 50})).squeeze()
+    assert capped.resamples_without_mean == 0
+    assert capped.psi_fit_lower < capped.psi < capped.psi_fit_upper < 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "grid", "scenario"),
+    [
+        ("ruin", "psi", {"capital": 5, "premium_rate": 4, "horizon": 2}, {"claim_rate": 3}),
+        ("aggregate", "value_at_risk", {"level": 0.99}, {"frequency": {"family": "poisson", "mean": 4}}),
+        ("discrete", "psi", {"capital": 2, "horizon": 2}, {"premium": 1.2}),
+    ],
+)
+def test_every_kind_gets_a_band(here, kind, name, grid, scenario):
+    write(here, rd.Gamma(2, 0.5).quantile((np.arange(100) + 0.5) / 100))
+    found = rd.run(job("gamma", 39, grid, **scenario) | {"kind": kind}, "out.zarr")
+    assert found[f"{name}_fit_lower"] < found[f"{name}_lower"] <= found[f"{name}_upper"] < found[f"{name}_fit_upper"]
+    assert " to " in command("show", "out.zarr").out
+
+
+def test_a_cluster_gives_the_same_band_in_any_blocks(here, monkeypatch):
+    write(here, rd.Weibull(0.7, 1).quantile((np.arange(80) + 0.5) / 80))
+    text = '[[scenario]]\nseverity = {file = "claims.csv", fit = "weibull", bootstrap = 150}\n'
+    (here / "job.toml").write_text(text + "[grid]\ncapital = [9, 3]\nloading = 0.25")
+    assert finished("run", "job.toml", "--workers", 2).code == 0
+    monkeypatch.setattr(bootstrap, "BLOCK_SECONDS", 0.1)
+    assert_same_results(rd.run("job.toml"), "job.zarr")
+
+
+def test_dates_give_the_claim_rate_of_all_losses(here):
+    days = np.arange("2020-01-01", "2024-01-01", dtype="M8[D]")
+    claims = 2 + rd.Exponential(3).quantile((np.arange(days.size) + 0.5) / days.size)
+    (here / "claims.csv").write_text("day,amount\n" + "".join(f"{d},{x}\n" for d, x in zip(days, claims, strict=True)))
+    scenario = {"severity": {"file": "claims.csv", "date": "day", "truncation": 2, "fit": "exponential"}}
+    grid = {"capital": 10, "loading": 0.1}
+    with pytest.warns(rd.RuinWarning, match="14% of its mean lies below the truncation point"):
+        rd.run({"scenario": scenario, "grid": grid})
+    seen = rd.run({"scenario": scenario | {"coverage": {"deductible": 2, "franchise": True}}, "grid": grid})
+    assert seen.expected_loss.item() == pytest.approx(claims.sum() / 4)
+    assert not seen.warnings
+
+
+def test_assess_sets_the_best_laws_side_by_side(here):
+    found = rd.assess(OUTPATIENT, 0.2, 0.005, column="amount")
+    fits = rd.fit(OUTPATIENT, column="amount")
+    assert found.scenario.values.tolist() == ["inverse_gaussian", "lognormal", "gamma", "loglogistic", "empirical"]
+    assert any("pareto fits well but has no mean" in warning for warning in found.warnings)
+    alone = rd.required_capital(fits.model.sel(family="lognormal").item(), 0.005, 0.2)
+    assert found.required_capital.sel(scenario="lognormal").item() == alone.required_capital.item()
+
+    result = command("assess", OUTPATIENT, "--loading", 0.2, "--target", 0.005, "--date", "year", "--horizon", 1)
+    assert result.code == 0
+    assert "3.6 claims a year" in result.out
+    assert "within 1 year" in result.out
+    assert not list(here.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("severity", "message"),
+    [
+        ({"bootstrap": 2.5}, "whole number"),
+        ({"bootstrap": 1e7}, "at most"),
+        ({"fit": "empirical", "censoring": 5e6}, "no empirical law"),
+        ({"truncation": "nowhere"}, "no column 'nowhere'"),
+        ({"period": "month"}, "need a column of dates"),
+        ({"basis": "loss"}, "Give truncation too"),
+    ],
+)
+def test_what_a_file_cannot_give_is_refused(severity, message):
+    scenario = {"severity": {"file": OUTPATIENT, "column": "amount", **severity}}
+    with pytest.raises(rd.InputError, match=message):
+        rd.run({"scenario": scenario, "grid": {"capital": 1, "loading": 0.1}})
