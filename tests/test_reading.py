@@ -259,6 +259,7 @@ def test_a_workbook(tmp_path):
         (PLAIN + "4,about 7\n5,1\n", "amount", "row 5.*'about 7' is not a number"),
         (PLAIN + "4,7k\n", "amount", "row 5.*'7k' is not a number"),
         (PLAIN + "4,#DIV/0!\n", "amount", "row 5.*is not a number"),
+        ("amount\nabout 1541.7\n5\n6\n", None, "row 2.*'about 1541.7' is not a number"),
         ("amount\n$5\n€6\n$7\n", None, "row 3.*currency"),
         ("id;amount\n1;1.5\n2;2,5\n", None, "row 3.*decimal mark"),
         ('id,note,amount\n1,"open,5\n2,b,6\n3,c",7\n', "amount", "never closed"),

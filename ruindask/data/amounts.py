@@ -95,6 +95,8 @@ class AmountReader:
 
     def __init__(self, column: pa.ChunkedArray, first_row: int) -> None:
         self.column, self.first_row, self.currency = column, first_row, ""
+        #: The decimal mark, once some cell has shown it.
+        self.shown_mark: str | None = None
 
     def _lots(self, size: int = CELLS_AT_ONCE) -> Iterator[tuple[int, pa.Array]]:
         for start in range(0, len(self.column), size):
@@ -108,8 +110,8 @@ class AmountReader:
                     break
         return _tidied(cells, self.currency)
 
-    def _mark(self, commas_separate: bool) -> str:
-        """The mark that the first telling cell shows."""
+    def _mark(self, commas_separate: bool, elsewhere: str | None) -> str:
+        """The mark that the first telling cell shows, or else another column."""
         doubt = None
         for start, lot in self._lots(2**11):
             if not matches(lot, "[.,．，]").any():
@@ -117,24 +119,25 @@ class AmountReader:
             cells = self._tidy(lot)
             by_point, by_comma = (matches(cells, form) for form in FORMS.values())
             if (telling := by_point != by_comma).any():
-                return "." if by_point[telling.argmax()] else ","
+                self.shown_mark = "." if by_point[telling.argmax()] else ","
+                return self.shown_mark
             # Where commas separate the columns, a point is a decimal one.
             open_cells = by_point & matches(cells, AMBIGUOUS) & (not commas_separate or matches(cells, ","))
             if doubt is None and open_cells.any():
                 doubt = start + int(open_cells.argmax()), cells[int(open_cells.argmax())].as_py()
-        if doubt is None:
-            return "."
+        if doubt is None or elsewhere:
+            return elsewhere or "."
         small, large = sorted(abs(_values(pa.array([doubt[1]]), mark)[0]) for mark in MARKS)
         raise InputError(
             f"row {self.first_row + doubt[0]}: {doubt[1]!r} may be {small:g} or {large:g}. Say which mark is the "
             'decimal one: decimal = "." or ",", or --decimal on the command line.'
         )
 
-    def read(self, decimal: str | None, commas_separate: bool) -> Floats:
+    def read(self, decimal: str | None, commas_separate: bool, elsewhere: str | None = None) -> Floats:
         """Each cell's amount, or NaN."""
         if not pa.types.is_string(self.column.type):
             return pc.cast(self.column, pa.float64(), safe=False).to_numpy().copy()
-        mark, values = decimal or self._mark(commas_separate), np.empty(len(self.column))
+        mark, values = decimal or self._mark(commas_separate, elsewhere), np.empty(len(self.column))
         for start, cells in self._lots():
             plain = _plainly(cells) if mark == "." else None
             values[start : start + len(cells)] = _values(self._tidy(cells), mark) if plain is None else plain

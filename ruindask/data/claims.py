@@ -99,6 +99,7 @@ class _Reading:
         table, others = self.table, [self.table.find(own) for own in options.names[options.column is not None :]]
         self.index = table.find_amounts(others) if options.column is None else table.find(options.column)
         self.amounts, reader = self._numbers(self.index)
+        self.mark = reader.shown_mark
         self.kept = np.ones(self.amounts.size, bool)
         self.left_out: dict[str, np.ndarray] = {}
         for reason, rows in sort_unread(table, self.index, self.amounts, reader).items():
@@ -115,9 +116,9 @@ class _Reading:
         if any(is_amount(row[self.index]) for row in table.above[:-1]):
             _warn(name, f"the numbers above the headings, which are on row {table.first_row - 1}, are left out.")
 
-    def _numbers(self, index: int) -> tuple[Floats, AmountReader]:
+    def _numbers(self, index: int, mark: str | None = None) -> tuple[Floats, AmountReader]:
         reader = AmountReader(self.table.columns[index], self.table.first_row)
-        return reader.read(self.options.decimal, self.table.separator == ","), reader
+        return reader.read(self.options.decimal, self.table.separator == ",", mark), reader
 
     def leave_out(self, reason: str, rows: np.ndarray) -> None:
         self.left_out[reason] = np.flatnonzero(rows & self.kept) if rows.dtype == bool else rows
@@ -136,7 +137,7 @@ class _Reading:
         if not isinstance(given, str):
             return None if given is None else self.scaled(np.array(number(key, given, at_least=0, infinite=True)))
         index = self.table.find(given)
-        values, reader = self._numbers(index)
+        values, reader = self._numbers(index, self.mark)
         sort_unread(self.table, index, np.where(self.kept, values, 0.0), reader)
         values = values[self.kept]
         if (values < 0).any():

@@ -17,6 +17,8 @@ from ruindask.models.errors import InputError, suggestion
 SAMPLE_ROWS = 200
 #: What a failed calculation leaves. It is neither a heading nor a blank.
 FAILURE = re.compile(r"[+-]?(nan|inf|infinity)|#[A-Z/0]+[!?]", re.IGNORECASE)
+#: Such as "about 1541.7" or "12k", but not "paid 2024" or "loss in 1000".
+DAMAGED_AMOUNT = re.compile(r"\D{0,12}(?<![.,])(?!(19|20)\d\d\D*$|1?[,.']?000\D*$)\d[\d.,]{2,}\D{0,3}|\d+\D{1,3}")
 NOT_MONEY = re.compile(r"(^|[\W_])(id|no|nr|num|number|index|rownames|year|month|date|unnamed)($|[\W_])")
 OTHER_FORMATS = {b"\x1f\x8b": "packed with gzip", b"%PDF": "a PDF", b"\x89PNG": "an image", b"\xff\xd8\xff": "an image"}
 
@@ -117,7 +119,7 @@ def _heading_row(rows: list[list[str]]) -> int | None:
     numeric = _numeric_columns([rows[at] for at in filled[len(filled) // 2 :]])
 
     def is_word(cell: str) -> bool:
-        return not (is_amount(cell) or is_missing(cell) or FAILURE.fullmatch(cell))
+        return not (is_amount(cell) or is_missing(cell) or FAILURE.fullmatch(cell) or DAMAGED_AMOUNT.fullmatch(cell))
 
     has_numbers = {at: any(is_amount(rows[at][i]) for i in numeric) for at in filled}
     has_words = {at: any(is_word(rows[at][i]) for i in numeric) and not has_numbers[at] for at in filled}

@@ -49,17 +49,23 @@ def _marked_encoding(content: bytes) -> str | None:
     return next((name for mark, name in BYTE_ORDER_MARKS if content.startswith(mark)), unmarked)
 
 
+def is_legacy(content: bytes) -> bool:
+    """Whether the text is in a code page, which cannot be told for certain."""
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return not (_marked_encoding(content) or content.startswith(codecs.BOM_UTF8))
+    return False
+
+
 def decode(content: bytes, expected: Iterable[str] = ()) -> str:
     """A legacy code page leaves no mark, so it is the first in which some `expected` word appears.
 
     Digits are the same in all of them: a wrong guess can garble a name, but no amount.
     """
-    if encoding := _marked_encoding(content):
-        return content.decode(encoding, errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        pages = ("utf-8-sig",) if content.startswith(codecs.BOM_UTF8) else (*CODE_PAGES, "utf-8")
+    if not is_legacy(content):
+        return content.decode(_marked_encoding(content) or "utf-8-sig", errors="replace")
+    pages = (*CODE_PAGES, "utf-8")
     heads = {page: folded(content[: 2**14].decode(page, errors="replace")) for page in pages}
     words = [folded(word) for word in expected if not word.isascii()]
     page = next((page for word in words for page in pages if word in heads[page]), pages[0])

@@ -1,6 +1,7 @@
 """A job: read, checked, and with its sweeps expanded into scenarios."""
 
 import os
+import re
 import tomllib
 import warnings
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ruindask.data.text import decode, read_bytes
+from ruindask.data.text import decode, is_legacy, read_bytes
 from ruindask.engine import limits, sweeps
 from ruindask.engine.axes import axis
 from ruindask.engine.batch import check_table
@@ -59,13 +60,15 @@ def load(source: JobSource) -> Job:
         return build(source, Builder(Path()))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a job is the path of a TOML file, or a dict; not {source!r}.")
-    text = decode(read_bytes(Path(source), limits.JOB_BYTES))
+    saved, builder = read_bytes(Path(source), limits.JOB_BYTES), Builder(Path(source).parent)
+    if is_legacy(saved):
+        builder.warnings.append(f"{os.fspath(source)} is not UTF-8, and is read as Windows-1252. Check its names.")
     with located(os.fspath(source)):
         try:
-            content = tomllib.loads(text)
+            content = tomllib.loads(re.sub(r"\r+\n?", "\n", decode(saved)))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise InputError(f"this is not valid TOML: {error}.") from None
-        return build(content, Builder(Path(source).parent))
+        return build(content, builder)
 
 
 def _without_none(table: Any) -> Any:
