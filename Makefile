@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint test-slurm test-browser test-s3 test-deploy benchmarks
+.PHONY: install demo test lint test-slurm test-browser test-s3 test-deploy test-notebooks benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -34,7 +34,7 @@ test-slurm: $(VENV)/installed-test
 	$(BIN)/pytest -m slurm
 
 # test-browser needs Chromium on the PATH, or in CHROMIUM.
-test-browser test-s3 test-deploy: test-%: $(VENV)/installed-test-slow
+test-browser test-s3 test-deploy test-notebooks: test-%: $(VENV)/installed-test-slow
 	$(BIN)/pytest -m $*
 
 benchmarks: install
