@@ -79,7 +79,8 @@ def test_a_worker_with_other_code_is_refused(here, tmp_path_factory):
     assert not (here / "job.zarr").exists()
 
 
-def test_a_scheduler_that_dies_ends_the_run_with_a_message(here):
+def test_a_scheduler_that_dies_ends_the_run_with_a_message(here, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "8s")
     (here / "job.toml").write_text(SMALL)
     options = ("--host", "127.0.0.1", "--port", 0, "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "s.json")
     with started(*options, module="distributed.cli.dask_scheduler") as scheduler:
@@ -90,7 +91,7 @@ def test_a_scheduler_that_dies_ends_the_run_with_a_message(here):
             _, err = driver.communicate(timeout=120)
     assert driver.returncode == 1
     assert "connection to the scheduler was lost" in err
-    assert "Traceback" not in err
+    assert "Traceback" not in err, err
 
 
 def test_options_that_contradict_each_other(here):

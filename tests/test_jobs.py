@@ -166,7 +166,7 @@ def test_attributes_record_the_job_its_files_and_the_meaning_of_intervals(here, 
     assert found.job["method"]["confidence"] == 0.99
     assert found.versions["numpy"] == np.__version__
     assert "Student" in found.intervals["psi"]
-    assert "passed over" in found.warnings[0]
+    assert "pareto is passed over" in found.data[0]["notes"][-1]
 
 
 def test_samples_that_are_no_power_of_two_are_raised_aloud():

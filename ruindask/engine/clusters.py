@@ -57,9 +57,9 @@ class Tls:
 @contextmanager
 def _quietly() -> Iterator[None]:
     """Dask logs a traceback for each lost worker, which a run survives, and for each failure, which it reports."""
-    import distributed  # noqa: F401  (it sets the level of its logger as it loads)
+    import distributed  # noqa: F401  (it sets the levels of its loggers as it loads)
 
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio", "bokeh")]
+    loggers = list(map(logging.getLogger, ("distributed", "distributed.client", "tornado", "asyncio", "bokeh")))
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)
