@@ -80,4 +80,4 @@ def test_the_kernel_counts_what_numpy_counts(capitals):
     levels = np.array([(words(net, dimension, range(3))[100:2900] + 0.5) / 2**32 for dimension in range(30)])
     expected = (np.cumsum(ladder.quantile(levels), axis=0)[:, :, None] <= capital).sum(axis=1)
     found = count_sums_within(net, quantile_table(ladder).table, False, 100, 2900, 30, buckets_of(capital))
-    assert np.array_equal(found[:, :capitals], expected)
+    assert np.array_equal(found, expected)

@@ -57,7 +57,7 @@ def test_from_the_autobi_file_to_a_stored_surface(tmp_path, quiet):
 
 
 @pytest.mark.parametrize(("name", "absolute", "relative"), [("ultimate", 5e-11, 0), ("tail", 0, 1e-7)])
-@pytest.mark.parametrize("method", ["sobol", "monte_carlo"])
+@pytest.mark.parametrize("method", ["sobol", "array_sobol", "monte_carlo"])
 def test_intervals_hold_over_many_seeds(method, name, absolute, relative, quiet):
     held = []
     for claims, rows in laws_and_rows(name):
@@ -86,6 +86,8 @@ def test_a_probability_that_the_sample_cannot_see_is_flagged():
     [
         {"method": "sobol"},
         {"method": "sobol", "samples": None, "tolerance": 5e-4},
+        {"method": "array_sobol"},
+        {"method": "array_sobol", "samples": None, "tolerance": 1e-4},
         {"method": "monte_carlo"},
         {"method": "rare_event"},
         {"method": "sobol", "horizon": [1, 3], "claim_rate": 5, "interest": 0.05, "target": 0.05},
@@ -118,6 +120,29 @@ def test_sobol_is_far_tighter_than_plain_monte_carlo():
     sobol, plain = (rd.ruin_probability(AUTOBI_LOMAX, 5e4, 0.1, method=name) for name in ("sobol", "monte_carlo"))
     assert meet(sobol, plain)
     assert (plain.psi_upper - plain.psi_lower) > 8 * (sobol.psi_upper - sobol.psi_lower)
+
+
+def test_array_sobol_is_far_closer_than_sobol_and_has_its_convolutions():
+    capital = [1e5, 2.5e5, 1e6]
+    truth = rd.ruin_probability(AUTOBI_LOMAX, capital, 0.1).psi
+    sobol, array = (rd.ruin_probability(AUTOBI_LOMAX, capital, 0.1, method=name) for name in ("sobol", "array_sobol"))
+    assert holds(array, truth).all()
+    assert (5 * (array.psi_upper - array.psi_lower) < sobol.psi_upper - sobol.psi_lower).all()
+    erlang = rd.ruin_probability(rd.Exponential(1), 20, 0.1, method="array_sobol", orders=30).convolution.squeeze()
+    assert erlang.values == pytest.approx(scipy.stats.gamma.cdf(20, np.arange(1, 31)), abs=1e-4)
+    with pytest.raises(rd.InputError, match="always scrambled"):
+        rd.ruin_probability(AUTOBI_LOMAX, capital, 0.1, method="array_sobol", scramble=False)
+
+
+def test_a_replicate_of_several_arrays_gives_the_same_bits_in_any_blocks(monkeypatch):
+    monkeypatch.setattr("ruindask.simulation.array_sobol.MOST_CHAINS", 512)
+    whole, *cut = (
+        rd.ruin_probability(AUTOBI_LOMAX, 1e5, 0.2, method="array_sobol", samples=2048, block_size=size)
+        for size in (None, 100, 1600)
+    )
+    for other in cut:
+        assert_same_results(whole, other)
+    assert meet(whole, rd.ruin_probability(AUTOBI_LOMAX, 1e5, 0.2))
 
 
 @pytest.mark.parametrize("method", ["sobol", "monte_carlo"])

@@ -33,13 +33,18 @@ def _scipy_directions(dimensions: int) -> np.ndarray:
     return directions
 
 
-def _key(seed: int, replicate: int) -> np.uint64:
-    return np.random.SeedSequence([seed, replicate]).generate_state(1, np.uint64)[0]
+def _key(*address: int) -> np.uint64:
+    return np.random.SeedSequence(address).generate_state(1, np.uint64)[0]
 
 
 def scrambled_net(seed: int, replicate: int, dimensions: int) -> Net:
     key = _key(seed, replicate)
     return Net(scramble(_directions(dimensions), key), key)
+
+
+def array_net(seed: int, replicate: int, array: int) -> Net:
+    """The van der Corput sequence, with the key from which an array of chains scrambles it at each step."""
+    return Net(_directions(1), _key(seed, replicate, array + 1))
 
 
 def plain_net(dimensions: int) -> Net:

@@ -49,7 +49,7 @@ class Simulation(Method[Model]):
         "rare for the sample could add, and by the errors of truncation and tables. It holds for each cell on its own."
     )
     sampled = True
-    seconds_per_draw = 2e-9
+    seconds_per_draw = 1.5e-9
     #: What the user can do where the sample cannot resolve a probability.
     remedy = "Raise samples."
 
@@ -60,7 +60,7 @@ class Simulation(Method[Model]):
 
     @abstractmethod
     def count(self, replicate: int, start: int, stop: int) -> np.ndarray:
-        """Integer counts over these points of one replicate. They must add up over any split of the points."""
+        """Integer counts over these points of one replicate. They must add up over any split into blocks."""
 
     @abstractmethod
     def estimate(self, counts: np.ndarray, points: np.ndarray) -> Values:
@@ -69,6 +69,11 @@ class Simulation(Method[Model]):
     @property
     def replicates(self) -> int:
         return self.settings.replicates
+
+    @property
+    def points_together(self) -> int:
+        """How many points depend on each other, as a power of two. No block parts them."""
+        return 1
 
     @property
     def seconds_per_point(self) -> float:
@@ -93,6 +98,8 @@ class Simulation(Method[Model]):
             work = self.replicates * (stop - start) * self.seconds_per_point
             seconds = min(max(work / BLOCKS_WANTED, SHORTEST_BLOCK), LONGEST_BLOCK)
             block = self.settings.block_size or max(power_of_two_below(seconds / self.seconds_per_point), 16)
+            whole = min(self.points_together, stop - start)
+            block = max(block // whole, 1) * whole
             together = min(max(block // (stop - start), 1), self.replicates)
             stages.append(Stage(start, stop, block, together, math.ceil(self.replicates / together)))
         return stages

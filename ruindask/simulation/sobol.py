@@ -83,9 +83,8 @@ class LadderSobol(Simulation[RiskProcess]):
             net = scrambled_net(settings.seed, replicate, self.orders)
         else:
             net, start = plain_net(self.orders), max(start, 1)
-        capital = self.grid["capital"]
-        counts = count_sums_within(net, table, settings.reflect, start, stop, self.orders, buckets_of(capital))
-        return counts[:, : capital.size]
+        capitals = buckets_of(self.grid["capital"])
+        return count_sums_within(net, table, settings.reflect, start, stop, self.orders, capitals)
 
     def estimate(self, counts: np.ndarray, points: np.ndarray) -> Values:
         from ruindask.simulation.tables import quantile_table

@@ -33,6 +33,12 @@ def _cubics(values: Floats, nodes: Floats) -> Floats:
     return differences.T
 
 
+def _aligned_zeros(count: int) -> Floats:
+    """They start a line of the cache, so that no cubic lies across two."""
+    zeros = np.zeros(count + 8)
+    return zeros[-zeros.ctypes.data % 64 // 8 :][:count]
+
+
 def _amounts(law: Severity, distance: Floats, upper: np.ndarray) -> Floats:
     """The quantiles at `distance` words from level 0, or from level 1 where `upper`."""
     amounts, upper = np.empty_like(distance), np.broadcast_to(upper, distance.shape)
@@ -95,7 +101,7 @@ def _table(law: Severity, centre: float) -> QuantileTable:
     used = first < stop
 
     values = _amounts(law, near[used, None] + width[used, None] * NODES_AND_CHECK, upper[used, None])
-    cells = np.zeros((2 * CELLS, 4))
+    cells = _aligned_zeros(2 * CELLS * 4).reshape(-1, 4)
     cells[used] = _cubics(values[:, :4], 1 + NODES)
     share, poor = _misfit(law, values, width[used])
     breaks, first, stop = _break_words(law, centre), first[used], stop[used]

@@ -10,15 +10,15 @@ from typing import Any
 
 import numba
 
-# Numba notices a change to a kernel's own file, but not to a kernel that it calls in another.
-# So every kernel that is called across files lives in this one, which names the cache.
-SHARED_KERNELS = Path(__file__).parent.parent / "simulation" / "kernels" / "shared.py"
+# Numba notices a change to a kernel's own file, but not to a kernel that it calls in another. So these name the cache.
+CALLING_EACH_OTHER = Path(__file__).parent.parent / "simulation" / "kernels"
 
 
 @cache
 def _cache_folder() -> str | None:
     """A writable folder for compiled kernels, or None if there is none."""
-    name = hashlib.sha256(SHARED_KERNELS.read_bytes() + Path(__file__).read_bytes()).hexdigest()[:16]
+    sources = [Path(__file__), *sorted(CALLING_EACH_OTHER.glob("*.py"))]
+    name = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folder = Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "ruindask" / name
     try:

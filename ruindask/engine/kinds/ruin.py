@@ -15,6 +15,7 @@ from ruindask.engine.schema import require_table
 from ruindask.engine.variables import with_ends
 from ruindask.models.errors import InputError, located
 from ruindask.models.process import RiskProcess
+from ruindask.simulation.array_sobol import ArraySobol
 from ruindask.simulation.monte_carlo import MonteCarlo
 from ruindask.simulation.paths import FiniteHorizonSobol, UltimateSobol
 from ruindask.simulation.quantiles import SampledCapital
@@ -41,6 +42,7 @@ METHODS = Registry(
         Seal,
         Lattice,
         LadderSobol,
+        ArraySobol,
         FiniteHorizonSobol,
         UltimateSobol,
         RareEvent,
@@ -114,7 +116,7 @@ class _Outliner:
         """The method whose ψ is inverted. For classical ultimate ruin a solver is faster and tighter than a sample."""
         choice = self.choices[index]
         assert choice is not None
-        if choice.main in (LadderSobol, RareEvent, MonteCarlo):
+        if issubclass(choice.main, LadderSobol | RareEvent | MonteCarlo):
             return Volterra, Settings()
         return choice.main, choice.settings
 
@@ -193,7 +195,9 @@ class _Outliner:
         capital, time = self._present("capital"), self._present("horizon")
         if premium and capital:
             variables = checked(request, {"psi": premium + capital + time})
-            if all(choice is None or choice.main is LadderSobol for choice in self.choices) and any(self.choices):
+            if all(choice is None or issubclass(choice.main, LadderSobol) for choice in self.choices) and any(
+                self.choices
+            ):
                 axes["order"] = np.arange(1, self._stored_orders() + 1)
                 variables |= dict.fromkeys(with_ends("convolution"), ("order", "capital"))
             calculations.append(self._net("ruin", variables, self.choices.__getitem__))  # type: ignore[arg-type]

@@ -1,26 +1,41 @@
 """Kernels on partial sums of ladder heights, for ultimate ruin in the classical model."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy import uint64
 
 from ruindask.simulation.kernels.shared import (
     TILE,
+    TILE_BITS,
     WEIGHT_UNIT,
+    WORD_BITS,
     Buckets,
     Net,
     Table,
     bucket_of,
     draw,
+    fill_span,
     fill_words,
     invert,
     keep,
     locate,
     open_tile,
+    random_bits,
+    scramble,
 )
 from ruindask.solvers.compiled import kernel
 
 # Up to this many capitals, a vectorised pass for each beats a bucket for each point.
 FEW_CAPITALS = 16
+
+
+class Rungs(NamedTuple):
+    """Narrow ranges of amounts, told apart by the top bits of a float. The first and the last are open."""
+
+    shift: int
+    first: int
+    count: int
 
 
 @kernel
@@ -38,16 +53,39 @@ def _count_by_passes(sums: np.ndarray, alive: int, capitals: np.ndarray, first: 
 
 
 @kernel
+def _new_counts(orders: int, buckets: Buckets) -> np.ndarray:
+    capitals = buckets.edges.size - 1
+    return np.zeros((orders, capitals + (capitals > FEW_CAPITALS)), np.int64)
+
+
+@kernel
+def _count(sums: np.ndarray, alive: int, buckets: Buckets, first: int, scratch: np.ndarray, row: np.ndarray) -> tuple:
+    """Add a tile's sums to one order's counts. Returns what `_count_by_passes` does."""
+    if row.size <= FEW_CAPITALS:
+        return _count_by_passes(sums, alive, buckets.edges, first, row)
+    locate(buckets, sums, alive, scratch)
+    beyond = row[-1]
+    for i in range(uint64(alive)):
+        row[scratch[i]] += 1
+    return 0, alive - (row[-1] - beyond)
+
+
+@kernel
+def _within_capitals(counts: np.ndarray) -> np.ndarray:
+    if counts.shape[1] <= FEW_CAPITALS:
+        return counts
+    for order in range(len(counts)):
+        for c in range(1, counts.shape[1]):
+            counts[order, c] += counts[order, c - 1]
+    return counts[:, :-1].copy()
+
+
+@kernel
 def count_sums_within(
     net: Net, table: Table, reflect: bool, start: int, stop: int, orders: int, buckets: Buckets
 ) -> np.ndarray:
-    """For each order k and capital u, the number of points whose k-th partial sum is at most u.
-
-    With many capitals there is one more column, of no use to the caller.
-    """
-    capitals = buckets.edges[:-1]
-    few, largest = capitals.size <= FEW_CAPITALS, capitals[-1]
-    counts = np.zeros((orders, capitals.size + (not few)), np.int64)
+    """For each order k and capital u, the number of points whose k-th partial sum is at most u."""
+    counts, largest = _new_counts(orders, buckets), buckets.edges[-2]
     points, words, scratch = np.empty(TILE, np.uint32), np.empty(TILE, np.uint32), np.empty(TILE, np.uint32)
     heights, sums, kept = np.empty(TILE), np.empty(TILE), np.empty(TILE, np.bool_)
     mirror = np.uint32(0xFFFFFFFF if table.centre else 0)
@@ -62,15 +100,7 @@ def count_sums_within(
             invert(table, words, alive, scratch, heights)
             for i in range(uint64(alive)):
                 sums[i] += heights[i]
-            row = counts[order]
-            if few:
-                first, within = _count_by_passes(sums, alive, capitals, first, row)
-            else:
-                locate(buckets, sums, alive, scratch)
-                beyond = row[-1]
-                for i in range(uint64(alive)):
-                    row[scratch[i]] += 1
-                within = alive - (row[-1] - beyond)
+            first, within = _count(sums, alive, buckets, first, scratch, counts[order])
             if within == 0:
                 break
             if 5 * within < 4 * alive:
@@ -78,11 +108,62 @@ def count_sums_within(
                     kept[i] = sums[i] <= largest
                 keep(points, kept, alive)
                 alive = keep(sums, kept, alive)
-    if not few:
-        for order in range(orders):
-            for c in range(1, capitals.size):
-                counts[order, c] += counts[order, c - 1]
-    return counts
+    return _within_capitals(counts)
+
+
+@kernel
+def _rung(rungs: Rungs, value: float) -> np.uint64:
+    return uint64(min(max((np.float64(value).view(np.int64) >> rungs.shift) - rungs.first, 0), rungs.count - 1))
+
+
+@kernel
+def count_ranked_sums_within(
+    net: Net, table: Table, chains: int, orders: int, buckets: Buckets, rungs: Rungs
+) -> np.ndarray:
+    """`count_sums_within` for an array of sums, which at each order take the net's first dimension by their ranks.
+
+    A counting sort ranks them by their rungs, and moves none. The net is scrambled anew for each order.
+    """
+    counts, largest = _new_counts(orders, buckets), buckets.edges[-2]
+    sums, heights = np.zeros(chains), np.empty(TILE)
+    words, scratch = np.empty(TILE, np.uint32), np.empty(TILE, np.uint32)
+    by_low_bits, by_high_bits = np.empty(TILE, np.uint32), np.empty(max(chains // TILE, 1), np.uint32)
+    next_rank, tally = np.zeros(rungs.count, np.uint32), np.zeros(rungs.count, np.uint32)
+    alive, lowest = chains, 0
+    for order in range(orders):
+        directions = scramble(net.directions, random_bits(net.key, order))[0]
+        fill_span(directions[WORD_BITS], directions, by_low_bits)
+        fill_span(0, directions[TILE_BITS:], by_high_bits)
+        kept = uint64(0)
+        for start in range(0, alive, TILE):
+            own = sums[start : min(start + TILE, alive)]
+            for i in range(uint64(own.size)):
+                scratch[i] = _rung(rungs, own[i])
+            for i in range(uint64(own.size)):
+                rank = uint64(next_rank[scratch[i]])
+                next_rank[scratch[i]] = rank + uint64(1)
+                words[i] = by_low_bits[rank % uint64(TILE)] ^ by_high_bits[rank // uint64(TILE)]
+            invert(table, words, own.size, scratch, heights)
+            for i in range(uint64(own.size)):
+                heights[i] += own[i]
+            _count(heights, own.size, buckets, 0, scratch, counts[order])
+            for i in range(uint64(own.size)):
+                scratch[i] = _rung(rungs, heights[i])
+            for i in range(uint64(own.size)):
+                within = uint64(heights[i] <= largest)
+                sums[kept] = heights[i]
+                tally[scratch[i]] += within
+                kept += within
+        alive, below = np.int64(kept), 0
+        if alive == 0:
+            break
+        while tally[lowest] == 0:
+            lowest += 1
+        for rung in range(lowest, rungs.count):
+            next_rank[rung], below, tally[rung] = below, below + tally[rung], 0
+            if below == alive:
+                break
+    return _within_capitals(counts)
 
 
 @kernel

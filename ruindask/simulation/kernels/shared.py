@@ -1,4 +1,4 @@
-"""The kernels that other files' kernels call: Sobol words by position, inversion by table, and buckets.
+"""What all kernels share: Sobol words by position, inversion by table, and buckets.
 
 Points are taken a tile at a time, one dimension after another. A coordinate is a 32-bit word. Indices are made
 unsigned in the hot loops, which spares numba's test for negative ones and lets the loops vectorise.
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
+from ruindask.simulation.kernels.vectors import WIDTH, evaluate_cubics
 from ruindask.solvers.compiled import kernel
 
 TILE_BITS = 10
@@ -92,6 +93,17 @@ def open_tile(tile: int, start: int, stop: int, points: np.ndarray) -> int:
 
 
 @kernel
+def fill_span(first: int, directions: np.ndarray, words: np.ndarray) -> None:
+    """Word i is `first` XOR the directions of the bits of i. Their number is a power of two."""
+    words[0], bit = first, 0
+    while 1 << bit < words.size:
+        known, fresh, direction = words[: 1 << bit], words[1 << bit : 2 << bit], directions[bit]
+        for i in range(uint64(known.size)):
+            fresh[i] = known[i] ^ direction
+        bit += 1
+
+
+@kernel
 def fill_words(net: Net, dimension: int, tile: int, points: np.ndarray, scratch: np.ndarray, words: np.ndarray) -> None:
     """One coordinate of the listed points of a tile, straight from their indices."""
     if dimension >= len(net.directions):
@@ -103,12 +115,7 @@ def fill_words(net: Net, dimension: int, tile: int, points: np.ndarray, scratch:
     word = directions[WORD_BITS]
     for bit in range(WORD_BITS - TILE_BITS):
         word ^= directions[TILE_BITS + bit] * np.uint32((tile >> bit) & 1)
-    whole = words if points.size == TILE else scratch
-    whole[0] = word
-    for bit in range(TILE_BITS):
-        known, fresh, direction = whole[: 1 << bit], whole[1 << bit : 2 << bit], directions[bit]
-        for i in range(uint64(known.size)):
-            fresh[i] = known[i] ^ direction
+    fill_span(word, directions, (words if points.size == TILE else scratch)[:TILE])
     if points.size < TILE:
         for i in range(uint64(points.size)):
             words[i] = scratch[points[i]]
@@ -117,19 +124,19 @@ def fill_words(net: Net, dimension: int, tile: int, points: np.ndarray, scratch:
 @kernel
 def invert(table: Table, words: np.ndarray, count: int, scratch: np.ndarray, amounts: np.ndarray) -> None:
     """The amounts at the first `count` words' levels. The same few operations serve every law."""
-    cells, bits = table.cells.reshape(-1), amounts.view(np.uint64)
-    below, above = table.centre, 1 - table.centre
+    cells, below, above = table.cells.reshape(-1), table.centre, 1 - table.centre
     for i in range(uint64(count)):
         word = np.int32(words[i])
-        amounts[i] = np.int32(word ^ (word >> 31)) + (above if word < 0 else below)
-    for i in range(uint64(count)):
-        half = uint64(CELLS) if np.int32(words[i]) < 0 else uint64(0)
-        scratch[i] = ((bits[i] >> uint64(FRACTION_BITS)) - uint64(FIRST_CELL) + half) << uint64(2)
+        bits = np.float64(np.int32(word ^ (word >> 31)) + (above if word < 0 else below)).view(np.uint64)
+        half = uint64(CELLS) if word < 0 else uint64(0)
+        scratch[i] = ((bits >> uint64(FRACTION_BITS)) - uint64(FIRST_CELL) + half) << uint64(2)
         # The rest of the mantissa, as a float in [1, 2).
-        bits[i] = ((bits[i] << uint64(12 + CELL_BITS)) >> uint64(12)) | uint64(1023 << 52)
-    for i in range(uint64(count)):
-        at, t = uint64(scratch[i]), amounts[i]
-        amounts[i] = cells[at] + t * (cells[at + uint64(1)] + t * (cells[at + uint64(2)] + t * cells[at + uint64(3)]))
+        amounts[i] = uint64(((bits << uint64(12 + CELL_BITS)) >> uint64(12)) | uint64(1023 << 52)).view(np.float64)
+    for lot in range(count // WIDTH):
+        evaluate_cubics(cells, scratch, amounts, lot * WIDTH)
+    for i in range(count - count % WIDTH, count):
+        at, t = np.int64(scratch[i]), amounts[i]
+        amounts[i] = cells[at] + t * (cells[at + 1] + t * (cells[at + 2] + t * cells[at + 3]))
     if table.piece_starts.size:
         starts, pieces = table.piece_starts, table.pieces
         for i in range(uint64(count)):
