@@ -88,7 +88,7 @@ def _own_cluster(plan: Any, workers: int | None, dashboard: str | None) -> Abstr
     if plan.job.cluster and not workers:
         return clusters.batch_cluster(plan.job.cluster, address)
     if plan.is_small and not (workers or dashboard):
-        return nullcontext(runner_for(None))
+        return nullcontext(runner_for(None, plan))
     return clusters.local_cluster(workers, address)
 
 

@@ -216,3 +216,12 @@ def test_approximations_are_marked_and_right_where_they_should_be():
     heavy = rd.ruin_probability(AUTOBI_LOMAX, 1e10, 0.1, extras="approximations")
     assert heavy.subexponential_approximation.item() == pytest.approx(1.59690766e-05, rel=1e-3)
     assert np.isnan([heavy[f"{name}_approximation"] for name in ("cramer_lundberg", "de_vylder", "diffusion")]).all()
+
+
+@pytest.mark.parametrize("tolerance", [{"tolerance": 1e-8}, {"relative_tolerance": 1e-5}], ids=str)
+def test_the_interval_holds_where_extrapolations_agree_by_chance(tolerance):
+    """Cells as wide as the kink of a Pareto law leave three meshes with nearly the same error."""
+    claims = rd.Pareto(2.5, 1)
+    capital = 1461.57 * claims.mean * np.geomspace(0.07, 1, 40)
+    truth = rd.ruin_probability(claims, capital, 0.014, relative_tolerance=1e-9).psi.values
+    assert holds(rd.ruin_probability(claims, capital, 0.014, **tolerance), truth).all()

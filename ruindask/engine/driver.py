@@ -55,15 +55,21 @@ class InMemory(Destination):
     def complete(self, attributes: dict[str, Any]) -> None:
         self._attributes |= attributes
 
-    def dataset(self) -> Any:
-        import xarray as xr
-
+    def dataset(self, lone: bool = False) -> Any:
+        """With `lone`, the one scenario has no dimension."""
         described = results.variable_attributes(self.plan)
         variables = {
             name: (("scenario", *self.plan.dimensions[name]), array, described[name])
             for name, array in self._arrays.items()
         }
-        return xr.Dataset(variables, results.coordinates(self.plan), self._attributes)
+        coordinates = {name: ((along,), *rest) for name, (along, *rest) in results.coordinates(self.plan).items()}
+        if lone:
+            del coordinates["scenario"]
+            for own in (variables, coordinates):
+                own |= {
+                    name: (d[1:], np.asarray(values[0]), a) for name, (d, values, a) in own.items() if "scenario" in d
+                }
+        return results.assembled(variables, coordinates, self._attributes)
 
 
 class _Account:

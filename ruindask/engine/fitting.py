@@ -187,7 +187,8 @@ def plan_assessment(
         return Plan(build({"scenario": scenarios, "grid": grid, "method": method}, builder))
 
     if curves:
-        needed = run_on(lambda: nullcontext(runner_for(None)), plan(source | {"bootstrap": 0}, grid), None, False)
+        pilot = plan(source | {"bootstrap": 0}, grid)
+        needed = run_on(lambda: nullcontext(runner_for(None, pilot)), pilot, None, False)
         known = [own for own in needed.required_capital.values.ravel() if 0 < own < math.inf] or [100 * ranking.mean]
         start, stop = (float(f"{own:.0e}") for own in (min(known) / 30, min(3 * max(known), 100 * known[0])))
         grid = {**grid, "capital": {"start": start, "stop": stop, "num": 41, "spacing": "log"}}

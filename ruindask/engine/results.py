@@ -1,5 +1,6 @@
 """The dataset of a job: its coordinates, its attributes, and what its parts report."""
 
+import contextlib
 import importlib.metadata
 import platform
 from dataclasses import dataclass, field
@@ -134,3 +135,22 @@ def coordinates(plan: Plan) -> dict[str, tuple[str, np.ndarray, dict[str, str]]]
     found = {name: ("scenario", values) for name, values in along.items()}
     found |= {axis: (axis, values) for axis, values in plan.axes.items() if axis in used}
     return {name: (dimension, values, {"long_name": meaning(name)}) for name, (dimension, values) in found.items()}
+
+
+def assembled(variables: dict[str, Any], coordinates: dict[str, Any], attributes: dict[str, Any]) -> Any:
+    """A dataset from triples of dimensions, values and attributes, which are known to agree in their sizes."""
+    import pandas as pd
+    import xarray as xr
+
+    # Xarray's constructor merges and aligns, which takes as long as a small job. Its way around that is internal.
+    with contextlib.suppress(AttributeError, TypeError):
+        content = {name: xr.Variable(*own, fastpath=True) for name, own in (coordinates | variables).items()}
+        indexes = {
+            name: xr.indexes.PandasIndex(pd.Index(values), name, values.dtype)
+            for name, (dimensions, values, _) in coordinates.items()
+            if dimensions == (name,)
+        }
+        for name, index in indexes.items():
+            content |= index.create_variables({name: content[name]})  # type: ignore[arg-type]
+        return xr.Dataset._construct_direct(content, set(coordinates), attrs=attributes, indexes=indexes)  # type: ignore[arg-type]
+    return xr.Dataset(variables, coordinates, attributes)

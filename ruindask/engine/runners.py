@@ -8,13 +8,16 @@ from functools import partial
 from typing import Any
 
 import dask.base
+import dask.core
 import dask.system
 import dask.threaded
 
 from ruindask.engine.graphs import FAN_IN, Graph
+from ruindask.engine.plan import Plan
 from ruindask.engine.shipping import REMEDY, check_cluster
 from ruindask.models.errors import InputError, RunError
 
+BRIEF_SECONDS = 0.25
 LOST = "the connection to the scheduler was lost, or the scheduler dropped the run's tasks."
 
 
@@ -127,10 +130,11 @@ class ClientRunner(Runner):
         self._futures.clear()
 
 
-def runner_for(client: Any) -> Runner:
+def runner_for(client: Any, plan: Plan) -> Runner:
     """A runner on the client given, else on Dask's current scheduler."""
     if client is None:
-        get = dask.base.get_scheduler() or dask.threaded.get
+        # Threads only slow down work that is over in a moment.
+        get = dask.base.get_scheduler() or (dask.core.get if plan.seconds.sum() < BRIEF_SECONDS else dask.threaded.get)
         client = getattr(get, "__self__", None)
         if not hasattr(client, "scheduler_info"):
             return LocalRunner(get)

@@ -23,13 +23,14 @@ def run_on(
     out: str | os.PathLike[str] | None,
     overwrite: bool,
     watchers: Iterable[Callable[[Snapshot], None]] = (),
+    lone: bool = False,
 ) -> Any:
     """`connect` is entered once the store is known to take the job, and before anything in it changes."""
     if out is None:
         destination = InMemory(plan)
         with connect() as runner:
             Driver(plan, destination, runner).run(list(watchers))
-        return destination.dataset()
+        return destination.dataset(lone)
     require_usable(plan, location_of(out), overwrite)
     with connect() as runner, Store(plan, out, overwrite) as store:
         try:
@@ -42,9 +43,11 @@ def run_on(
     return open_results(store.location)
 
 
-def run_plan(plan: Plan, out: str | os.PathLike[str] | None, client: Any, overwrite: bool, depth: int = 1) -> Any:
+def run_plan(
+    plan: Plan, out: str | os.PathLike[str] | None, client: Any, overwrite: bool, depth: int = 1, lone: bool = False
+) -> Any:
     """For a verb, `depth` calls below the user's code, to which the warnings point."""
-    dataset = run_on(lambda: nullcontext(runner_for(client)), plan, out, overwrite)
+    dataset = run_on(lambda: nullcontext(runner_for(client, plan)), plan, out, overwrite, lone=lone)
     for message in dataset.attrs.get("warnings", ()):
         warnings.warn(message, RuinWarning, stacklevel=depth + 2)
     return dataset

@@ -31,8 +31,7 @@ def _one(kind: str, scenario: dict[str, Any], grid: dict[str, Any], method: str,
         for place in ("scenario 'scenario_1': ", "grid: ", "method: "):
             message = message.removeprefix(place)
         raise InputError(message) from None
-    dataset = run_plan(plan, None, client, overwrite=False, depth=2)
-    return dataset if plan.job.swept else dataset.isel(scenario=0).drop_vars("scenario")
+    return run_plan(plan, None, client, overwrite=False, depth=2, lone=not plan.job.swept)
 
 
 def _insurer(claims: Any, options: dict[str, Any]) -> dict[str, Any]:

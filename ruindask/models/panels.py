@@ -5,7 +5,7 @@ Integrals from the left and from the right are then sums of positive terms, so a
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -26,29 +26,37 @@ def gauss_rule(nodes: int) -> tuple[Floats, Floats]:
 
 
 def gauss_points(left: Floats, right: Floats, nodes: int) -> tuple[Floats, Floats]:
-    """Points and weights for each interval, one row an interval."""
+    """Points and weights, one column an interval."""
     points, weights = gauss_rule(nodes)
-    width = (right - left)[:, None]
-    return left[:, None] + width * points, width * weights
+    width = right - left
+    return left + points[:, None] * width, weights[:, None] * width
 
 
 @cache
-def _transforms(nodes: int) -> tuple[Floats, Floats]:
-    """Matrices from values to Legendre coefficients, and from those to powers of t in [-1, 1]."""
+def _transforms(nodes: int) -> tuple[Floats, dict[float, Floats]]:
+    """Matrices from values to Legendre coefficients, and from those to powers of t in [-1, 1].
+
+    The powers are of the polynomial itself (0), or of its mean between t and the left (-1) or right (+1) edge: a
+    divided difference that does not cancel.
+    """
     points, _ = legendre.leggauss(nodes)
-    to_legendre = np.linalg.inv(legendre.legvander(points, nodes - 1)).T
     to_powers = np.zeros((nodes, nodes))
     for degree in range(nodes):
-        to_powers[degree, : degree + 1] = legendre.leg2poly([0] * degree + [1])
-    return np.ascontiguousarray(to_legendre, dtype=float), to_powers
+        to_powers[: degree + 1, degree] = legendre.leg2poly([0] * degree + [1])
+    power, degree = np.ogrid[:nodes, :nodes]
+    means = {side: _times(np.triu(side ** (degree - power)) / (degree + 1), to_powers) for side in (-1.0, 1.0)}
+    return np.linalg.inv(legendre.legvander(points, nodes - 1)).astype(float), means | {0.0: to_powers}
 
 
-def _times(rows: Floats, matrix: Floats) -> Floats:
+def _times(matrix: Floats, columns: Floats) -> Floats:
     # BLAS rounds differently with its number of threads, and results must not.
-    return np.einsum("ij,jk->ik", rows, matrix)
+    return np.einsum("ij,jk->ik", matrix, columns)
 
 
-def _horner(coefficients: Floats, t: Floats) -> Floats:
+def _polynomials(coefficients: Floats, t: Floats) -> Floats:
+    if t.size <= 32:
+        # For a few points, the number of calls is all the cost.
+        return (coefficients[::-1].T * t[..., None] ** np.arange(len(coefficients) - 1, -1, -1.0)).sum(axis=-1)
     value = coefficients[-1].copy()
     for coefficient in coefficients[-2::-1]:
         value *= t
@@ -59,24 +67,28 @@ def _horner(coefficients: Floats, t: Floats) -> Floats:
 def _refined(function: Callable[[Floats], Floats], edges: Floats) -> tuple[Floats, Floats]:
     """Halve the panels until each is resolved. Returns the edges and the values at the Gauss points."""
     left, right = edges[:-1], edges[1:]
-    kept_left, kept_values, splits = [], [], 0
+    kept_left: list[Floats] = []
+    kept_values, splits, peak = [], 0, 0.0
     while left.size:
         values = function(gauss_points(left, right, NODES)[0])
-        high, low = values.max(axis=1), values.min(axis=1)
-        unresolved = np.abs(_times(values, _transforms(NODES)[0][:, -2:])).max(axis=1)
-        # Rounding the argument moves a steep function by this much, whatever the panel.
-        noise = EPSILON * (200 * high + 8 * (high - low) * (right / (right - left)))
+        high, low = values.max(axis=0), values.min(axis=0)
+        unresolved = np.abs(_times(_transforms(NODES)[0][-2:], values)).max(axis=0)
+        # Rounding the argument moves a steep function by this much, and rounding an exponent a tiny one.
+        tiny = -np.log(np.minimum(np.maximum(high / peak, 1e-300), 1)) if (peak := max(peak, high.max())) else 0.0
+        noise = EPSILON * ((200 + 4 * tiny) * high + 8 * (high - low) * (right / (right - left)))
         split = (unresolved > noise) | (high > MOST_VARIATION * low)
         split &= (high > NEGLIGIBLE * 1e-5) & (right - left > 64 * EPSILON * right) & (left > 0)
+        if not kept_left and not split.any():
+            return edges, values
         splits += int(split.sum())
         split &= splits <= MOST_SPLITS
         kept_left.append(left[~split])
-        kept_values.append(values[~split])
+        kept_values.append(values[:, ~split])
         middle = (left[split] + right[split]) / 2
         left, right = np.concatenate([left[split], middle]), np.concatenate([middle, right[split]])
     starts = np.concatenate(kept_left)
     order = np.argsort(starts)
-    return np.append(starts[order], edges[-1]), np.concatenate(kept_values)[order]
+    return np.append(starts[order], edges[-1]), np.concatenate(kept_values, axis=1)[:, order]
 
 
 class Panels:
@@ -91,12 +103,12 @@ class Panels:
         self, function: Callable[[Floats], Floats], edges: Floats, decay: float = np.inf, steps: bool = False
     ) -> None:
         if steps:
-            self.edges, self._values = edges, function(edges[:-1, None])
+            self.edges, self._values = edges, function(edges[None, :-1])
         else:
             self.edges, self._values = _refined(function, edges)
         self._half_width = np.diff(self.edges) / 2
         self._decay = decay
-        self._masses = 2 * self._half_width * (self._values * gauss_rule(self._values.shape[1])[1]).sum(axis=1)
+        self._masses = 2 * self._half_width * _times(gauss_rule(len(self._values))[1][None], self._values)[0]
         top = self.edges[-1]
         self._end_value = float(function(np.array([top]))[0]) if np.isfinite(decay) else 0.0
         self._beyond = np.inf if decay <= 1 else self._end_value * top / (decay - 1)
@@ -105,31 +117,22 @@ class Panels:
         self._heads = np.append(0.0, np.cumsum(masses)).astype(float)
         self._tails = np.append(np.cumsum(masses[::-1])[::-1], 0.0).astype(float) + self._beyond
         self.total = float(self._tails[0])
+        self._tables: dict[float, Floats] = {}
 
-    @cached_property
-    def _powers(self) -> Floats:
-        """Coefficients of the function on each panel, one row a power of t."""
-        to_legendre, to_powers = _transforms(self._values.shape[1])
-        return np.ascontiguousarray(_times(_times(self._values, to_legendre), to_powers).T)
+    def _powers(self, panel: np.ndarray, side: float) -> Floats:
+        """The coefficients that `_transforms` names by `side`, one column for each of these panels."""
+        if side not in self._tables:
+            to_legendre, to_powers = _transforms(len(self._values))
+            self._tables[side] = _times(to_powers[side], _times(to_legendre, self._values))
+        return self._tables[side][:, panel]
 
     def _locate(self, x: Floats) -> tuple[np.ndarray, Floats]:
         panel = np.searchsorted(self.edges[1:-1], x, side="right")
         return panel, np.minimum(np.maximum(x, self.edges[0]), self.edges[-1])
 
-    def _means_from(self, side: float) -> Floats:
-        """Coefficients of each polynomial's mean between t and one edge: a divided difference that does not cancel."""
-        means = self._powers / np.arange(1, len(self._powers) + 1)[:, None]
-        for degree in range(len(means) - 2, -1, -1):
-            means[degree] += side * means[degree + 1]
-        return means
-
-    @cached_property
-    def _means(self) -> dict[float, Floats]:
-        return {side: self._means_from(side) for side in (-1.0, 1.0)}
-
     def _from_edge(self, panel: np.ndarray, distance: Floats, side: float) -> Floats:
         """The integral over `distance` inwards from the left (-1) or right (+1) edge of each panel."""
-        mean = _horner(self._means[side][:, panel], side * (1 - distance / self._half_width[panel]))
+        mean = _polynomials(self._powers(panel, side), side * (1 - distance / self._half_width[panel]))
         # Where the function underflows, its polynomial may dip below 0.
         return np.maximum(distance * mean, 0.0)
 
@@ -173,11 +176,11 @@ class Panels:
         whole = np.maximum(self._masses[panel], np.finfo(float).tiny)
         # Scaled so that the panel is 2 long and holds a mass of 1.
         share = np.clip(mass, 0, whole) / whole
-        powers, means = (table[:, panel] / whole * half_width for table in (self._powers, self._means[side]))
+        powers, means = (self._powers(panel, own) / whole * half_width for own in (0.0, side))
         distance = 2 * share
         for _ in range(30):
             t = side * (1 - distance)
-            step = (distance * _horner(means, t) - share) / np.maximum(_horner(powers, t), 0.01)
+            step = (distance * _polynomials(means, t) - share) / np.maximum(_polynomials(powers, t), 0.01)
             distance, before = np.clip(distance - step, 0, 2), distance
             if np.all(np.abs(distance - before) <= 1e-8 * distance):
                 break

@@ -175,10 +175,14 @@ class Severity(Value, ABC):
         close to a cubic on each cell, and small cells then get fewer points.
         """
         edges = self.integrated.edges
-        cuts = np.union1d(mesh, edges[(edges > mesh[0]) & (edges < mesh[-1])])
+        inside = edges[edges.searchsorted(mesh[0], side="right") : edges.searchsorted(mesh[-1])]
+        # An edge on the mesh gives a piece of no width, and so of no weight.
+        cuts = np.sort(np.concatenate([mesh, inside]), kind="stable")
         left, right = cuts[:-1], cuts[1:]
-        panel = np.minimum(np.searchsorted(edges, left, side="right"), edges.size - 1)
-        small = smooth & (16 * (right - left) <= edges[panel] - edges[panel - 1])
+        if not smooth:
+            x, weights = gauss_points(left, right, 10)
+            return x.ravel(), weights.ravel()
+        small = 16 * (right - left) <= np.diff(edges)[edges[1:-1].searchsorted(left, side="right")]
         few, many = gauss_points(left[small], right[small], 4), gauss_points(left[~small], right[~small], 10)
         return np.concatenate([few[0].ravel(), many[0].ravel()]), np.concatenate([few[1].ravel(), many[1].ravel()])
 
@@ -281,9 +285,9 @@ class LadderHeight(Severity):
 
 
 def _on_support(formula: Callable[[Floats], Floats], x: Floats, below: float, at_infinity: float) -> Floats:
-    ordinary = (x >= 0) & (x < np.inf)
-    if ordinary.all():
+    if x.size and x.min() >= 0 and x.max() < np.inf:
         return formula(x)
+    ordinary = (x >= 0) & (x < np.inf)
     result = np.select([x < 0, x == np.inf], [below, at_infinity], np.nan)
     result[ordinary] = formula(x[ordinary])
     return result

@@ -11,13 +11,25 @@ from ruindask.models.aggregate import EXACTLY_ONE, AggregateLoss
 from ruindask.models.frequency import Binomial, Compound, Frequency
 from ruindask.models.value import EPSILON, Floats
 from ruindask.solvers.cells import Cells
-from ruindask.solvers.meshes import MESH_INTERVAL, OVERHANG, Estimate, extrapolated, interpolate, over_meshes
+from ruindask.solvers.meshes import (
+    MESH_INTERVAL,
+    OVERHANG,
+    Estimate,
+    Extrapolation,
+    extrapolated,
+    interpolate,
+    over_meshes,
+)
 from ruindask.solvers.method import Grid, Method, Settings, Solver, Values, error_of, probability_within, with_interval
 from ruindask.solvers.totals import Compounding, atom_tails, by_fft, by_panjer, common_span, panjer_terms
 
-FEWEST_CELLS, MOST_CELLS, MOST_NODES = 2**11, 2**20, 2**21
-PILOT_CELLS = 2**12
+MOST_CELLS, MOST_NODES = 2**20, 2**21
 MOST_PANJER_TERMS = 2e10
+
+
+def first_cells(total: AggregateLoss) -> int:
+    """Claims of nearly one size leave ripples in the total. Meshes too coarse to show them would all agree."""
+    return 2 ** min(max(math.ceil(math.log2(2 * total.expected_claims)), 8), 11)
 
 
 def _running_sum(values: Floats) -> Floats:
@@ -55,19 +67,37 @@ class MeshLaw:
     def at_amounts(self, amount: Floats) -> Estimate:
         return Estimate(*np.stack([self.survival(amount), self.stop_loss(amount)], axis=1))
 
-    def at_levels(self, level: Floats) -> Estimate:
-        """VaR and TVaR. VaR is also sought with the survival function at each end of its own interval."""
-        end = self.step * (self.jumps.size - 1)
-        low, high = np.zeros((3, level.size)), np.full((3, level.size), end)
+    def _reaching(self, level: Floats) -> Floats:
+        """The amounts at which the survival function, and each end of its own interval, reaches 1 − level."""
         # A level that a jump reaches exactly must count as reached, so the value itself allows for rounding.
         by_roughness, by_noise = np.array([[0], [-1], [1]]), np.array([[-1], [-2], [1]])
-        for _ in range(56):
-            middle = (low + high) / 2
-            survival, roughness, noise = self.survival(middle)
-            reached = survival + by_roughness * roughness + by_noise * (noise + EPSILON) <= 1 - level
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        node = np.round(high / self.step) * self.step
-        value_at_risk, lower, upper = np.where(np.abs(high - node) <= 4e-12 * node, node, high)
+        last = self.jumps.size - 1
+
+        def excess(position: Floats) -> Floats:
+            survival, roughness, noise = self.survival(self.step * np.minimum(position, last))
+            return survival + by_roughness * roughness + by_noise * (noise + EPSILON) - (1 - level)
+
+        # Brackets are cut in powers of two, so that a node, where the function may jump, is never inside a short one.
+        low, width, parts = (
+            np.zeros((3, level.size)),
+            2.0 ** last.bit_length(),
+            2 ** max(8 - level.size.bit_length(), 1),
+        )
+        while width > 2.0**-18:
+            width /= parts
+            missed = excess(low + width * np.arange(1, parts)[:, None, None]) > 0
+            low += width * np.where(missed.all(axis=0), parts - 1, missed.argmin(axis=0))
+        high = low + width
+        short_of_high = np.maximum(high * (1 - 2e-12), low)
+        before, after = excess(np.array([low, short_of_high]))
+        share = np.maximum(before, 0) / np.maximum(before - after, 1e-300)
+        return self.step * np.minimum(
+            np.where(after > 0, high, low + np.minimum(share, 1) * (short_of_high - low)), last
+        )
+
+    def at_levels(self, level: Floats) -> Estimate:
+        """VaR and TVaR."""
+        end, (value_at_risk, lower, upper) = self.step * (self.jumps.size - 1), self._reaching(level)
         error = np.where(upper < end, np.maximum(upper - value_at_risk, value_at_risk - lower), np.inf)
         excess, roughness, noise = self.stop_loss(value_at_risk)
         # VaR minimises the formula of TVaR, so its own error enters only through the doubt in the survival function.
@@ -79,22 +109,22 @@ class MeshLaw:
         )
 
 
-def rough_quantiles(total: AggregateLoss, level: Floats) -> Floats:
+def rough_quantiles(total: AggregateLoss, level: Floats, cells: int = 2**12) -> Floats:
     """VaR to a few per cent, from above, for ascending levels past P(total = 0)."""
     found, pending, top = np.empty(level.size), level.size, 4 * total.typical_amount
     for _ in range(2000):
         if not pending:
             return found
-        step = top / PILOT_CELLS
-        tails = [Cells(line.severity, step, PILOT_CELLS).lattice_tails(keep_variance=True) for line in total.lines]
+        step = top / cells
+        tails = [Cells(line.severity, step, cells).lattice_tails(keep_variance=True) for line in total.lines]
         survival, noise = by_fft(total, tails)
         # The last crossing counts: next to an atom, the lattice's negative masses make false early ones.
         nodes = np.searchsorted(-np.maximum.accumulate((survival - noise)[::-1])[::-1], level[:pending] - 1)
-        if nodes[-1] > 0.9 * PILOT_CELLS and top < 1e290:
+        if nodes[-1] > 0.9 * cells and top < 1e290:
             top *= 8
             continue
         found[:pending] = step * (nodes + 8)
-        pending = int(np.count_nonzero(nodes < PILOT_CELLS / 32)) if top > 1e-250 else 0
+        pending = int(np.count_nonzero(nodes < min(cells / 8, 128))) if top > 1e-250 else 0
         top = 1.5 * found[pending - 1]
     return found
 
@@ -149,7 +179,7 @@ class Fft(Solver[AggregateLoss], AggregateMethod):
         return common_span(atoms, top / (MOST_NODES if total.is_atomic else MOST_CELLS / 8))
 
     def _levels(self, top: float, span: float | None, read: Callable[[MeshLaw], Estimate]) -> Iterator[Estimate]:
-        total, step = self.model, top / FEWEST_CELLS
+        total, step = self.model, top / first_cells(self.model)
         if span:
             step = span / 2 ** max(math.ceil(math.log2(span / step)), 0)
         count = math.ceil(top / step)
@@ -169,7 +199,7 @@ class Fft(Solver[AggregateLoss], AggregateMethod):
 
     def _refine(
         self, read: Callable[[MeshLaw, Floats], Estimate], points: Floats, top: float, chosen: np.ndarray
-    ) -> Iterator[Estimate]:
+    ) -> Iterator[Estimate | Extrapolation]:
         total, top = self.model, top * OVERHANG
         span = self._span(top)
         if span and total.is_atomic:
@@ -193,7 +223,7 @@ class Fft(Solver[AggregateLoss], AggregateMethod):
         error[1] = 4 * EPSILON * np.nan_to_num(value[1], posinf=0.0) / (1 - level)
         positive = 1 - level < total.chance_of_loss - EPSILON
         value[:, positive], error[:, positive] = over_meshes(
-            1.1 * rough_quantiles(total, level[positive]),
+            1.1 * rough_quantiles(total, level[positive], 2 * first_cells(total)),
             partial(self._refine, MeshLaw.at_levels, level[positive]),
             self.allowed_error,
         )

@@ -3,13 +3,24 @@
 import numpy as np
 
 from ruindask.models.aggregate import AggregateLoss, Line
-from ruindask.models.payment import Layer, payment
 from ruindask.models.value import Floats
-from ruindask.solvers.aggregate import Fft, amount_within, rough_quantiles
+from ruindask.solvers.aggregate import Fft, amount_within, first_cells
 from ruindask.solvers.cells import Cells
 from ruindask.solvers.method import Answer, Solver, Summary, Values, error_of
 
-CELLS = 2**15
+
+class _Capped:
+    """A line whose claims are capped where one period in 10,000 has a larger one."""
+
+    def __init__(self, line: Line) -> None:
+        claims, count = line.severity, line.frequency
+        self.line, self.cap = line, float(claims.inverse_survival(claims.survival(0.0) * 1e-4 / max(count.mean, 1)))
+        self._x, self._weights = claims.quadrature(np.linspace(0, self.cap, 5), smooth=False)
+        first, second = float(self._weights.sum()), 2 * float((self._weights * self._x).sum())
+        self.mean, self.variance = count.mean * first, count.mean * (second - first**2) + count.variance * first**2
+
+    def log_mgf(self, rate: float) -> float:
+        return self.line.frequency.log_pgf(rate * float((self._weights * np.exp(rate * self._x)).sum()))
 
 
 class MomentCheck(Solver[AggregateLoss]):
@@ -30,22 +41,25 @@ class MomentCheck(Solver[AggregateLoss]):
         self.method = method
 
     def solve(self) -> Values:
-        lines = []
-        for line in self.model.lines:
-            cap = line.severity.inverse_survival(line.severity.survival(0.0) * 1e-4 / max(line.frequency.mean, 1))
-            lines.append(Line(line.frequency, payment(line.severity, Layer(0.0, cap))))
-        total = AggregateLoss(tuple(lines))
-        if total.chance_of_loss < 1e-6:
+        if self.model.chance_of_loss < 1e-6:
             return {"mean_error": np.array(np.nan), "variance_error": np.array(np.nan)}
-        step = 2 * rough_quantiles(total, np.array([1 - max(1e-12 * total.chance_of_loss, 1e-14)]))[0] / CELLS
-        tails = [Cells(line.severity, step, CELLS).lattice_tails(self.method.keep_variance) for line in total.lines]
-        survival, noise = self.method.compounding(total, tails)
+        claims = [_Capped(line) for line in self.model.lines]
+        mean, variance = sum(own.mean for own in claims), sum(own.variance for own in claims)
+        # Chernoff's bound, at the best of some rates, leaves a probability of exp(−30) past half of the mesh.
+        rates = 4.0 ** -np.arange(-1.0, 14.0) / max(own.cap for own in claims)
+        end = 2 * min((30 + sum(own.log_mgf(rate) for own in claims)) / rate for rate in rates)
+        cells = first_cells(self.model) * (
+            16 if self.model.expected_claims > 256 or self.method.name == "panjer" else 4
+        )
+        step, keep_variance = end / cells, self.method.keep_variance
+        tails = [Cells(own.line.severity, step, cells, cap=own.cap).lattice_tails(keep_variance) for own in claims]
+        survival, noise = self.method.compounding(self.model, tails)
         survival = np.where(np.abs(survival) > noise, survival, 0.0)
-        variance = (-np.diff(survival, prepend=1.0) * (step * np.arange(CELLS) - total.mean) ** 2).sum()
-        spread = max(total.variance, 1e-6 * total.mean**2 * (total.variance < 1e-12 * total.mean**2))
+        computed = (-np.diff(survival, prepend=1.0) * (step * np.arange(cells) - mean) ** 2).sum()
+        spread = max(variance, 1e-6 * mean**2 * (variance < 1e-12 * mean**2))
         return {
-            "mean_error": np.array(step * survival.sum() / total.mean - 1),
-            "variance_error": np.array((variance - total.variance) / spread),
+            "mean_error": np.array(step * survival.sum() / mean - 1),
+            "variance_error": np.array((computed - variance) / spread),
         }
 
     def finish(self, total: Summary) -> Answer:

@@ -9,37 +9,47 @@ from ruindask.models.value import Floats
 
 
 class Cells:
-    """`count` cells of width `step`, from `offset` on. The integrals are exact however wide the cells are."""
+    """`count` cells of width `step`, from `offset` on. The integrals are exact however wide the cells are.
 
-    def __init__(self, law: Severity, step: float, count: int, offset: float = 0.0) -> None:
+    With `cap`, they are those of min(X, cap).
+    """
+
+    def __init__(self, law: Severity, step: float, count: int, offset: float = 0.0, cap: float = np.inf) -> None:
         self.law, self.step, self.count, self.offset = law, step, count, offset
-        x, self.weights = law.quadrature(offset + step * np.arange(count + 1))
+        x, self.weights = law.quadrature(np.minimum(offset + step * np.arange(count + 1), cap))
         position = (x - offset) / step
-        self.cell = np.clip(position.astype(np.int32), 0, count - 1)
+        self.cell = np.minimum(position.astype(np.intp), count - 1)
         #: Where in its cell each point lies, from 0 to 1.
         self.fraction = position - self.cell
 
-    def integrals(self, factor: Floats | float = 1.0) -> Floats:
+    def integrals(self, factor: Floats) -> Floats:
         """∫ factor(x) P(X > x) dx over each cell, for a factor given at the points."""
-        return np.bincount(self.cell, self.weights * factor, self.count).astype(float)
+        return np.bincount(self.cell, self.weights * factor, self.count).astype(float, copy=False)
 
     @cached_property
     def areas(self) -> Floats:
-        return self.integrals()
+        return np.bincount(self.cell, self.weights, self.count).astype(float, copy=False)
+
+    @cached_property
+    def _upper_areas(self) -> Floats:
+        return self.integrals(self.fraction)
 
     @cached_property
     def stop_losses(self) -> Floats:
         """E max(X − x, 0) at the right end of each cell."""
         beyond = self.law.stop_loss(self.offset + self.step * self.count)
-        return np.cumsum(np.append(beyond, self.areas[:0:-1]))[::-1]
+        return np.concatenate([[beyond], self.areas[:0:-1]]).cumsum()[::-1]
 
     def at_nodes(self) -> Floats:
         """The measure P(X > x) dx on the nodes, shared between the nearest two so that it keeps its mean."""
-        upper = self.integrals(self.fraction)
-        return np.append(self.areas - upper, 0.0) + np.append(0.0, upper)
+        nodes = np.concatenate([[0.0], self._upper_areas])
+        nodes[:-1] += self.areas - self._upper_areas
+        return nodes
 
     def tilted(self, rate: float) -> tuple[Floats, Floats]:
         """With the weight exp(rate x): `at_nodes` less its last node, and each cell's mean of E max(X − x, 0)."""
+        if not rate:
+            return self.at_nodes()[:-1], self.stop_losses + self._upper_areas
         per_cell = rate * self.step
         growth, rise = np.exp(per_cell * np.arange(self.count)), np.expm1(per_cell * self.fraction)
         risen, upper = self.integrals(rise), growth * self.integrals((1 + rise) * self.fraction)
@@ -56,5 +66,6 @@ class Cells:
         tails = self.areas / self.step
         if not keep_variance:
             return tails
-        added = self.integrals(1 - 2 * self.fraction) / self.step
-        return tails + np.diff(added, prepend=0.0) / 2
+        added = self.integrals(0.5 - self.fraction) / self.step
+        tails[1:] -= added[:-1]
+        return tails + added

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ REACH = 16
 #: A mesh runs this far past its largest position, so that the stencil stays centred there.
 OVERHANG = 17 / 16
 CAUTION = 5
+#: Of the changes between extrapolations, the latest first. Regular ones shrink sixteenfold.
+WEIGHTS = (2, 1 / 2, 1 / 32)
 MESH_INTERVAL = "The mesh error, at several times its estimate from successive halvings, plus rounding."
 
 
@@ -26,9 +29,22 @@ class Estimate(NamedTuple):
     #: The error that it would not: rounding, and what lies past the mesh.
     noise: Floats
 
+    @property
+    def correction(self) -> float:
+        return 0.0
+
+
+class Extrapolation(NamedTuple):
+    """An estimate, with the size of what was added to the finest mesh's value."""
+
+    value: Floats
+    error: Floats
+    noise: Floats
+    correction: Floats
+
 
 #: From the top of a mesh and the indices of the positions that it serves, ever better estimates at those positions.
-Refine = Callable[[float, np.ndarray], Iterable[Estimate]]
+Refine = Callable[[float, np.ndarray], Iterable[Estimate | Extrapolation]]
 
 
 def interpolate(values: Floats, index: Floats) -> tuple[Floats, Floats]:
@@ -37,35 +53,35 @@ def interpolate(values: Floats, index: Floats) -> tuple[Floats, Floats]:
     The bound is half the largest fourth difference there: nothing for a smooth function, and the size of any
     jump or kink that the stencil straddles.
     """
-    first = np.clip(np.floor(index).astype(int) - 2, 0, values.size - STENCIL)
-    t = index - first
-    differences = values[first + np.arange(STENCIL).reshape(-1, *[1] * first.ndim)]
-    result, factor = differences[0], np.ones_like(t)
+    first = np.minimum(np.maximum(index.astype(int) - 2, 0), values.size - STENCIL)
+    orders = np.arange(STENCIL).reshape(-1, *[1] * first.ndim)
+    differences = values[first + orders]
     for order in range(1, STENCIL):
-        differences = np.diff(differences, axis=0)
-        factor = factor * (t - order + 1) / order
-        result = result + factor * differences[0]
+        differences[order:] = differences[order:] - differences[order - 1 : -1]
         if order == 4:
-            roughness = np.abs(differences).max(axis=0) / 2
-    return result, roughness
+            roughness = np.maximum(np.abs(differences[4]), np.abs(differences[5])) / 2
+    factors = ((index - first - orders[:-1]) / orders[1:]).cumprod(axis=0)
+    return differences[0] + (factors * differences[1:]).sum(axis=0), roughness
 
 
-def extrapolated(levels: Iterable[Estimate]) -> Iterator[Estimate]:
+def extrapolated(levels: Iterable[Estimate]) -> Iterator[Extrapolation]:
     """From results on meshes that halve, and err as h², Richardson's values with an estimate of their error.
 
-    Kinks and singular densities leave terms of any order from 1 on. So the error is taken from the last two
-    changes, at several times what a regular expansion would need: one of them may vanish by chance.
+    Kinks and singular densities leave terms of any order from 1 on. So the error is taken from the last three
+    changes, at several times what a regular expansion would need: some of them may vanish by chance.
     """
-    recent: deque[Floats] = deque(maxlen=3)
+    recent: deque[Floats] = deque(maxlen=4)
     coarse = None
     for fine in levels:
         if coarse is not None:
             recent.append(fine.value + (fine.value - coarse.value) / 3)
         coarse = fine
-        if len(recent) == 3:
-            last, earlier = np.abs(recent[2] - recent[1]), np.abs(recent[1] - recent[0])
-            change = np.maximum(2 * last, earlier / 2)
-            yield Estimate(recent[2], change + fine.error, 2 * fine.noise)
+        if len(recent) >= 3:
+            changes = (
+                weight * np.abs(recent[-i] - recent[-i - 1]) for i, weight in enumerate(WEIGHTS[: len(recent) - 1], 1)
+            )
+            error = reduce(np.maximum, changes) + fine.error
+            yield Extrapolation(recent[-1], error, 2 * fine.noise, np.abs(recent[-1] - fine.value))
 
 
 def extrapolating(levels: Refine) -> Refine:
@@ -91,23 +107,25 @@ def over_meshes(
         top = float(positions[pending[-1]])
         chosen = pending[positions[pending] >= top / REACH]
         near = positions[chosen] >= top / 4
-        for value, error, noise in refine(top, chosen):
+        for estimate in refine(top, chosen):
+            value, error, noise = estimate[:3]
             # A little is kept for the rounding of the interval's ends.
             limit = 0.99 * allowed(value)
-            met = _in_all(error + noise <= limit)
-            if np.all(_in_all((error + noise <= limit) | (error <= noise))[near]):
+            within = error + noise <= limit
+            if (within | (error <= noise))[..., near].all():
                 break
         noisiness = np.atleast_2d(noise / limit).max(axis=0)
-        accepted = met | (near & (noisiness <= max(0.25, 4 * noisiness[-1]))) | (positions[chosen] == top)
+        accepted = (
+            np.atleast_2d(within).all(axis=0)
+            | (near & (noisiness <= max(0.25, 4 * noisiness[-1])))
+            | (positions[chosen] == top)
+        )
         reported = (1 if certain else CAUTION) * error + noise
-        reported = np.where(error + noise <= limit, np.minimum(reported, limit), reported)
+        # Where cells are as wide as a kink in the law, extrapolations can agree on a small share of their correction.
+        reported = np.where(within, np.minimum(reported + estimate.correction / CAUTION, limit), reported)
         served.append((chosen[accepted], value[..., accepted], reported[..., accepted]))
-        pending = pending[~np.isin(pending, chosen[accepted])]
+        pending = np.concatenate([pending[: -chosen.size], chosen[~accepted]])
     if not served:
         return np.empty(0), np.empty(0)
     indices, values, errors = (np.concatenate(parts, axis=-1) for parts in zip(*served, strict=True))
     return values[..., np.argsort(indices)], errors[..., np.argsort(indices)]
-
-
-def _in_all(holds: np.ndarray) -> np.ndarray:
-    return np.asarray(np.atleast_2d(holds).all(axis=0))

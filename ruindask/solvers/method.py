@@ -148,7 +148,7 @@ class Method(ABC, Generic[Model]):
     def allowed_error(self, value: Floats) -> Floats:
         """How far each end of an interval may lie from `value`. Of two tolerances, meeting one is enough."""
         absolute, relative = self.tolerances
-        return np.maximum(max(absolute, NEGLIGIBLE), relative * np.abs(np.nan_to_num(value, posinf=0.0)))
+        return np.maximum(max(absolute, NEGLIGIBLE), relative * np.where(np.isfinite(value), np.abs(value), 0.0))
 
     def meets_tolerance(self, values: Values) -> bool:
         return all(np.all(error_of(values, name) <= self.allowed_error(values[name])) for name in self.judged)
@@ -173,7 +173,9 @@ def with_interval(name: str, value: Floats, lower: Floats, upper: Floats) -> Val
 
 def probability_within(name: str, value: Floats, error: Floats | float) -> Values:
     """`value` ± `error`, kept inside [0, 1]."""
-    return with_interval(name, np.clip(value, 0, 1), np.clip(value - error, 0, 1), np.clip(value + error, 0, 1))
+    return with_interval(
+        name, *(np.minimum(np.maximum(own, 0.0), 1.0) for own in (value, value - error, value + error))
+    )
 
 
 def error_of(values: Values, name: str) -> Floats:

@@ -14,7 +14,7 @@ from ruindask.models.discrete_time import DiscreteProcess
 from ruindask.models.value import EPSILON, Floats
 from ruindask.solvers import series
 from ruindask.solvers.cells import Cells
-from ruindask.solvers.meshes import OVERHANG, Estimate, extrapolated, interpolate, over_meshes
+from ruindask.solvers.meshes import OVERHANG, Estimate, Extrapolation, extrapolated, interpolate, over_meshes
 from ruindask.solvers.method import Solver, Values, probability_within
 from ruindask.solvers.period_bounds import exact_span, rounded_ruin
 from ruindask.solvers.totals import by_fft
@@ -106,12 +106,12 @@ class Recursion(Solver[DiscreteProcess]):
             extent *= 2
         return farthest * OVERHANG, np.zeros((self.grid["horizon"].size, capital.size))
 
-    def _refine_smooth(self, top: float, chosen: np.ndarray) -> Iterator[Estimate]:
+    def _refine_smooth(self, top: float, chosen: np.ndarray) -> Iterator[Extrapolation]:
         capital = self.grid["capital"][chosen]
         extent, range_error = self._range(capital, top)
         counts = [n for level in range(20) if self._affordable(n := FEWEST_CELLS << level) or level < 4]
-        for value, error, noise in extrapolated(self._smooth(capital, extent / n, n) for n in counts):
-            yield Estimate(value, error, noise + range_error)
+        estimates = extrapolated(self._smooth(capital, extent / n, n) for n in counts)
+        return (own._replace(noise=own.noise + range_error) for own in estimates)
 
     def _refine_bounds(self, top: float, chosen: np.ndarray) -> Iterator[Estimate]:
         process, capital = self.model, self.grid["capital"][chosen]

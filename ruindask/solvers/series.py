@@ -2,10 +2,11 @@
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import blas
 
 from ruindask.models.value import Floats
 
-DIRECT_BELOW = 256
+SUBSTITUTED, DIRECT_BELOW = 128, 512
 
 
 def multiply(first: Floats, second: Floats, terms: int) -> Floats:
@@ -19,11 +20,15 @@ def multiply(first: Floats, second: Floats, terms: int) -> Floats:
 
 def renewal_series(kernel: Floats) -> Floats:
     """The coefficients of 1 / (1 − kernel), as many as the kernel has, by Newton's doubling."""
-    series = np.array([1 / (1 - kernel[0])])
+    # The first few come from a triangular system, whose band repeats one column.
+    band = np.empty((min(kernel.size, SUBSTITUTED),) * 2)
+    unit = np.eye(1, len(band))[0]
+    band[:] = unit - kernel[: len(band)]
+    series = blas.dtbsv(len(band) - 1, band.T, unit, lower=1)
     while series.size < kernel.size:
         known, terms = series.size, min(2 * series.size, kernel.size)
         if terms <= DIRECT_BELOW:
-            fresh = np.convolve(series, np.convolve(kernel[:terms], series)[known:terms])
+            fresh = np.convolve(series, np.convolve(kernel[1:terms], series, "valid"))
         else:
             # Wrap-around falls only on the coefficients that are known already.
             spectrum = fft.rfft(series, 2 * known)
@@ -35,5 +40,4 @@ def renewal_series(kernel: Floats) -> Floats:
 
 def norm(coefficients: Floats) -> float:
     """The Euclidean norm, to which the rounding of an FFT is proportional."""
-    largest = float(np.abs(coefficients).max())
-    return largest * float(np.sqrt(((coefficients / largest) ** 2).sum())) if largest else 0.0
+    return float(blas.dnrm2(coefficients))

@@ -12,19 +12,46 @@ from ruindask.solvers import series
 from ruindask.solvers.cells import Cells
 from ruindask.solvers.classical import ultimate_objection
 from ruindask.solvers.lundberg import capped_coefficient
-from ruindask.solvers.meshes import MESH_INTERVAL, OVERHANG, Estimate, doubling, extrapolated, interpolate, over_meshes
+from ruindask.solvers.meshes import (
+    MESH_INTERVAL,
+    OVERHANG,
+    Estimate,
+    Extrapolation,
+    doubling,
+    extrapolated,
+    interpolate,
+    over_meshes,
+)
 from ruindask.solvers.method import Solver, Values, probability_within
 
+FEWEST_CELLS, MOST_CELLS = 64, 2**19
 # Cells wider than the claims all give the Cramér–Lundberg limit, and would agree while ψ still swings around it.
-# Starting this fine, they can be that wide only where the swings have died out.
-MESHES = doubling(512, 2**19)
+# From this many on, they can be that wide only where the swings have died out.
+SAFE_CELLS = 512
 # Meshes up to this size are kept for the next loading.
 SHARED_UP_TO = 2**14
 _shared_cells = lru_cache(maxsize=48)(Cells)
 
 
-def _cells(claims: Severity, step: float, count: int, offset: float) -> Cells:
-    return (_shared_cells if count <= SHARED_UP_TO else Cells)(claims, step, count, offset)
+def _equations(claims: Severity, rate: float, deficit: float, top: float) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """For meshes that halve: the tilted kernel on the nodes, and each cell's excess without and with the deficit."""
+
+    def integrated(count: int) -> tuple[Floats, Floats, Floats]:
+        cells, step = _shared_cells if count <= SHARED_UP_TO else Cells, top * OVERHANG / count
+        kernel, plain = cells(claims, step, count, 0.0).tilted(rate)
+        return kernel, plain, cells(claims, step, count, deficit).tilted(rate)[1] if deficit else plain
+
+    first = next((n for n in doubling(FEWEST_CELLS, SAFE_CELLS) if top <= n * claims.mean), SAFE_CELLS)
+    # An estimate needs four meshes, and the finest of them holds the integrals of the others.
+    first_four = [integrated(8 * first)]
+    for _ in range(3):
+        kernel, plain, forcing = first_four[0]
+        halves = kernel[1::2] / 2
+        nodes = kernel[::2] + halves
+        nodes[1:] += halves[:-1]
+        first_four.insert(0, (nodes, (plain[::2] + plain[1::2]) / 2, (forcing[::2] + forcing[1::2]) / 2))
+    yield from first_four
+    yield from map(integrated, doubling(16 * first, MOST_CELLS))
 
 
 def _levels(claims: Severity, loading: float, deficit: float, capital: Floats, top: float) -> Iterator[Estimate]:
@@ -32,17 +59,15 @@ def _levels(claims: Severity, loading: float, deficit: float, capital: Floats, t
 
     Averages conserve mass, so the solution stays right where cells are far wider than the claims.
     """
-    scale, rate = 1 / ((1 + loading) * claims.mean), float(capped_coefficient(claims, np.array([loading]), top)[0])
+    scale, excess = 1 / ((1 + loading) * claims.mean), claims.stop_loss(capital)
+    # One ladder height alone can ruin. Where that is likely enough, ψ has no digits to lose and needs no tilt.
+    rate = 0.0 if scale * excess.min() > 1e-3 else float(capped_coefficient(claims, np.array([loading]), top)[0])
     # Atoms put kinks in ψ. They all sit in two terms that are known exactly, and only the rest is interpolated.
     at_zero = scale * (claims.stop_loss(deficit) if deficit else claims.mean)
-    excess = claims.stop_loss(capital)
     known = scale * ((claims.stop_loss(capital + deficit) if deficit else excess) - at_zero * excess)
     decay = np.exp(-rate * capital)
-    for count in MESHES:
-        step = top * OVERHANG / count
-        cells = _cells(claims, step, count, 0.0)
-        kernel, plain = cells.tilted(rate)
-        forcing = _cells(claims, step, count, deficit).tilted(rate)[1] if deficit else plain
+    for kernel, plain, forcing in _equations(claims, rate, deficit, top):
+        count, step = kernel.size, top * OVERHANG / kernel.size
         renewals = series.renewal_series(scale * kernel)
         solution = series.multiply(renewals, forcing, count)
         rest, roughness = interpolate(scale * (solution - forcing + at_zero * plain), capital / step - 0.5)
@@ -80,7 +105,7 @@ class Volterra(Solver[RiskProcess]):
         positive = capital > EPSILON * claims.mean
         amounts = capital[positive]
 
-        def refine(top: float, chosen: np.ndarray) -> Iterator[Estimate]:
+        def refine(top: float, chosen: np.ndarray) -> Iterator[Extrapolation]:
             return extrapolated(_levels(claims, loading, deficit, amounts[chosen], top))
 
         at_zero = rho * claims.stop_loss(deficit) / claims.mean if deficit else rho

@@ -12,7 +12,7 @@ from ruindask.models.severity import Severity
 from ruindask.models.value import EPSILON, Floats
 from ruindask.solvers.cells import Cells
 from ruindask.solvers.classical import ultimate_objection
-from ruindask.solvers.meshes import Estimate, doubling, extrapolated, interpolate, over_meshes
+from ruindask.solvers.meshes import Estimate, Extrapolation, doubling, extrapolated, interpolate, over_meshes
 from ruindask.solvers.method import Solver, Values, probability_within
 
 FEWEST_CELLS, PILOT_CELLS, LONGEST_FFT = 1024, 4096, 2**21
@@ -91,7 +91,7 @@ class WienerHopf(Solver[RiskProcess]):
         rounding = EPSILON * (1000 + 100 * float(up[0].real) / drift + math.sqrt(size))
         return Estimate(1 - kept * value, roughness, np.full(capital.size, rounding))
 
-    def _refine(self, premium_rate: float, top: float, chosen: np.ndarray) -> Iterator[Estimate]:
+    def _refine(self, premium_rate: float, top: float, chosen: np.ndarray) -> Iterator[Extrapolation]:
         capital, extent = self.grid["capital"][chosen], 2 * top
 
         def change(padding: int, cells: int, longer_padding: int) -> tuple[Floats, Floats]:
@@ -111,8 +111,7 @@ class WienerHopf(Solver[RiskProcess]):
             extent *= 2
         counts = doubling(FEWEST_CELLS, LONGEST_FFT // padding)
         levels = (self._on_mesh(premium_rate, capital, extent / count, count, padding) for count in counts)
-        for value, error, noise in extrapolated(levels):
-            yield Estimate(value, error, noise + range_error)
+        return (own._replace(noise=own.noise + range_error) for own in extrapolated(levels))
 
     def solve(self) -> Values:
         capital, loadings = self.grid["capital"], self.grid["loading"]

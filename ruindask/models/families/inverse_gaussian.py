@@ -39,8 +39,8 @@ class InverseGaussian(Severity):
         # Where the two terms are close, the integral of their derivative keeps the digits.
         close = gap < 0.05
         t, weights = gauss_points(np.zeros(close.sum()), gap[close], 5)
-        t += a[close, None]
-        difference[close] = (weights * (2 / math.sqrt(math.pi) - 2 * t * special.erfcx(t))).sum(axis=1)
+        t += a[close]
+        difference[close] = (weights * (2 / math.sqrt(math.pi) - 2 * t * special.erfcx(t))).sum(axis=0)
         survival[far] = np.exp(-(a**2)) * difference / 2
         return survival
 
