@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint test-slurm test-browser test-s3 test-deploy test-notebooks benchmarks
+.PHONY: install demo test lint test-slurm test-browser test-s3 test-deploy test-notebooks test-install bench bench-all
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -33,9 +33,18 @@ lint: $(VENV)/installed-test
 test-slurm: $(VENV)/installed-test
 	$(BIN)/pytest -m slurm
 
+# Needs a second, newer Python on the PATH, in pyenv, or in NEWER_PYTHON.
+test-install: $(VENV)/installed-test
+	$(BIN)/pytest -m install --numprocesses 2
+
 # test-browser needs Chromium on the PATH, or in CHROMIUM.
 test-browser test-s3 test-deploy test-notebooks: test-%: $(VENV)/installed-test-slow
 	$(BIN)/pytest -m $*
 
-benchmarks: install
-	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
+# Needs R with actuar, such as Debian's r-cran-actuar.
+bench: $(VENV)/installed-bench
+	$(BIN)/python benchmarks/bench_peers.py docs/error-against-time.png
+	$(BIN)/python benchmarks/bench_ladder.py
+
+bench-all: bench
+	for name in paths start reading accuracy scaling memory; do $(BIN)/python benchmarks/bench_$$name.py || exit 1; done

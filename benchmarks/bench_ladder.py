@@ -1,4 +1,6 @@
-"""`rd.run` against good vectorised code, on 16 × 2^18 points, 100 orders and eight capitals."""
+"""`sobol` against good vectorised code and against `array_sobol`, on 16 × 2^18 points and eight capitals."""
+
+from functools import partial
 
 import numpy as np
 from measuring import CAPITALS, LOMAX, WEIBULL, cpu_seconds, sobol_job
@@ -18,15 +20,15 @@ def weibull_heights(x):
     return WEIBULL["scale"] * special.gammaincinv(1 / WEIBULL["shape"], x) ** (1 / WEIBULL["shape"])
 
 
-def vectorised(heights, replicates):
+def vectorised(heights, replicates, samples=SAMPLES):
     """ψ at a loading of 0.1."""
     width, counts = len(CAPITALS) + 1, 0
     for seed in range(replicates):
         engine = qmc.Sobol(ORDERS, rng=seed)
-        for _ in range(SAMPLES // BLOCK):
+        for _ in range(samples // BLOCK):
             buckets = np.searchsorted(CAPITALS, np.cumsum(heights(engine.random(BLOCK)), axis=1))
             counts += np.bincount((buckets + width * np.arange(ORDERS)).ravel(), minlength=ORDERS * width)
-    within = np.cumsum(counts.reshape(ORDERS, width), axis=1)[:, :-1] / (replicates * SAMPLES)
+    within = np.cumsum(counts.reshape(ORDERS, width), axis=1)[:, :-1] / (replicates * samples)
     return 1.1 ** -np.arange(1, ORDERS + 2) @ -np.diff(within, axis=0, prepend=1, append=0)
 
 
@@ -37,8 +39,24 @@ def compare(severity, heights, replicates):
     theirs *= REPLICATES / replicates
     assert np.abs(found.psi.values[0, 0] - psi).max() < 1e-3
     print(f"{severity['family']}: rd.run {ours:.2f} s, vectorised {theirs:.1f} s, ratio 1/{theirs / ours:.0f}")
+    many = sobol_job(severity, SAMPLES)
+    many["grid"]["capital"] = np.linspace(CAPITALS[0], CAPITALS[-1], 1000)
+    print(f"  1,000 capitals take {cpu_seconds(lambda: rd.run(many))[0] / ours:.1f} times as long as 8")
+
+
+def squared_error_times_seconds(method, seeds=20):
+    """For each loading, the mean over capitals and seeds."""
+    job = sobol_job(LOMAX, SAMPLES, name=method, orders=None)
+    truth = rd.run(job | {"method": {"tolerance": 1e-11}}).psi.values
+    runs = (job | {"method": job["method"] | {"seed": seed}} for seed in range(seeds))
+    seconds, found = zip(*(cpu_seconds(partial(rd.run, run), repeats=1) for run in runs), strict=True)
+    squares = np.mean([(own.psi.values - truth)[0] ** 2 for own in found], axis=(0, 2))
+    print(f"{method}: {np.median(seconds):.2f} s, root mean square error {squares.mean() ** 0.5:.1e}")
+    return np.append(squares, squares.mean()) * np.median(seconds)
 
 
 if __name__ == "__main__":
     compare(LOMAX, lomax_heights, 16)
     compare(WEIBULL, weibull_heights, 1)
+    *each, overall = squared_error_times_seconds("sobol") / squared_error_times_seconds("array_sobol")
+    print(f"squared error × CPU time, sobol over array_sobol: {overall:.0f}; by loading {np.round(each)}")

@@ -1,6 +1,7 @@
 """What the benchmarks share. Each prints ratios from one run, since times alone say little across machines."""
 
 import os
+import statistics
 import threading
 import time
 import warnings
@@ -34,6 +35,16 @@ def cpu_seconds(work, repeats=3):
         result = work()
         times.append(time.process_time() - start)
     return min(times), result
+
+
+def median_seconds(work):
+    """The median time of as many calls as fit in a third of a second, after one to warm up; and the result."""
+    times, result = [], work()
+    while sum(times) < 0.3:
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), result
 
 
 @contextmanager

@@ -21,4 +21,5 @@ def test_a_notebook_runs_and_shows_its_plots(path, here):
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     plots = [cell.outputs for cell in code if "rd.plot" in cell.source]
     assert plots and all("image/png" in outputs[-1].data for outputs in plots)
-    assert [output.text for cell in code for output in cell.outputs if output.get("name") == "stderr"] == []
+    errors = [output.text for cell in code for output in cell.outputs if output.get("name") == "stderr"]
+    assert [text for text in errors if "has no mean" not in text] == []

@@ -4,14 +4,16 @@ import ast
 import doctest
 import importlib
 import re
+import shlex
 import subprocess
 import sys
 import tomllib
 
 import pytest
-from support import ROOT
+from support import ROOT, command
 
 import ruindask as rd
+from ruindask import cli
 from ruindask.engine.job import load
 from ruindask.engine.plan import Plan
 from ruindask.engine.variables import MEANINGS
@@ -57,13 +59,23 @@ def test_examples_in_docstrings(path):
 def test_examples_and_links_in_the_docs(page, here, quiet):
     text, names = page.read_text(encoding="utf-8"), {"rd": rd}
     (here / "jobs").symlink_to(ROOT / "jobs")
-    for language, block in re.findall(r"```(python|toml)\n(.*?)```", text, re.S):
+    for language, block in re.findall(r"```(python|toml|sh)\n(.*?)```", text, re.S):
         if language == "python":
             exec(block, names)
+        elif language == "sh":
+            # Lines for a cluster have suites of their own, and `.ci/run` calls those that begin with make.
+            for line in re.findall(r"^ruindask (.*jobs/.*|report .*)", block, re.M):
+                assert (done := command(*shlex.split(line, comments=True))).code == 0, done.err
         elif "grid" in (content := tomllib.loads(block)):
             Plan(load(content))
     for link in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / link).exists(), link
+
+
+def test_every_option_in_the_docs_exists():
+    known = "".join(command(verb.name or verb.callback.__name__, "--help").out for verb in cli.app.registered_commands)
+    named = {option for page in PAGES for option in re.findall(r"(?<![-\w])--[a-z][-a-z]+", page.read_text("utf-8"))}
+    assert {option for option in named if option not in known} == set()
 
 
 def test_every_result_is_documented():

@@ -1,0 +1,79 @@
+"""The main job from an installed package, away from the checkout and with only the declared dependencies."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+import ruindask as rd
+
+pytestmark = pytest.mark.install
+# Root may write anywhere, unless it gives up this capability.
+AS_A_USER = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] if os.geteuid() == 0 else []
+
+
+def run(*line, **options):
+    done = subprocess.run(list(map(str, line)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def newer_python():
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    for minor in range(30, sys.version_info.minor, -1):
+        installed = [shutil.which(f"python3.{minor}"), *pyenv.glob(f"versions/3.{minor}.*/bin/python")]
+        for python in filter(None, [os.environ.get("NEWER_PYTHON"), *installed]):
+            if subprocess.run([python, "-c", "import ensurepip"], capture_output=True).returncode == 0:
+                return python
+    return pytest.fail("no newer Python was found. Name one in NEWER_PYTHON.")
+
+
+def run_main_job(venv, home, work, prefix=()):
+    """Returns the required capitals."""
+    shutil.copytree(ROOT / "jobs", work / "jobs")
+    options = {"cwd": work, "env": {"HOME": str(home), "PATH": os.defpath}}
+    command = *prefix, venv / "bin" / "ruindask"
+    assert "Check by volterra" in (done := run(*command, "run", "jobs/demo.toml", "--workers", 2, **options)).stdout
+    assert "warning" not in done.stderr.lower()
+    run(*command, "report", "demo.zarr", "--out", "demo.html", **options)
+    assert "<img" in (work / "demo.html").read_text(encoding="utf-8")
+    shown = run(*command, "show", "demo.zarr", "--format", "json", "--variable", "required_capital", **options)
+    return json.loads(shown.stdout)["data_vars"]["required_capital"]["data"][0][1]
+
+
+@pytest.mark.parametrize("newer", [False, True], ids=["this Python", "a newer one"])
+def test_from_a_wheel_and_from_git_and_with_read_only_folders(newer, tmp_path):
+    expected = rd.required_capital({"file": ROOT / "jobs" / "outpatient_claims.csv"}, [0.01, 0.005], 0.2)
+    expected = pytest.approx(expected.required_capital.values[0], rel=1e-6)
+    source, venv, home = tmp_path / "source", tmp_path / "venv", tmp_path / "home"
+    shutil.copytree(ROOT / "ruindask", source / "ruindask", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    for step in (
+        ["init"],
+        ["add", "."],
+        ["-c", "user.name=test", "-c", "user.email=test@invalid", "commit", "-m", "."],
+    ):
+        run("git", *step, cwd=source)
+    run(newer_python() if newer else sys.executable, "-m", "venv", venv)
+    pip = venv / "bin" / "python", "-m", "pip"
+    home.mkdir()
+
+    run(*pip, "install", f"git+{source.as_uri()}")
+    assert run_main_job(venv, home, tmp_path / "from git") == expected
+
+    run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
+    run(*pip, "install", "--no-deps", "--force-reinstall", *tmp_path.glob("*.whl"))
+    (home := tmp_path / "read-only home").mkdir()
+    run("chmod", "-R", "a-w", venv, home)
+    try:
+        assert subprocess.run([*AS_A_USER, "touch", home / "probe"], capture_output=True).returncode
+        assert run_main_job(venv, home, tmp_path / "from a wheel", AS_A_USER) == expected
+    finally:
+        run("chmod", "-R", "u+w", venv, home)
+    shutil.rmtree(venv)
