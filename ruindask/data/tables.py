@@ -37,7 +37,7 @@ def _sample(columns: list[pa.ChunkedArray]) -> list[list[str]]:
 
 @dataclass(frozen=True)
 class Table:
-    #: None in a file without them.
+    #: Empty in a file without them.
     headings: list[str]
     #: Text, or numbers where the file stores them as such.
     columns: list[pa.ChunkedArray]

@@ -74,13 +74,9 @@ def describe(content: Any) -> Any:
     content = content.item() if isinstance(content, np.generic) else content
     if isinstance(content, float):
         # JSON has no infinity; and 5 and 5.0 are the same job.
-        return (
-            str(content)
-            if not math.isfinite(content)
-            else int(content)
-            if content.is_integer() and abs(content) < 2**53
-            else content
-        )
+        if not math.isfinite(content):
+            return str(content)
+        return int(content) if content.is_integer() and abs(content) < 2**53 else content
     return os.fspath(content) if isinstance(content, os.PathLike) else content
 
 

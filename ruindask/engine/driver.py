@@ -58,11 +58,13 @@ class InMemory(Destination):
     def dataset(self, lone: bool = False) -> Any:
         """With `lone`, the one scenario has no dimension."""
         described = results.variable_attributes(self.plan)
-        variables = {
+        variables: dict[str, Any] = {
             name: (("scenario", *self.plan.dimensions[name]), array, described[name])
             for name, array in self._arrays.items()
         }
-        coordinates = {name: ((along,), *rest) for name, (along, *rest) in results.coordinates(self.plan).items()}
+        coordinates: dict[str, Any] = {
+            name: ((along,), *rest) for name, (along, *rest) in results.coordinates(self.plan).items()
+        }
         if lone:
             del coordinates["scenario"]
             for own in (variables, coordinates):

@@ -23,7 +23,7 @@ from ruindask.engine.job import build
 from ruindask.engine.plan import Plan
 from ruindask.engine.runners import runner_for
 from ruindask.engine.runs import run_on, run_plan
-from ruindask.engine.schema import require_table
+from ruindask.engine.schema import given, require_table
 from ruindask.engine.sources import FILE_KEYS, describe_claims
 from ruindask.models.checks import number, numbers
 from ruindask.models.errors import InputError, RuinWarning
@@ -35,8 +35,8 @@ LAWS_COMPARED = 4
 def _file(path: str | os.PathLike[str], options: Mapping[str, Any]) -> tuple[bytes, str, Options]:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a claims file is given by its path, not {path!r}.")
-    given = require_table({key: value for key, value in options.items() if value is not None}, FILE_KEYS[1:])
-    return read_bytes(Path(path).expanduser()), os.fspath(path), Options(**given)
+    checked = Options(**require_table(given(options), FILE_KEYS[1:]))
+    return read_bytes(Path(path).expanduser()), os.fspath(path), checked
 
 
 def read_claims(
@@ -70,18 +70,18 @@ def _in_memory(claims: Any, options: Mapping[str, Any]) -> Claims:
         )
     require_table(options, ["column", "multiply", "truncation", "censoring", "basis"])
 
-    def column(given: Any) -> Any:
+    def column(name: Any) -> Any:
         try:
-            return claims[given]
+            return claims[name]
         except (KeyError, IndexError, TypeError, ValueError):
-            raise InputError(f"the claims have no column {given!r}. Give a data frame that has it.") from None
+            raise InputError(f"the claims have no column {name!r}. Give a data frame that has it.") from None
 
     factor = number("multiply", options.get("multiply", 1), above=0)
     amounts = numbers("claims", column(options["column"]) if "column" in options else claims, at_least=0)
     bounds = []
     for key in ("truncation", "censoring"):
-        given = column(options[key]) if isinstance(options.get(key), str) else options.get(key)
-        bounds.append(None if given is None else factor * per_claim(key, given, amounts)[amounts > 0])
+        bound = column(options[key]) if isinstance(options.get(key), str) else options.get(key)
+        bounds.append(None if bound is None else factor * per_claim(key, bound, amounts)[amounts > 0])
     if not amounts.any():
         raise InputError("every claim is 0, so there is nothing to fit.")
     sample, seen = observed(factor * amounts[amounts > 0], bounds[0], bounds[1], options.get("basis"))
@@ -102,10 +102,7 @@ def rank_fits(
 ) -> tuple[Ranking, dict[str, Any]]:
     """The fits, and as plain data the claims that they rest on."""
     families = [families] if isinstance(families, str) else families
-    options, is_file = (
-        {key: own for key, own in options.items() if own is not None},
-        isinstance(claims, str | os.PathLike),
-    )
+    options, is_file = given(options), isinstance(claims, str | os.PathLike)
     if counts:
         if is_file:
             claims = parse_values(*_file(claims, options))
@@ -155,7 +152,7 @@ def plan_assessment(
     path: str | os.PathLike[str], grid: Mapping[str, Any], families: Families, curves: bool, options: Mapping[str, Any]
 ) -> Plan:
     """A job with a scenario for each law. With `curves`, its capitals span what the laws require."""
-    options = {key: value for key, value in options.items() if value is not None}
+    options = given(options)
     require_table(options, [*FILE_KEYS[1:], "bootstrap", "seed", "coverage", "reinsurance", "claim_rate"])
     method = {"seed": options.pop("seed", 0)}
     terms: dict[str, Any] = {

@@ -144,7 +144,10 @@ def assembled(variables: dict[str, Any], coordinates: dict[str, Any], attributes
 
     # Xarray's constructor merges and aligns, which takes as long as a small job. Its way around that is internal.
     with contextlib.suppress(AttributeError, TypeError):
-        content = {name: xr.Variable(*own, fastpath=True) for name, own in (coordinates | variables).items()}
+        content = {
+            name: xr.Variable(d, values, own, fastpath=True)
+            for name, (d, values, own) in (coordinates | variables).items()
+        }
         indexes = {
             name: xr.indexes.PandasIndex(pd.Index(values), name, values.dtype)
             for name, (dimensions, values, _) in coordinates.items()

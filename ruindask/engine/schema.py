@@ -19,6 +19,7 @@ def _whole(value: Any) -> Any:
 
 Whole = Annotated[int, BeforeValidator(_whole)]
 Real = Annotated[float, BeforeValidator(lambda v: v.item() if isinstance(v, np.generic) else v)]
+WallTime = Annotated[str, Field(pattern=r"^(\d+-)?\d+:[0-5]\d:[0-5]\d$")]
 
 
 class Table(BaseModel):
@@ -82,7 +83,7 @@ class ClusterTable(Table):
     jobs: Whole = Field(2, ge=1, le=100_000)
     cores: Whole = Field(1, ge=1, le=1024)
     memory: str | None = None
-    walltime: str = Field("01:00:00", pattern=r"^(\d+-)?\d+:[0-5]\d:[0-5]\d$")
+    walltime: WallTime = "01:00:00"
     queue: str | None = None
     account: str | None = None
     interface: str | None = None
@@ -91,11 +92,16 @@ class ClusterTable(Table):
     python: str | None = None
     prologue: list[str] = []
     directives: list[str] = []
-    driver_walltime: str = Field("24:00:00", pattern=r"^(\d+-)?\d+:[0-5]\d:[0-5]\d$")
+    driver_walltime: WallTime = "24:00:00"
     driver_memory: str = "2GB"
 
 
 AnyTable = TypeVar("AnyTable", bound=Table)
+
+
+def given(table: Mapping[str, Any]) -> dict[str, Any]:
+    """In Python, a key whose value is None is left out."""
+    return {key: value for key, value in table.items() if value is not None}
 
 
 def require_table(content: Any, allowed: Iterable[str], required: Iterable[str] = ()) -> Mapping[str, Any]:

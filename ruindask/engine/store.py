@@ -1,4 +1,4 @@
-"""The Zarr store of a run: claiming it, laying it out, finishing it, and opening it.
+"""The Zarr store of a run: claiming it, laying it out and finishing it.
 
 The results are plain arrays. Beside them, `_ruindask/` holds the job's identity, the owner of the store, the
 progress, a receipt with checksums for each finished part (`done/`), and the counts of sampled parts (`saved/`).

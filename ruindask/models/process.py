@@ -41,10 +41,5 @@ class RiskProcess(Value):
         """Expected losses in a unit of time. It is 1 where the model has no time scale and needs none."""
         return 1 / self.waiting.mean if self.waiting is not None else self.claim_rate or 1.0
 
-    @property
-    def is_classical(self) -> bool:
-        """Whether this is the Cramér–Lundberg model: Poisson arrivals and no interest."""
-        return self.waiting is None and not self.interest
-
     def premium_rate(self, loading: Floats) -> Floats:
         return (1 + loading) * self.arrival_rate * self.claims.mean

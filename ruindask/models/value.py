@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from ruindask.models.checks import number
 
 Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
 EPSILON = float(np.finfo(float).eps)
 #: Probabilities below this are not told from zero.

@@ -1,1 +1,1 @@
-"""Tables and plots of results."""
+"""Tables, exports, plots and the HTML report."""

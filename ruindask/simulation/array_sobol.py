@@ -1,5 +1,7 @@
 """Ultimate ruin by Array-RQMC (L'Ecuyer, Lécot and Tuffin 2008)."""
 
+from functools import reduce
+
 import numpy as np
 
 from ruindask.simulation.sampling import power_of_two_below
@@ -46,4 +48,4 @@ class ArraySobol(LadderSobol):
         low, high = map(int, span.view(np.int64) >> shift)
         rest = table, chains, self.orders, buckets_of(capital), Rungs(shift, low, high - low + 1)
         nets = (array_net(self.settings.seed, replicate, first) for first in range(start, stop, chains))
-        return sum(count_ranked_sums_within(net, *rest) for net in nets)
+        return reduce(np.add, (count_ranked_sums_within(net, *rest) for net in nets))

@@ -157,9 +157,8 @@ class Simulation(Method[Model]):
         agree. What the sample may have missed is added to it.
         """
         means = totals / points.reshape(-1, *[1] * (totals.ndim - 1))
-        return means.mean(axis=0), self.sampling_error(means.std(axis=0, ddof=1)) + self.unseen_probability(
-            points
-        ) + bias
+        error = self.sampling_error(means.std(axis=0, ddof=1)) + self.unseen_probability(points) + bias
+        return means.mean(axis=0), error
 
 
 def exceeding(histogram: np.ndarray) -> np.ndarray:

@@ -12,9 +12,9 @@ from ruindask.models.discrete_time import DiscreteProcess, MarkovChain
 from ruindask.models.families import Uniform
 from ruindask.models.value import Floats
 from ruindask.simulation.sampling import Simulation, exceeding
-from ruindask.solvers.aggregate import AggregateMethod, amount_within, rough_quantiles
+from ruindask.solvers.aggregate import AggregateMethod, rough_quantiles
 from ruindask.solvers.inverse import crossing
-from ruindask.solvers.method import Values, probability_within, with_interval
+from ruindask.solvers.method import Values, amount_within, probability_within, with_interval
 
 if TYPE_CHECKING:
     from ruindask.simulation.kernels.shared import Net

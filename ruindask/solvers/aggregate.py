@@ -20,7 +20,7 @@ from ruindask.solvers.meshes import (
     interpolate,
     over_meshes,
 )
-from ruindask.solvers.method import Grid, Method, Settings, Solver, Values, error_of, probability_within, with_interval
+from ruindask.solvers.method import Grid, Method, Settings, Solver, Values, amount_within, error_of, probability_within
 from ruindask.solvers.totals import Compounding, atom_tails, by_fft, by_panjer, common_span, panjer_terms
 
 MOST_CELLS, MOST_NODES = 2**20, 2**21
@@ -248,10 +248,6 @@ class Fft(Solver[AggregateLoss], AggregateMethod):
     def solve(self) -> Values:
         values = self.risk_measures(self.grid["level"]) if "level" in self.grid else {}
         return values | (self.distribution(self.grid["amount"]) if "amount" in self.grid else {})
-
-
-def amount_within(name: str, value: Floats, error: Floats) -> Values:
-    return with_interval(name, np.maximum(value, 0), np.maximum(value - error, 0), np.maximum(value + error, 0))
 
 
 class Panjer(Fft):

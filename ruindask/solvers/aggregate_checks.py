@@ -4,9 +4,9 @@ import numpy as np
 
 from ruindask.models.aggregate import AggregateLoss, Line
 from ruindask.models.value import Floats
-from ruindask.solvers.aggregate import Fft, amount_within, first_cells
+from ruindask.solvers.aggregate import Fft, first_cells
 from ruindask.solvers.cells import Cells
-from ruindask.solvers.method import Answer, Solver, Summary, Values, error_of
+from ruindask.solvers.method import Answer, Solver, Summary, Values, amount_within, error_of
 
 
 class _Capped:

@@ -178,6 +178,11 @@ def probability_within(name: str, value: Floats, error: Floats | float) -> Value
     )
 
 
+def amount_within(name: str, value: Floats, error: Floats) -> Values:
+    """`value` ± `error`, kept at or above 0."""
+    return with_interval(name, np.maximum(value, 0), np.maximum(value - error, 0), np.maximum(value + error, 0))
+
+
 def error_of(values: Values, name: str) -> Floats:
     """The distance from each value to the farther end of its interval; 0 where all three are infinite."""
     value, lower, upper = values[name], values[f"{name}_lower"], values[f"{name}_upper"]

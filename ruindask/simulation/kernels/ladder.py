@@ -35,7 +35,7 @@ class Rungs(NamedTuple):
 
     shift: int
     first: int
-    count: int
+    size: int
 
 
 @kernel
@@ -113,7 +113,8 @@ def count_sums_within(
 
 @kernel
 def _rung(rungs: Rungs, value: float) -> np.uint64:
-    return uint64(min(max((np.float64(value).view(np.int64) >> rungs.shift) - rungs.first, 0), rungs.count - 1))
+    rung = int(np.float64(value).view(np.int64) >> rungs.shift) - rungs.first
+    return uint64(min(max(rung, 0), rungs.size - 1))
 
 
 @kernel
@@ -128,7 +129,7 @@ def count_ranked_sums_within(
     sums, heights = np.zeros(chains), np.empty(TILE)
     words, scratch = np.empty(TILE, np.uint32), np.empty(TILE, np.uint32)
     by_low_bits, by_high_bits = np.empty(TILE, np.uint32), np.empty(max(chains // TILE, 1), np.uint32)
-    next_rank, tally = np.zeros(rungs.count, np.uint32), np.zeros(rungs.count, np.uint32)
+    next_rank, tally = np.zeros(rungs.size, np.uint32), np.zeros(rungs.size, np.uint32)
     alive, lowest = chains, 0
     for order in range(orders):
         directions = scramble(net.directions, random_bits(net.key, order))[0]
@@ -154,12 +155,12 @@ def count_ranked_sums_within(
                 sums[kept] = heights[i]
                 tally[scratch[i]] += within
                 kept += within
-        alive, below = np.int64(kept), 0
+        alive, below = int(np.int64(kept)), 0
         if alive == 0:
             break
         while tally[lowest] == 0:
             lowest += 1
-        for rung in range(lowest, rungs.count):
+        for rung in range(lowest, rungs.size):
             next_rank[rung], below, tally[rung] = below, below + tally[rung], 0
             if below == alive:
                 break

@@ -133,7 +133,7 @@ def invert(table: Table, words: np.ndarray, count: int, scratch: np.ndarray, amo
         # The rest of the mantissa, as a float in [1, 2).
         amounts[i] = uint64(((bits << uint64(12 + CELL_BITS)) >> uint64(12)) | uint64(1023 << 52)).view(np.float64)
     for lot in range(count // WIDTH):
-        evaluate_cubics(cells, scratch, amounts, lot * WIDTH)
+        evaluate_cubics(cells, scratch, amounts, lot * WIDTH)  # type: ignore[call-arg]
     for i in range(count - count % WIDTH, count):
         at, t = np.int64(scratch[i]), amounts[i]
         amounts[i] = cells[at] + t * (cells[at + 1] + t * (cells[at + 2] + t * cells[at + 3]))
