@@ -130,8 +130,8 @@ def progress_of(store):
         return {"share": 0.0}
 
 
-def long_job(samples=2**21, name="long", extra=""):
-    """One scenario of many blocks. At the default size it takes several seconds."""
+def long_job(samples=2**22, name="long", extra=""):
+    """One scenario of many blocks. At the default size it takes some ten seconds."""
     return f"""
         [[scenario]]
         name = {json.dumps(name)}

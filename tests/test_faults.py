@@ -12,7 +12,7 @@ from support import assert_same_results, command, finished, long_job, progress_o
 import ruindask as rd
 import ruindask.report.tables  # so that `status` answers at once
 
-JOB = long_job(2**20)
+JOB = long_job()
 pytestmark = pytest.mark.filterwarnings("ignore::ruindask.RuinWarning")
 
 
@@ -41,10 +41,15 @@ def saved_blocks(here):
 def test_a_run_reports_listens_on_loopback_only_and_survives_a_killed_worker(job, here, undisturbed):
     with started("run", job, "--workers", 2) as process:
         wait_for(lambda: len(saved_blocks(here)) >= 18 and progress_of("long.zarr").get("widest"))
-        status, driver = command("status", "long.zarr").out, psutil.Process(process.pid)
-        sockets = [socket for member in (driver, *workers_of(process)) for socket in member.net_connections()]
+        driver, (doomed, survivor) = psutil.Process(process.pid), workers_of(process)
+        # However fast the machine, the run must not end while it is looked at.
+        doomed.suspend()
+        survivor.suspend()
+        status = command("status", "long.zarr").out
+        sockets = [socket for member in (driver, doomed, survivor) for socket in member.net_connections()]
         assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
-        workers_of(process)[0].kill()
+        doomed.kill()
+        survivor.resume()
         out, err = process.communicate(timeout=200)
     assert process.returncode == 0, err
     assert re.search(r"running.*done: +\d.*rate: .*a minute.*time left: +\d.*widest interval: +\d", status, re.S)

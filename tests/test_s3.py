@@ -10,7 +10,7 @@ import ruindask as rd
 from ruindask.engine.files import Folder
 
 pytestmark = pytest.mark.s3
-JOB = long_job(2**20)
+JOB = long_job()
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -99,7 +99,7 @@ def worker_jobs(*options):
 
 
 def test_a_submitted_run_survives_a_cancelled_worker_and_gives_the_same_bits(folder):
-    job = long_job(2**23).replace(f"block_size = {2**21}", "")
+    job = long_job(2**24).replace(f"block_size = {2**22}", "")
     (folder / "job.toml").write_text(f'{job}\n[cluster]\ntype = "slurm"\njobs = 2\n')
     submitted = finished("submit", "job.toml", "--out", "out.zarr")
     assert submitted.code == 0, submitted.err
@@ -121,7 +121,7 @@ def test_a_submitted_run_survives_a_cancelled_worker_and_gives_the_same_bits(fol
 
 
 def test_workers_that_reach_their_wall_time_are_replaced(folder):
-    job = long_job(2**22).replace(f"block_size = {2**20}", "")
+    job = long_job(2**23).replace(f"block_size = {2**21}", "")
     (folder / "job.toml").write_text(f'{job}\n[cluster]\njobs = 1\nwalltime = "00:00:10"\ntls = false\n')
     result = finished("run", "job.toml")
     assert result.code == 0, result.err

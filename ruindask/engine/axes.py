@@ -36,3 +36,8 @@ def axis(name: str, given: Any) -> Floats:
         if name == "horizon" and "not inf" in str(error):
             raise InputError("a horizon must be finite. Leave horizon out for ultimate ruin.") from None
         raise
+
+
+def ascending(values: Floats) -> Floats:
+    """The distinct values in order, as methods take them: the same array if it is so already."""
+    return values if values.size < 2 or (values[1:] > values[:-1]).all() else np.unique(values)

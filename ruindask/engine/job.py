@@ -6,6 +6,7 @@ import tomllib
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,10 +49,15 @@ class Job:
     file_hashes: dict[str, str]
     #: A summary of each column of claims, with its fits.
     data: list[dict[str, Any]]
-    #: Equal for jobs that give the same results from the same claims files.
-    identity: str
     #: What reading and fitting warned of.
     warnings: list[str]
+
+    @cached_property
+    def identity(self) -> str:
+        """Equal for jobs that give the same results from the same claims files."""
+        # Fits are left out since their last bits may differ between machines; block sizes change nothing.
+        kind, scenarios, method = (self.resolved[key] for key in ("kind", "scenario", "method"))
+        return digest([kind, scenarios, dict(self.request.grid), method | {"block_size": None}, self.request.extras])
 
 
 def load(source: JobSource) -> Job:
@@ -100,9 +106,7 @@ def build(content: Mapping[str, Any], builder: Builder) -> Job:
     method = describe(request.settings.parameters | {"check": request.check})
     resolved = {"kind": kind_name, "scenario": describe(tables), "grid": describe(_without_none(content["grid"]))}
     resolved |= {"method": method, "extras": list(request.extras), "fits": laws}
-    # Fits are left out since their last bits may differ between machines, and block sizes since they change nothing.
-    same = [kind_name, resolved["scenario"], dict(request.grid), method | {"block_size": None}, request.extras]
-    return Job(kind, scenarios, swept, request, cluster, resolved, hashes, data, digest(same), builder.warnings)
+    return Job(kind, scenarios, swept, request, cluster, resolved, hashes, data, builder.warnings)
 
 
 def _request(content: Mapping[str, Any], kind: Kind) -> Request:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ruindask.engine import limits
+from ruindask.engine.axes import ascending
 from ruindask.engine.bootstrap import band_calculations
 from ruindask.engine.job import Job
 from ruindask.engine.kinds.kind import Calculation, Dimensions
@@ -64,7 +65,7 @@ class Cut:
         used = dict.fromkeys(axis for dimensions in calculation.variables.values() for axis in dimensions)
         self.axes = {axis: axes[axis] for axis in used}
         self.sizes = {axis: values.size for axis, values in self.axes.items()}
-        ascending = {axis: np.unique(values) for axis, values in self.axes.items()}
+        whole = {axis: ascending(values) for axis, values in self.axes.items()}
         splittable: set[str] = set()
         #: What the intervals mean, for each method that runs.
         self.intervals: dict[str, str] = {}
@@ -72,7 +73,7 @@ class Cut:
         self.sampled = False
         costs = np.empty((scenarios, 3))
         for index in range(scenarios):
-            method = calculation.method(index, ascending)
+            method = calculation.method(index, whole)
             self.intervals[method.name] = method.interval
             self.sampled |= method.sampled
             if check := method.companion:
@@ -90,7 +91,7 @@ class Cut:
             # Small loadings and large amounts cost the most.
             dearest = {
                 axis: values[: self.sizes[axis]] if axis in ("loading", "premium_rate") else values[-self.sizes[axis] :]
-                for axis, values in ascending.items()
+                for axis, values in whole.items()
             }
             for index in range(scenarios):
                 method = calculation.method(index, dearest)
@@ -125,9 +126,10 @@ class Cut:
         grid: dict[str, Floats] = {}
         for axis, index in indices.items():
             piece[axis] = slice(index * self.sizes[axis], min((index + 1) * self.sizes[axis], self.axes[axis].size))
-            grid[axis], inverse = np.unique(self.axes[axis][piece[axis]], return_inverse=True)
-            if not np.array_equal(inverse, np.arange(inverse.size)):
-                positions[axis] = inverse
+            values = self.axes[axis][piece[axis]]
+            grid[axis] = ascending(values)
+            if grid[axis] is not values:
+                positions[axis] = grid[axis].searchsorted(values)
         # A variable that lacks an axis is the same in every piece of it, and the first piece writes it.
         variables = {
             name: dimensions

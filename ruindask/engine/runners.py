@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import dask.base
-import dask.core
 import dask.system
 import dask.threaded
 
@@ -130,11 +129,19 @@ class ClientRunner(Runner):
         self._futures.clear()
 
 
+def _in_order(nodes: dict[Hashable, Any], keys: list[Hashable]) -> list[Any]:
+    """A graph lists each task after its inputs, so it needs none of the time that Dask spends on ordering."""
+    results: dict[Hashable, Any] = {}
+    for key, node in nodes.items():
+        results[key] = node(results)
+    return [results[key] for key in keys]
+
+
 def runner_for(client: Any, plan: Plan) -> Runner:
     """A runner on the client given, else on Dask's current scheduler."""
     if client is None:
         # Threads only slow down work that is over in a moment.
-        get = dask.base.get_scheduler() or (dask.core.get if plan.seconds.sum() < BRIEF_SECONDS else dask.threaded.get)
+        get = dask.base.get_scheduler() or (_in_order if plan.seconds.sum() < BRIEF_SECONDS else dask.threaded.get)
         client = getattr(get, "__self__", None)
         if not hasattr(client, "scheduler_info"):
             return LocalRunner(get)

@@ -1,6 +1,7 @@
 """The checks on numbers that every layer shares."""
 
 import math
+import operator
 from numbers import Real
 
 import numpy as np
@@ -28,10 +29,10 @@ def number(
     if not math.isfinite(result) and not (infinite and result == math.inf):
         raise InputError(f"{name} must be a finite number, not {result}.")
     bounds = [
-        ("above", above, np.greater),
-        ("at least", at_least, np.greater_equal),
-        ("below", below, np.less),
-        ("at most", at_most, np.less_equal),
+        ("above", above, operator.gt),
+        ("at least", at_least, operator.ge),
+        ("below", below, operator.lt),
+        ("at most", at_most, operator.le),
     ]
     if not all(bound is None or holds(result, bound) for _, bound, holds in bounds):
         rule = " and ".join(f"{words} {bound:g}" for words, bound, _ in bounds if bound is not None)

@@ -16,6 +16,8 @@ NODES = 16
 MOST_VARIATION = 20.0
 # A function that is noisier than rounding never settles; its panels stop halving at this many.
 MOST_SPLITS = 20_000
+# Up to this many points, neither a table nor a loop of calls pays.
+FEW_POINTS = 32
 
 
 @cache
@@ -43,8 +45,8 @@ def _transforms(nodes: int) -> tuple[Floats, dict[float, Floats]]:
     to_powers = np.zeros((nodes, nodes))
     for degree in range(nodes):
         to_powers[: degree + 1, degree] = legendre.leg2poly([0] * degree + [1])
-    power, degree = np.ogrid[:nodes, :nodes]
-    means = {side: _times(np.triu(side ** (degree - power)) / (degree + 1), to_powers) for side in (-1.0, 1.0)}
+    row, column = np.ogrid[:nodes, :nodes]
+    means = {side: _times(np.triu(side ** (column - row)) / (column + 1), to_powers) for side in (-1.0, 1.0)}
     return np.linalg.inv(legendre.legvander(points, nodes - 1)).astype(float), means | {0.0: to_powers}
 
 
@@ -54,8 +56,7 @@ def _times(matrix: Floats, columns: Floats) -> Floats:
 
 
 def _polynomials(coefficients: Floats, t: Floats) -> Floats:
-    if t.size <= 32:
-        # For a few points, the number of calls is all the cost.
+    if t.size <= FEW_POINTS:
         return (coefficients[::-1].T * t[..., None] ** np.arange(len(coefficients) - 1, -1, -1.0)).sum(axis=-1)
     value = coefficients[-1].copy()
     for coefficient in coefficients[-2::-1]:
@@ -121,8 +122,10 @@ class Panels:
 
     def _powers(self, panel: np.ndarray, side: float) -> Floats:
         """The coefficients that `_transforms` names by `side`, one column for each of these panels."""
+        to_legendre, to_powers = _transforms(len(self._values))
+        if panel.ndim == 1 and panel.size <= FEW_POINTS:
+            return _times(to_powers[side], _times(to_legendre, self._values[:, panel]))
         if side not in self._tables:
-            to_legendre, to_powers = _transforms(len(self._values))
             self._tables[side] = _times(to_powers[side], _times(to_legendre, self._values))
         return self._tables[side][:, panel]
 

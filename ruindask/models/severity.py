@@ -210,7 +210,9 @@ class Severity(Value, ABC):
 
     def _power_integral(self, order: float) -> Panels:
         """The panels of order · x^(order−1) · P(X > x), whose integrals are the limited moments."""
-        ladder = self.typical_amount * 2.0 ** np.arange(-60 / min(order, 1), 200 / max(order / 4, 1))
+        # A tail rarely resolves on panels that double, so those start halved.
+        powers = np.concatenate([np.arange(-60 / min(order, 1), 0), np.arange(0, 199 / max(order / 4, 1), 0.5)])
+        ladder = self.typical_amount * 2.0**powers
         breakpoints = self.breakpoints
         edges = np.union1d(np.append(0.0, ladder), breakpoints)
         edges = edges[: np.count_nonzero(self.survival(edges) > NEGLIGIBLE * 1e-5) + 1]

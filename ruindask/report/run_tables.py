@@ -55,7 +55,7 @@ def status_table(status: dict[str, Any]) -> Iterator[Block]:
     }
     pairs = {"state": words.get(state, state), "done": f"{int(1000 * status['share']) / 10:.1f}%"}
     if status.get("rate"):
-        pairs["rate"] = f"{6000 * status['rate']:,.3g}% a minute"
+        pairs["rate"] = f"{numbers.rounded(6000 * status['rate'])}% a minute"
     if state != "complete":
         left = status.get("seconds_left")
         pairs["time left"] = "not yet known" if left is None else numbers.duration(left)

@@ -84,7 +84,7 @@ def extrapolated(levels: Iterable[Estimate]) -> Iterator[Extrapolation]:
             yield Extrapolation(recent[-1], error, 2 * fine.noise, np.abs(recent[-1] - fine.value))
 
 
-def extrapolating(levels: Refine) -> Refine:
+def extrapolating(levels: Callable[[float, np.ndarray], Iterable[Estimate]]) -> Refine:
     return lambda top, chosen: extrapolated(levels(top, chosen))
 
 

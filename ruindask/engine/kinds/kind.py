@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ruindask.engine.axes import ascending
 from ruindask.engine.builder import Builder
 from ruindask.solvers.method import Answer, Grid, Method, Settings, Solver, Summary, Values
 
@@ -29,7 +30,7 @@ class Request:
 
     @cached_property
     def ascending(self) -> Grid:
-        return {name: np.unique(values) for name, values in self.grid.items()}
+        return {name: ascending(values) for name, values in self.grid.items()}
 
 
 @dataclass(frozen=True)
