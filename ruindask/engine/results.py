@@ -149,7 +149,7 @@ def assembled(variables: dict[str, Any], coordinates: dict[str, Any], attributes
             for name, (d, values, own) in (coordinates | variables).items()
         }
         indexes = {
-            name: xr.indexes.PandasIndex(pd.Index(values), name, values.dtype)
+            name: xr.indexes.PandasIndex(pd.Index(values, name=name), name, values.dtype, fastpath=True)
             for name, (dimensions, values, _) in coordinates.items()
             if dimensions == (name,)
         }

@@ -219,7 +219,9 @@ class Severity(Value, ABC):
         if edges.size < 2:
             edges = np.array([0.0, ladder[0]])
         decay = self.tail_index - order + 1 if self.survival(edges[-1]) > 0 else math.inf
-        return Panels(lambda x: order * x ** (order - 1) * self.survival(x), edges, decay)
+        return Panels(
+            self.survival if order == 1 else lambda x: order * x ** (order - 1) * self.survival(x), edges, decay
+        )
 
     def _first_reaching(self, rising: Callable[[Floats], Floats], level: Floats) -> Floats:
         """The least x at which a rising function reaches each level."""

@@ -22,7 +22,8 @@ def renewal_series(kernel: Floats) -> Floats:
     """The coefficients of 1 / (1 − kernel), as many as the kernel has, by Newton's doubling."""
     # The first few come from a triangular system, whose band repeats one column.
     band = np.empty((min(kernel.size, SUBSTITUTED),) * 2)
-    unit = np.eye(1, len(band))[0]
+    unit = np.zeros(len(band))
+    unit[0] = 1
     band[:] = unit - kernel[: len(band)]
     series = blas.dtbsv(len(band) - 1, band.T, unit, lower=1)
     while series.size < kernel.size:

@@ -54,12 +54,15 @@ def _equations(claims: Severity, rate: float, deficit: float, top: float) -> Ite
     yield from map(integrated, doubling(16 * first, MOST_CELLS))
 
 
-def _levels(claims: Severity, loading: float, deficit: float, capital: Floats, top: float) -> Iterator[Estimate]:
+def _levels(
+    claims: Severity, loading: float, deficit: float, capital: Floats, excess: Floats, top: float
+) -> Iterator[Estimate]:
     """On each mesh, solve for the cell averages of exp(rate u) ψ(u), and read them at the capitals.
 
-    Averages conserve mass, so the solution stays right where cells are far wider than the claims.
+    Averages conserve mass, so the solution stays right where cells are far wider than the claims. `excess` is the
+    stop-loss premium at each capital.
     """
-    scale, excess = 1 / ((1 + loading) * claims.mean), claims.stop_loss(capital)
+    scale = 1 / ((1 + loading) * claims.mean)
     # One ladder height alone can ruin. Where that is likely enough, ψ has no digits to lose and needs no tilt.
     rate = 0.0 if scale * excess.min() > 1e-3 else float(capped_coefficient(claims, np.array([loading]), top)[0])
     # Atoms put kinks in ψ. They all sit in two terms that are known exactly, and only the rest is interpolated.
@@ -104,9 +107,10 @@ class Volterra(Solver[RiskProcess]):
         # Below this, ψ is its value at 0 to rounding.
         positive = capital > EPSILON * claims.mean
         amounts = capital[positive]
+        excess = claims.stop_loss(amounts)
 
         def refine(top: float, chosen: np.ndarray) -> Iterator[Extrapolation]:
-            return extrapolated(_levels(claims, loading, deficit, amounts[chosen], top))
+            return extrapolated(_levels(claims, loading, deficit, amounts[chosen], excess[chosen], top))
 
         at_zero = rho * claims.stop_loss(deficit) / claims.mean if deficit else rho
         value, error = np.full(capital.size, at_zero), np.full(capital.size, (64 if deficit else 2) * EPSILON * at_zero)
