@@ -87,7 +87,8 @@ class ClientRunner(Runner):
     def submit(self, graph: Graph) -> None:
         keys = [*graph.blocks, graph.key]
         with self._connected():
-            futures = self.client.get(graph.nodes, keys, sync=False, priority=10 if graph.urgent else 0)
+            # By default a minute's graphs share their turn, and the end of an old one waits for every new one.
+            futures = self.client.get(graph.nodes, keys, sync=False, priority=10 * graph.urgent, fifo_timeout=0)
         graph.nodes = {}
         self.load += len(keys)
         for future in futures:
