@@ -59,17 +59,37 @@ def matches(cells: pa.Array, pattern: str) -> np.ndarray:
     return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
 
 
-def _plainly(cells: pa.Array) -> Floats | None:
-    """The fast way, for cells that are all bare numbers with a decimal point."""
+def joined(cells: pa.Array) -> bytes:
+    """The bytes of all cells. One search of them spares most columns a look at each cell."""
+    _, offsets, content = cells.buffers()
+    if not len(cells) or not content:
+        return b""
+    ends = np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
+    return content[ends[0] : ends[-1]].to_pybytes()
+
+
+def _with_points(cells: pa.Array) -> pa.Array:
+    """The cells with a point for each comma."""
+    valid, offsets, content = cells.buffers()
+    content = pa.py_buffer(content.to_pybytes().replace(b",", b"."))
+    return pa.Array.from_buffers(pa.string(), len(cells), [valid, offsets, content], offset=cells.offset)
+
+
+def _plainly(cells: pa.Array, mark: str) -> Floats | None:
+    """The fast way, for cells that are all bare numbers."""
+    content = joined(cells)
+    # Arrow is slow to refuse.
+    if not content or content.translate(None, f"0123456789eE+-{mark}".encode()):
+        return None
     with contextlib.suppress(pa.ArrowInvalid):
-        values = pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
+        values = pc.cast(cells if mark == "." else _with_points(cells), pa.float64()).to_numpy(zero_copy_only=False)
         return values if np.isfinite(values).all() else None
     return None
 
 
 def _tidied(cells: pa.Array, currency: str) -> pa.Array:
     cells = pc.replace_substring(cells, currency, "", max_replacements=1) if currency else cells
-    if not pc.all(pc.string_is_ascii(cells)).as_py():
+    if not joined(cells).isascii():
         cells = pa.array([cell.translate(PLAIN_CHARACTERS) for cell in cells.to_pylist()], pa.string())
         cells = pc.replace_substring(cells, currency, "", max_replacements=1) if currency else cells
     return pc.ascii_trim(cells, ' \t\r\n"\0')
@@ -78,15 +98,19 @@ def _tidied(cells: pa.Array, currency: str) -> pa.Array:
 def _values(cells: pa.Array, mark: str) -> Floats:
     """Tidied cells under one decimal mark; NaN where a cell is no number."""
     values, valid = np.full(len(cells), np.nan), matches(cells, FORMS[mark])
-    cells = cells.filter(valid)
-    # In "12,-" the dash stands for no cents.
-    negative = matches(cells, r"^[-(]|[0-9] *-$")
-    digits = bare = pc.ascii_trim(cells, "+-() ")
+    cells = cells if valid.all() else cells.filter(valid)
+    content, sign = joined(cells), np.ones(len(cells))
+    if any(character in content for character in b"+-("):
+        # In "12,-" the dash stands for no cents.
+        sign[matches(cells, r"^[-(]|[0-9] *-$")] = -1
+        cells = pc.ascii_trim(cells, "+-() ")
+    digits = cells
     for group in (MARKS[mark], " ", "'"):
-        digits = pc.replace_substring(digits, group, "")
-    if mark == ",":
-        digits = pc.if_else(matches(bare, SCIENTIFIC), bare, pc.replace_substring(digits, ",", "."))
-    values[valid] = np.where(negative, -1, 1) * pc.cast(digits, pa.float64()).to_numpy(zero_copy_only=False)
+        digits = pc.replace_substring(digits, group, "") if group.encode() in content else digits
+    if mark == "," and content:
+        digits = _with_points(digits)
+        digits = pc.if_else(matches(cells, SCIENTIFIC), cells, digits) if b"e" in content.lower() else digits
+    values[valid] = sign * pc.cast(digits, pa.float64()).to_numpy(zero_copy_only=False)
     return values
 
 
@@ -139,6 +163,6 @@ class AmountReader:
             return pc.cast(self.column, pa.float64(), safe=False).to_numpy().copy()
         mark, values = decimal or self._mark(commas_separate, elsewhere), np.empty(len(self.column))
         for start, cells in self._lots():
-            plain = _plainly(cells) if mark == "." else None
+            plain = _plainly(cells, mark)
             values[start : start + len(cells)] = _values(self._tidy(cells), mark) if plain is None else plain
         return values

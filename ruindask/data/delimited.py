@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ruindask.data.amounts import is_amount
+from ruindask.data.amounts import is_amount, joined
 from ruindask.models.errors import InputError
 
 SPACES, ONE_COLUMN = " ", "\x1f"
@@ -171,7 +171,7 @@ def _split(content: bytes, separator: str, width: int) -> tuple[list[pa.ChunkedA
 
 def _require_closed_quotes(columns: list[pa.ChunkedArray], separator: str, width: int) -> None:
     """A stray quote would swallow the rows after it."""
-    for column in columns:
+    for column in (own for own in columns if any(b"\n" in joined(chunk) for chunk in own.chunks)):
         for row in np.flatnonzero(pc.match_substring(column, "\n").to_numpy()):
             later = column[int(row)].as_py().split("\n")[1:]
             if any(len(cells := line.split(separator)) == width and any(map(is_amount, cells)) for line in later):

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ruindask.data.amounts import MISSING, AmountReader, is_amount, is_missing, matches
+from ruindask.data.amounts import MISSING, AmountReader, is_amount, is_missing, joined, matches
 from ruindask.data.delimited import RULE, SPACES
 from ruindask.data.tables import FAILURE, Table, plain_name
 from ruindask.models.errors import InputError
@@ -86,10 +86,11 @@ def require_unshifted(table: Table, rows: np.ndarray) -> int:
     return int(short.sum()) if 20 * short.sum() < rows.sum() else 0
 
 
-def _has_letters(column: pa.ChunkedArray) -> bool:
-    """A quick look at the bytes spares most columns the search for a label."""
-    buffers = (chunk.buffers()[2] for chunk in column.chunks if pa.types.is_string(column.type))
-    return any(buffer and np.frombuffer(buffer, np.uint8).max() >= ord("A") for buffer in buffers)
+def _may_hold_labels(column: pa.ChunkedArray) -> bool:
+    if not pa.types.is_string(column.type):
+        return False
+    lettered = [own for own in map(joined, column.chunks) if own and np.frombuffer(own, np.uint8).max() >= ord("A")]
+    return bool(matches(pa.array(lettered, pa.large_string()), f"(?i){TOTAL_WORDS}").any())
 
 
 def find_totals(table: Table, index: int, amounts: Floats, bare: bool) -> np.ndarray:
@@ -101,7 +102,7 @@ def find_totals(table: Table, index: int, amounts: Floats, bare: bool) -> np.nda
     sums = np.append(0.0, np.cumsum(amounts[read]))
     labelled = np.zeros(amounts.size, bool)
     for other, column in enumerate(table.columns):
-        if other != index and _has_letters(column):
+        if other != index and _may_hold_labels(column):
             labelled |= matches(column, TOTAL)
     totals: list[int] = []
     since, subtotals = 0, 0.0
