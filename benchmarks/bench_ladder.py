@@ -32,16 +32,16 @@ def vectorised(heights, replicates, samples=SAMPLES):
     return 1.1 ** -np.arange(1, ORDERS + 2) @ -np.diff(within, axis=0, prepend=1, append=0)
 
 
-def compare(severity, heights, replicates):
-    """The vectorised code's time is linear in the replicates, and is scaled up from this many."""
-    ours, found = cpu_seconds(lambda: rd.run(sobol_job(severity, SAMPLES)))
-    theirs, psi = cpu_seconds(lambda: vectorised(heights, replicates), repeats=1)
-    theirs *= REPLICATES / replicates
-    assert np.abs(found.psi.values[0, 0] - psi).max() < 1e-3
-    print(f"{severity['family']}: rd.run {ours:.2f} s, vectorised {theirs:.1f} s, ratio 1/{theirs / ours:.0f}")
-    many = sobol_job(severity, SAMPLES)
+def compare(severity, heights, samples):
+    """By turns, so that a busy machine slows all alike. The vectorised code's time is scaled up from `samples`."""
+    few, many = sobol_job(severity, SAMPLES), sobol_job(severity, SAMPLES)
     many["grid"]["capital"] = np.linspace(CAPITALS[0], CAPITALS[-1], 1000)
-    print(f"  1,000 capitals take {cpu_seconds(lambda: rd.run(many))[0] / ours:.1f} times as long as 8")
+    assert np.abs(rd.run(few).psi.values[0, 0] - vectorised(heights, 1, 2**16)).max() < 2e-3
+    works = partial(rd.run, few), partial(rd.run, many), partial(vectorised, heights, 1, samples)
+    ours, wide, theirs = np.median([[cpu_seconds(work, 1)[0] for work in works] for _ in range(15)], axis=0)
+    theirs *= REPLICATES * SAMPLES / samples
+    print(f"{severity['family']}: rd.run {ours:.2f} s, vectorised {theirs:.1f} s, {theirs / ours:.0f} times as long")
+    print(f"  1,000 capitals take {wide / ours:.1f} times as long as 8")
 
 
 def squared_error_times_seconds(method, seeds=20):
@@ -56,7 +56,7 @@ def squared_error_times_seconds(method, seeds=20):
 
 
 if __name__ == "__main__":
-    compare(LOMAX, lomax_heights, 16)
-    compare(WEIBULL, weibull_heights, 1)
+    compare(LOMAX, lomax_heights, SAMPLES)
+    compare(WEIBULL, weibull_heights, SAMPLES // 16)
     *each, overall = squared_error_times_seconds("sobol") / squared_error_times_seconds("array_sobol")
     print(f"squared error × CPU time, sobol over array_sobol: {overall:.0f}; by loading {np.round(each)}")

@@ -28,6 +28,8 @@ from ruindask.solvers.compiled import kernel
 
 # Up to this many capitals, a vectorised pass for each beats a bucket for each point.
 FEW_CAPITALS = 16
+# A point with one sum is so little work that only long tiles hide what each order costs to start.
+LONG_TILE = 4 * TILE
 
 
 class Rungs(NamedTuple):
@@ -86,10 +88,14 @@ def count_sums_within(
 ) -> np.ndarray:
     """For each order k and capital u, the number of points whose k-th partial sum is at most u."""
     counts, largest = _new_counts(orders, buckets), buckets.edges[-2]
-    points, words, scratch = np.empty(TILE, np.uint32), np.empty(TILE, np.uint32), np.empty(TILE, np.uint32)
-    heights, sums, kept = np.empty(TILE), np.empty(TILE), np.empty(TILE, np.bool_)
+    points, words, scratch = (
+        np.empty(LONG_TILE, np.uint32),
+        np.empty(LONG_TILE, np.uint32),
+        np.empty(LONG_TILE, np.uint32),
+    )
+    heights, sums, kept = np.empty(LONG_TILE), np.empty(LONG_TILE), np.empty(LONG_TILE, np.bool_)
     mirror = np.uint32(0xFFFFFFFF if table.centre else 0)
-    for tile in range(start // TILE, (stop + TILE - 1) // TILE):
+    for tile in range(start // LONG_TILE, (stop + LONG_TILE - 1) // LONG_TILE):
         alive, first = open_tile(tile, start, stop, points), 0
         sums[:] = 0.0
         for order in range(orders):
@@ -103,7 +109,7 @@ def count_sums_within(
             first, within = _count(sums, alive, buckets, first, scratch, counts[order])
             if within == 0:
                 break
-            if 5 * within < 4 * alive:
+            if 4 * within < 3 * alive:
                 for i in range(uint64(alive)):
                     kept[i] = sums[i] <= largest
                 keep(points, kept, alive)

@@ -85,8 +85,11 @@ def scramble(directions: np.ndarray, key: np.uint64) -> np.ndarray:
 
 @kernel
 def open_tile(tile: int, start: int, stop: int, points: np.ndarray) -> int:
-    """List the positions in a tile of its points from `start` to `stop`, and return their number."""
-    first, last = max(start - tile * TILE, 0), min(stop - tile * TILE, TILE)
+    """List the positions in a tile of its points from `start` to `stop`, and return their number.
+
+    A tile is as long as `points`, a power of two.
+    """
+    first, last = max(start - tile * points.size, 0), min(stop - tile * points.size, points.size)
     for i in range(last - first):
         points[i] = first + i
     return last - first
@@ -105,18 +108,21 @@ def fill_span(first: int, directions: np.ndarray, words: np.ndarray) -> None:
 
 @kernel
 def fill_words(net: Net, dimension: int, tile: int, points: np.ndarray, scratch: np.ndarray, words: np.ndarray) -> None:
-    """One coordinate of the listed points of a tile, straight from their indices."""
+    """One coordinate of some points of a tile, listed in ascending order. A tile is as long as `scratch`."""
+    origin, span = tile * scratch.size, scratch.size
     if dimension >= len(net.directions):
         key = random_bits(net.key, dimension)
         for i in range(uint64(points.size)):
-            words[i] = random_bits(key, tile * TILE + points[i]) >> uint64(32)
+            words[i] = random_bits(key, origin + points[i]) >> uint64(32)
         return
     directions = net.directions[dimension]
     word = directions[WORD_BITS]
-    for bit in range(WORD_BITS - TILE_BITS):
-        word ^= directions[TILE_BITS + bit] * np.uint32((tile >> bit) & 1)
-    fill_span(word, directions, (words if points.size == TILE else scratch)[:TILE])
-    if points.size < TILE:
+    for bit in range(WORD_BITS):
+        word ^= directions[bit] * np.uint32((origin >> bit) & 1)
+    while points.size and span // 2 > points[-1]:
+        span //= 2
+    fill_span(word, directions, (words if points.size == span else scratch)[:span])
+    if points.size < span:
         for i in range(uint64(points.size)):
             words[i] = scratch[points[i]]
 
