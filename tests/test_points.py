@@ -65,6 +65,15 @@ def test_tables_invert_every_law_and_its_ladder_heights(law):
         assert error < 2e-9
 
 
+def test_a_word_gives_the_same_bits_alone_as_in_a_vector():
+    table, sample = quantile_table(LAWS["weibull"]).table, words(random_net(0, 0), 0, [0])
+    together, alone = np.empty((2, sample.size))
+    invert(table, sample, sample.size, np.empty_like(sample), together)
+    for i in range(sample.size):
+        invert(table, sample[i:], 1, np.empty_like(sample), alone[i:])
+    assert np.array_equal(together, alone)
+
+
 @given(st.lists(st.floats(0, 1e12) | st.sampled_from([0.0, 1.0]), min_size=1, max_size=50, unique=True), st.booleans())
 def test_buckets_are_a_sorted_search(edges, negative):
     edges = np.unique([-1e-11] * negative + edges)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from ruindask.simulation.kernels.vectors import WIDTH, evaluate_cubics
+from ruindask.simulation.kernels.vectors import WIDTH, evaluate_cubics, multiply_add
 from ruindask.solvers.compiled import kernel
 
 TILE_BITS = 10
@@ -19,7 +19,7 @@ CELL_BITS = 7
 #: Cells for one half of the levels: 32 octaves of the distance from the nearer end, and one cell for the middle.
 CELLS = (WORD_BITS << CELL_BITS) + 1
 FRACTION_BITS = 52 - CELL_BITS
-FIRST_CELL = 1022 << CELL_BITS
+FIRST_CELL, WITHOUT_SIGN = 1022 << CELL_BITS, (2048 << CELL_BITS) - 1
 #: Weights in [0, 1] are counted in units of this, so that their sums are exact.
 WEIGHT_UNIT = 2.0**-30
 
@@ -130,19 +130,22 @@ def fill_words(net: Net, dimension: int, tile: int, points: np.ndarray, scratch:
 @kernel
 def invert(table: Table, words: np.ndarray, count: int, scratch: np.ndarray, amounts: np.ndarray) -> None:
     """The amounts at the first `count` words' levels. The same few operations serve every law."""
-    cells, below, above = table.cells.reshape(-1), table.centre, 1 - table.centre
+    cells, centre = table.cells.reshape(-1), table.centre
     for i in range(uint64(count)):
+        # With a sign, a word is its distance from the nearer end.
         word = np.int32(words[i])
-        bits = np.float64(np.int32(word ^ (word >> 31)) + (above if word < 0 else below)).view(np.uint64)
-        half = uint64(CELLS) if word < 0 else uint64(0)
-        scratch[i] = ((bits >> uint64(FRACTION_BITS)) - uint64(FIRST_CELL) + half) << uint64(2)
+        bits = np.float64(word + centre).view(np.uint64)
+        cell = np.int32(bits >> uint64(FRACTION_BITS)) & WITHOUT_SIGN
+        scratch[i] = (cell - FIRST_CELL + ((word >> 31) & CELLS)) << 2
         # The rest of the mantissa, as a float in [1, 2).
         amounts[i] = uint64(((bits << uint64(12 + CELL_BITS)) >> uint64(12)) | uint64(1023 << 52)).view(np.float64)
     for lot in range(count // WIDTH):
         evaluate_cubics(cells, scratch, amounts, lot * WIDTH)  # type: ignore[call-arg]
     for i in range(count - count % WIDTH, count):
         at, t = np.int64(scratch[i]), amounts[i]
-        amounts[i] = cells[at] + t * (cells[at + 1] + t * (cells[at + 2] + t * cells[at + 3]))
+        amounts[i] = cells[at + 3]
+        for power in (2, 1, 0):
+            amounts[i] = multiply_add(amounts[i], t, cells[at + power])  # type: ignore[call-arg]
     if table.piece_starts.size:
         starts, pieces = table.piece_starts, table.pieces
         for i in range(uint64(count)):

@@ -1,13 +1,28 @@
-"""A vector operation that the compiler does not find by itself. It is in LLVM's portable form, for any processor."""
+"""Operations that the compiler does not find by itself. They are in LLVM's portable form, for any processor."""
 
 from typing import Any
 
 import numba
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 #: Both the cubics that are evaluated at once, and the coefficients of each.
 WIDTH = 4
+
+
+def _multiply_add(builder: Any, *operands: Any) -> Any:
+    """Fused wherever the processor can, for single values and vectors alike."""
+    kind = operands[0].type
+    name = f"llvm.fmuladd.{f'v{kind.count}' if isinstance(kind, ir.VectorType) else ''}f64"
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name), operands
+    )
+
+
+@intrinsic
+def multiply_add(_: Any, first: Any, second: Any, addend: Any) -> Any:
+    return numba.float64(first, second, addend), lambda _, builder, __, operands: _multiply_add(builder, *operands)
 
 
 @intrinsic
@@ -15,7 +30,7 @@ def evaluate_cubics(_: Any, coefficients: Any, offsets: Any, values: Any, first:
     """Replace `WIDTH` values, from `first` on, each by the cubic whose coefficients start at its offset.
 
     Each cubic is one load, and shuffles transpose them. That takes half the time of loading every coefficient alone,
-    and rounds as Horner's rule does for a single value.
+    and rounds as Horner's rule with `multiply_add` does for a single value.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -37,7 +52,7 @@ def evaluate_cubics(_: Any, coefficients: Any, offsets: Any, values: Any, first:
         *lower, total = (shuffled(even, odd, lanes) for even, odd in halves for lanes in ([0, 4, 2, 6], [1, 5, 3, 7]))
         t = builder.load(vector_at(values, first), align=8)
         for column in reversed(lower):
-            total = builder.fadd(builder.fmul(total, t), column)
+            total = _multiply_add(builder, total, t, column)
         builder.store(total, vector_at(values, first), align=8)
 
     return numba.void(coefficients, offsets, values, numba.int64), generate
