@@ -43,7 +43,7 @@ def _value(cell: xr.Dataset, name: str) -> str:
     value, lower, upper = (cell[name + end].item() for end in ("", "_lower", "_upper"))
     if max(upper - value, value - lower) > 2e-4 * abs(value):
         return numbers.with_interval(value, lower, upper)
-    text = numbers.rounded(value, 4, math.ceil if name.startswith("required") else round)
+    text = numbers.in_a_table(value, math.ceil if name.startswith("required") else round, 4)
     return "no amount is enough" if math.isinf(value) and name.startswith("required") else text
 
 
@@ -127,6 +127,8 @@ def headline(results: xr.Dataset) -> Iterator[str]:
     if compared:
         low, high = (f"{said(known[i])} ({words(cells.scenario.values[i])})" for i in (known.argmin(), known.argmax()))
         yield f"Across the {known.size} laws compared, it runs from {low} to {high}."
+    if "empirical" in results.scenario.values:
+        yield "The empirical law has no claim above the largest seen, so it understates the tail."
 
 
 def _compares_laws(results: xr.Dataset) -> bool:

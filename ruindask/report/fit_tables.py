@@ -84,7 +84,5 @@ def assessment_table(results: xr.Dataset) -> Iterator[Block]:
     rows = [[row[0], gaps[row[0]], *row[1:]] for row in table.rows]
     yield from (Table(["law", "AIC above the best", *table.headings[1:]], rows, left=1), "")
     yield from headline(results)
-    if "empirical" in names:
-        yield "The empirical law has no claim above the largest seen, so it understates the tail."
     yield from misfit_line(record)
     yield from interval_lines(results)

@@ -33,17 +33,22 @@ def rounded(value: float, digits: int = 3, direction: Callable[[float], int] = r
     return amount(direction(round(value / unit, 9)) * unit)
 
 
-def in_words(value: float, direction: Callable[[float], int] = round) -> str:
-    """Three digits of an amount, as they are said."""
-    shown = float(rounded(value, 3, direction).replace(",", ""))
+def in_words(value: float, direction: Callable[[float], int] = round, digits: int = 3, words_from: float = 1e6) -> str:
+    """The first digits of an amount, as they are said."""
+    shown = float(rounded(value, digits, direction).replace(",", "")) if math.isfinite(value) else value
     for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
-        if size <= shown < 1e15:
-            return f"{shown / size:.3g} {word}"
+        if words_from <= size <= shown < 1e18:
+            return f"{amount(shown / size)} {word}"
     return amount(shown)
 
 
+def in_a_table(value: float, direction: Callable[[float], int], digits: int = 3) -> str:
+    """Digits are easier to compare than words, until they run too long."""
+    return in_words(value, direction, digits, words_from=1e12)
+
+
 def band(lower: float, upper: float) -> str:
-    return "–" if math.isnan(lower) else f"{rounded(lower, 3, math.floor)} to {rounded(upper, 3, math.ceil)}"
+    return "–" if math.isnan(lower) else f"{in_a_table(lower, math.floor)} to {in_a_table(upper, math.ceil)}"
 
 
 def percent(share: float) -> str:

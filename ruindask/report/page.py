@@ -4,6 +4,7 @@ import base64
 import html
 import io
 import os
+import re
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -113,7 +114,14 @@ def _data(results: xr.Dataset) -> Iterator[str]:
     laws = dict(zip(results.severity.values[::-1], results.scenario.values[::-1], strict=True))
     if not results.attrs["data"]:
         yield _tag("p", "The job gives the law of a claim itself, and reads no claims from a file.")
-        yield _table(Table(["scenario", "law"], [[name, law] for law, name in laws.items()][::-1][:16], left=2))
+        yield _table(
+            Table(["scenario", "law"], [[_unswept(name), law] for law, name in laws.items()][::-1][:16], left=2)
+        )
+
+
+def _unswept(name: str) -> str:
+    """A scenario's name without the values of its sweep."""
+    return re.sub(r"\[[^][]*=[^][]*\]$", "", name)
 
 
 def _curves(results: xr.Dataset) -> Iterator[str]:
@@ -153,7 +161,7 @@ def write_report(results: plots.Results, out: str | os.PathLike[str]) -> None:
         labels = {name: ("scenario", [own.item()]) for name, own in dataset.coords.items() if own.dtype.kind in "OU"}
         dataset = dataset.expand_dims("scenario").assign_coords({"scenario": ["model"]} | labels)
     title = TITLES[dataset.attrs["kind"]]
-    about = "; ".join(map(_source, dataset.attrs["data"][:3])) or ", ".join(dataset.scenario.values[:1])
+    about = "; ".join(map(_source, dataset.attrs["data"][:3])) or _unswept(dataset.scenario.values[0])
     count = dataset.sizes["scenario"]
     head = [
         "<!doctype html><html lang=en><meta charset=utf-8>",

@@ -1,5 +1,6 @@
 """The terminal: results on standard output, and progress and warnings on standard error."""
 
+import re
 import sys
 import time
 from collections.abc import Iterable
@@ -8,34 +9,46 @@ from typing import Any
 from ruindask.report.blocks import Block, Heading, Table, printable
 
 SECONDS_BETWEEN_LINES = 30
+LONGEST_NUMBER = 24
+
+
+def _laid_out(block: Table, width: int) -> Any:
+    """Where the terminal is narrow, gaps shrink and words are folded, so that numbers stay whole."""
+    import rich.table
+    from rich import box
+    from rich.text import Text
+
+    columns = list(zip(block.headings, *block.rows, strict=True))
+    narrow = sum(max(map(len, column)) + 2 for column in columns) - 2 > width
+    padding = (0, 0 if narrow else 1)
+    table = rich.table.Table(
+        box=box.SIMPLE_HEAD, show_edge=False, padding=padding, pad_edge=False, collapse_padding=True
+    )
+    for position, (heading, *cells) in enumerate(columns):
+        least = min(max((len(word) for cell in cells for word in cell.split()), default=1), LONGEST_NUMBER)
+        table.add_column(
+            Text(re.sub("-(?=[a-z])", "-\n" if narrow else "-", printable(heading))),
+            justify="left" if position < block.left else "right",
+            overflow="fold",
+            min_width=least,
+        )
+    for row in block.rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    return table
 
 
 def show(blocks: Iterable[Block]) -> None:
     """The user's words are never read as markup."""
-    import rich.table
-    from rich import box
     from rich.console import Console
     from rich.text import Text
 
     # A pipe or a log has no width to fold a table to.
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
     for block in blocks:
-        if not isinstance(block, Table):
+        if isinstance(block, Table):
+            console.print(_laid_out(block, console.width), crop=False)
+        else:
             console.print(Text(printable(block), "bold" if isinstance(block, Heading) else ""), soft_wrap=True)
-            continue
-        table = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for position, heading in enumerate(block.headings):
-            side: Any = "left" if position < block.left else "right"
-            # Where the terminal is narrow, words are folded before numbers.
-            least = (
-                max((len(word) for row in block.rows for word in row[position].split()), default=1)
-                if side == "right"
-                else None
-            )
-            table.add_column(Text(printable(heading)), justify=side, overflow="fold", min_width=least)
-        for row in block.rows:
-            table.add_row(*(Text(printable(cell)) for cell in row))
-        console.print(table)
 
 
 def say(message: str) -> None:
