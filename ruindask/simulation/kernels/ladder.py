@@ -88,11 +88,8 @@ def count_sums_within(
 ) -> np.ndarray:
     """For each order k and capital u, the number of points whose k-th partial sum is at most u."""
     counts, largest = _new_counts(orders, buckets), buckets.edges[-2]
-    points, words, scratch = (
-        np.empty(LONG_TILE, np.uint32),
-        np.empty(LONG_TILE, np.uint32),
-        np.empty(LONG_TILE, np.uint32),
-    )
+    points, words = np.empty(LONG_TILE, np.uint32), np.empty(LONG_TILE, np.uint32)
+    scratch = np.empty(LONG_TILE, np.uint32)
     heights, sums, kept = np.empty(LONG_TILE), np.empty(LONG_TILE), np.empty(LONG_TILE, np.bool_)
     mirror = np.uint32(0xFFFFFFFF if table.centre else 0)
     for tile in range(start // LONG_TILE, (stop + LONG_TILE - 1) // LONG_TILE):
