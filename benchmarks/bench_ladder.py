@@ -36,7 +36,7 @@ def compare(severity, heights, samples):
     """By turns, so that a busy machine slows all alike. The vectorised code's time is scaled up from `samples`."""
     few, many = sobol_job(severity, SAMPLES), sobol_job(severity, SAMPLES)
     many["grid"]["capital"] = np.linspace(CAPITALS[0], CAPITALS[-1], 1000)
-    assert np.abs(rd.run(few).psi.values[0, 0] - vectorised(heights, 1, 2**16)).max() < 2e-3
+    assert np.abs(rd.run(few).psi.values[0, 0] - vectorised(heights, 1)).max() < 1e-3
     works = partial(rd.run, few), partial(rd.run, many), partial(vectorised, heights, 1, samples)
     ours, wide, theirs = np.median([[cpu_seconds(work, 1)[0] for work in works] for _ in range(15)], axis=0)
     theirs *= REPLICATES * SAMPLES / samples
