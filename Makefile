@@ -12,6 +12,12 @@ $(VENV)/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 
+# s3fs pins botocore, and pip would try hundreds of releases of boto3 before it found the one that goes with it.
+$(VENV)/installed-test-slow: pyproject.toml $(VENV)/installed-s3
+	botocore=$$($(BIN)/python -c "import botocore; print(botocore.__version__)") && \
+		$(BIN)/python -m pip install --quiet --editable ".[test-slow]" "boto3<=$$botocore"
+	touch $@
+
 .PRECIOUS: $(VENV)/installed-%
 
 install: $(VENV)/installed-cluster

@@ -7,8 +7,8 @@ import psutil
 from measuring import WEIBULL, separate_cluster, sobol_job
 
 import ruindask as rd
-from ruindask.engine.job import load
 from ruindask.engine.plan import Plan
+from ruindask.job.job import load
 
 
 def timed(job, client):

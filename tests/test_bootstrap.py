@@ -5,7 +5,7 @@ import pytest
 from support import OUTPATIENT, assert_same_results, command, finished
 
 import ruindask as rd
-from ruindask.engine import bootstrap
+from ruindask.job import bootstrap
 
 pytestmark = pytest.mark.usefixtures("quiet")
 

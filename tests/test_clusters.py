@@ -15,8 +15,8 @@ from distributed.security import Security
 from support import OUTPATIENT, assert_same_results, command, finished, long_job, started, wait_for
 
 import ruindask as rd
-from ruindask.engine.batch import driver_script, worker_job
-from ruindask.engine.schema import ClusterTable
+from ruindask.cluster.batch_systems import driver_script, worker_job
+from ruindask.job.cluster_table import ClusterTable
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 WORKER = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--no-nanny", "--nthreads", 1)

@@ -10,7 +10,7 @@ import pytest
 from support import assert_same_results, command, finished, long_job, progress_of, started, wait_for
 
 import ruindask as rd
-import ruindask.report.tables  # so that `status` answers at once
+import ruindask.report.tables.results  # so that `status` answers at once
 
 JOB = long_job()
 pytestmark = pytest.mark.filterwarnings("ignore::ruindask.RuinWarning")

@@ -8,8 +8,8 @@ import scipy.stats
 from support import OUTPATIENT, command, laws, public_data
 
 import ruindask as rd
-from ruindask.data.count_fits import FITTERS as COUNT_FITTERS
-from ruindask.data.severity_fits import BOUNDED, FITTED
+from ruindask.data.fitting.count_fits import FITTERS as COUNT_FITTERS
+from ruindask.data.fitting.severity_fits import BOUNDED, FITTED
 
 SAMPLE = rd.Burr(1.5, 1.4, 1000).quantile(np.random.default_rng(5).random(800))
 

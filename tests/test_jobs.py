@@ -8,8 +8,8 @@ import scipy.stats
 from support import OUTPATIENT, ROOT, assert_same_results, command
 
 import ruindask as rd
-from ruindask.engine.job import load
 from ruindask.engine.plan import Plan
+from ruindask.job.job import load
 
 JOB = {
     "scenario": [{"name": "motor", "severity": {"family": "lomax", "shape": 2.5, "scale": 1500}}],

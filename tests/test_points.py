@@ -5,8 +5,10 @@ from hypothesis import strategies as st
 from scipy.stats import qmc
 from support import laws
 
+from ruindask.simulation.kernels.buckets import bucket_of, locate
+from ruindask.simulation.kernels.inversion import invert
 from ruindask.simulation.kernels.ladder import count_sums_within
-from ruindask.simulation.kernels.shared import TILE, bucket_of, fill_words, invert, locate
+from ruindask.simulation.kernels.words import TILE, fill_words
 from ruindask.simulation.points import buckets_of, plain_net, random_net, scrambled_net
 from ruindask.simulation.tables import quantile_table
 

@@ -3,6 +3,7 @@
 import ast
 import doctest
 import importlib
+import inspect
 import re
 import shlex
 import subprocess
@@ -14,11 +15,14 @@ from support import ROOT, command
 
 import ruindask as rd
 from ruindask import cli
-from ruindask.engine.job import load
+from ruindask.api import keywords
 from ruindask.engine.plan import Plan
-from ruindask.engine.variables import MEANINGS
+from ruindask.job.job import load
+from ruindask.job.kinds import KINDS
+from ruindask.job.schema import MethodTable
+from ruindask.job.variables import MEANINGS
 
-LAYERS = ["report", "engine", "data", "simulation", "solvers", "models"]
+LAYERS = "cli report api cluster store engine job data simulation solvers methods models".split()  # noqa: SIM905
 SOURCES = sorted((ROOT / "ruindask").rglob("*.py"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -28,29 +32,60 @@ def imports(path):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield node.module.split(".")
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
 def test_imports_point_down_and_the_mathematics_knows_no_dask():
     for path in SOURCES:
         layer = path.relative_to(ROOT / "ruindask").parts[0]
         for module in imports(path) if layer in LAYERS else ():
-            if module[0] == "ruindask" and len(module) > 1:
+            if module[0] == "ruindask" and len(module) > 1 and module[1] in LAYERS:
                 assert LAYERS.index(module[1]) >= LAYERS.index(layer), path
-            if layer in LAYERS[3:]:
+            if layer in LAYERS[-4:]:
                 assert module[0] not in ("dask", "distributed", "zarr", "xarray", "fsspec"), path
 
 
 def test_the_package_and_its_command_load_lazily():
     code = "import sys, ruindask.cli; print({'scipy', 'numba', 'dask', 'xarray', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
-    assert all(getattr(rd, name).__doc__ for name in rd.__all__)
+
+
+def test_every_folder_is_a_layer_and_can_be_taken_in_at_a_glance():
+    assert {path.parent.name for path in (ROOT / "ruindask").glob("*/__init__.py")} == set(LAYERS)
+    assert not set(LAYERS) & set(rd.__all__)
+    for folder in {path.parent for path in SOURCES}:
+        assert len([path for path in folder.glob("*.*") if path.name != "__init__.py"]) <= 15, folder
+
+
+@pytest.mark.parametrize("name", rd.__all__)
+def test_a_public_name_documents_its_parameters_and_has_an_example(name):
+    public = getattr(rd, name)
+    text = inspect.getdoc(public)
+    assert "Examples\n--------\n>>> " in text
+    if not (isinstance(public, type) and issubclass(public, Exception)):
+        signature = inspect.signature(public)
+        entries = re.findall(
+            r"^\*{0,2}(\w.*?)(?: : .*)?$", text.split("Parameters\n----------\n")[1].split("\n\n")[0], re.M
+        )
+        assert set(", ".join(entries).split(", ")) == set(signature.parameters)
+        assert ("Returns\n-------" in text) == (inspect.isfunction(public) and signature.return_annotation is not None)
+
+
+def test_the_typed_keywords_are_the_keys_of_a_job():
+    method = set(MethodTable.model_fields) - {"name"} | {"client"}
+    assert set(keywords.RuinKeywords.__annotations__) == method | {"extras", *KINDS["ruin"].scenario_keys} - {
+        "severity"
+    }
+    by_position = {"frequency", "severity", "lines"}
+    assert (
+        set(keywords.AggregateKeywords.__annotations__) == method | set(KINDS["aggregate"].scenario_keys) - by_position
+    )
 
 
 @pytest.mark.parametrize(
     "path", [path for path in SOURCES if ">>> " in path.read_text(encoding="utf-8")], ids=lambda p: p.name
 )
-def test_examples_in_docstrings(path):
+def test_examples_in_docstrings(path, here):
     module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
     assert doctest.testmod(module, optionflags=doctest.ELLIPSIS).failed == 0
 

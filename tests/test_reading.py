@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from support import public_data
 
 import ruindask as rd
-from ruindask.data.claims import Options, parse_claims
-from ruindask.data.text import MOST_BYTES
+from ruindask.data.reading.claims import parse_claims
+from ruindask.data.reading.text import MOST_BYTES
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -208,7 +208,7 @@ OPTIONS = [
 def test_any_content_gives_claims_or_an_input_error(start, rest, options):
     try:
         with warnings.catch_warnings(action="ignore", category=rd.RuinWarning):
-            amounts = parse_claims(start.encode() + rest, "fuzzed", Options(**options)).sample.amounts
+            amounts = parse_claims(start.encode() + rest, "fuzzed", options).sample.amounts
     except rd.InputError:
         return
     assert amounts.size
@@ -224,7 +224,7 @@ def test_any_content_gives_claims_or_an_input_error(start, rest, options):
 def test_formatted_amounts_come_back(cents, marks, form):
     cells = (f"{cent / 100:,.2f}".translate(str.maketrans(dict(zip(".,", marks, strict=True)))) for cent in cents)
     content = "who;amount\n" + "".join(f"x;{form.format(cell)}\n" for cell in cells)
-    assert parse_claims(content.encode(), "formatted", Options()).sample.amounts.tolist() == [c / 100 for c in cents]
+    assert parse_claims(content.encode(), "formatted", {}).sample.amounts.tolist() == [c / 100 for c in cents]
 
 
 def test_an_open_decimal_mark_is_asked_for(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from support import assert_same_results, command, finished, long_job, started, wait_for
 
 import ruindask as rd
-from ruindask.engine.files import Folder
+from ruindask.store.files import Folder
 
 pytestmark = pytest.mark.s3
 JOB = long_job()

@@ -135,7 +135,7 @@ def test_array_sobol_is_far_closer_than_sobol_and_has_its_convolutions():
 
 
 def test_a_replicate_of_several_arrays_gives_the_same_bits_in_any_blocks(monkeypatch):
-    monkeypatch.setattr("ruindask.simulation.array_sobol.MOST_CHAINS", 512)
+    monkeypatch.setattr("ruindask.simulation.ruin.array_sobol.MOST_CHAINS", 512)
     whole, *cut = (
         rd.ruin_probability(AUTOBI_LOMAX, 1e5, 0.2, method="array_sobol", samples=2048, block_size=size)
         for size in (None, 100, 1600)

@@ -11,13 +11,15 @@ import xarray as xr
 from support import assert_same_results, command
 
 import ruindask as rd
-from ruindask.engine import files, sinks, tasks
-from ruindask.engine.job import load
+from ruindask.engine import tasks
 from ruindask.engine.plan import Plan
 from ruindask.engine.results import FORMAT_VERSION
-from ruindask.engine.store import Store
+from ruindask.job.job import load
 from ruindask.simulation.sampling import Simulation
-from ruindask.solvers.volterra import Volterra
+from ruindask.solvers.ruin.volterra import Volterra
+from ruindask.store import files
+from ruindask.store.sink import StoreSink
+from ruindask.store.writing import Store
 
 STORES = Path(__file__).parent / "stores"
 JOB = {
@@ -124,7 +126,7 @@ def test_a_run_may_resume_with_another_block_size(here, blocks, undisturbed):
     assert_same_results(rd.run(JOB | {"method": JOB["method"] | {"block_size": 256}}, "out.zarr"), undisturbed)
 
 
-def test_a_slow_batch_saves_its_scenarios_as_it_goes(here, monkeypatch):
+def test_a_slow_part_saves_its_scenarios_as_it_goes(here, monkeypatch):
     job = {
         "scenario": {"severity": {"family": "lomax", "shape": 3, "scale": [1, 2, 3]}},
         "grid": {"capital": 5, "loading": 0.1},
@@ -176,14 +178,14 @@ def test_damaged_partial_work_costs_little(here, blocks, undisturbed):
 
 
 def test_a_passing_write_failure_is_outlasted(here, monkeypatch, undisturbed):
-    opened, failures = sinks.StoreSink._array, iter([True, False, True, True])
+    opened, failures = StoreSink._array, iter([True, False, True, True])
 
     def failing(self, name):
         if next(failures, False):
             raise OSError(5, "Input/output error")
         return opened(self, name)
 
-    monkeypatch.setattr(sinks.StoreSink, "_array", failing)
+    monkeypatch.setattr(StoreSink, "_array", failing)
     monkeypatch.setattr(files, "PAUSES", (0, 0, 0))
     assert_same_results(rd.run(JOB, "out.zarr"), undisturbed)
 

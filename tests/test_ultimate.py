@@ -11,7 +11,7 @@ from references import at_rows, erlang_mixture, groups, label, law
 from support import AUTOBI_LOMAX, ends, holds, laws, meet, public_data
 
 import ruindask as rd
-from ruindask.solvers import volterra
+from ruindask.solvers.ruin import volterra
 
 pytestmark = pytest.mark.filterwarnings("error::ruindask.RuinWarning")
 FAMILIES = list(laws())

@@ -1,1 +1,1 @@
-"""From a job to a store: schema, plan, Dask graph, clusters and progress."""
+"""From a job to its results: the plan, its Dask graphs, their tasks and the driver."""

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ruindask.engine import limits, results
-from ruindask.engine.dashboard import ClusterWatch
+from ruindask.engine import results
 from ruindask.engine.graphs import Graph, Keys, PartRun
 from ruindask.engine.plan import Part, Plan
 from ruindask.engine.progress import Progress, Snapshot, Ticker
 from ruindask.engine.results import Receipt, Remarks
-from ruindask.engine.runners import ClientRunner, Runner
+from ruindask.engine.runners import Runner
 from ruindask.engine.sinks import MemorySink, Sink
+from ruindask.job import limits
 from ruindask.models.errors import RunError
 from ruindask.models.value import Floats
 
@@ -74,8 +74,8 @@ class InMemory(Destination):
         return results.assembled(variables, coordinates, self._attributes)
 
 
-class _Account:
-    """Books one part's news to the run."""
+class _PartReporter:
+    """Passes one part's news on to the run's progress, remarks and destination."""
 
     def __init__(self, driver: "Driver", part: Part, seconds: Floats) -> None:
         self.driver, self.part, self.seconds, self.share = driver, part, seconds, 0.0
@@ -129,13 +129,17 @@ class Driver:
                 part, seconds = next(self._parts, (None, None))
                 if part is None or seconds is None:
                     return
-                account = _Account(self, part, seconds)
-                run = PartRun(part, self.destination.sink, self._keys, account, *self.destination.earlier_work(part))
+                reporter = _PartReporter(self, part, seconds)
+                run = PartRun(part, self.destination.sink, self._keys, reporter, *self.destination.earlier_work(part))
             self._drain(run)
 
+    def _count_workers(self, _: Snapshot | None = None) -> None:
+        self.runner.count_workers()
+        self.progress.workers = self.runner.workers
+
     def run(self, watchers: list[Callable[[Snapshot], None]]) -> None:
-        watch = ClusterWatch(self.runner, self.progress) if isinstance(self.runner, ClientRunner) else None
-        watchers = self.destination.watchers + watchers + ([watch.publish] if watch else [])
+        self._count_workers()
+        watchers = self.destination.watchers + watchers + [self._count_workers] * (self.runner.workers is not None)
         with Ticker(self.progress, watchers):
             try:
                 self._feed()

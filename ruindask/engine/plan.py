@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ruindask.engine import limits
-from ruindask.engine.axes import ascending
-from ruindask.engine.bootstrap import band_calculations
-from ruindask.engine.job import Job
-from ruindask.engine.kinds.kind import Calculation, Dimensions
+from ruindask.job import limits
+from ruindask.job.axes import ascending
+from ruindask.job.bootstrap import band_calculations
+from ruindask.job.job import Job
+from ruindask.job.kinds.kind import Calculation, Dimensions
+from ruindask.methods.method import Grid, Method, Values
 from ruindask.models.value import Floats
-from ruindask.solvers.method import Grid, Method, Values
 
 TASK_SECONDS = 1.5
 # Below this, a task's work is not worth its own writes.
 SMALL_SECONDS = 0.2
 CLUSTER_SECONDS = 10
 CHUNK_CELLS = 2**20
-MOST_BATCHED = 256
+MOST_SCENARIOS_IN_A_PART = 256
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Part:
         return chunks
 
 
-class Cut:
+class Chunking:
     """One calculation's chunk sizes, and the work and memory of its parts."""
 
     def __init__(self, calculation: Calculation, axes: Mapping[str, Floats], scenarios: int, own_blocks: bool) -> None:
@@ -100,9 +100,11 @@ class Cut:
         self.seconds, self.blocks = costs[:, 0], costs[:, 2]
         dearest_seconds = max(float(self.seconds.max()), 1e-6)
         enough_parts = max(scenarios * self.pieces / 16, SMALL_SECONDS / dearest_seconds)
-        batch = min(TASK_SECONDS / dearest_seconds, enough_parts, CHUNK_CELLS / self._cells, MOST_BATCHED, scenarios)
-        self.batch = 1 if own_blocks and self.blocks.max() > 1 else max(int(batch), 1)
-        self.memory = float(costs[:, 1].max()) + 24 * self.batch * self._cells * len(calculation.variables)
+        together = min(
+            TASK_SECONDS / dearest_seconds, enough_parts, CHUNK_CELLS / self._cells, MOST_SCENARIOS_IN_A_PART, scenarios
+        )
+        self.scenarios_per_part = 1 if own_blocks and self.blocks.max() > 1 else max(int(together), 1)
+        self.memory = float(costs[:, 1].max()) + 24 * self.scenarios_per_part * self._cells * len(calculation.variables)
 
     @property
     def _cells(self) -> int:
@@ -110,14 +112,18 @@ class Cut:
 
     @property
     def tasks(self) -> float:
-        return self.pieces * (float(self.blocks.sum()) if self.batch == 1 else math.ceil(self.scenarios / self.batch))
+        return self.pieces * (
+            float(self.blocks.sum())
+            if self.scenarios_per_part == 1
+            else math.ceil(self.scenarios / self.scenarios_per_part)
+        )
 
     def chunk_shape(self, name: str) -> tuple[int, ...]:
-        return (self.batch, *(self.sizes[axis] for axis in self.calculation.variables[name]))
+        return (self.scenarios_per_part, *(self.sizes[axis] for axis in self.calculation.variables[name]))
 
     def parts(self) -> Iterator[Part]:
-        for first in range(0, self.scenarios, self.batch):
-            scenarios = range(first, min(first + self.batch, self.scenarios))
+        for first in range(0, self.scenarios, self.scenarios_per_part):
+            scenarios = range(first, min(first + self.scenarios_per_part, self.scenarios))
             for indices in itertools.product(*map(range, self.counts.values())):
                 yield self._part(scenarios, dict(zip(self.axes, indices, strict=True)))
 
@@ -140,7 +146,14 @@ class Cut:
         key = ".".join([self.calculation.name, str(scenarios.start), *map(str, indices.values())])
         label = f"{methods[0].name}-{self.calculation.name}"
         return Part(
-            key, label, scenarios, methods, piece, positions, variables, self.batch == 1 and methods[0].stages[-1] > 1
+            key,
+            label,
+            scenarios,
+            methods,
+            piece,
+            positions,
+            variables,
+            self.scenarios_per_part == 1 and methods[0].stages[-1] > 1,
         )
 
 
@@ -157,11 +170,11 @@ class Plan:
         self.cells = sum(math.prod(self.shape(name)) for name in self.dimensions)
         limits.require(self.cells / 10, limits.CELLS, "cells", "Use a coarser grid, or split the job.")
         own_blocks = job.request.settings.block_size is not None
-        self.cuts = [Cut(calculation, self.axes, scenarios, own_blocks) for calculation in calculations]
+        self.chunkings = [Chunking(calculation, self.axes, scenarios, own_blocks) for calculation in calculations]
         #: The rough CPU time of each scenario.
-        self.seconds: Floats = np.sum([cut.seconds * cut.pieces for cut in self.cuts], axis=0)
-        self.tasks = sum(cut.tasks for cut in self.cuts)
-        self.task_memory = max(cut.memory for cut in self.cuts)
+        self.seconds: Floats = np.sum([chunking.seconds * chunking.pieces for chunking in self.chunkings], axis=0)
+        self.tasks = sum(chunking.tasks for chunking in self.chunkings)
+        self.task_memory = max(chunking.memory for chunking in self.chunkings)
         smaller = "Ask for fewer samples, scenarios or cells."
         limits.require(self.seconds.sum() / 3.156e7, limits.CPU_YEARS, "years of CPU time ahead of it", smaller)
         limits.require(self.tasks, limits.TASKS, "tasks", f"{smaller[:-1]}, or for larger blocks.")
@@ -173,7 +186,7 @@ class Plan:
     @property
     def is_small(self) -> bool:
         """Whether the job is deterministic, and done sooner than a cluster would start."""
-        return not any(cut.sampled for cut in self.cuts) and self.seconds.sum() < CLUSTER_SECONDS
+        return not any(chunking.sampled for chunking in self.chunkings) and self.seconds.sum() < CLUSTER_SECONDS
 
     @property
     def headline(self) -> str:
@@ -183,10 +196,14 @@ class Plan:
     @property
     def layout(self) -> dict[str, list[int]]:
         """The chunk shape of every variable."""
-        return {name: list(cut.chunk_shape(name)) for cut in self.cuts for name in cut.calculation.variables}
+        return {
+            name: list(chunking.chunk_shape(name))
+            for chunking in self.chunkings
+            for name in chunking.calculation.variables
+        }
 
     def parts(self) -> Iterator[tuple[Part, Floats]]:
         """Each part with the rough seconds of its scenarios, made only as it is asked for."""
-        for cut in self.cuts:
-            for part in cut.parts():
-                yield part, cut.seconds[part.scenarios.start : part.scenarios.stop]
+        for chunking in self.chunkings:
+            for part in chunking.parts():
+                yield part, chunking.seconds[part.scenarios.start : part.scenarios.stop]

@@ -11,8 +11,8 @@ import numpy as np
 
 import ruindask
 from ruindask.engine.plan import Plan
-from ruindask.engine.variables import meaning
-from ruindask.solvers.method import Answer, Values
+from ruindask.job.variables import meaning
+from ruindask.methods.method import Answer, Values
 
 FORMAT_VERSION = 1
 # Only failed checks, whose sentences are the longest and hold figures, come in such numbers.
@@ -99,14 +99,16 @@ def _interval_meaning(intervals: dict[str, str]) -> str:
 
 def variable_attributes(plan: Plan) -> dict[str, dict[str, str]]:
     attributes = {}
-    for cut in plan.cuts:
-        for name in cut.calculation.variables:
+    for chunking in plan.chunkings:
+        for name in chunking.calculation.variables:
             attributes[name] = {"long_name": meaning(name)}
-            if f"{name}_lower" in cut.calculation.variables:
+            if f"{name}_lower" in chunking.calculation.variables:
                 check = name.startswith("check_")
-                attributes[name]["interval"] = _interval_meaning(cut.check_intervals if check else cut.intervals)
+                attributes[name]["interval"] = _interval_meaning(
+                    chunking.check_intervals if check else chunking.intervals
+                )
             elif "_fit_" in name:
-                attributes[name]["interval"] = _interval_meaning(cut.intervals)
+                attributes[name]["interval"] = _interval_meaning(chunking.intervals)
             elif "approximat" in name:
                 attributes[name]["interval"] = "None: this is an approximation, and can be far from the true value."
     return attributes

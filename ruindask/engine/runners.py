@@ -24,6 +24,8 @@ class Runner(ABC):
     threads: int
     #: Tasks that are submitted and not yet finished.
     load = 0
+    #: Worker processes at the last count, if the work leaves this process.
+    workers: int | None = None
 
     @property
     def has_room(self) -> bool:
@@ -36,6 +38,9 @@ class Runner(ABC):
     @abstractmethod
     def wait(self) -> list[tuple[Graph, Any]]:
         """Some finished graphs with their results; none, if a second passes first."""
+
+    def count_workers(self) -> None:  # noqa: B027
+        """Bring `workers` and `threads` up to date."""
 
     def close(self) -> None:  # noqa: B027
         """Give up whatever is still queued."""
@@ -83,6 +88,11 @@ class ClientRunner(Runner):
             if self.client.status == "running":
                 raise
             raise RunError(LOST) from None
+
+    def count_workers(self) -> None:
+        if self.client.status == "running":
+            threads = self.client.sync(self.client.scheduler.ncores, callback_timeout=5)
+            self.threads, self.workers = max(sum(threads.values()), 1), len(threads)
 
     def submit(self, graph: Graph) -> None:
         keys = [*graph.blocks, graph.key]

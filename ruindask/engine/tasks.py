@@ -9,8 +9,8 @@ import numpy as np
 from ruindask.engine.plan import Part
 from ruindask.engine.results import Receipt, widest_interval
 from ruindask.engine.sinks import Sink
+from ruindask.methods.method import Answer, Method, Summary
 from ruindask.models.errors import RunError
-from ruindask.solvers.method import Answer, Method, Summary
 
 SECONDS_BETWEEN_SAVES = 3.0
 
@@ -65,8 +65,8 @@ def _unpacked(summary: Summary) -> list[Answer]:
 
 
 def solve(part: Part, sink: Sink) -> Receipt:
-    """A whole part. A batch that takes longer than planned saves its finished scenarios as it goes."""
-    name = f"{part.key}@batch"
+    """A whole part. If it takes longer than planned, it saves its finished scenarios as it goes."""
+    name = f"{part.key}@scenarios"
     earlier = sink.load(name) if len(part.methods) > 1 else None
     answers, saved_at, on_disk = _unpacked(earlier) if earlier else [], time.monotonic(), bool(earlier)
     for method in part.methods[len(answers) :]:

@@ -17,8 +17,23 @@ class Coverage(Value):
 
     With a franchise it pays coinsurance × min(Z, limit) when Z > deductible. `limit` is the largest covered loss.
 
-    >>> from ruindask import Exponential
-    >>> round(Coverage(deductible=500, coinsurance=0.8).per_payment(Exponential(1000)).mean, 6)
+    Parameters
+    ----------
+    deductible : float, default 0
+        Losses up to it are not paid.
+    franchise : bool, default False
+        Whether a loss above the deductible is paid whole.
+    limit : float, default inf
+        The largest covered loss.
+    coinsurance : float, default 1
+        The insurer's share.
+    inflation : float, default 0
+        The rise of every loss, before the other terms.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> round(rd.Coverage(deductible=500, coinsurance=0.8).per_payment(rd.Exponential(1000)).mean, 6)
     800.0
     """
 

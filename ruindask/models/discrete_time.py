@@ -13,7 +13,23 @@ from ruindask.models.value import Floats, Value
 
 @dataclass(frozen=True, eq=False)
 class MarkovChain(Value):
-    """A value for each state, and the probabilities of moving between them. `start` indexes the state of period 0."""
+    """A value for each state, and the probabilities of moving between them. `start` indexes the state of period 0.
+
+    Parameters
+    ----------
+    states : list of float
+        The premium, or the rate of interest, in each state.
+    transition : list of lists of float
+        Row i holds the probabilities of the moves from state i.
+    start : int, default 0
+        The index of the state of period 0.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> round(rd.MarkovChain([1, 2], [[0.5, 0.5], [0.5, 0.5]]).long_run_mean, 6)
+    1.5
+    """
 
     states: Floats
     transition: Floats

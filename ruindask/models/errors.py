@@ -6,7 +6,15 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the value and the way out."""
+    """Bad input. The message names the place, the value and the way out.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.Exponential(-1)
+    Traceback (most recent call last):
+    ruindask.models.errors.InputError: scale must be above 0, not -1.
+    """
 
 
 class NoMean(InputError):
@@ -14,11 +22,33 @@ class NoMean(InputError):
 
 
 class RunError(RuntimeError):
-    """A run stopped for a cause outside its input. What it had saved can be resumed."""
+    """A run stopped for a cause outside its input. What it had saved can be resumed.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> job = {
+    ...     "scenario": {"severity": rd.Exponential(1), "claim_rate": 10},
+    ...     "grid": {"capital": [0, 5, 10], "loading": [0.25, 0.5]},
+    ... }
+    >>> try:
+    ...     results = rd.run(job, out="long.zarr")
+    ... except rd.RunError:
+    ...     results = rd.run(job, out="long.zarr")  # resumes
+    """
 
 
 class RuinWarning(UserWarning):
-    """The result stands, but needs a second look: certain ruin, a missed tolerance, an unfinished store."""
+    """The result stands, but needs a second look: certain ruin, a missed tolerance, an unfinished store.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=rd.RuinWarning):
+    ...     rd.ruin_probability(rd.Exponential(1), capital=10, loading=0).psi.item()
+    1.0
+    """
 
 
 @contextmanager

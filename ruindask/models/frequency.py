@@ -159,7 +159,21 @@ class PanjerCount(Frequency):
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Poisson(PanjerCount):
-    """The Poisson law with this mean, before any `p0`. The attribute `mean` is the mean after it."""
+    """The Poisson law with this mean, before any `p0`. The attribute `mean` is the mean after it.
+
+    Parameters
+    ----------
+    mean : float
+        Above 0.
+    p0 : float, optional
+        Replaces P(N = 0); 0 truncates.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.Poisson(4).variance
+    4.0
+    """
 
     family = "poisson"
     _size = "mean"
@@ -200,7 +214,23 @@ class Poisson(PanjerCount):
 
 @dataclass(frozen=True, eq=False)
 class Binomial(PanjerCount):
-    """The number of claims among `trials` risks, each with this probability of one."""
+    """The number of claims among `trials` risks, each with this probability of one.
+
+    Parameters
+    ----------
+    trials : int
+        At least 1.
+    probability : float
+        Above 0, and at most 1.
+    p0 : float, optional
+        Replaces P(N = 0); 0 truncates.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.Binomial(8, 0.25).mean
+    2.0
+    """
 
     family = "binomial"
     _size = "probability"
@@ -281,7 +311,21 @@ class _PascalForm(PanjerCount):
 
 @dataclass(frozen=True, eq=False)
 class NegativeBinomial(_PascalForm):
-    """Mean r·beta and variance r·beta·(1 + beta). With `p0`, r may lie between −1 and 0: the extended truncated law."""
+    """Mean r·beta and variance r·beta·(1 + beta). With `p0`, r may lie between −1 and 0: the extended truncated law.
+
+    Parameters
+    ----------
+    r, beta : float
+        Above 0, apart from the extended law's r.
+    p0 : float, optional
+        Replaces P(N = 0); 0 truncates.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.NegativeBinomial(r=2, beta=3).variance
+    24.0
+    """
 
     family = "negative_binomial"
     r: float
@@ -302,7 +346,21 @@ class NegativeBinomial(_PascalForm):
 
 @dataclass(frozen=True, eq=False)
 class Geometric(_PascalForm):
-    """The negative binomial law with r = 1, and so with mean `beta`."""
+    """The negative binomial law with r = 1, and so with mean `beta`.
+
+    Parameters
+    ----------
+    beta : float
+        Above 0.
+    p0 : float, optional
+        Replaces P(N = 0); 0 truncates.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.Geometric(3).mean
+    3.0
+    """
 
     family = "geometric"
     beta: float
@@ -314,7 +372,21 @@ class Geometric(_PascalForm):
 
 @dataclass(frozen=True, eq=False)
 class Logarithmic(_PascalForm):
-    """P(N = k) proportional to (beta / (1 + beta))^k / k for k ≥ 1: the truncated law's limit at r = 0."""
+    """P(N = k) proportional to (beta / (1 + beta))^k / k for k ≥ 1: the truncated law's limit at r = 0.
+
+    Parameters
+    ----------
+    beta : float
+        Above 0.
+    p0 : float, default 0
+        P(N = 0).
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> round(rd.Logarithmic(1).mean, 4)  # 1 / log 2
+    1.4427
+    """
 
     family = "logarithmic"
     beta: float
@@ -333,7 +405,19 @@ class Logarithmic(_PascalForm):
 
 @dataclass(frozen=True, eq=False)
 class Compound(Frequency):
-    """A `primary` number of events, each with a `secondary` number of claims."""
+    """A `primary` number of events, each with a `secondary` number of claims.
+
+    Parameters
+    ----------
+    primary, secondary : claim counts
+        The number of events, and of the claims of each.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.Compound(rd.Poisson(2), rd.Geometric(3)).mean
+    6.0
+    """
 
     family = "compound"
     primary: Frequency

@@ -44,7 +44,21 @@ class Treaty(Value, ABC):
 
 @dataclass(frozen=True, eq=False)
 class QuotaShare(Treaty):
-    """The reinsurer pays the share `cession` of every claim."""
+    """The reinsurer pays the share `cession` of every claim.
+
+    Parameters
+    ----------
+    cession : float
+        Above 0, and at most 1.
+    loading : float
+        The reinsurer's margin over the expected ceded claims.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> round(rd.QuotaShare(0.25, loading=0.2).premium(rd.Exponential(1000)))
+    300
+    """
 
     type = "quota_share"
     cession: float
@@ -65,7 +79,23 @@ class QuotaShare(Treaty):
 
 @dataclass(frozen=True, eq=False)
 class ExcessOfLoss(Treaty):
-    """The reinsurer pays the part of each claim above `retention`, up to `limit`: the layer limit xs retention."""
+    """The reinsurer pays the part of each claim above `retention`, up to `limit`: the layer limit xs retention.
+
+    Parameters
+    ----------
+    retention : float
+        What the insurer keeps of each claim before the layer.
+    loading : float
+        The reinsurer's margin over the expected ceded claims.
+    limit : float, default inf
+        The width of the layer.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> round(rd.ExcessOfLoss(1000, loading=0.3).net(rd.Exponential(1000)).mean)
+    632
+    """
 
     type = "excess_of_loss"
     retention: float

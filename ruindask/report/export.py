@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 import xarray as xr
 
-from ruindask.data.ranking import Ranking
+from ruindask.data.fitting.ranking import Ranking
 from ruindask.models.errors import InputError, suggestion
 
 MAIN_VARIABLES = ("psi", "value_at_risk", "cdf", "required_capital", "required_loading")

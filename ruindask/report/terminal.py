@@ -70,7 +70,7 @@ class ProgressBar:
         self._next_line = 0.0
 
     def __call__(self, progress: dict[str, Any]) -> None:
-        from ruindask.report.run_tables import progress_line
+        from ruindask.report.tables.runs import progress_line
 
         line, ended = progress_line(progress), progress["state"] != "running"
         if self._bar and self._task is not None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ruindask.models.errors import RunError
 from ruindask.models.value import Floats
-from ruindask.simulation.kernels.shared import WORD_BITS, Buckets, Net, scramble
+from ruindask.simulation.kernels.buckets import Buckets
+from ruindask.simulation.kernels.words import WORD_BITS, Net, scramble
 from ruindask.simulation.sampling import SOBOL_DIMENSIONS
 
 _LOADING_DIRECTIONS = threading.Lock()

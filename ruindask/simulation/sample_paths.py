@@ -9,7 +9,7 @@ from ruindask.models.errors import InputError
 from ruindask.models.process import RiskProcess
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
-from ruindask.simulation.paths import waits_of
+from ruindask.simulation.ruin.path_sobol import waits_of
 
 MOST_CLAIMS = 10**6
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ruindask.methods.method import Answer, Method, Model, Summary, Values, error_of, with_interval
 from ruindask.models.value import Floats
-from ruindask.solvers.method import Answer, Method, Model, Summary, Values, error_of, with_interval
 
 SOBOL_DIMENSIONS = 21_201
 DEFAULT_SAMPLES = 2**16

@@ -7,7 +7,8 @@ import numpy as np
 
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
-from ruindask.simulation.kernels.shared import CELL_BITS, CELLS, WORD_BITS, Table
+from ruindask.simulation.kernels.inversion import CELL_BITS, CELLS, Table
+from ruindask.simulation.kernels.words import WORD_BITS
 
 WORDS = 2.0**WORD_BITS
 NODES = np.array([0.0, 0.25, 0.75, 1.0])

@@ -1,1 +1,1 @@
-"""Deterministic methods, and the shape that every method shares."""
+"""Deterministic methods, by the question that they answer."""

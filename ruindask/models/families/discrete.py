@@ -15,7 +15,21 @@ from ruindask.models.value import EPSILON, Floats
 
 @dataclass(frozen=True, eq=False)
 class Discrete(Severity):
-    """Each of `values` with its probability. They are kept in ascending order, with repeats joined."""
+    """Each of `values` with its probability. They are kept in ascending order, with repeats joined.
+
+    Parameters
+    ----------
+    values : list of float
+        Amounts of at least 0.
+    probabilities : list of float
+        One for each value. They sum to 1.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.Discrete([100, 500], [0.75, 0.25]).mean
+    200.0
+    """
 
     family = "discrete"
     values: Floats

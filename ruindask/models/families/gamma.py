@@ -15,7 +15,19 @@ MOST_PHASES = 40
 
 @dataclass(frozen=True, eq=False)
 class Exponential(Severity):
-    """P(X > x) = exp(−x / scale)."""
+    """P(X > x) = exp(−x / scale).
+
+    Parameters
+    ----------
+    scale : float
+        The mean, above 0.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.Exponential(1000).mean
+    1000.0
+    """
 
     family = "exponential"
     scale: float
@@ -57,7 +69,21 @@ class Exponential(Severity):
 
 @dataclass(frozen=True, eq=False)
 class Gamma(Severity):
-    """Density proportional to x^(shape−1) exp(−x / scale)."""
+    """Density proportional to x^(shape−1) exp(−x / scale).
+
+    Parameters
+    ----------
+    shape : float
+        Above 0. The mean is shape × scale.
+    scale : float
+        An amount above 0, which every claim is proportional to.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.Gamma(2, 500).mean
+    1000.0
+    """
 
     family = "gamma"
     shape: float

@@ -13,7 +13,19 @@ from ruindask.models.value import Floats
 
 @dataclass(frozen=True, eq=False)
 class InverseGaussian(Severity):
-    """The law with this mean and a variance of mean³ / shape."""
+    """The law with this mean and a variance of mean³ / shape.
+
+    Parameters
+    ----------
+    mean, shape : float
+        Amounts above 0.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> round(rd.InverseGaussian(10, 5).variance)
+    200
+    """
 
     family = "inverse_gaussian"
     mean: float = field()

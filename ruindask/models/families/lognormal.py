@@ -12,7 +12,21 @@ from ruindask.models.value import Floats
 
 @dataclass(frozen=True, eq=False)
 class Lognormal(Severity):
-    """log X is normal, with mean `meanlog` and standard deviation `sdlog`."""
+    """log X is normal, with mean `meanlog` and standard deviation `sdlog`.
+
+    Parameters
+    ----------
+    meanlog : float
+        The logarithm of the median.
+    sdlog : float
+        Above 0.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> round(rd.Lognormal(7, 1).mean)
+    1808
+    """
 
     family = "lognormal"
     meanlog: float

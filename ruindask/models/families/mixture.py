@@ -20,6 +20,19 @@ class Mixture(Severity):
     """Each component with its weight.
 
     Weights may be negative if all components are exponential and the density is nowhere negative.
+
+    Parameters
+    ----------
+    weights : list of float
+        They sum to 1.
+    components : list of severities
+        One for each weight.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> float(rd.Mixture([0.75, 0.25], [rd.Exponential(100), rd.Exponential(500)]).mean)
+    200.0
     """
 
     family = "mixture"

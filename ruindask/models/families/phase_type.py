@@ -41,7 +41,21 @@ def evolve(initial: Floats, generator: Floats, x: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class PhaseType(Severity):
-    """P(X > x) = initial · exp(generator · x) · 1."""
+    """P(X > x) = initial · exp(generator · x) · 1.
+
+    Parameters
+    ----------
+    initial : list of float
+        The probability of starting in each phase.
+    generator : list of lists of float
+        The rates between the phases. Each row sums to at most 0.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.PhaseType([1, 0], [[-2, 2], [0, -2]]).mean
+    1.0
+    """
 
     family = "phase_type"
     initial: Floats

@@ -61,7 +61,21 @@ class _BurrForm(Severity):
 
 @dataclass(frozen=True, eq=False)
 class Burr(_BurrForm):
-    """P(X > x) = (1 + (x / scale)^shape2)^−shape1."""
+    """P(X > x) = (1 + (x / scale)^shape2)^−shape1.
+
+    Parameters
+    ----------
+    shape1, shape2 : float
+        Above 0. Only the moments below the order shape1 × shape2 are finite.
+    scale : float
+        An amount above 0, which every claim is proportional to.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.Burr(1, 1.5, 1000).variance
+    inf
+    """
 
     family = "burr"
     shape1: float
@@ -75,7 +89,21 @@ class Burr(_BurrForm):
 
 @dataclass(frozen=True, eq=False)
 class Lomax(_BurrForm):
-    """P(X > x) = (1 + x / scale)^−shape, which many actuarial texts call Pareto."""
+    """P(X > x) = (1 + x / scale)^−shape, which many actuarial texts call Pareto.
+
+    Parameters
+    ----------
+    shape : float
+        Above 0. Only the moments below this order are finite.
+    scale : float
+        An amount above 0, which every claim is proportional to.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> round(rd.Lomax(3, 2000).mean)
+    1000
+    """
 
     family = "lomax"
     shape: float
@@ -91,7 +119,21 @@ class Lomax(_BurrForm):
 
 @dataclass(frozen=True, eq=False)
 class Loglogistic(_BurrForm):
-    """P(X > x) = 1 / (1 + (x / scale)^shape)."""
+    """P(X > x) = 1 / (1 + (x / scale)^shape).
+
+    Parameters
+    ----------
+    shape : float
+        Above 0. Only the moments below this order are finite.
+    scale : float
+        The median, above 0.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> round(rd.Loglogistic(3, 1000).quantile(0.5))
+    1000
+    """
 
     family = "loglogistic"
     shape: float
@@ -104,7 +146,21 @@ class Loglogistic(_BurrForm):
 
 @dataclass(frozen=True, eq=False)
 class Pareto(Severity):
-    """P(X > x) = (x / scale)^−shape from x = scale on."""
+    """P(X > x) = (x / scale)^−shape from x = scale on.
+
+    Parameters
+    ----------
+    shape : float
+        Above 0. Only the moments below this order are finite.
+    scale : float
+        The smallest claim, above 0.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.Pareto(2, 500).mean
+    1000.0
+    """
 
     family = "pareto"
     shape: float

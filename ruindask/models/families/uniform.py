@@ -10,7 +10,19 @@ from ruindask.models.value import Floats
 
 @dataclass(frozen=True, eq=False)
 class Uniform(Severity):
-    """Every amount from `low` to `high` is as likely."""
+    """Every amount from `low` to `high` is as likely.
+
+    Parameters
+    ----------
+    low, high : float
+        The smallest and the largest claim; `low` may be 0.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> round(rd.Uniform(0, 2000).mean)
+    1000
+    """
 
     family = "uniform"
     low: float

@@ -13,7 +13,21 @@ from ruindask.models.value import Floats
 
 @dataclass(frozen=True, eq=False)
 class Weibull(Severity):
-    """P(X > x) = exp(−(x / scale)^shape). The tail is heavy for a shape below 1."""
+    """P(X > x) = exp(−(x / scale)^shape). The tail is heavy for a shape below 1.
+
+    Parameters
+    ----------
+    shape : float
+        Above 0.
+    scale : float
+        An amount above 0, which every claim is proportional to.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.Weibull(0.5, 500).mean
+    1000.0
+    """
 
     family = "weibull"
     shape: float

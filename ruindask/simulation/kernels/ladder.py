@@ -1,35 +1,38 @@
-"""Kernels on partial sums of ladder heights, for ultimate ruin in the classical model."""
+"""Kernels on partial sums of ladder heights, for ultimate ruin in the classical model.
+
+With Hₖ the ladder heights and Sₖ = H₁ + … + Hₖ, ψ(u) = E ρ^(N+1), where N counts the Sₖ that are at most u. Sums only
+rise, so a point whose sum has passed the largest capital is dropped from its tile. `alive` counts the points that
+remain.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy import uint64
 
-from ruindask.simulation.kernels.shared import (
+from ruindask.simulation.kernels.buckets import Buckets, bucket_of, locate
+from ruindask.simulation.kernels.inversion import Table, draw, invert
+from ruindask.simulation.kernels.words import (
     TILE,
     TILE_BITS,
     WEIGHT_UNIT,
     WORD_BITS,
-    Buckets,
     Net,
-    Table,
-    bucket_of,
-    draw,
     fill_span,
     fill_words,
-    invert,
     keep,
-    locate,
     open_tile,
     random_bits,
     scramble,
 )
-from ruindask.solvers.compiled import kernel
+from ruindask.solvers.numerics.compiled import kernel
 
 # Up to this many capitals, a vectorised pass for each beats a bucket for each point.
 FEW_CAPITALS = 16
 # A point with one sum is so little work that only long tiles hide what each order costs to start.
 LONG_TILE = 4 * TILE
+#: Less a word, it is that word's mirror image.
+LAST_WORD = (1 << WORD_BITS) - 1
 
 
 class Rungs(NamedTuple):
@@ -56,6 +59,7 @@ def _count_by_passes(sums: np.ndarray, alive: int, capitals: np.ndarray, first: 
 
 @kernel
 def _new_counts(orders: int, buckets: Buckets) -> np.ndarray:
+    """A column for each capital; where sums are counted by bucket, one more for those past the last."""
     capitals = buckets.edges.size - 1
     return np.zeros((orders, capitals + (capitals > FEW_CAPITALS)), np.int64)
 
@@ -74,6 +78,7 @@ def _count(sums: np.ndarray, alive: int, buckets: Buckets, first: int, scratch: 
 
 @kernel
 def _within_capitals(counts: np.ndarray) -> np.ndarray:
+    """Counts by bucket become counts at or below each capital. Those made by passes are so already."""
     if counts.shape[1] <= FEW_CAPITALS:
         return counts
     for order in range(len(counts)):
@@ -91,7 +96,7 @@ def count_sums_within(
     points, words = np.empty(LONG_TILE, np.uint32), np.empty(LONG_TILE, np.uint32)
     scratch = np.empty(LONG_TILE, np.uint32)
     heights, sums, kept = np.empty(LONG_TILE), np.empty(LONG_TILE), np.empty(LONG_TILE, np.bool_)
-    mirror = np.uint32(0xFFFFFFFF if table.centre else 0)
+    mirror = np.uint32(LAST_WORD if table.centre else 0)
     for tile in range(start // LONG_TILE, (stop + LONG_TILE - 1) // LONG_TILE):
         alive, first = open_tile(tile, start, stop, points), 0
         sums[:] = 0.0
@@ -116,6 +121,7 @@ def count_sums_within(
 
 @kernel
 def _rung(rungs: Rungs, value: float) -> np.uint64:
+    """The index of the range that holds a value."""
     rung = int(np.float64(value).view(np.int64) >> rungs.shift) - rungs.first
     return uint64(min(max(rung, 0), rungs.size - 1))
 

@@ -1,0 +1,1 @@
+"""The public verbs. Each writes a job, or takes one, and runs it."""

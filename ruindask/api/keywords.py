@@ -1,0 +1,67 @@
+"""The types of the verbs' arguments, and the keywords that they share. The keys of a job's tables are their meaning."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
+
+from numpy.typing import ArrayLike
+
+from ruindask.models.coverage import Coverage
+from ruindask.models.reinsurance import Treaty
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+#: A table of a job file.
+Table: TypeAlias = Mapping[str, Any]
+#: A number, a list of numbers, or a range as a table.
+Axis: TypeAlias = ArrayLike | Table
+#: A severity, its table, a frozen scipy.stats law, an array of claims or what `read_claims` returns.
+Law: TypeAlias = Any
+Location: TypeAlias = str | os.PathLike[str]
+
+
+class MethodKeywords(TypedDict, total=False):
+    """The `[method]` table, less its name; and where to run."""
+
+    check: str | None
+    tolerance: float | None
+    relative_tolerance: float | None
+    confidence: float | None
+    fit_confidence: float | None
+    samples: float | None
+    max_samples: float | None
+    replicates: int | None
+    seed: int | None
+    block_size: int | None
+    scramble: bool | None
+    orders: int | None
+    start: float | None
+    reflect: bool | None
+    client: "Client | None"
+
+
+class BookKeywords(TypedDict, total=False):
+    """The keys of a scenario in continuous time, less its claims and its treaty."""
+
+    coverage: Coverage | Table | None
+    claim_rate: Axis | None
+    waiting: Law
+    interest: Axis | None
+
+
+class RuinKeywords(MethodKeywords, BookKeywords, total=False):
+    reinsurance: Treaty | Table | None
+    extras: str | Sequence[str]
+
+
+class RetentionKeywords(MethodKeywords, BookKeywords, total=False):
+    horizon: float | None
+    method: str
+
+
+class AggregateKeywords(MethodKeywords, total=False):
+    coverage: Coverage | Table | None
+    reinsurance: Treaty | Table | None
+    side: str | Sequence[str] | None
+    observed: ArrayLike | Table | None

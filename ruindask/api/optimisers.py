@@ -1,0 +1,188 @@
+"""The verbs that choose a treaty."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from ruindask.api.keywords import Law, RetentionKeywords
+from ruindask.api.ruin import required_capital, ruin_probability
+from ruindask.models.aggregate import Line
+from ruindask.models.checks import number, numbers
+from ruindask.models.coverage import Coverage
+from ruindask.models.errors import InputError, RuinWarning, located, suggestion
+from ruindask.models.families import as_severity
+from ruindask.models.frequency import Frequency
+from ruindask.models.reinsurance import TREATIES
+from ruindask.models.value import Floats
+from ruindask.solvers.totals import cessions
+
+FIRST_SCAN, LATER_SCAN, ROUNDS = 24, 6, 6
+
+
+def optimal_cessions(lines: Sequence[Any], loading: Any, reinsurer_loading: Any, expected_gain: float) -> xr.Dataset:
+    """De Finetti's quota shares: the least variance of independent lines that keeps an expected gain.
+
+    Parameters
+    ----------
+    lines : list of pairs
+        For each line, a frequency and a severity, or the mean and variance of its total.
+    loading, reinsurer_loading : float or list of float
+        The margins of insurer and reinsurer: one number, or one for each line.
+    expected_gain : float
+        The expected profit to keep.
+
+    Returns
+    -------
+    xarray.Dataset
+        `cession`, `reinsurance_premium`, `expected_gain` and `net_variance` along `line`.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.optimal_cessions([(100, 400), (100, 100)], 0.2, 0.2, expected_gain=20).cession.values
+    array([0.8, 0.2])
+    """
+    moments = []
+    for position, line in enumerate(lines, 1):
+        with located(f"line {position}"):
+            if not isinstance(line, tuple | list | np.ndarray) or len(line) != 2:
+                raise InputError(f"give a frequency and a severity, or a mean and a variance; not {line!r}.")
+            if isinstance(line[0], Frequency):
+                total = Line(line[0], as_severity(line[1]))
+                if math.isinf(total.variance):
+                    raise InputError(
+                        "its variance is infinite, so no cession minimises it. Cap the claims with a limit."
+                    )
+                line = total.mean, total.variance
+            moments.append((number("the mean", line[0], above=0), number("the variance", line[1], at_least=0)))
+    mean, variance = numbers("lines", moments, dimensions=2).T
+    own, price = numbers("loading", loading, at_least=-1), numbers("reinsurer_loading", reinsurer_loading, at_least=0)
+    if not {own.size, price.size} <= {1, mean.size}:
+        raise InputError(f"each loading must be one number, or {mean.size}: one for each line.")
+    own, price = np.broadcast_to(own, mean.shape), np.broadcast_to(price, mean.shape)
+    cession = cessions.optimal_cessions(mean, variance, own, price, number("expected_gain", expected_gain))
+    columns = {
+        "cession": cession,
+        "reinsurance_premium": (1 + price) * cession * mean,
+        "expected_gain": (own - price * cession) * mean,
+        "net_variance": (1 - cession) ** 2 * variance,
+    }
+    return xr.Dataset({name: ("line", values) for name, values in columns.items()}, {"line": np.arange(mean.size)})
+
+
+def optimal_retention(
+    claims: Law,
+    loading: float,
+    reinsurer_loading: float,
+    *,
+    capital: float | None = None,
+    target: float | None = None,
+    type: str = "excess_of_loss",
+    limit: float | None = None,
+    **keywords: Unpack[RetentionKeywords],
+) -> xr.Dataset:
+    """The retention with the least ruin, or with the least required capital.
+
+    Parameters
+    ----------
+    claims : severity, frozen scipy.stats law or array
+        The law of one loss. An array stands for its empirical law.
+    loading, reinsurer_loading : float
+        The margins of insurer and reinsurer.
+    capital : float, optional
+        Minimise the probability of ruin from this capital.
+    target : float, optional
+        Or minimise the capital that holds ruin to this probability.
+    type : {"excess_of_loss", "quota_share"}
+        For a quota share, the retention is the share kept.
+    limit : float, optional
+        The width of an excess-of-loss layer.
+    **keywords
+        As the options of `ruin_probability`, with `horizon` and `method`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `retention` and the results there. `retention_lower` and `retention_upper` enclose every retention tried whose
+        result cannot be told from the best.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> best = rd.optimal_retention(rd.Exponential(1), 0.2, 0.3, capital=20, type="quota_share")
+    >>> round(best.retention.item(), 1)
+    0.6
+    """
+    if (capital is None) == (target is None):
+        raise InputError("give capital, to minimise ruin, or target, to minimise required capital; not both.")
+    if type not in TREATIES:
+        raise InputError(f"unknown type {type!r}. {suggestion(type, TREATIES)}")
+    options: dict[str, Any] = dict(keywords)
+    name, verb = ("psi", ruin_probability) if target is None else ("required_capital", required_capital)
+    goal = number("capital", capital, at_least=0) if target is None else number("target", target, above=0, below=1)
+    if not {"tolerance", "relative_tolerance", "samples"} & set(options) and options.get("method", "auto") in (
+        "auto",
+        "volterra",
+    ):
+        classical = not any(options.get(key) is not None for key in ("horizon", "waiting", "interest"))
+        options |= {"relative_tolerance": 1e-7} if classical else {}
+    treaty = {"type": type, "loading": reinsurer_loading} | ({} if limit is None else {"limit": limit})
+
+    def evaluate(retention: Floats) -> xr.Dataset:
+        swept = {"retention": retention} if type == "excess_of_loss" else {"cession": np.maximum(1 - retention, 1e-15)}
+        with warnings.catch_warnings(action="ignore", category=RuinWarning):
+            found = verb(claims, goal, number("loading", loading), reinsurance=treaty | swept, **options)
+        if found[name].size != retention.size:
+            raise InputError("a retention is optimal for one horizon and one model. Give single values.")
+        found = found.drop_vars(["scenario", "cession"], errors="ignore").assign_coords(
+            retention=("scenario", retention)
+        )
+        return found.swap_dims(scenario="retention").drop_dims("order", errors="ignore")
+
+    tried = evaluate(_first_retentions(claims, options.get("coverage"), type))
+    for _ in range(ROUNDS):
+        retention, best = tried.retention.values, _least(tried[name].values.ravel())
+        low, high = retention[max(best - 1, 0)], retention[min(best + 1, retention.size - 1)]
+        fresh = np.linspace(low, high if math.isfinite(high) else 4 * retention[-2], LATER_SCAN + 2)[1:-1]
+        fresh = fresh[np.abs(fresh[:, None] - retention).min(axis=1) > 1e-9 * fresh]
+        if fresh.size:
+            tried = xr.concat([tried, evaluate(fresh)], "retention", coords="minimal", compat="override").sortby(
+                "retention"
+            )
+    return _optimum(tried, name)
+
+
+def _least(values: Floats) -> int:
+    """Of equal results, the largest retention: reinsurance that gains nothing is not worth buying."""
+    return values.size - 1 - int(np.argmin(values[::-1]))
+
+
+def _first_retentions(claims: Any, coverage: Any, treaty: str) -> Floats:
+    if treaty == "quota_share":
+        return np.linspace(0, 1, FIRST_SCAN + 1)
+    gross = as_severity(claims)
+    if coverage is not None:
+        gross = (coverage if isinstance(coverage, Coverage) else Coverage(**coverage)).per_loss(gross)
+    low, high = gross.typical_amount / 100, max(gross.inverse_survival(1e-9), gross.typical_amount)
+    return np.concatenate([[0.0], np.geomspace(low, high, FIRST_SCAN), [math.inf]])
+
+
+def _optimum(tried: xr.Dataset, name: str) -> xr.Dataset:
+    retention, value = tried.retention.values, tried[name].values.ravel()
+    best = _least(value)
+    if value[best] == (1 if name == "psi" else math.inf):
+        raise InputError("ruin is certain at every retention. Raise the loading.")
+    plausible = np.flatnonzero(tried[f"{name}_lower"].values.ravel() <= tried[f"{name}_upper"].values.ravel()[best])
+    lower, upper = retention[max(plausible[0] - 1, 0)], retention[min(plausible[-1] + 1, retention.size - 1)]
+    optimum = tried.isel(retention=best).squeeze().reset_coords("retention")
+    notes = []
+    if best == retention.size - 1:
+        notes.append("no reinsurance is best: at this price every treaty raises the risk.")
+    if best == 0:
+        notes.append("ceding everything is best: the treaty is cheap enough to leave no risk.")
+    optimum.attrs = {"notes": notes, "versions": tried.attrs["versions"]}
+    return optimum.assign(retention_lower=lower, retention_upper=upper)

@@ -1,0 +1,101 @@
+"""Running a job: the one path that the command line and every verb take."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+import xarray as xr
+
+from ruindask.cluster.dashboard import DashboardPage
+from ruindask.engine.driver import Destination, Driver, InMemory
+from ruindask.engine.plan import Plan
+from ruindask.engine.progress import Snapshot
+from ruindask.engine.runners import ClientRunner, Runner, runner_for
+from ruindask.job.job import JobSource, load
+from ruindask.models.errors import RuinWarning, RunError
+from ruindask.store.files import location_of
+from ruindask.store.status import open_results
+from ruindask.store.writing import Store, require_usable
+
+
+def _drive(
+    plan: Plan, destination: Destination, runner: Runner, watchers: Iterable[Callable[[Snapshot], None]]
+) -> None:
+    driver, watchers = Driver(plan, destination, runner), list(watchers)
+    if isinstance(runner, ClientRunner):
+        page = DashboardPage(runner.client)
+        driver.progress.dashboard = page.address
+        watchers.append(page)
+    driver.run(watchers)
+
+
+def run_on(
+    connect: Callable[[], AbstractContextManager[Runner]],
+    plan: Plan,
+    out: str | os.PathLike[str] | None,
+    overwrite: bool,
+    watchers: Iterable[Callable[[Snapshot], None]] = (),
+    lone: bool = False,
+) -> xr.Dataset:
+    """`connect` is entered once the store is known to take the job, and before anything in it changes."""
+    if out is None:
+        destination = InMemory(plan)
+        with connect() as runner:
+            _drive(plan, destination, runner, watchers)
+        return destination.dataset(lone)
+    require_usable(plan, location_of(out), overwrite)
+    with connect() as runner, Store(plan, out, overwrite) as store:
+        try:
+            if not store.needs_no_run:
+                _drive(plan, store, runner, watchers)
+        except RunError as error:
+            raise RunError(
+                f"{error} Finished work is saved: run the job on {store.location} again to resume."
+            ) from None
+    return open_results(store.location)
+
+
+def run_plan(
+    plan: Plan, out: str | os.PathLike[str] | None, client: Any, overwrite: bool, depth: int = 1, lone: bool = False
+) -> xr.Dataset:
+    """For a verb, `depth` calls below the user's code, to which the warnings point."""
+    dataset = run_on(lambda: nullcontext(runner_for(client, plan)), plan, out, overwrite, lone=lone)
+    for message in dataset.attrs.get("warnings", ()):
+        warnings.warn(message, RuinWarning, stacklevel=depth + 2)
+    return dataset
+
+
+def run(
+    job: JobSource, out: str | os.PathLike[str] | None = None, client: Any = None, *, overwrite: bool = False
+) -> xr.Dataset:
+    """Run a job.
+
+    Parameters
+    ----------
+    job : path or dict
+        A TOML job file, or the same content as a dict, in which a model may stand for its table.
+    out : path or s3:// address, optional
+        A Zarr store for the workers to write to. An unfinished run on it is resumed.
+    client : dask.distributed.Client, optional
+        By default the work goes to Dask's current scheduler. A `[cluster]` table is for the command line.
+    overwrite : bool, default False
+        Replace the results in `out`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The results along `scenario` and the grid's axes: lazy with `out`, and else in memory.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> job = {
+    ...     "scenario": {"severity": rd.Exponential(1), "claim_rate": 10},
+    ...     "grid": {"capital": [0, 5, 10], "loading": [0.25, 0.5]},
+    ... }
+    >>> rd.run(job).psi.sel(capital=10, loading=0.25).item()
+    0.108268...
+    """
+    return run_plan(Plan(load(job)), out, client, overwrite)

@@ -1,0 +1,63 @@
+"""The `ruindask` command: it parses, calls a verb and prints. Heavy modules load only when a command needs them."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+import ruindask
+from ruindask.cli import claims, results, runs
+from ruindask.models.errors import InputError, RuinWarning, RunError
+from ruindask.report.terminal import say
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "run": runs.run,
+    "check": runs.check,
+    "submit": runs.submit,
+    "status": runs.status,
+    "show": results.show_store,
+    "plot": results.plot,
+    "paths": results.paths,
+    "report": results.report,
+    "fit": claims.fit,
+    "assess": claims.assess,
+}
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for name, command in COMMANDS.items():
+    app.command(name)(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"ruindask {ruindask.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _(version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False) -> None:
+    """Ruin probabilities, required capital and reinsurance, with intervals that hold."""
+
+
+def _interrupt(*_: object) -> None:
+    raise KeyboardInterrupt
+
+
+def main() -> None:
+    # A batch system ends a job with SIGTERM, which must stop a run as cleanly as Ctrl-C.
+    signal.signal(signal.SIGTERM, _interrupt)
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")  # type: ignore[assignment]
+    warnings.simplefilter("always", RuinWarning)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="ruindask")
+    except (InputError, RunError) as error:
+        say(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,79 @@
+"""The commands that start from a file of claims."""
+
+from typing import Annotated, Any
+
+import typer
+
+from ruindask.cli.arguments import Overwrite
+from ruindask.cli.file_options import takes_file_options
+from ruindask.cli.running import own_cluster, repeat_warnings, run_with_progress
+from ruindask.models.errors import InputError
+from ruindask.report.terminal import say, show
+
+ClaimsFile = Annotated[str, typer.Argument(metavar="FILE", help="CSV, aligned text, a workbook or Parquet.")]
+Family = Annotated[list[str] | None, typer.Option(metavar="F", help="One or more families. Default: the usual ones.")]
+MoreFamilies = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
+
+
+def _families(first: list[str] | None, more: list[str] | None) -> list[str] | None:
+    if more and not first:
+        raise InputError(f"the command takes one file, and {more[0]!r} is a second.")
+    return [*first, *(more or ())] if first else None
+
+
+@takes_file_options
+def fit(
+    options: dict[str, Any],
+    file: ClaimsFile,
+    more_families: MoreFamilies = None,
+    family: Family = None,
+    counts: Annotated[
+        bool, typer.Option("--counts", help="Fit numbers of claims: the column's, or by --date.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Fit claim laws by maximum likelihood."""
+    from ruindask.api.fitting import rank_fits
+    from ruindask.report.export import fits_json
+    from ruindask.report.tables.fits import ranking_table
+
+    ranking, record = rank_fits(file, _families(family, more_families), counts, options)
+    if as_json:
+        print(fits_json(ranking, record))
+    else:
+        show(ranking_table(ranking, record))
+
+
+@takes_file_options
+def assess(
+    options: dict[str, Any],
+    file: ClaimsFile,
+    loading: Annotated[list[float], typer.Option(metavar="L", help="The premium's margin, such as 0.2.")],
+    target: Annotated[list[float], typer.Option(metavar="P", help="The ruin probability, such as 0.005.")],
+    more_families: MoreFamilies = None,
+    out: Annotated[str | None, typer.Option(metavar="STORE", help="Keep the results, with ruin curves.")] = None,
+    overwrite: Overwrite = False,
+    family: Family = None,
+    bootstrap: Annotated[int | None, typer.Option(metavar="N", help="Resamples, for the fit's uncertainty.")] = None,
+    horizon: Annotated[list[float] | None, typer.Option(metavar="YEARS", help="Default: ruin at any time.")] = None,
+    claim_rate: Annotated[float | None, typer.Option(metavar="N", help="Losses a year. Default: by --date.")] = None,
+    deductible: Annotated[float | None, typer.Option(metavar="AMOUNT", help="Of the policy.")] = None,
+    franchise: Annotated[bool, typer.Option("--franchise", help="A loss above the deductible is paid whole.")] = False,
+    limit: Annotated[float | None, typer.Option(metavar="AMOUNT", help="The largest covered loss.")] = None,
+) -> None:
+    """From a claims file to the required capital, under the best few laws."""
+    from ruindask.api.assessment import plan_assessment
+    from ruindask.report.tables.fits import assessment_table
+
+    terms = {"deductible": deductible, "franchise": franchise, "limit": limit}
+    coverage = {key: value for key, value in terms.items() if value is not None}
+    options |= {"bootstrap": bootstrap, "claim_rate": claim_rate}
+    options["coverage"] = coverage if coverage != {"franchise": False} else None
+    grid = {"loading": loading, "target": target, "horizon": horizon or None}
+    plan = plan_assessment(file, grid, _families(family, more_families), out is not None, options)
+    repeat_warnings(plan.job.warnings, [])
+    results = run_with_progress(plan, out, overwrite, lambda: own_cluster(plan, None, None))
+    show(assessment_table(results))
+    repeat_warnings(results.attrs["warnings"], plan.job.warnings)
+    if out:
+        say(f"results: {out}. For a page to hand on: ruindask report {out} --out report.html")

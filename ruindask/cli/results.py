@@ -1,0 +1,75 @@
+"""The commands that print, plot and report results."""
+
+import enum
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import ruindask
+from ruindask.cli.arguments import JobFile, StorePath
+from ruindask.cli.running import repeat_warnings, show_results
+from ruindask.models.errors import InputError
+from ruindask.report.terminal import say
+
+Variable = Annotated[str | None, typer.Option(metavar="NAME", help="Default: the main result.")]
+
+
+class Format(enum.StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def show_store(
+    store: StorePath, format: Annotated[Format, typer.Option()] = Format.table, variable: Variable = None
+) -> None:
+    """Print the results in a store."""
+    from ruindask.report.export import write_csv, write_json
+    from ruindask.store.status import reading
+
+    if format == Format.table and variable:
+        raise InputError("--variable goes with --format csv or json.")
+    with reading(store) as results:
+        if format == Format.table:
+            show_results(results, [])
+        else:
+            (write_csv if format == Format.csv else write_json)(results, sys.stdout, variable)
+            repeat_warnings(results.attrs.get("warnings", []), [])
+
+
+def plot(
+    store: StorePath,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="An image: .png, .svg or .pdf.")],
+    variable: Variable = None,
+    x: Annotated[
+        str | None, typer.Option("--x", metavar="NAME", help="An axis or swept key. Default: the longest.")
+    ] = None,
+) -> None:
+    """Plot the curves in a store, with their intervals."""
+    from ruindask.store.status import reading
+
+    with reading(store) as results:
+        ruindask.plot(results, out, variable=variable, x=x)
+    say(f"plot: {out}")
+
+
+def paths(
+    job: JobFile,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="An image: .png, .svg or .pdf.")],
+    capital: Annotated[float | None, typer.Option(help="Default: the middle one of the grid.")] = None,
+    count: Annotated[int, typer.Option(help="Paths for each scenario.")] = 30,
+) -> None:
+    """Plot sample paths of the surplus."""
+    ruindask.plot_paths(job, out, capital=capital, count=count)
+    say(f"plot: {out}")
+
+
+def report(store: StorePath, out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page.")]) -> None:
+    """Write one self-contained page on a store."""
+    from ruindask.store.status import reading
+
+    with reading(store) as results:
+        ruindask.write_report(results, out)
+    say(f"report: {out}")

@@ -1,0 +1,67 @@
+"""The steps that commands share: planning a job, running it, and printing what came of it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
+
+import typer
+
+from ruindask.models.errors import located
+from ruindask.report.terminal import ProgressBar, say, show
+
+
+def planned(job: str) -> Any:
+    from ruindask.engine.plan import Plan
+    from ruindask.job.job import load
+
+    loaded = load(job)
+    with located(job):
+        plan = Plan(loaded)
+    repeat_warnings(loaded.warnings, [])
+    return plan
+
+
+def show_results(results: Any, already_said: list[str]) -> None:
+    from ruindask.report.tables.results import results_table
+
+    show(results_table(results))
+    repeat_warnings(results.attrs.get("warnings", []), already_said)
+
+
+def repeat_warnings(messages: list[str], already_said: list[str]) -> None:
+    for message in messages:
+        if message not in already_said:
+            say(f"warning: {message}")
+
+
+def own_cluster(plan: Any, workers: int | None, dashboard: str | None) -> AbstractContextManager[Any]:
+    from ruindask.cluster import starting
+    from ruindask.engine.runners import runner_for
+
+    address = starting.dashboard_address(dashboard)
+    if plan.job.cluster and not workers:
+        return starting.batch_cluster(plan.job.cluster, address)
+    if plan.is_small and not (workers or dashboard):
+        return nullcontext(runner_for(None, plan))
+    return starting.local_cluster(workers, address)
+
+
+def run_with_progress(
+    plan: Any, store: str | None, overwrite: bool, cluster: Callable[[], AbstractContextManager[Any]]
+) -> Any:
+    from ruindask.api.runs import run_on
+    from ruindask.cluster.dashboard import page_address
+
+    @contextmanager
+    def connect() -> Iterator[Any]:
+        with cluster() as runner:
+            if page := page_address(getattr(runner, "client", None)):
+                say(f"dashboard: {page}")
+            yield runner
+
+    try:
+        return run_on(connect, plan, store, overwrite, [ProgressBar()])
+    except KeyboardInterrupt:
+        again = "without --overwrite" if overwrite else "again"
+        say("stopped." + f" Finished work is saved in {store}: run the same command {again} to resume." * bool(store))
+        raise typer.Exit(130) from None

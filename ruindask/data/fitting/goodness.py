@@ -1,0 +1,59 @@
+"""How well a law fits a sample."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ruindask.data.fitting.likelihood import log_survival, lots
+from ruindask.data.sample import Sample
+from ruindask.models.value import Floats
+
+
+class Goodness(NamedTuple):
+    log_likelihood: float
+    ks: float
+    anderson_darling: float
+
+
+def _hazards(law: Any, sample: Sample) -> tuple[Floats, float]:
+    """Each claim's cumulative hazard from its truncation point, and the log-likelihood."""
+    hazards, log_likelihood = np.empty(sample.size), 0.0
+    for lot in lots(sample.size):
+        amounts = sample.amounts[lot]
+        above = log_survival(law, amounts)
+        early = above > -1e-3
+        above[early] = np.log1p(-law.cdf(amounts[early]))
+        before = 0.0 if sample.truncation is None else log_survival(law, sample.truncation[lot])
+        terms = law.log_density(amounts)
+        terms = terms if sample.censored is None else np.where(sample.censored[lot], above, terms)
+        hazards[lot], log_likelihood = np.maximum(before - above, 0), log_likelihood + float((terms - before).sum())
+    return hazards, log_likelihood
+
+
+def goodness(law: Any, sample: Sample) -> Goodness:
+    """Given its truncation point, a claim's level is uniform under the law. The distances are those of the levels.
+
+    Censored levels enter through Kaplan and Meier's estimate, which is compared as far as it reaches. For complete
+    claims this gives the usual statistics.
+    """
+    hazards, log_likelihood = _hazards(law, sample)
+    # A claim at an end of its range would make the Anderson–Darling integral diverge. It moves halfway to the next.
+    inner = hazards[(hazards > 1e-14) & (hazards < np.inf)]
+    hazards = np.clip(hazards, inner.min() / 2, inner.max() + np.log(2)) if inner.size else np.ones(sample.size)
+    if sample.censored is None:
+        hazards.sort(kind="stable")
+        remaining = np.arange(sample.size, -1, -1) / sample.size
+    else:
+        order = np.lexsort((sample.censored, hazards))
+        hazards = hazards[order]
+        remaining = np.append(1.0, np.cumprod(1 - ~sample.censored[order] / np.arange(sample.size, 0, -1)))
+    ks, integral = 0.0, 0.0
+    for lot in lots(sample.size):
+        own, before, after = hazards[lot], remaining[:-1][lot], remaining[1:][lot]
+        level = -np.expm1(-own)
+        ks = max(ks, float(np.abs(1 - before - level).max()), float(np.abs(1 - after - level).max()))
+        integral += float((own * (before**2 - after**2) - np.log(level) * ((1 - after) ** 2 - (1 - before) ** 2)).sum())
+    last, left = float(hazards[-1]), float(remaining[-1])
+    reach = -np.expm1(-last) if left else 1.0
+    integral += left**2 * last + (1 - left) ** 2 * float(np.log(reach)) - reach
+    return Goodness(log_likelihood, ks, max(float(sample.exact.size * integral), 0.0))

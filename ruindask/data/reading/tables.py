@@ -1,0 +1,174 @@
+"""The table in a file: its headings, its rows of data, and which column is which."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ruindask.data.reading.amounts import CURRENCY, CURRENCY_WORDS, is_amount, is_missing
+from ruindask.data.reading.delimited import RULE, Cells, read_text
+from ruindask.data.reading.text import as_utf8, folded
+from ruindask.data.reading.workbooks import PARQUET_MARK, WORKBOOK_MARKS, read_parquet, read_sheets
+from ruindask.models.errors import InputError, suggestion
+
+SAMPLE_ROWS = 200
+#: What a failed calculation leaves. It is neither a heading nor a blank.
+FAILURE = re.compile(r"[+-]?(nan|inf|infinity)|#[A-Z/0]+[!?]", re.IGNORECASE)
+#: Such as "about 1541.7" or "12k", but not "paid 2024" or "loss in 1000".
+DAMAGED_AMOUNT = re.compile(r"\D{0,12}(?<![.,])(?!(19|20)\d\d\D*$|1?[,.']?000\D*$)\d[\d.,]{2,}\D{0,3}|\d+\D{1,3}")
+NOT_MONEY = re.compile(r"(^|[\W_])(id|no|nr|num|number|index|rownames|year|month|date|unnamed)($|[\W_])")
+OTHER_FORMATS = {b"\x1f\x8b": "packed with gzip", b"%PDF": "a PDF", b"\x89PNG": "an image", b"\xff\xd8\xff": "an image"}
+
+
+def plain_name(heading: str) -> str:
+    return re.sub(r"[\s_.-]+", "", folded(heading))
+
+
+def _stripped(cell: object) -> str:
+    return "" if cell is None else str(cell).strip(' \t\r\n"\0\u00a0\u200b')
+
+
+def _sample(columns: list[pa.ChunkedArray]) -> list[list[str]]:
+    return [list(map(_stripped, row)) for row in zip(*(own[:SAMPLE_ROWS].to_pylist() for own in columns), strict=True)]
+
+
+@dataclass(frozen=True)
+class Table:
+    #: Empty in a file without them.
+    headings: list[str]
+    #: Text, or numbers where the file stores them as such.
+    columns: list[pa.ChunkedArray]
+    #: The number in the file of the first row of data.
+    first_row: int
+    #: The rows down to the headings.
+    above: list[list[str]]
+    separator: str | None = None
+    lengths: np.ndarray | None = None
+
+    def row(self, index: int) -> list[str]:
+        return [_stripped(column[int(index)].as_py()) for column in self.columns]
+
+    def name(self, index: int) -> str:
+        return (self.headings[index] if index < len(self.headings) else "") or f"column {index + 1}"
+
+    def filled(self, index: int, rows: np.ndarray) -> np.ndarray:
+        if not rows.size:
+            return np.zeros(0, bool)
+        column = self.columns[index].take(rows)
+        is_text = pa.types.is_string(column.type)
+        return (pc.not_equal(pc.utf8_trim_whitespace(column), "") if is_text else pc.is_valid(column)).to_numpy()
+
+    @cached_property
+    def sample(self) -> list[list[str]]:
+        return [row for row in _sample(self.columns) if any(row)]
+
+    def find(self, column: object) -> int:
+        """The index of a column, from its heading or its position."""
+        if isinstance(column, bool) or not isinstance(column, str | int | np.integer):
+            raise InputError(f"a column is a heading, or a position counted from 1; not {column!r}.")
+        for same in (str.strip, plain_name):
+            found = [i for i, heading in enumerate(self.headings) if heading and same(heading) == same(str(column))]
+            if len(found) > 1:
+                raise InputError(f"{len(found)} columns are named {column!r}. Give the position, counted from 1.")
+            if found:
+                return found[0]
+        if str(column).isdecimal() and len(str(column)) < 9 and 1 <= int(column) <= len(self.columns):
+            return int(column) - 1
+        if not self.headings:
+            raise InputError(f"it has no headings, and so no column {column!r}. Give a position, counted from 1.")
+        raise InputError(f"there is no column {column!r}. {suggestion(column, filter(None, self.headings))}")
+
+    def _counts_rows(self, index: int) -> bool:
+        numbers = [int(row[index]) for row in self.sample if row[index].isdecimal() and len(row[index]) < 15]
+        return len(numbers) > 2 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+
+    def find_amounts(self, taken: list[int]) -> int:
+        """The one column of numbers that is not taken, and is no number of a row or a date."""
+        numeric = [index for index in _numeric_columns(self.sample) if index not in taken]
+        if not numeric:
+            raise InputError("it holds no column of numbers. Give a table with one claim on each row.")
+        money = [i for i in numeric if not NOT_MONEY.search(folded(self.name(i))) and not self._counts_rows(i)]
+        choices = numeric if len(self.columns) == 1 else money
+        if len(choices) != 1:
+            names = [self.name(i) if self.headings else str(i + 1) for i in choices or numeric]
+            raise InputError(f"say which column holds the claims, with column or --column. {suggestion('', names)}")
+        return choices[0]
+
+
+def _numeric_columns(rows: list[list[str]]) -> list[int]:
+    columns = ([cell for cell in cells if not is_missing(cell)] for cells in zip(*rows, strict=True))
+    return [index for index, cells in enumerate(columns) if 2 * sum(map(is_amount, cells)) >= max(len(cells), 1)]
+
+
+def _named_row(rows: list[list[str]], name: str) -> int | None:
+    """The row with this heading. A title that happens to be the same word has fewer cells."""
+    if name.isdecimal() and len(name) < 9 and int(name) <= len(rows[0]):
+        return None
+    found = [
+        at for at, row in enumerate(rows[: 1 if is_amount(name) else None]) if plain_name(name) in map(plain_name, row)
+    ]
+    return max(found, key=lambda at: sum(map(bool, rows[at]))) if found and plain_name(name) else None
+
+
+def _heading_row(rows: list[list[str]]) -> int | None:
+    """The fullest row of words above the first run of numbers."""
+    filled = [at for at, row in enumerate(rows) if any(row) and not RULE.fullmatch("".join(row))]
+    numeric = _numeric_columns([rows[at] for at in filled[len(filled) // 2 :]])
+
+    def is_word(cell: str) -> bool:
+        return not (is_amount(cell) or is_missing(cell) or FAILURE.fullmatch(cell) or DAMAGED_AMOUNT.fullmatch(cell))
+
+    has_numbers = {at: any(is_amount(rows[at][i]) for i in numeric) for at in filled}
+    has_words = {at: any(is_word(rows[at][i]) for i in numeric) and not has_numbers[at] for at in filled}
+    for position, first in enumerate(filled):
+        # A number among the details of an export is soon followed by a gap and then by the headings.
+        later = filled[position + 1 : position + 6]
+        if has_numbers[first] and not any(has_words[at] and at - 1 not in has_numbers for at in later):
+            words = [at for at in filled[:position] if has_words[at]]
+            return max(words, key=lambda at: (len(set(filter(_is_name, rows[at]))), at), default=None)
+    return None
+
+
+def _is_name(cell: str) -> bool:
+    return bool(cell) and not cell.startswith(("(", "[")) and not CURRENCY.fullmatch(cell)
+
+
+def _locate(cells: Cells, names: list[str]) -> Table:
+    rows = _sample(cells.columns)
+    at = next((at for name in names if (at := _named_row(rows, name)) is not None), None)
+    at = _heading_row(rows) if at is None else at
+    if at is None:
+        return Table([], cells.columns, 1, [], cells.separator, cells.lengths)
+    headings, lengths = rows[at], None
+    if cells.lengths is not None:
+        headings, lengths = headings[: cells.lengths[at]], cells.lengths[at + 1 :]
+    return Table(headings, [own[at + 1 :] for own in cells.columns], at + 2, rows[: at + 1], cells.separator, lengths)
+
+
+def _sheet_with_claims(content: bytes, names: list[str], sheet: str | None) -> Table:
+    tables = {name: _locate(cells, names) for name, cells in read_sheets(content, sheet)}
+    if not tables:
+        raise InputError("it is empty. Give a table with one claim on each row.")
+    wanted = {plain_name(name) for name in names if not name.isdecimal()}
+    numeric = {name: table for name, table in tables.items() if _numeric_columns(table.sample)}
+    fitting = {name: table for name, table in numeric.items() if wanted <= set(map(plain_name, table.headings))}
+    if len(fitting) > 1:
+        raise InputError(f"say which sheet holds the claims, with sheet or --sheet. {suggestion('', fitting)}")
+    return next(iter((fitting or numeric or tables).values()))
+
+
+def read_table(content: bytes, names: list[str], decimal: str | None, sheet: str | None) -> Table:
+    """The kind of file is told from its content. `names` are the columns that the user asks for."""
+    if content.startswith(WORKBOOK_MARKS):
+        return _sheet_with_claims(content, names, sheet)
+    if sheet is not None:
+        raise InputError("it is not a workbook, and so has no sheets. Leave sheet out.")
+    if content.startswith(PARQUET_MARK):
+        return Table(*read_parquet(content), first_row=1, above=[])
+    for mark, kind in OTHER_FORMATS.items():
+        if content.startswith(mark):
+            raise InputError(f"it is {kind}. Give CSV, aligned text, a workbook or Parquet.")
+    return _locate(read_text(as_utf8(content, [*names, *CURRENCY_WORDS[:8]]), names, decimal), names)

@@ -1,0 +1,191 @@
+"""A job: read, checked, and with its sweeps expanded into scenarios."""
+
+import os
+import re
+import tomllib
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ruindask.data.reading.text import decode, is_legacy, read_bytes
+from ruindask.job import limits, sweeps
+from ruindask.job.axes import axis
+from ruindask.job.bootstrap import Resampling, with_law
+from ruindask.job.builder import Builder, describe, names_file
+from ruindask.job.cluster_table import ClusterTable
+from ruindask.job.kinds import KINDS
+from ruindask.job.kinds.kind import Kind, Request
+from ruindask.job.schema import MethodTable, parse, require_table
+from ruindask.methods.method import Settings
+from ruindask.models.checks import number
+from ruindask.models.errors import InputError, RuinWarning, located, suggestion
+from ruindask.models.families import as_severity
+from ruindask.models.value import digest
+
+JobSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+class Scenario(NamedTuple):
+    name: str
+    model: Any
+    resampling: Resampling | None
+
+
+@dataclass(frozen=True)
+class Job:
+    kind: Kind
+    scenarios: list[Scenario]
+    #: The swept values, by the name of their coordinate along `scenario`.
+    swept: dict[str, np.ndarray]
+    request: Request
+    cluster: ClusterTable | None
+    #: The job as plain data, with its defaults and fits filled in.
+    resolved: dict[str, Any]
+    file_hashes: dict[str, str]
+    #: A summary of each column of claims, with its fits.
+    data: list[dict[str, Any]]
+    #: What reading and fitting warned of.
+    warnings: list[str]
+
+    @cached_property
+    def identity(self) -> str:
+        """Equal for jobs that give the same results from the same claims files."""
+        # Fits are left out since their last bits may differ between machines; block sizes change nothing.
+        kind, scenarios, method = (self.resolved[key] for key in ("kind", "scenario", "method"))
+        return digest([kind, scenarios, dict(self.request.grid), method | {"block_size": None}, self.request.extras])
+
+
+def load(source: JobSource) -> Job:
+    """A job from a TOML file, or from the same content as a dict, whose paths start at the working folder."""
+    if isinstance(source, Mapping):
+        return build(source, Builder(Path()))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a job is the path of a TOML file, or a dict; not {source!r}.")
+    saved, builder = read_bytes(Path(source), limits.JOB_BYTES), Builder(Path(source).parent)
+    if is_legacy(saved):
+        builder.warnings.append(f"{os.fspath(source)} is not UTF-8, and is read as Windows-1252. Check its names.")
+    with located(os.fspath(source)):
+        try:
+            content = tomllib.loads(re.sub(r"\r+\n?", "\n", decode(saved)))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"this is not valid TOML: {error}.") from None
+        return build(content, builder)
+
+
+def _without_none(table: Any) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    # What `read_claims` returns is a mapping too, and must not be taken for a table.
+    return {
+        key: as_severity(own) if hasattr(own, "data_vars") else own for key, own in table.items() if own is not None
+    }
+
+
+def build(content: Mapping[str, Any], builder: Builder) -> Job:
+    require_table(content, ["kind", "extras", "scenario", "grid", "method", "cluster"], ["scenario", "grid"])
+    kind_name = content.get("kind", "ruin")
+    if not isinstance(kind_name, str) or kind_name not in KINDS:
+        raise InputError(f"unknown kind {kind_name!r}. {suggestion(kind_name, KINDS)}")
+    kind = KINDS[kind_name]
+    with builder.recording_warnings():
+        request = _request(content, kind)
+        with located("cluster"):
+            cluster = parse(ClusterTable, content["cluster"]) if "cluster" in content else None
+        tables = content["scenario"] if isinstance(content["scenario"], list | tuple) else [content["scenario"]]
+        tables = [_without_none(table) for table in tables]
+        scenarios, swept = _scenarios(tables, kind, request, builder)
+
+    hashes, laws, data = builder.file_records
+    method = describe(request.settings.parameters | {"check": request.check})
+    resolved = {"kind": kind_name, "scenario": describe(tables), "grid": describe(_without_none(content["grid"]))}
+    resolved |= {"method": method, "extras": list(request.extras), "fits": laws}
+    return Job(kind, scenarios, swept, request, cluster, resolved, hashes, data, builder.warnings)
+
+
+def _request(content: Mapping[str, Any], kind: Kind) -> Request:
+    with located("grid"):
+        given = require_table(_without_none(content["grid"]), kind.axes)
+        grid = {name: axis(name, given[name]) for name in kind.axes if name in given}
+    with located("method"):
+        table = parse(MethodTable, _without_none(content.get("method", {})))
+        options = table.model_dump(exclude={"check"})
+        for key in ("samples", "max_samples"):
+            if options[key] and options[key] & (options[key] - 1) and table.name != "monte_carlo":
+                options[key] = 1 << (options[key].bit_length() - (key == "max_samples"))
+                warnings.warn(f"Sobol points come in powers of two, so {key} is {options[key]:,}.", RuinWarning, 2)
+    extras = content.get("extras", [])
+    extras = [extras] if not isinstance(extras, list | tuple) else extras
+    for extra in extras:
+        if extra not in kind.extras:
+            way_out = suggestion(extra, kind.extras) if kind.extras else "This kind of job has none."
+            raise InputError(f"extras: unknown extra {extra!r}. {way_out}")
+    given_options = frozenset(table.model_fields_set - {"name", "check"})
+    request = Request(grid, Settings(**options), given_options, table.check, tuple(sorted(set(extras))))
+    kind.check(request)
+    return request
+
+
+def _scenario(name: str, table: Mapping[str, Any], kind: Kind, request: Request, builder: Builder) -> Scenario:
+    source: Any = table.get("severity")
+    if not names_file(source):
+        return Scenario(name, kind.model(table, builder, request), None)
+    with located("severity"):
+        fitted = builder.sources.severity(source)
+        count = number("bootstrap", source.get("bootstrap", 0), at_least=0, at_most=limits.RESAMPLES)
+        if not count.is_integer():
+            raise InputError(f"bootstrap must be a whole number of resamples, not {count:g}.")
+    model = kind.model(with_law(table, fitted, kind), builder, request)
+    if not getattr(builder.part(table, "coverage"), "deductible", 0) and fitted.unseen_share > 0.01:
+        warnings.warn(
+            f"{source['file']}: the {fitted.family} law is that of all losses, and {fitted.unseen_share:.0%} of its "
+            "mean lies below the truncation point, where the file has none. To insure only the losses above it, "
+            "give it as the deductible of the coverage, with a franchise if they are paid in full.",
+            RuinWarning,
+            stacklevel=2,
+        )
+    if not count:
+        return Scenario(name, model, None)
+    models = {key: builder.part(table, key) for key in ("waiting", "frequency", "observed") if key in table}
+    return Scenario(name, model, Resampling(kind, {**table, **models}, fitted, int(count)))
+
+
+def _scenarios(
+    tables: list[Any], kind: Kind, request: Request, builder: Builder
+) -> tuple[list[Scenario], dict[str, np.ndarray]]:
+    if not tables:
+        raise InputError("there is no scenario. Add a [[scenario]] table.")
+    names, found = [], []
+    for position, table in enumerate(tables, 1):
+        name = table.get("name", f"scenario_{position}") if isinstance(table, Mapping) else f"scenario_{position}"
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            raise InputError(f"scenario {position}: name must be printable text on one line, not {name!r}.")
+        with located(f"scenario {name!r}"):
+            found.append(list(sweeps.find(require_table(table, ["name", *kind.scenario_keys]))))
+        names.append(name)
+    count = sum(map(sweeps.count, found))
+    limits.require(count, limits.SCENARIOS, "scenarios", "Sweep fewer values, or split the job.")
+    limits.require(count * kind.cells(request.grid), limits.CELLS, "cells", "Use a coarser grid, or split the job.")
+
+    paths = {sweeps.coordinate_name(path): path for own in found for path, _ in own}
+    scenarios: dict[str, Scenario] = {}
+    swept: dict[str, list[Any]] = {name: [] for name in paths}
+    for name, table, own in zip(names, tables, found, strict=True):
+        for suffix, filled in sweeps.expand(table, own):
+            if name + suffix in scenarios:
+                raise InputError(f"two scenarios are named {name + suffix!r}. Rename one, or drop the repeated value.")
+            with located(f"scenario {name + suffix!r}"):
+                scenarios[name + suffix] = _scenario(name + suffix, filled, kind, request, builder)
+            for coordinate, path in paths.items():
+                swept[coordinate].append(sweeps.value_at(filled, path))
+    return list(scenarios.values()), {name: _coordinate(values) for name, values in swept.items()}
+
+
+def _coordinate(values: list[Any]) -> np.ndarray:
+    if any(isinstance(value, str) for value in values):
+        return np.array(["" if value is None else str(value) for value in values], dtype=object)
+    return np.array(values, dtype=bool if all(isinstance(value, bool) for value in values) else float)

@@ -1,0 +1,46 @@
+"""Jobs on ruin in continuous time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ruindask.job.builder import Builder
+from ruindask.job.kinds.kind import Kind, Outline, Request
+from ruindask.job.kinds.net import Insurer
+from ruindask.job.kinds.ruin_calculations import METHODS, RuinCalculations
+from ruindask.job.schema import require_table
+from ruindask.models.errors import InputError
+from ruindask.models.process import RiskProcess
+
+
+class RuinKind(Kind):
+    scenario_keys = ("severity", "coverage", "reinsurance", "claim_rate", "waiting", "interest")
+    axes = ("loading", "premium_rate", "capital", "horizon", "target", "deficit")
+    extras = ("approximations", "required_loading", "ruin_time")
+
+    def check(self, request: Request) -> None:
+        grid, extras = request.grid, request.extras
+        METHODS.check_request(request)
+        if "loading" in grid and "premium_rate" in grid:
+            raise InputError("grid: give loading or premium_rate, not both: each sets the other.")
+        if "loading" not in grid and "premium_rate" not in grid and extras != ("required_loading",):
+            raise InputError("grid: loading is missing. Add it, or premium_rate.")
+        if "capital" not in grid and ("target" not in grid or extras or "deficit" in grid):
+            raise InputError("grid: capital is missing. Add it.")
+        if request.check and not ("capital" in grid and {"loading", "premium_rate"} & set(grid)):
+            raise InputError("method: check compares ruin probabilities, and needs capital and loading in the grid.")
+        for extra, needed in (("required_loading", "target"), ("ruin_time", "horizon")):
+            if extra in extras and needed not in grid:
+                raise InputError(f"extras: {extra} needs {needed} in the grid. Add it.")
+
+    def model(self, scenario: Mapping[str, Any], builder: Builder, request: Request) -> Insurer:
+        portfolio = builder.portfolio(require_table(scenario, scenario, ["severity"]))
+        portfolio.require_premium()
+        waiting = builder.part(scenario, "waiting")
+        process = RiskProcess(portfolio.net, scenario.get("claim_rate"), waiting, scenario.get("interest", 0.0))
+        for name in ("horizon", "premium_rate"):
+            if name in request.grid:
+                process.require_rate(name)
+        return Insurer(portfolio, process)
+
+    def outline(self, scenarios: Sequence[tuple[str, Insurer]], request: Request) -> Outline:
+        return RuinCalculations(scenarios, request).outline()

@@ -1,0 +1,126 @@
+"""The claims files of a job. Each is read once, and each family is fitted to it once."""
+
+import hashlib
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, cast
+
+from ruindask.data.fitting.count_fits import fit_counts
+from ruindask.data.fitting.fitted import EMPIRICAL, Fitted, summary
+from ruindask.data.fitting.ranking import Fit, Ranking
+from ruindask.data.fitting.severity_fits import FITTED, fit_severities
+from ruindask.data.reading.claims import Claims, parse_claims, parse_values
+from ruindask.data.reading.options import DECLARED, Options
+from ruindask.data.reading.text import read_bytes
+from ruindask.job.schema import require_table
+from ruindask.models.errors import InputError, RuinWarning, suggestion
+from ruindask.models.frequency import Frequency
+from ruindask.models.value import Floats, digest
+
+FILE_KEYS = ("file", *DECLARED)
+MOST_PERIODS = 400
+
+
+def _source(table: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(table["file"], str | os.PathLike):
+        raise InputError(f"file must be a path, not {table['file']!r}.")
+    return {key: table[key] for key in FILE_KEYS if table.get(key) is not None} | {"file": os.fspath(table["file"])}
+
+
+def _chosen(ranking: Ranking, family: str, file: str) -> Fit:
+    if family != "best":
+        return next(fit for fit in ranking.fits if fit.family == family)
+    if ranking.best is None:
+        raise InputError("every fitted law has an infinite mean. Name a family, and cap the claims with a limit.")
+    for note in ranking.notes:
+        if "in spite of" in note:
+            warnings.warn(f"{file}: {note}", RuinWarning, stacklevel=2)
+    return ranking.best
+
+
+def describe_claims(claims: Claims, ranking: Ranking | None) -> dict[str, Any]:
+    record = {"column": claims.column, "left_out": claims.left_out} | summary(claims.sample, ranking)
+    if claims.periods is not None:
+        record |= {"years": claims.years, "claim_rate": claims.rate}
+        if claims.periods.counts.size <= MOST_PERIODS:
+            record |= {"periods": list(map(str, claims.periods.starts)), "counts": claims.periods.counts.tolist()}
+            record |= {"whole": claims.periods.whole.tolist()}
+    return record
+
+
+class Sources:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        #: The SHA-256 of each file that was read, by its path as written.
+        self.hashes: dict[str, str] = {}
+        #: Each law that was taken from a file.
+        self.laws: list[dict[str, Any]] = []
+        self._contents: dict[str, bytes] = {}
+        self._claims: dict[str, tuple[dict[str, Any], Claims]] = {}
+        self._rankings: dict[str, Ranking] = {}
+        self._models: dict[str, Any] = {}
+
+    def _arguments(self, table: Mapping[str, Any]) -> tuple[bytes, str, Options]:
+        options = _source(table)
+        name = options.pop("file")
+        if name not in self._contents:
+            self._contents[name] = read_bytes(self.folder / os.path.expanduser(name))
+            self.hashes[name] = hashlib.sha256(self._contents[name]).hexdigest()
+        return self._contents[name], name, cast(Options, options)
+
+    def values(self, table: Mapping[str, Any]) -> Floats:
+        return parse_values(*self._arguments(require_table(table, FILE_KEYS[:5], ["file"])))
+
+    def claims(self, table: Mapping[str, Any]) -> Claims:
+        if (key := digest(_source(table))) not in self._claims:
+            self._claims[key] = _source(table), parse_claims(*self._arguments(table))
+        return self._claims[key][1]
+
+    def ranking(self, table: Mapping[str, Any]) -> Ranking:
+        """All the usual families, so that a report can set the one that is used beside the others."""
+        if (key := digest(_source(table))) not in self._rankings:
+            self._rankings[key] = fit_severities(self.claims(table).sample)
+        return self._rankings[key]
+
+    def severity(self, table: Mapping[str, Any]) -> Fitted:
+        family = require_table(table, [*FILE_KEYS, "fit", "bootstrap"], ["file"]).get("fit", "best")
+        if family not in (choices := ["best", EMPIRICAL, *FITTED]):
+            raise InputError(f"fit is {family!r}. {suggestion(family, choices)}")
+        if (key := digest([_source(table), family])) not in self._models:
+            claims = self.claims(table)
+            if family == EMPIRICAL:
+                self._models[key] = Fitted.empirical(claims.sample, claims.years)
+                self.laws.append(_source(table) | {"family": EMPIRICAL})
+            else:
+                ranking = self.ranking(table)
+                if family != "best" and all(fit.family != family for fit in ranking.fits):
+                    ranking = fit_severities(claims.sample, [family])
+                fit = _chosen(ranking, family, os.fspath(table["file"]))
+                self._models[key] = Fitted(claims.sample, fit.family, fit.model, claims.years)
+                self.laws.append(_source(table) | fit.record)
+        return self._models[key]
+
+    def frequency(self, table: Mapping[str, Any]) -> Frequency:
+        family = require_table(table, [*FILE_KEYS, "fit"]).get("fit", "best")
+        if (key := digest([_source(table), family, "counts"])) not in self._models:
+            ranking = fit_counts(parse_values(*self._arguments(table)), None if family == "best" else [family])
+            fit = _chosen(ranking, family, os.fspath(table["file"]))
+            self._models[key] = fit.model
+            self.laws.append(_source(table) | fit.record | {"counts": True})
+        return self._models[key]
+
+    @property
+    def data(self) -> list[dict[str, Any]]:
+        """For each column of claims, its summary and fits, and the laws that the job took from it."""
+        records = []
+        for key, (source, claims) in self._claims.items():
+            laws = [law for law in self.laws if _source(law) == source and "counts" not in law]
+            record = source | describe_claims(claims, self._rankings.get(key))
+            known = {fit["family"] for fit in record["fits"]} | {EMPIRICAL}
+            record["fits"] += [
+                {k: v for k, v in law.items() if k not in source} for law in laws if law["family"] not in known
+            ]
+            records.append(record | {"used": list(dict.fromkeys(law["family"] for law in laws))})
+        return records

@@ -1,0 +1,95 @@
+"""Sweeps: a list, or a range, where a scenario takes one value."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ruindask.job.schema import Range, parse
+from ruindask.models.errors import InputError, located
+
+#: Keys whose value is a list in its own right.
+LISTS = {"values", "probabilities", "weights", "initial", "generator", "states", "transition", "observed", "name"}
+LISTS_OF_TABLES = {"components", "lines"}
+#: Keys whose value, if it is a list of numbers, is the data of an empirical law.
+LAWS = {"severity", "waiting"}
+Path = tuple[str | int, ...]
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def coordinate_name(path: Path) -> str:
+    """The swept key, with its table's name unless that is plain."""
+    plain = path[0] in ("severity", "coverage") or path[1:] in (("retention",), ("cession",))
+    return "_".join(map(str, path[1:] if plain and len(path) > 1 else path))
+
+
+def find(table: Mapping[str, Any], path: Path = ()) -> Iterator[tuple[Path, list[Any]]]:
+    """The place and the values of each sweep, in the order of writing."""
+    for key, value in table.items():
+        here = (*path, key)
+        if key in LISTS_OF_TABLES and _is_list(value):
+            for index, item in enumerate(value):
+                yield from find(item, (*here, index)) if isinstance(item, Mapping) else ()
+        elif isinstance(value, Mapping) and {"stop", "num"} & set(value):
+            with located(".".join(map(str, here))):
+                yield here, parse(Range, value).values().tolist()
+        elif isinstance(value, Mapping):
+            yield from find(value, here)
+        elif _is_list(value) and key not in LISTS | LAWS:
+            values = value.tolist() if isinstance(value, np.ndarray) else list(value)
+            if not values or not all(isinstance(item, int | float | str | np.number) for item in values):
+                raise InputError(f"{'.'.join(map(str, here))} must be one value, or a list of values to sweep.")
+            yield here, values
+
+
+def _replaced(content: Any, path: Path, value: Any) -> Any:
+    if not path:
+        return value
+    copy: Any = dict(content) if isinstance(content, Mapping) else list(content)
+    copy[path[0]] = _replaced(content[path[0]], path[1:], value)
+    return copy
+
+
+def value_at(content: Any, path: Path) -> Any:
+    """The plain value at a path, or None."""
+    for key in path:
+        try:
+            content = content[key]
+        except (KeyError, IndexError, TypeError):
+            return None
+    return content if isinstance(content, int | float | str | np.number) else None
+
+
+def count(sweeps: list[tuple[Path, list[Any]]]) -> int:
+    return math.prod(len(values) for _, values in sweeps)
+
+
+def _labels(values: list[Any]) -> list[str]:
+    """Values with the fewest digits, from six on, that tell them apart."""
+    for digits in (6, 9, 12, 17):
+        labels = [str(value) if isinstance(value, str | bool) else format(value, f".{digits}g") for value in values]
+        if len(set(labels)) == len(set(values)):
+            break
+    return [re.sub(r"^[\d.]+e\+(0\d|1[0-4])$", lambda match: f"{float(match[0]):.0f}", label) for label in labels]
+
+
+def expand(table: Mapping[str, Any], sweeps: list[tuple[Path, list[Any]]]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """Each combination, the last sweep running fastest, with the suffix of its name."""
+    choices = [
+        [
+            (path, value, f"{coordinate_name(path)}={label}")
+            for value, label in zip(values, _labels(values), strict=True)
+        ]
+        for path, values in sweeps
+    ]
+    for combination in itertools.product(*choices):
+        filled = table
+        for path, value, _ in combination:
+            filled = _replaced(filled, path, value)
+        yield f"[{', '.join(label for _, _, label in combination)}]" if combination else "", filled

@@ -1,0 +1,1 @@
+"""The one shape of every method, which solvers and simulations both take."""

@@ -1,0 +1,201 @@
+"""Curves of a result, with their intervals."""
+
+import itertools
+import os
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ruindask.models.errors import InputError, suggestion
+from ruindask.report import numbers
+from ruindask.report.export import main_variable
+from ruindask.report.numbers import words
+from ruindask.report.plots import figures
+from ruindask.store.status import open_results
+
+Results = xr.Dataset | str | os.PathLike[str]
+MOST_PANELS, MOST_LINES, MOST_POINTS, MARKED_UP_TO = 16, 6, 1000, 25
+
+
+def opened(results: Results) -> xr.Dataset:
+    return results if isinstance(results, xr.Dataset) else open_results(results)
+
+
+def _sweeps(array: xr.DataArray) -> list[str]:
+    """Swept coordinates that can stand in for `scenario`."""
+    return [
+        str(name)
+        for name, values in array.coords.items()
+        if values.dims == ("scenario",)
+        and values.dtype.kind == "f"
+        and np.unique(values).size == values.size > 1
+        and not np.isnan(values).any()
+    ]
+
+
+def _lengths(array: xr.DataArray) -> dict[str, int]:
+    lengths = {str(d): size for d, size in array.sizes.items() if d != "scenario"}
+    return lengths | dict.fromkeys(_sweeps(array), array.sizes.get("scenario", 0))
+
+
+def longest_axis(array: xr.DataArray, least: int = 3) -> str | None:
+    lengths = {name: length for name, length in _lengths(array).items() if length >= least}
+    return max(lengths, key=lambda name: (lengths[name], name == "capital"), default=None)
+
+
+def _choose_x(array: xr.DataArray, x: str | None) -> str:
+    if (longest := longest_axis(array, 1)) is None:
+        raise InputError(f"{array.name} is one number for each scenario, so there is no curve to plot.")
+    if x is not None and x not in _lengths(array):
+        raise InputError(f"{array.name} cannot be plotted against {x!r}. {suggestion(x, _lengths(array))}")
+    return x or longest
+
+
+def is_geometric(x: np.ndarray) -> bool:
+    return x.size > 2 and x[0] > 0 and x[-1] > 30 * x[0] and np.median(x) < 0.3 * x[-1]
+
+
+def _draw(axes: Any, strip: Any, curve: xr.Dataset, name: str, x: str, **style: Any) -> None:
+    along = curve[x].values
+    value, lower, upper = (curve.get(name + end, curve[name] * np.nan).values for end in ("", "_lower", "_upper"))
+    marked = along.size <= MARKED_UP_TO
+    axes.plot(along, np.where(np.isfinite(value), value, np.nan), marker="o" if marked else "", markersize=3, **style)
+    axes.fill_between(along, lower, upper, color=style["color"], alpha=0.2, linewidth=0)
+    if f"{name}_fit_lower" in curve:
+        # An end that is infinite runs off the top of the plot.
+        top = 1e3 * np.nanmax(np.append(value[np.isfinite(value)], 1))
+        ends = (np.minimum(curve[f"{name}_fit_{end}"].values, top) for end in ("lower", "upper"))
+        axes.fill_between(along, *ends, color=style["color"], alpha=0.13, linewidth=0)
+    if f"check_{name}" in curve:
+        shown = numbers.spread_out(along.size, 12)
+        axes.plot(along[shown], curve[f"check_{name}"].values[shown], "x", color="black", markersize=5, label="check")
+    if strip is not None:
+        with np.errstate(invalid="ignore"):
+            strip.plot(along, np.where(upper > lower, upper - lower, np.nan), color=style["color"], linewidth=1)
+
+
+def _scale(axes: Any, cells: xr.Dataset, name: str, x: str) -> None:
+    along, values = cells[x].values, cells[name].values
+    positive = values[np.isfinite(values) & (values > 0)]
+    if x == "level" and along.max() > 0.9:
+        axes.set_xscale("logit", one_half="0.5")
+        axes.set_xticks(ticks := along[numbers.spread_out(along.size, 6)], [f"{tick:.8g}" for tick in ticks])
+        axes.minorticks_off()
+    else:
+        axes.set_xscale("log" if is_geometric(along[np.isfinite(along)]) else "linear")
+        axes.xaxis.set_major_formatter(figures.SHORT_AMOUNTS)
+        if axes.get_xscale() == "linear" and np.all(along == np.round(along)):
+            axes.locator_params("x", integer=True)
+    if not name.endswith("cdf") and positive.size and positive.max() > 30 * positive.min():
+        axes.set_yscale("log")
+        # Curves that plunge must not flatten those that do not.
+        highest_end = np.nan_to_num(cells[name].min(x).max().item())
+        floor = (
+            max(positive.min(), 1e-12 * positive.max(), 1e-3 * highest_end)
+            if along.size > MARKED_UP_TO
+            else positive.min()
+        )
+        axes.set_ylim(floor / 2, positive.max() * 1.5)
+    else:
+        axes.yaxis.set_major_formatter(figures.SHORT_AMOUNTS)
+        if f"{name}_fit_upper" in cells and positive.size:
+            axes.set_ylim(0, min(axes.get_ylim()[1], 2 * positive.max()))
+
+
+def _mark_targets(axes: Any, targets: np.ndarray) -> None:
+    for target in targets[numbers.spread_out(targets.size, 3)]:
+        if axes.get_ylim()[0] < target < axes.get_ylim()[1]:
+            axes.axhline(target, color="black", linewidth=0.7, linestyle=":", label="target")
+
+
+def curves(dataset: xr.Dataset, name: str, x: str | None = None, widths: bool = True) -> Figure:
+    """With `widths`, a strip under each panel shows how wide the numerical intervals are."""
+    x = _choose_x(dataset[name], x)
+    ends = (f"{name}{kind}_{end}" for kind in ("", "_fit") for end in ("lower", "upper"))
+    cells = dataset[[own for own in (name, *ends, f"check_{name}") if own in dataset]]
+    if x not in cells.dims:
+        cells = cells.swap_dims(scenario=x)
+    others = [str(d) for d, size in cells[name].sizes.items() if d != x and size > 1]
+    by_panel = (
+        others[:1] if len(others) > 1 or (others == ["scenario"] and cells.sizes["scenario"] > MOST_LINES) else []
+    )
+    # A few laws are best compared in one panel.
+    by_panel = (
+        others[1:] if len(others) == 2 and cells.sizes[others[1]] < cells.sizes[others[0]] <= MOST_LINES else by_panel
+    )
+    by_line = [d for d in others if d not in by_panel]
+    most = dict.fromkeys(by_line, MOST_LINES if len(by_line) == 1 else 2) | {x: MOST_POINTS}
+    most |= dict.fromkeys(by_panel, MOST_PANELS if by_panel == ["scenario"] else 3)
+    cells = cells.sortby(x).isel({d: numbers.spread_out(cells.sizes[d], count) for d, count in most.items()})
+    cells = cells.squeeze([d for d, size in cells.sizes.items() if size == 1 and d != x]).compute(
+        scheduler="synchronous"
+    )
+
+    def caption(part: xr.Dataset, dimensions: list[str]) -> str:
+        return ", ".join(
+            ("" if d == "scenario" else f"{words(d)} ") + numbers.coordinate(part[d].item()) for d in dimensions
+        )
+
+    count = cells.sizes[by_panel[0]] if by_panel else 1
+    has_widths = f"{name}_lower" in cells and bool((cells[f"{name}_upper"] > cells[f"{name}_lower"]).any())
+    figure, main, strips = figures.panels(count, strips=widths and count <= 3 and has_widths)
+    fixed = [str(d) for d in dataset[name].dims if d in cells.coords and cells[d].ndim == 0]
+    for index, (axes, strip) in enumerate(itertools.zip_longest(main, strips)):
+        panel = cells.isel(dict.fromkeys(by_panel, index))
+        for colour, at in zip(
+            figures.COLOURS, itertools.product(*(range(panel.sizes[d]) for d in by_line)), strict=False
+        ):
+            curve = panel.isel(dict(zip(by_line, at, strict=True)))
+            _draw(axes, strip, curve, name, x, color=colour, label=" " + caption(curve, by_line) if by_line else "")
+        _scale(axes, panel, name, x)
+        if name == "psi" and "target" in dataset.dims:
+            _mark_targets(axes, dataset.target.values)
+        figures.set_title(axes, caption(panel, fixed + by_panel))
+        axes.set_ylabel(words(name))
+        (strip or axes).set_xlabel(words(x))
+        if strip is not None:
+            strip.set(yscale="log", ylabel="width of\nthe interval")
+            axes.tick_params(labelbottom=False)
+    handles, labels = main[0].get_legend_handles_labels()
+    entries = dict(sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0] in ("check", "target")))
+    if f"{name}_fit_lower" in cells:
+        entries["uncertainty of the fit"] = Patch(color="grey", alpha=0.25, linewidth=0)
+    if entries:
+        figures.legend(figure, entries)
+    return figure
+
+
+def plot(
+    results: Results, out: str | os.PathLike[str] | None = None, *, variable: str | None = None, x: str | None = None
+) -> Figure:
+    """Curves of a result, with their intervals as bands.
+
+    Of many scenarios or lines, an even sample is drawn: select from the dataset to choose your own.
+
+    Parameters
+    ----------
+    results : xarray.Dataset or path
+        What a verb returned, or a store.
+    out : path, optional
+        An image to save: .png, .svg or .pdf.
+    variable : str, optional
+        By default, the main result.
+    x : str, optional
+        A dimension or a swept key. By default, the longest.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A notebook shows it.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> ruin = rd.ruin_probability(rd.Exponential(1), capital=range(40), loading=[0.1, 0.2, 0.3])
+    >>> figure = rd.plot(ruin, "ruin.png")
+    """
+    dataset = opened(results)
+    return figures.save(curves(dataset, main_variable(dataset, variable), x), out)

@@ -1,0 +1,1 @@
+"""Results, fits and runs as lines and tables of plain text."""

@@ -1,0 +1,1 @@
+"""Estimators of ruin in continuous time."""

@@ -1,0 +1,1 @@
+"""Meshes, transforms and compiled loops that the solvers share."""

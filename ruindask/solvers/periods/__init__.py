@@ -1,0 +1,1 @@
+"""Ruin checked once a period."""

@@ -1,0 +1,1 @@
+"""Ruin in continuous time."""

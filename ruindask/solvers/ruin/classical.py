@@ -1,0 +1,20 @@
+"""What the methods for ultimate ruin ask of a model."""
+
+from ruindask.methods.method import Grid
+from ruindask.models.process import RiskProcess
+
+# A margin this small is rounding, as when the premium rate equals the expected claims.
+NO_MARGIN = 1e-14
+
+
+def ultimate_objection(
+    process: RiskProcess, grid: Grid, *, interest: bool = False, renewal: bool = False
+) -> str | None:
+    """Why a method for ultimate ruin does not fit, given whether it can take interest and renewal arrivals."""
+    if "horizon" in grid:
+        return "it gives ultimate ruin only, and the grid has a horizon"
+    if process.waiting is not None and not renewal:
+        return "it needs Poisson arrivals, and the scenario has a waiting law"
+    if process.interest and not interest:
+        return "it does not allow for interest"
+    return None

@@ -1,0 +1,86 @@
+"""The law of a total on a lattice, from its claims' on the same lattice: by FFT, or by Panjer's recursion."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from ruindask.models.aggregate import EXACTLY_ONE, AggregateLoss
+from ruindask.models.frequency import Compound, Frequency, PanjerCount
+from ruindask.models.severity import Severity
+from ruindask.models.value import EPSILON, Floats
+from ruindask.solvers.numerics import series
+from ruindask.solvers.numerics.transforms import DampedCircle
+
+#: From P(claim > k) for each line, P(total > k) and a bound on its rounding. A claim beyond the lattice keeps its
+#: probability: nothing is renormalised.
+Compounding = Callable[[AggregateLoss, list[Floats]], tuple[Floats, Floats]]
+PADDING, DAMPING = 3, 27.0
+
+
+def by_fft(total: AggregateLoss, tails: list[Floats]) -> tuple[Floats, Floats]:
+    count = tails[0].size
+    if [line.frequency for line in total.lines] == [EXACTLY_ONE]:
+        return tails[0], np.full(count, 4 * EPSILON)
+    circle = DampedCircle(PADDING * count, DAMPING)
+    chances = [circle.one_minus_z * circle.transform(tail) for tail in tails]
+    survival = circle.coefficients(total.any_of(chances) / circle.one_minus_z, count)
+    rounding = 10 * np.exp(circle.tilt * np.arange(count)) + 8 * math.sqrt(total.expected_claims)
+    return survival, EPSILON * np.abs(survival).max() * rounding + math.exp(-DAMPING) * abs(survival[-1])
+
+
+def by_panjer(total: AggregateLoss, tails: list[Floats]) -> tuple[Floats, Floats]:
+    count = tails[0].size
+    survival = np.zeros(count)
+    for line, tail in zip(total.lines, tails, strict=True):
+        own = _panjer(line.frequency, tail)
+        survival = survival + series.multiply(-np.diff(survival, prepend=1.0), own, count) if survival.any() else own
+    return survival, np.full(count, EPSILON * (100 + math.sqrt(count) + 4 * total.expected_claims))
+
+
+def panjer_terms(tail: Floats) -> int:
+    """How many of a claim's masses the recursion reads."""
+    return int(np.flatnonzero(np.abs(tail - tail[-1]) > 1e-22 * tail[0]).max(initial=0)) + 2
+
+
+def _panjer(frequency: Frequency, tail: Floats) -> Floats:
+    """The recursion starts from P(total = 1 node), as a logarithm, so P(total = 0) may underflow."""
+    from ruindask.solvers.numerics.recursions import recur
+
+    if isinstance(frequency, Compound):
+        return _panjer(frequency.primary, _panjer(frequency.secondary, tail))
+    assert isinstance(frequency, PanjerCount)
+    if frequency == EXACTLY_ONE:
+        return tail
+    a, b = frequency.panjer
+    masses = -np.diff(tail, prepend=tail[0])
+    used = masses[: panjer_terms(tail)] / (1 - a * (1 - tail[0]))
+    peak = float(np.abs(masses).max()) or 1.0
+    scaled, shifts = recur(a * used, b * np.arange(used.size) * used, masses / peak, np.ones(tail.size))
+    scale = math.exp(frequency.log_slope(float(tail[0])) + shifts * math.log(2) + math.log(peak))
+    return float(frequency.any_of(float(tail[0]))) - scale * np.cumsum(scaled.astype(np.longdouble)).astype(float)
+
+
+def common_span(amounts: Floats, finest: float) -> float | None:
+    """The largest step of which all these positive amounts are multiples, if it is at least `finest`."""
+    span = float(amounts.min())
+    while span >= finest:
+        multiples = amounts / span
+        off = np.abs(multiples - np.round(multiples)) > 1e-13 * multiples
+        if not off.any():
+            return span
+        fraction = Fraction(float(multiples[off][0])).limit_denominator(max(int(span / finest), 1))
+        if fraction.denominator == 1:
+            return None
+        span /= fraction.denominator
+    return None
+
+
+def atom_tails(law: Severity, step: float, count: int) -> Floats:
+    """1 − P(the claim is an atom of at most k steps), for a law whose atoms lie on the nodes."""
+    values, masses = law.atoms
+    nodes = np.minimum(np.round(values / step), count).astype(int)
+    above = np.cumsum(np.bincount(nodes, masses, count + 1)[::-1], dtype=float)[::-1][1:]
+    continuous = 1 - float(masses.sum())
+    return above + (continuous if continuous > 1e-14 else 0.0)
