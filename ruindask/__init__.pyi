@@ -17,6 +17,7 @@ from .models.families import Burr as Burr
 from .models.families import Discrete as Discrete
 from .models.families import Exponential as Exponential
 from .models.families import Gamma as Gamma
+from .models.families import GeneralizedPareto as GeneralizedPareto
 from .models.families import InverseGaussian as InverseGaussian
 from .models.families import Loglogistic as Loglogistic
 from .models.families import Lognormal as Lognormal

@@ -46,6 +46,7 @@ def laws(unit=1.0):
         "lognormal": rd.Lognormal(np.log(unit), 1.1),
         "burr": rd.Burr(1.5, 1.8, unit),
         "inverse_gaussian": rd.InverseGaussian(unit, 0.7 * unit),
+        "generalized_pareto": rd.GeneralizedPareto(0.3, 0.5 * unit, 0.4 * unit),
         "uniform": rd.Uniform(0.5 * unit, 2 * unit),
         "discrete": rd.Discrete(unit * np.array([0, 1, 2.5]), [0.2, 0.5, 0.3]),
         "mixture": rd.Mixture([0.7, 0.2, 0.1], [gamma, lomax, rd.Discrete([2 * unit], [1])]),

@@ -27,6 +27,8 @@ from ruindask.models.errors import InputError, RuinWarning, located, suggestion
 from ruindask.models.families import as_severity
 from ruindask.models.value import digest
 
+TOP_LEVEL_KEYS = ("kind", "extras", "cost_of_capital", "scenario", "grid", "method", "cluster")
+
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
@@ -87,7 +89,7 @@ def _without_none(table: Any) -> Any:
 
 
 def build(content: Mapping[str, Any], builder: Builder) -> Job:
-    require_table(content, ["kind", "extras", "scenario", "grid", "method", "cluster"], ["scenario", "grid"])
+    require_table(content, TOP_LEVEL_KEYS, ["scenario", "grid"])
     kind_name = content.get("kind", "ruin")
     if not isinstance(kind_name, str) or kind_name not in KINDS:
         raise InputError(f"unknown kind {kind_name!r}. {suggestion(kind_name, KINDS)}")
@@ -104,6 +106,8 @@ def build(content: Mapping[str, Any], builder: Builder) -> Job:
     method = describe(request.settings.parameters | {"check": request.check})
     resolved = {"kind": kind_name, "scenario": describe(tables), "grid": describe(_without_none(content["grid"]))}
     resolved |= {"method": method, "extras": list(request.extras), "fits": laws}
+    if content.get("cost_of_capital") is not None:
+        resolved["cost_of_capital"] = number("cost_of_capital", content["cost_of_capital"], at_least=0, at_most=1)
     return Job(kind, scenarios, swept, request, cluster, resolved, hashes, data, builder.warnings)
 
 

@@ -13,10 +13,27 @@ from ruindask.models.errors import InputError, located
 
 #: Keys whose value is a list in its own right.
 LISTS = {"values", "probabilities", "weights", "initial", "generator", "states", "transition", "observed", "name"}
-LISTS_OF_TABLES = {"components", "lines"}
+LISTS_OF_TABLES = {"components", "lines", "treaties", "factors"}
+#: Keys whose value is a list of numbers, each of which may be swept.
+LISTS_OF_VALUES = {"reinstatements"}
+#: Keys whose value may be a matrix, or else one number or a sweep.
+MATRICES = {"correlation"}
 #: Keys whose value, if it is a list of numbers, is the data of an empirical law.
-LAWS = {"severity", "waiting"}
+LAWS = {"severity", "waiting", "total"}
 Path = tuple[str | int, ...]
+
+
+class Named(str):
+    """A step of a path that picks a table from a list by its name, wherever in the list it stands."""
+
+
+def _step(content: Any, key: str | int) -> Any:
+    """The key or index in `content` that a step of a path stands for."""
+    if not isinstance(key, Named):
+        return key
+    return next(
+        (i for i, own in enumerate(content) if isinstance(own, Mapping) and own.get("name") == key), len(content)
+    )
 
 
 def _is_list(value: Any) -> bool:
@@ -25,17 +42,25 @@ def _is_list(value: Any) -> bool:
 
 def coordinate_name(path: Path) -> str:
     """The swept key, with its table's name unless that is plain."""
+    if len(path) > 1 and isinstance(path[1], Named):
+        # A coordinate names a folder in the store.
+        return re.sub(r"\W+", "_", "_".join(map(str, path[1:]))).strip("_")
     plain = path[0] in ("severity", "coverage") or path[1:] in (("retention",), ("cession",))
     return "_".join(map(str, path[1:] if plain and len(path) > 1 else path))
 
 
-def find(table: Mapping[str, Any], path: Path = ()) -> Iterator[tuple[Path, list[Any]]]:
+def find(table: Mapping[Any, Any], path: Path = ()) -> Iterator[tuple[Path, list[Any]]]:
     """The place and the values of each sweep, in the order of writing."""
     for key, value in table.items():
         here = (*path, key)
         if key in LISTS_OF_TABLES and _is_list(value):
             for index, item in enumerate(value):
-                yield from find(item, (*here, index)) if isinstance(item, Mapping) else ()
+                if isinstance(item, Mapping):
+                    yield from find(item, (*here, Named(item["name"]) if isinstance(item.get("name"), str) else index))
+        elif key in LISTS_OF_VALUES and _is_list(value):
+            yield from find(dict(enumerate(value)), here)
+        elif key in MATRICES and _is_list(value) and any(map(_is_list, value)):
+            continue
         elif isinstance(value, Mapping) and {"stop", "num"} & set(value):
             with located(".".join(map(str, here))):
                 yield here, parse(Range, value).values().tolist()
@@ -52,7 +77,8 @@ def _replaced(content: Any, path: Path, value: Any) -> Any:
     if not path:
         return value
     copy: Any = dict(content) if isinstance(content, Mapping) else list(content)
-    copy[path[0]] = _replaced(content[path[0]], path[1:], value)
+    step = _step(content, path[0])
+    copy[step] = _replaced(content[step], path[1:], value)
     return copy
 
 
@@ -60,7 +86,7 @@ def value_at(content: Any, path: Path) -> Any:
     """The plain value at a path, or None."""
     for key in path:
         try:
-            content = content[key]
+            content = content[_step(content, key)]
         except (KeyError, IndexError, TypeError):
             return None
     return content if isinstance(content, int | float | str | np.number) else None

@@ -7,6 +7,7 @@ import numpy as np
 from ruindask.models.errors import InputError
 from ruindask.models.families.discrete import Discrete, empirical
 from ruindask.models.families.gamma import Exponential, Gamma
+from ruindask.models.families.generalized_pareto import GeneralizedPareto
 from ruindask.models.families.inverse_gaussian import InverseGaussian
 from ruindask.models.families.lognormal import Lognormal
 from ruindask.models.families.mixture import Mixture
@@ -29,6 +30,7 @@ FAMILIES: dict[str, type[Severity]] = {
         Lognormal,
         Burr,
         InverseGaussian,
+        GeneralizedPareto,
         Uniform,
         Discrete,
         Mixture,

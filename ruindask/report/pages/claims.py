@@ -1,0 +1,53 @@
+"""The part of a report on the claims and their fits."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from ruindask.data.reading.claims import REASONS
+from ruindask.report.blocks import Table
+from ruindask.report.pages.markup import html_blocks, html_figure, html_table, tag
+from ruindask.report.plots.fits import counts_figure, fits_figure
+from ruindask.report.tables.fits import claims_lines, fits_table, misfit_line
+
+MOST_FILES = 8
+
+
+def source_line(record: dict[str, Any]) -> str:
+    factor = f", multiplied by {record['multiply']:,}" if record.get("multiply", 1) != 1 else ""
+    return f"{Path(record['file']).name}, column {record['column']}{factor}"
+
+
+def claims_section(results: xr.Dataset) -> Iterator[str]:
+    yield tag("h2", "The claims")
+    for record in results.attrs["data"][:MOST_FILES]:
+        yield from (tag("h3", source_line(record)), tag("p", " ".join(claims_lines(record))))
+        left_out = "; ".join(f"{count:,} {REASONS[reason]}" for reason, count in record["left_out"].items())
+        yield tag("p", f"Rows left out: {left_out}." if left_out else "No row was left out.")
+        if len(record.get("counts", ())) > 1:
+            yield html_figure(counts_figure(record), "The model assumes that claims arrive at a steady rate.")
+        caption = "The laws against the claims. Beyond the largest claim the data are silent, and the laws part ways."
+        yield html_figure(fits_figure(record), caption)
+        if record["fits"]:
+            yield html_table(fits_table(record["fits"], record["used"]))
+            key = "* Used in this run. Lower AIC, BIC, KS (Kolmogorov–Smirnov) and AD (Anderson–Darling) are better."
+            yield tag("p", " ".join([key, *(note[0].upper() + note[1:] for note in record["notes"])]), "quiet")
+            yield from html_blocks(misfit_line(record))
+        if len(record["used"]) == 1:
+            yield tag(
+                "p", "These results rest on one law. The command “ruindask assess” compares the best few.", "quiet"
+            )
+    laws = dict(zip(results.severity.values[::-1], results.scenario.values[::-1], strict=True))
+    if not results.attrs["data"]:
+        yield tag("p", "The job gives the law of a claim itself, and reads no claims from a file.")
+        yield html_table(
+            Table(["scenario", "law"], [[unswept(name), law] for law, name in laws.items()][::-1][:16], left=2)
+        )
+
+
+def unswept(name: str) -> str:
+    """A scenario's name without the values of its sweep."""
+    return re.sub(r"\[[^][]*=[^][]*\]$", "", name)

@@ -1,0 +1,44 @@
+"""Text, tables and figures as HTML. All text passes through `tag`, which escapes it."""
+
+import base64
+import html
+import io
+import warnings
+from collections.abc import Iterable, Iterator
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ruindask.report.blocks import Block, Heading, Table, printable
+
+
+def tag(name: str, text: str, style: str = "") -> str:
+    lines = "\n".join(map(printable, text.split("\n")))
+    return f"<{name}{f' class={style!r}' if style else ''}>{html.escape(lines)}</{name}>"
+
+
+def html_table(table: Table) -> str:
+    def row(name: str, cells: list[str]) -> str:
+        tags = "".join(tag(name, cell, "words" * (i < table.left)) for i, cell in enumerate(cells))
+        return f"<tr{'' if cells[0] else ' class=continued'}>{tags}</tr>"
+
+    body = "".join(row("td", cells) for cells in table.rows)
+    return f"<div class=table><table><thead>{row('th', table.headings)}</thead><tbody>{body}</tbody></table></div>"
+
+
+def html_blocks(blocks: Iterable[Block], style: str = "") -> Iterator[str]:
+    for block in filter(None, blocks):
+        yield (
+            html_table(block)
+            if isinstance(block, Table)
+            else tag("h3" if isinstance(block, Heading) else "p", block, style)
+        )
+
+
+def html_figure(figure: Figure, caption: str) -> str:
+    # The browser draws the text, in any script, so that it does not matter which glyphs matplotlib lacks.
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ruindask"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
+    source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return f'<figure><img alt="{html.escape(caption)}" src="{source}">{tag("figcaption", caption)}</figure>'
