@@ -1,8 +1,10 @@
 """Models from the tables of a scenario. In Python, a model may stand wherever its table would."""
 
+import datetime
 import inspect
 import math
 import os
+import sys
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -53,8 +55,19 @@ def _chosen(table: Any, key: str, models: Mapping[str, type]) -> tuple[type, dic
     return models[table[key]], {name: value for name, value in table.items() if name != key}
 
 
+def is_frame(content: Any) -> bool:
+    # Many jobs never load pandas, and then have no data frame.
+    return "pandas" in sys.modules and isinstance(content, sys.modules["pandas"].DataFrame)
+
+
 def describe(content: Any) -> Any:
-    """Models and tables as plain data for JSON. Long arrays become their length and hash."""
+    """Models and tables as plain data for JSON. Long arrays and data frames become their length and hash."""
+    if is_frame(content):
+        from ruindask.data.reading.formats.frames import frame_hash
+
+        return {"rows": len(content), "sha256": frame_hash(content)}
+    if isinstance(content, datetime.date | np.datetime64):
+        return str(content)
     if isinstance(content, Value):
         if getattr(content, "family", None) == "scipy":
             return {"family": repr(content), "sha256": content.fingerprint}

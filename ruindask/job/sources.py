@@ -3,7 +3,7 @@
 import hashlib
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,8 +12,11 @@ from ruindask.data.fitting.fitted import EMPIRICAL, Fitted, summary
 from ruindask.data.fitting.ranking import Fit, Ranking
 from ruindask.data.fitting.severity_fits import FITTED, fit_severities
 from ruindask.data.reading.claims import Claims, parse_claims, parse_values
+from ruindask.data.reading.columns import Columns, read_columns
+from ruindask.data.reading.formats.frames import frame_hash
 from ruindask.data.reading.options import DECLARED, Options
 from ruindask.data.reading.text import read_bytes
+from ruindask.job.builder import describe, is_frame
 from ruindask.job.schema import require_table
 from ruindask.models.errors import InputError, RuinWarning, suggestion
 from ruindask.models.frequency import Frequency
@@ -58,6 +61,8 @@ class Sources:
         #: Each law that was taken from a file.
         self.laws: list[dict[str, Any]] = []
         self._contents: dict[str, bytes] = {}
+        self._frames: dict[int, tuple[Any, str]] = {}
+        self._tables: dict[str, Columns] = {}
         self._claims: dict[str, tuple[dict[str, Any], Claims]] = {}
         self._rankings: dict[str, Ranking] = {}
         self._models: dict[str, Any] = {}
@@ -69,6 +74,33 @@ class Sources:
             self._contents[name] = read_bytes(self.folder / os.path.expanduser(name))
             self.hashes[name] = hashlib.sha256(self._contents[name]).hexdigest()
         return self._contents[name], name, cast(Options, options)
+
+    def _content(self, file: Any, keep: bool = True) -> tuple[Any, str]:
+        """The bytes of a file, or the data frame; and the name under which it stands in `hashes`."""
+        if is_frame(file):
+            if id(file) not in self._frames:
+                # The frame is kept, so that no other can take its id.
+                self._frames[id(file)] = file, frame_hash(file)
+            found = self._frames[id(file)][1]
+            self.hashes[name := f"data frame {found[:8]}"] = found
+            return file, name
+        if not isinstance(file, str | os.PathLike):
+            raise InputError(f"file must be a path or a data frame, not {file!r}.")
+        if (content := self._contents.get(name := os.fspath(file))) is None:
+            content = read_bytes(self.folder / os.path.expanduser(name))
+            self.hashes[name] = hashlib.sha256(content).hexdigest()
+        if keep:
+            self._contents[name] = content
+        return content, name
+
+    def table(self, table: Mapping[str, Any], expected: Iterable[str] = ()) -> Columns:
+        """The columns of a table's `file`, under its `where`, `sheet` and `decimal`. Other keys are the caller's."""
+        options = {key: table.get(key) for key in ("where", "sheet", "decimal")}
+        file = table["file"]
+        if (key := digest([id(file) if is_frame(file) else str(file), describe(options)])) not in self._tables:
+            content, name = self._content(file, keep=False)
+            self._tables[key] = read_columns(content, name, **options, expected=expected)
+        return self._tables[key]
 
     def values(self, table: Mapping[str, Any]) -> Floats:
         return parse_values(*self._arguments(require_table(table, FILE_KEYS[:5], ["file"])))

@@ -20,6 +20,8 @@ LISTS_OF_VALUES = {"reinstatements"}
 MATRICES = {"correlation"}
 #: Keys whose value, if it is a list of numbers, is the data of an empirical law.
 LAWS = {"severity", "waiting", "total"}
+#: Options of a file whose lists are their values.
+FILE_LISTS = {"where", "open", "add", "bands", "sheets"}
 Path = tuple[str | int, ...]
 
 
@@ -53,6 +55,10 @@ def find(table: Mapping[Any, Any], path: Path = ()) -> Iterator[tuple[Path, list
     """The place and the values of each sweep, in the order of writing."""
     for key, value in table.items():
         here = (*path, key)
+        if "file" in table and (
+            key in FILE_LISTS or (key == "index" and isinstance(value, Mapping) and "num" not in value)
+        ):
+            continue
         if key in LISTS_OF_TABLES and _is_list(value):
             for index, item in enumerate(value):
                 if isinstance(item, Mapping):

@@ -138,7 +138,8 @@ class AmountReader:
         """The mark that the first telling cell shows, or else another column."""
         doubt = None
         for start, lot in self._lots(2**11):
-            if not matches(lot, "[.,．，]").any():
+            content = joined(lot)
+            if not any(mark.encode() in content for mark in ".,．，"):
                 continue
             cells = self._tidy(lot)
             by_point, by_comma = (matches(cells, form) for form in FORMS.values())

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ruindask.data.reading.amounts import MISSING, AmountReader, is_amount, is_missing, joined, matches
-from ruindask.data.reading.delimited import RULE, SPACES
+from ruindask.data.reading.formats.delimited import RULE, SPACES
 from ruindask.data.reading.tables import FAILURE, Table, plain_name
 from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
@@ -86,7 +86,7 @@ def require_unshifted(table: Table, rows: np.ndarray) -> int:
     return int(short.sum()) if 20 * short.sum() < rows.sum() else 0
 
 
-def _may_hold_labels(column: pa.ChunkedArray) -> bool:
+def may_hold_labels(column: pa.ChunkedArray) -> bool:
     if not pa.types.is_string(column.type):
         return False
     lettered = [own for own in map(joined, column.chunks) if own and np.frombuffer(own, np.uint8).max() >= ord("A")]
@@ -102,7 +102,7 @@ def find_totals(table: Table, index: int, amounts: Floats, bare: bool) -> np.nda
     sums = np.append(0.0, np.cumsum(amounts[read]))
     labelled = np.zeros(amounts.size, bool)
     for other, column in enumerate(table.columns):
-        if other != index and _may_hold_labels(column):
+        if other != index and may_hold_labels(column):
             labelled |= matches(column, TOTAL)
     totals: list[int] = []
     since, subtotals = 0, 0.0

@@ -3,24 +3,28 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ruindask.data.reading.amounts import CURRENCY, CURRENCY_WORDS, is_amount, is_missing
-from ruindask.data.reading.delimited import RULE, Cells, read_text
+from ruindask.data.reading.formats.delimited import RULE, Cells, read_text
+from ruindask.data.reading.formats.frames import from_frame, read_frames
+from ruindask.data.reading.formats.packed import unpacked
+from ruindask.data.reading.formats.workbooks import WORKBOOK_MARKS, read_sheets
 from ruindask.data.reading.text import as_utf8, folded
-from ruindask.data.reading.workbooks import PARQUET_MARK, WORKBOOK_MARKS, read_parquet, read_sheets
 from ruindask.models.errors import InputError, suggestion
 
 SAMPLE_ROWS = 200
+PADDING = ' \t\r\n"\0\u00a0\u200b'
 #: What a failed calculation leaves. It is neither a heading nor a blank.
 FAILURE = re.compile(r"[+-]?(nan|inf|infinity)|#[A-Z/0]+[!?]", re.IGNORECASE)
 #: Such as "about 1541.7" or "12k", but not "paid 2024" or "loss in 1000".
 DAMAGED_AMOUNT = re.compile(r"\D{0,12}(?<![.,])(?!(19|20)\d\d\D*$|1?[,.']?000\D*$)\d[\d.,]{2,}\D{0,3}|\d+\D{1,3}")
 NOT_MONEY = re.compile(r"(^|[\W_])(id|no|nr|num|number|index|rownames|year|month|date|unnamed)($|[\W_])")
-OTHER_FORMATS = {b"\x1f\x8b": "packed with gzip", b"%PDF": "a PDF", b"\x89PNG": "an image", b"\xff\xd8\xff": "an image"}
+OTHER_FORMATS = {b"%PDF": "a PDF", b"\x89PNG": "an image", b"\xff\xd8\xff": "an image"}
 
 
 def plain_name(heading: str) -> str:
@@ -28,7 +32,7 @@ def plain_name(heading: str) -> str:
 
 
 def _stripped(cell: object) -> str:
-    return "" if cell is None else str(cell).strip(' \t\r\n"\0\u00a0\u200b')
+    return "" if cell is None else str(cell).strip(PADDING)
 
 
 def _sample(columns: list[pa.ChunkedArray]) -> list[list[str]]:
@@ -47,6 +51,10 @@ class Table:
     above: list[list[str]]
     separator: str | None = None
     lengths: np.ndarray | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.columns[0]) if self.columns else 0
 
     def row(self, index: int) -> list[str]:
         return [_stripped(column[int(index)].as_py()) for column in self.columns]
@@ -142,6 +150,8 @@ def _locate(cells: Cells, names: list[str]) -> Table:
     at = _heading_row(rows) if at is None else at
     if at is None:
         return Table([], cells.columns, 1, [], cells.separator, cells.lengths)
+    # Each block of a report may repeat the headings.
+    at = rows.index(rows[at])
     headings, lengths = rows[at], None
     if cells.lengths is not None:
         headings, lengths = headings[: cells.lengths[at]], cells.lengths[at + 1 :]
@@ -160,14 +170,17 @@ def _sheet_with_claims(content: bytes, names: list[str], sheet: str | None) -> T
     return next(iter((fitting or numeric or tables).values()))
 
 
-def read_table(content: bytes, names: list[str], decimal: str | None, sheet: str | None) -> Table:
+def read_table(content: Any, names: list[str], decimal: str | None, sheet: str | None) -> Table:
     """The kind of file is told from its content. `names` are the columns that the user asks for."""
+    if not isinstance(content, bytes):
+        return Table(*from_frame(content), first_row=1, above=[])
+    content = unpacked(content)
     if content.startswith(WORKBOOK_MARKS):
         return _sheet_with_claims(content, names, sheet)
     if sheet is not None:
         raise InputError("it is not a workbook, and so has no sheets. Leave sheet out.")
-    if content.startswith(PARQUET_MARK):
-        return Table(*read_parquet(content), first_row=1, above=[])
+    if frames := read_frames(content):
+        return Table(*next(iter(frames.values())), first_row=1, above=[])
     for mark, kind in OTHER_FORMATS.items():
         if content.startswith(mark):
             raise InputError(f"it is {kind}. Give CSV, aligned text, a workbook or Parquet.")

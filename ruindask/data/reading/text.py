@@ -2,10 +2,11 @@
 
 import codecs
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import SupportsInt
 
-from ruindask.models.errors import InputError
+from ruindask.models.errors import InputError, suggestion
 
 MOST_BYTES = 2 * 10**9
 BYTE_ORDER_MARKS = [
@@ -77,3 +78,19 @@ def as_utf8(content: bytes, expected: Iterable[str]) -> bytes:
         return content
     # Joined files have a byte-order mark at each seam.
     return decode(content, expected).replace("\ufeff", "").encode()
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    """For a message, which must stay short however many there are."""
+    shown = ", ".join(str(item)[:80] for item in items[:most])
+    return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def choices(word: object, names: Sequence[str]) -> str:
+    """Like `suggestion`, for names that come from a file."""
+    way_out = suggestion(str(word)[:80], [name[:80] for name in names[:2000]])
+    return way_out if way_out.startswith("Did") else f"Choose from: {listed(names, 30)}."
+
+
+def counted(count: SupportsInt, thing: str = "row") -> str:
+    return f"{int(count):,} {thing}{'' if count == 1 else 's'}"

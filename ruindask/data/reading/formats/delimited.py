@@ -16,6 +16,7 @@ from ruindask.models.errors import InputError
 
 SPACES, ONE_COLUMN = " ", "\x1f"
 SAMPLE_ROWS, SAMPLE_BYTES, MOST_COLUMNS = 400, 2**20, 2**14
+MOST_ROWS = 10**8
 #: Lines that only draw a table or fence it in.
 RULE = re.compile(r"[\s|+:]*[-=_─]{3}[-=_─\s|+:]*|\s*```\w*\s*")
 
@@ -27,6 +28,20 @@ class Cells(NamedTuple):
     separator: str | None = None
     #: The number of cells that each row had, if they differ.
     lengths: np.ndarray | None = None
+
+
+def require_few_rows(rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"it has {rows:,} rows, and the limit is {MOST_ROWS:,}. Take a sample.")
+
+
+def cell_text(value: Any) -> str:
+    """A stored value as a cell that reads the same under either decimal mark."""
+    if not isinstance(value, float):
+        return str(value)
+    text = repr(float(value)).removesuffix(".0")
+    # In scientific notation, the point cannot be taken for a thousands mark.
+    return f"{text}e0" if "." in text and "e" not in text else text
 
 
 def _rows(lines: list[str], separator: str) -> list[list[str]]:

@@ -1,0 +1,76 @@
+"""Columns as labels, and the rows that have certain ones."""
+
+import contextlib
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ruindask.data.reading.tables import PADDING, Table
+from ruindask.data.reading.text import choices, folded
+from ruindask.models.errors import InputError, RuinWarning
+
+
+class Labels(NamedTuple):
+    #: For each row, its place in `distinct`.
+    codes: np.ndarray
+    #: In the order in which they first appear. A blank cell is "".
+    distinct: pa.Array
+
+
+def labels(column: pa.ChunkedArray) -> Labels:
+    """Numbers are labels too, and 2020.0 is "2020"."""
+    if not len(column):
+        return Labels(np.zeros(0, np.int32), pa.array([], pa.string()))
+    encoded = pc.dictionary_encode(column, null_encoding="encode").combine_chunks()
+    text = pc.fill_null(pc.cast(encoded.dictionary, pa.string()), "")
+    trimmed = pc.utf8_trim(text, PADDING)
+    if trimmed.equals(text):
+        return Labels(encoded.indices.to_numpy(), text)
+    merged = pc.dictionary_encode(trimmed)
+    return Labels(merged.indices.to_numpy()[encoded.indices.to_numpy()], merged.dictionary)
+
+
+def meaning(value: Any) -> str | float:
+    """What is compared: text in any case, and numbers however they are written."""
+    text = folded(str(value)).strip()
+    with contextlib.suppress(ValueError):
+        # Long numbers name things, and a float would merge them.
+        if len(text.strip("0")) < 16 and np.isfinite(float(text)) and not ("e" in text and isinstance(value, str)):
+            return float(text)
+    return {"true": 1.0, "false": 0.0}.get(text, text)
+
+
+def conditions(option: str, given: Any) -> dict[Any, list[Any]]:
+    """The checked values of `where` or `open`, by column."""
+    example = """{ line = "motor" }""" if option == "where" else """{ status = "Open" }"""
+    if not isinstance(given, Mapping):
+        raise InputError(f"{option} must be a table of columns and their values, such as {example}; not {given!r}.")
+    found = {}
+    for column, values in given.items():
+        found[column] = list(values) if isinstance(values, list | tuple | set | range | np.ndarray) else [values]
+        if not found[column] or any(isinstance(value, Mapping | list | tuple | None) for value in found[column]):
+            raise InputError(f"{option} needs a value or a list of values for {column!r}, such as {example}.")
+    return found
+
+
+def matching(table: Table, option: str, given: Any, name: str) -> np.ndarray:
+    """The rows that have one of the given values in each of the given columns. `name` is that of the file."""
+    rows = np.ones(table.size, bool)
+    for column, values in conditions(option, given).items():
+        index = table.find(column)
+        codes, distinct = labels(table.columns[index])
+        present, wanted = list(map(meaning, distinct.to_pylist())), {meaning(value): value for value in values}
+        for absent in [value for key, value in wanted.items() if key not in present]:
+            others = choices(absent, [own for own in distinct.to_pylist() if own])
+            message = f"{option}: no row has {absent!r} in the column {table.name(index)!r}. {others}"
+            if option == "where" and wanted.keys().isdisjoint(present):
+                raise InputError(message)
+            warnings.warn(f"{name}: {message}", RuinWarning, stacklevel=2)
+        rows &= np.array([own in wanted for own in present], bool)[codes]
+    if option == "where" and not rows.any():
+        raise InputError("where: no row has all of these values at once. Leave some out.")
+    return rows
