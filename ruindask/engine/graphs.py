@@ -28,6 +28,8 @@ Key = tuple[str, int]
 @dataclass
 class Graph:
     nodes: dict[Key, Any]
+    #: What all its tasks take first.
+    parcel: Parcel
     #: The key of the result, which goes to `then`.
     key: Key
     then: Callable[[Any], None]
@@ -73,9 +75,7 @@ class PartRun:
         self.part, self.sink, self.keys, self.listener = part, sink, keys, listener
         self.method = part.methods[0]
         self.stem = f"{part.key}~{self.method.settings.block_size or 0}"
-        self._compute = Parcel(partial(tasks.compute_block, self.method, self.stem, sink))
-        self._merge = Parcel(partial(tasks.merge, self.method, sink))
-        self._finish = Parcel(partial(tasks.fold, part, sink))
+        self._parcel = Parcel(part, sink, reused=part.spread)
         self.finished = False
         self._queue: list[Graph] = []
         self._saved_names = saved
@@ -86,20 +86,27 @@ class PartRun:
         #: Finished ranges that are not yet in the total, by their first block.
         self._ranges: dict[int, Saved] = {}
         if delivered:
-            self._enqueue("verify-saved", partial(sink.verify, part), self._verified)
+            self._enqueue("verify-saved", tasks.verify, self._parcel, self._verified)
         else:
             self._begin()
 
-    def _node(self, nodes: dict[Key, Any], label: str, parcel: Parcel, *inputs: Any) -> Key:
+    def _node(self, nodes: dict[Key, Any], label: str, function: Callable[..., Any], *inputs: Any) -> Key:
+        """A task that calls `function(part, sink, *inputs)`."""
         key = self.keys(label)
-        nodes[key] = Task(key, checked_call, fingerprint(), DataNode(None, parcel), *inputs)
+        nodes[key] = Task(key, checked_call, fingerprint(), function, DataNode(None, self._parcel), *inputs)
         return key
 
     def _enqueue(
-        self, label: str, function: Callable[[], Any], then: Callable[[Any], None], urgent: bool = False
+        self,
+        label: str,
+        function: Callable[..., Any],
+        parcel: Parcel,
+        then: Callable[[Any], None],
+        urgent: bool = False,
     ) -> None:
-        nodes: dict[Key, Any] = {}
-        self._queue.append(Graph(nodes, self._node(nodes, label, Parcel(function)), then, urgent=urgent))
+        key = self.keys(label)
+        task = Task(key, checked_call, fingerprint(), function, DataNode(None, parcel))
+        self._queue.append(Graph({key: task}, parcel, key, then, urgent=urgent))
 
     def _verified(self, receipt: Receipt | None) -> None:
         if receipt is None:
@@ -116,9 +123,9 @@ class PartRun:
         ranges = {name.removesuffix(".copy") for name in self._saved_names if name.startswith(f"{self.stem}@")}
         candidates = [Saved(self.stem, *map(int, name.rpartition("@")[2].split("-"))) for name in ranges]  # type: ignore[arg-type]
         if not self.part.spread:
-            self._enqueue(self.part.label, partial(tasks.solve, self.part, self.sink), self._deliver)
+            self._enqueue(self.part.label, tasks.solve, self._parcel, self._deliver)
         elif candidates:
-            self._enqueue("recover-saved", partial(tasks.recover, candidates, self.sink), self._recovered, urgent=True)
+            self._enqueue("recover-saved", tasks.recover, Parcel(candidates, self.sink), self._recovered, urgent=True)
         else:
             self._sampling = True
 
@@ -159,10 +166,13 @@ class PartRun:
             return None
         self._next_block = stop
         nodes: dict[Key, Any] = {}
-        blocks = [self._node(nodes, f"{self.part.label}-block", self._compute, block) for block in range(first, stop)]
-        key = self._node(nodes, "merge-counts", self._merge, *map(TaskRef, blocks))
+        blocks = [
+            self._node(nodes, f"{self.part.label}-block", tasks.compute_block, self.stem, block)
+            for block in range(first, stop)
+        ]
+        key = self._node(nodes, "merge-counts", tasks.merge, *map(TaskRef, blocks))
         singles = [Saved(self.stem, block, block + 1) for block in range(first, stop)]
-        return Graph(nodes, key, partial(self._merged, singles), blocks, self._advance)
+        return Graph(nodes, self._parcel, key, partial(self._merged, singles), blocks, self._advance)
 
     def _merged(self, singles: list[Saved], merged: Saved) -> None:
         self._ranges[merged.first] = merged
@@ -172,7 +182,7 @@ class PartRun:
         # Only now that the merged work is known to be saved.
         names = [piece.name for piece in pieces if piece.name != merged.name]
         if names and merged.kept is None:
-            self._enqueue("discard-merged", partial(self.sink.discard, names), lambda _: None, urgent=True)
+            self._enqueue("discard-merged", tasks.discard, Parcel(names, self.sink), lambda _: None, urgent=True)
 
     def _fold(self) -> Graph | None:
         if self._folding:
@@ -188,11 +198,11 @@ class PartRun:
         while len(level) > FAN_IN:
             groups, level = [level[i : i + FAN_IN] for i in range(0, len(level), FAN_IN)], []
             for group in groups:
-                key = self._node(nodes, "merge-counts", self._merge, *(node for _, node in group))
+                key = self._node(nodes, "merge-counts", tasks.merge, *(node for _, node in group))
                 spent.append(Saved(self.stem, group[0][0].first, group[-1][0].stop))
                 level.append((spent[-1], TaskRef(key)))  # type: ignore[arg-type]
-        key = self._node(nodes, f"{self.part.label}-finish", self._finish, *(node for _, node in level))
-        return Graph(nodes, key, partial(self._folded, spent), urgent=True)
+        key = self._node(nodes, f"{self.part.label}-finish", tasks.fold, *(node for _, node in level))
+        return Graph(nodes, self._parcel, key, partial(self._folded, spent), urgent=True)
 
     def _folded(self, pieces: list[Saved], folded: Folded) -> None:
         self._total, self._total_judged, self._folding = folded.total, True, False

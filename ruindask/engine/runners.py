@@ -3,7 +3,7 @@
 import queue
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -11,9 +11,10 @@ import dask.base
 import dask.system
 import dask.threaded
 
+from ruindask.engine.depot import Depot
 from ruindask.engine.graphs import FAN_IN, Graph
 from ruindask.engine.plan import Plan
-from ruindask.engine.shipping import REMEDY, check_cluster
+from ruindask.engine.shipping import REMEDY, check_cluster, forget
 from ruindask.models.errors import InputError, RunError
 
 BRIEF_SECONDS = 0.25
@@ -73,6 +74,7 @@ class ClientRunner(Runner):
         self.client, self.threads = client, 1
         self._events: queue.SimpleQueue[tuple[Graph, Any]] = queue.SimpleQueue()
         self._futures: dict[Hashable, Any] = {}
+        self._depot = Depot(client)
 
     @contextmanager
     def _connected(self) -> Iterator[None]:
@@ -97,6 +99,7 @@ class ClientRunner(Runner):
     def submit(self, graph: Graph) -> None:
         keys = [*graph.blocks, graph.key]
         with self._connected():
+            graph.parcel.pack(self._depot.dumps)
             # By default a minute's graphs share their turn, and the end of an old one waits for every new one.
             futures = self.client.get(graph.nodes, keys, sync=False, priority=10 * graph.urgent, fifo_timeout=0)
         graph.nodes = {}
@@ -138,6 +141,11 @@ class ClientRunner(Runner):
         for future in self._futures.values():
             future.release()
         self._futures.clear()
+        if self.client.status == "running":
+            # Only memory is at stake, so a worker that does not answer is not waited for.
+            with suppress(Exception):
+                self._depot.close()
+                self.client.run(forget, self._depot.run, on_error="ignore", callback_timeout=2)
 
 
 def _in_order(nodes: dict[Hashable, Any], keys: list[Hashable]) -> list[Any]:

@@ -2,6 +2,8 @@
 
 import hashlib
 import pickle
+import threading
+import uuid
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -11,9 +13,15 @@ from typing import Any
 import cloudpickle
 
 import ruindask
+from ruindask.engine import depot
 from ruindask.models.errors import InputError, RunError
 
 REMEDY = "Install the same ruindask on the scheduler and on every worker."
+MOST_OPEN_PARCELS = 3
+
+_opening = threading.Lock()
+#: By name, the one used last at the end.
+_open_parcels: dict[str, tuple[Any, ...]] = {}
 
 
 @cache
@@ -26,27 +34,50 @@ def fingerprint() -> str:
 
 
 class Parcel:
-    """A function that travels as compressed bytes, and is opened only by the worker that calls it.
+    """The first arguments of some tasks. They travel as compressed bytes, and only a worker opens them.
 
     Scheduler and client keep their last thousand messages. As objects, a sweep's models would fill their memory.
     """
 
-    def __init__(self, function: Callable[..., Any] | None, packed: bytes = b"") -> None:
-        self._function, self._packed = function, packed
+    def __init__(self, *content: Any, reused: bool = False) -> None:
+        """A worker keeps a parcel that is `reused` open, so that the tables a method builds serve all its blocks."""
+        self._content, self._packed = content, b""
+        self._name = uuid.uuid4().hex if reused else None
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        self._packed = self._packed or zlib.compress(cloudpickle.dumps(self._function), 1)
-        return Parcel, (None, self._packed)
+    def pack(self, dumps: Callable[[Any], bytes] = cloudpickle.dumps) -> None:
+        self._packed = self._packed or zlib.compress(dumps(self._content), 1)
 
-    def open(self) -> Callable[..., Any]:
-        return self._function or pickle.loads(zlib.decompress(self._packed))
+    def __getstate__(self) -> dict[str, Any]:
+        self.pack()
+        return vars(self) | {"_content": ()}
+
+    def open(self) -> tuple[Any, ...]:
+        if self._content:
+            return self._content
+        if self._name is None:
+            return self._unpacked()
+        with _opening:
+            content = _open_parcels.pop(self._name, None)
+            for name in list(_open_parcels)[: 1 - MOST_OPEN_PARCELS]:
+                _open_parcels.pop(name, None)
+            content = _open_parcels[self._name] = content or self._unpacked()
+        return content
+
+    def _unpacked(self) -> tuple[Any, ...]:
+        return pickle.loads(zlib.decompress(self._packed))
 
 
-def checked_call(expected: str, parcel: Parcel, *inputs: Any) -> Any:
+def forget(run: str) -> None:
+    """Runs on each worker when a run ends, since the cluster may live on."""
+    _open_parcels.clear()
+    depot.drop(run)
+
+
+def checked_call(expected: str, function: Callable[..., Any], parcel: Parcel, *inputs: Any) -> Any:
     """Every task runs through this, which also catches a worker that joins late."""
     if fingerprint() != expected:
         raise RunError(f"a worker runs ruindask {fingerprint()}, and the driver {expected}. {REMEDY}")
-    return parcel.open()(*inputs)
+    return function(*parcel.open(), *inputs)
 
 
 def check_cluster(client: Any) -> None:

@@ -80,12 +80,12 @@ def solve(part: Part, sink: Sink) -> Receipt:
     return receipt
 
 
-def compute_block(method: Method[Any], stem: str, sink: Sink, block: int) -> Saved:
+def compute_block(part: Part, sink: Sink, stem: str, block: int) -> Saved:
     saved = Saved(stem, block, block + 1)
     # Dask repeats a finished task whose worker has died; its work is then on disk already.
     if sink.load(saved.name) is not None:
         return saved
-    return saved._replace(kept=sink.save(saved.name, method.compute(block)))
+    return saved._replace(kept=sink.save(saved.name, part.methods[0].compute(block)))
 
 
 def _merged(method: Method[Any], pieces: tuple[Saved, ...], sink: Sink) -> tuple[Saved, Summary]:
@@ -103,9 +103,9 @@ def _merged(method: Method[Any], pieces: tuple[Saved, ...], sink: Sink) -> tuple
     return merged._replace(kept=sink.save(merged.name, total, twice=merged.first == 0)), total
 
 
-def merge(method: Method[Any], sink: Sink, *pieces: Saved) -> Saved:
+def merge(part: Part, sink: Sink, *pieces: Saved) -> Saved:
     """One node of the tree: neighbouring ranges of blocks become one."""
-    return _merged(method, pieces, sink)[0]
+    return _merged(part.methods[0], pieces, sink)[0]
 
 
 def fold(part: Part, sink: Sink, *pieces: Saved) -> Folded:
@@ -128,3 +128,11 @@ def recover(candidates: list[Saved], sink: Sink) -> list[Saved]:
             recovered.append(saved)
     sink.discard([saved.name for saved in candidates if saved not in recovered])
     return recovered
+
+
+def verify(part: Part, sink: Sink) -> Receipt | None:
+    return sink.verify(part)
+
+
+def discard(names: list[str], sink: Sink) -> None:
+    sink.discard(names)
