@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint test-slurm test-browser test-s3 test-deploy test-notebooks test-install bench bench-all
+.PHONY: install demo test lint test-slurm test-browser test-s3 test-deploy test-notebooks test-install test-hosts bench bench-all
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -38,6 +38,10 @@ lint: $(VENV)/installed-test
 # Needs root, and Debian's slurm-wlm and munge.
 test-slurm: $(VENV)/installed-test
 	$(BIN)/pytest -m slurm
+
+# Needs root, and Debian's iproute2.
+test-hosts: $(VENV)/installed-test
+	$(BIN)/pytest -m hosts
 
 # Needs a second, newer Python on the PATH, in pyenv, or in NEWER_PYTHON.
 test-install: $(VENV)/installed-test
