@@ -28,9 +28,10 @@ services:
     <<: *ruindask
     pull_policy: never
     command: >-
-      dask worker tls://scheduler:8786 --nthreads 1 --no-dashboard
+      dask worker tls://scheduler:8786 --nthreads 1 --memory-limit 2GiB --no-dashboard
       --tls-ca-file /tls/cert.pem --tls-cert /tls/cert.pem --tls-key /tls/key.pem
     depends_on: [scheduler]
+    mem_limit: 2g
     restart: unless-stopped
 
   driver:

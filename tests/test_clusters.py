@@ -8,17 +8,14 @@ import tomllib
 from pathlib import Path
 
 import dask
-import pytest
+from clustering import LOOPBACK
 from dask.utils import key_split
 from distributed import Client, LocalCluster
 from distributed.security import Security
 from support import OUTPATIENT, assert_same_results, command, finished, long_job, started, wait_for
 
 import ruindask as rd
-from ruindask.cluster.batch_systems import driver_script, worker_job
-from ruindask.job.cluster_table import ClusterTable
 
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 WORKER = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--no-nanny", "--nthreads", 1)
 SMALL = long_job(2**13, extra='check = "volterra"\nconfidence = 0.9999')
 
@@ -109,21 +106,3 @@ def test_options_that_contradict_each_other(here):
             assert "cannot be reached" in command("run", "job.toml", "--scheduler", address.replace("tls", "tcp")).err
     assert "no [cluster] table" in command("submit", "job.toml", "--out", "out.zarr").err
     assert "PORT or HOST:PORT" in command("run", "job.toml", "--dashboard", "everywhere").err
-
-
-@pytest.mark.parametrize(
-    ("system", "lines"),
-    [
-        ("slurm", ["#SBATCH -p short", "#SBATCH -A risk", "#SBATCH -t 26:00:00", "#SBATCH --cpus-per-task=4"]),
-        ("pbs", ["#PBS -q short", "#PBS -A risk", "#PBS -l walltime=26:00:00"]),
-        ("sge", ["#$ -q short", "#$ -P risk", "#$ -l h_rt=26:00:00"]),
-        ("lsf", ["#BSUB -q short", '#BSUB -P "risk"', "#BSUB -W 26:00\n", "#BSUB -n 4"]),
-    ],
-)
-def test_scripts_for_each_batch_system(system, lines):
-    table = ClusterTable(
-        type=system, cores=4, walltime="1-02:00:00", queue="short", account="risk", prologue=["module x"]
-    )
-    script = worker_job(table, "tls://127.0.0.1:1", "job1", []).job_script()
-    assert all(line in script for line in [*lines, "module x", "--nworkers 4", "--lifetime 93480s"])
-    assert driver_script(table, ["run", "my job; x.toml"]).endswith("-m ruindask run 'my job; x.toml'\n")

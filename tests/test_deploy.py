@@ -1,6 +1,7 @@
 """The files of deploy/. No container engine is assumed, so they are validated, and their commands run outside one."""
 
 import json
+import logging
 import re
 import shlex
 import subprocess
@@ -9,6 +10,8 @@ from pathlib import Path
 
 import pytest
 import yaml
+from dask.utils import parse_bytes
+from distributed.worker_memory import parse_memory_limit
 from support import ROOT, finished, started, wait_for
 
 pytestmark = pytest.mark.deploy
@@ -93,3 +96,18 @@ def test_the_commands_make_a_working_cluster(here, source):
             result = finished(*words, **options)
     assert result.code == 0, result.err
     assert (here / "work" / "job.zarr" / "psi").is_dir()
+
+
+def test_dask_lets_a_worker_use_the_memory_of_its_container():
+    """On a node of many cores, Dask's own choice is a small share of it."""
+    container = pods()["ruindask-worker"]["spec"]["containers"][0]
+    service = compose()["services"]["worker"]
+    for words, limit in (
+        (container["command"], container["resources"]["limits"]["memory"]),
+        (service["command"].split(), service.get("mem_limit", "1g") + "iB"),
+    ):
+        given = words[words.index("--memory-limit") + 1] if "--memory-limit" in words else "auto"
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("distributed.system.MEMORY_LIMIT", parse_bytes(limit))
+            usable = parse_memory_limit(given, 1, total_cores=8, logger=logging.getLogger())
+        assert usable == parse_bytes(limit) >= 2**30

@@ -7,6 +7,7 @@ import tomllib
 
 import psutil
 import pytest
+from clustering import saved_blocks
 from support import assert_same_results, command, finished, long_job, progress_of, started, wait_for
 
 import ruindask as rd
@@ -31,16 +32,9 @@ def workers_of(process):
     return [child for child in psutil.Process(process.pid).children() if "spawn_main" in " ".join(child.cmdline())]
 
 
-def saved_blocks(here):
-    """The blocks that the store holds."""
-    names = [path.name for path in here.glob("long.zarr/_ruindask/saved/*")]
-    ranges = [re.search(r"@(\d+)-(\d+)$", name) for name in names]
-    return {block for found in ranges if found for block in range(int(found[1]), int(found[2]))}
-
-
 def test_a_run_reports_listens_on_loopback_only_and_survives_a_killed_worker(job, here, undisturbed):
     with started("run", job, "--workers", 2) as process:
-        wait_for(lambda: len(saved_blocks(here)) >= 18 and progress_of("long.zarr").get("widest"))
+        wait_for(lambda: len(saved_blocks("long.zarr")) >= 18 and progress_of("long.zarr").get("widest"))
         driver, (doomed, survivor) = psutil.Process(process.pid), workers_of(process)
         # However fast the machine, the run must not end while it is looked at.
         doomed.suspend()
@@ -63,8 +57,8 @@ def test_a_run_reports_listens_on_loopback_only_and_survives_a_killed_worker(job
 def test_a_driver_killed_at_several_moments_loses_no_saved_work(job, here, undisturbed):
     moments = [
         lambda: (here / "long.zarr").exists(),
-        lambda: len(saved_blocks(here)) >= 20,
-        lambda: len(saved_blocks(here)) == 64,
+        lambda: len(saved_blocks("long.zarr")) >= 20,
+        lambda: len(saved_blocks("long.zarr")) == 64,
     ]
     kept = set()
     for moment in moments:
@@ -74,8 +68,8 @@ def test_a_driver_killed_at_several_moments_loses_no_saved_work(job, here, undis
             process.kill()
             process.wait()
             wait_for(lambda: not any(worker.is_running() and worker.status() != "zombie" for worker in workers))  # noqa: B023
-        assert kept <= saved_blocks(here)
-        kept = saved_blocks(here)
+        assert kept <= saved_blocks("long.zarr")
+        kept = saved_blocks("long.zarr")
     assert finished("run", job, "--workers", 1).code == 0
     assert_same_results("long.zarr", undisturbed)
 
@@ -83,7 +77,7 @@ def test_a_driver_killed_at_several_moments_loses_no_saved_work(job, here, undis
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_stops_cleanly(job, here, stop):
     with started("run", job, "--workers", 2) as process:
-        wait_for(lambda: saved_blocks(here))
+        wait_for(lambda: saved_blocks("long.zarr"))
         with pytest.raises(rd.InputError, match="another run is writing"):
             rd.run(job, "long.zarr")
         workers = workers_of(process)
@@ -99,12 +93,12 @@ def test_an_interrupt_stops_cleanly(job, here, stop):
 
 def test_a_lasting_failure_on_a_worker_gives_one_message(job, here, undisturbed):
     with started("run", job, "--workers", 2) as process:
-        wait_for(lambda: saved_blocks(here))
+        wait_for(lambda: saved_blocks("long.zarr"))
         (here / "long.zarr" / "psi" / "c.0.0.0").mkdir()
         _, err = process.communicate(timeout=200)
     assert process.returncode == 1
     assert "Traceback" not in err
     assert re.search(r"error: .*Is a directory.*again to resume", err)
-    assert len(saved_blocks(here)) == 64
+    assert len(saved_blocks("long.zarr")) == 64
     (here / "long.zarr" / "psi" / "c.0.0.0").rmdir()
     assert_same_results(rd.run(job, "long.zarr"), undisturbed)

@@ -9,6 +9,7 @@ from pathlib import Path
 import dask
 import numpy as np
 import pytest
+from clustering import LOOPBACK
 from distributed import Client, LocalCluster
 from support import assert_same_results, long_job, wait_for
 
@@ -17,7 +18,6 @@ from ruindask.engine import depot, shipping
 from ruindask.engine.shipping import Parcel
 from ruindask.models.value import Value
 
-LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 pytestmark = pytest.mark.filterwarnings("ignore::ruindask.RuinWarning")
 
 

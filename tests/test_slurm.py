@@ -2,19 +2,22 @@
 
 import contextlib
 import os
+import re
 import shutil
 import socket
 import subprocess
 import tempfile
+import time
 import tomllib
 from pathlib import Path
 
 import pytest
-from support import assert_same_results, command, finished, long_job, progress_of, wait_for
+from clustering import QUICK, held_up, hold_blocks, saved_blocks, status
+from support import assert_same_results, command, finished, progress_of, started, wait_for
 
 import ruindask as rd
 
-pytestmark = pytest.mark.slurm
+pytestmark = [pytest.mark.slurm, pytest.mark.filterwarnings("ignore::ruindask.RuinWarning")]
 
 
 def slurm(*arguments):
@@ -60,7 +63,7 @@ def _running_slurm():
             "SchedulerParameters": "batch_sched_delay=0",
             "ReturnToService": 2,
             "NodeName": f"{node} NodeAddr=127.0.0.1 CPUs=6 RealMemory=12000",
-            "PartitionName": "main Nodes=ALL Default=YES State=UP",
+            "PartitionName": "main Nodes=ALL Default=YES State=UP\nPartitionName=short Nodes=ALL MaxTime=1 State=UP",
         }
         (folder / "slurm.conf").write_text("".join(f"{key}={value}\n" for key, value in settings.items()))
         stack.enter_context(pytest.MonkeyPatch.context()).setenv("SLURM_CONF", str(folder / "slurm.conf"))
@@ -98,44 +101,145 @@ def worker_jobs(*options):
     return slurm("squeue", "-h", "-o", "%i", "-n", "ruindask-worker", *options)
 
 
-def test_a_submitted_run_survives_a_cancelled_worker_and_gives_the_same_bits(folder):
-    job = long_job(2**24).replace(f"block_size = {2**22}", "")
-    (folder / "job.toml").write_text(f'{job}\n[cluster]\ntype = "slurm"\njobs = 2\n')
-    submitted = finished("submit", "job.toml", "--out", "out.zarr")
+@pytest.fixture(scope="module")
+def local():
+    return rd.run(tomllib.loads(QUICK))
+
+
+@pytest.fixture(autouse=True)
+def _empty_queue(_running_slurm):
+    yield
+    slurm("scancel", "--user", "root")
+    wait_for(lambda: not slurm("squeue", "-h"))
+
+
+def write_job(folder, table):
+    (folder / "job.toml").write_text(f"{QUICK}\n[cluster]\n{table}\n")
+
+
+def test_a_submitted_run_survives_a_cancelled_worker_and_gives_the_same_bits(folder, monkeypatch, local):
+    gate = hold_blocks(monkeypatch, 32)
+    write_job(folder, 'type = "slurm"\njobs = 2')
+    submitted = command("submit", "job.toml", "--out", "out.zarr")
     assert submitted.code == 0, submitted.err
     assert "queued or running already" in command("submit", "job.toml", "--out", "out.zarr").err
 
     wait_for(lambda: progress_of("out.zarr")["share"] > 0.02 and progress_of("out.zarr")["workers"] == 2)
     first = worker_jobs("-t", "R")
     slurm("scancel", first[0])
-    assert "running" in command("status", "out.zarr").out
+    assert "running" in status("out.zarr")
     wait_for(lambda: set(worker_jobs()) - set(first))
+    gate.unlink()
     wait_for(lambda: not slurm("squeue", "-h"), 400)
 
-    assert "complete" in command("status", "out.zarr").out
-    assert_same_results("out.zarr", rd.run(tomllib.loads(job)))
+    assert "complete" in status("out.zarr")
+    assert_same_results("out.zarr", local)
     logs = "".join(path.read_text() for path in folder.glob("ruindask-logs/ruindask-worker*"))
     assert "tls://127.0.0.1" in logs
     assert "tcp://" not in logs
     assert not list(folder.glob("ruindask-logs/keys-*"))
 
 
-def test_workers_that_reach_their_wall_time_are_replaced(folder):
-    job = long_job(2**23).replace(f"block_size = {2**21}", "")
-    (folder / "job.toml").write_text(f'{job}\n[cluster]\njobs = 1\nwalltime = "00:00:10"\ntls = false\n')
-    result = finished("run", "job.toml")
-    assert result.code == 0, result.err
-    assert len(list(folder.glob("ruindask-logs/ruindask-worker*.err"))) >= 2
-    assert_same_results("job.zarr", rd.run(tomllib.loads(job)))
+def test_a_requeued_driver_does_not_overwrite_its_own_work(folder, monkeypatch, local):
+    gate = hold_blocks(monkeypatch, 32)
+    write_job(folder, "jobs = 1\ntls = false")
+    driver = command("submit", "job.toml", "--out", "out.zarr", "--overwrite").out.split()[-1]
+    wait_for(lambda: len(saved_blocks("out.zarr")) >= 16)
+    gate.write_text("0")
+    kept, first_process = saved_blocks("out.zarr"), progress_of("out.zarr")["pid"]
+    slurm("scontrol", "requeue", driver)
+    wait_for(lambda: slurm("squeue", "-h", "-o", "%t") == ["PD"])
+    waiting = status("out.zarr")
+    slurm("scontrol", "update", f"JobId={driver}", "StartTime=now")
+    wait_for(lambda: progress_of("out.zarr").get("pid", first_process) != first_process)
+    assert kept <= saved_blocks("out.zarr")
+    assert "is waiting in the queue" in waiting
+    gate.unlink()
+    wait_for(lambda: not slurm("squeue", "-h"), 400)
+    assert_same_results("out.zarr", local)
+
+
+def test_workers_that_reach_their_wall_time_are_replaced(folder, monkeypatch, local):
+    gate = hold_blocks(monkeypatch, 32)
+    # The site's interface must not collide with the run's own choice.
+    monkeypatch.setenv("DASK_JOBQUEUE__SLURM__INTERFACE", "lo")
+    monkeypatch.setenv("DASK_JOBQUEUE__SLURM__JOB_EXTRA_DIRECTIVES", "['--comment=site']")
+    write_job(folder, 'jobs = 1\nwalltime = "00:00:15"\ntls = false')
+    with started("run", "job.toml") as driver:
+        first = wait_for(worker_jobs)
+        assert slurm("squeue", "-h", "-o", "%k") == ["site"]
+        wait_for(lambda: set(worker_jobs()) - set(first))
+        gate.unlink()
+        _, err = driver.communicate(timeout=300)
+    assert driver.returncode == 0, err
+    assert "worker-lifetime-reached" in (folder / f"ruindask-logs/ruindask-worker-{first[0]}.err").read_text()
+    assert_same_results("job.zarr", local)
+
+
+def test_a_queue_behind_banners_is_reported_asked_seldom_and_left_empty(folder, monkeypatch):
+    (folder / "bin").mkdir()
+    for name in ("sbatch", "squeue"):
+        banner = "echo '*** Maintenance on 14 March 2027 ***'"
+        (folder / "bin" / name).write_text(f'#!/bin/sh\necho >> {name}.calls\n{banner}\nexec {shutil.which(name)} "$@"')
+        (folder / "bin" / name).chmod(0o755)
+    write_job(folder, 'jobs = 5\ndirectives = ["--begin=now+1hour"]')
+    with started("run", "job.toml", env=os.environ | {"PATH": f"{folder / 'bin'}:{os.environ['PATH']}"}) as driver:
+        wait_for((folder / "squeue.calls").exists)
+        time.sleep(5)
+        assert len((folder / "squeue.calls").read_text()) <= 2
+        held_up("job.zarr", r"5 of 5 worker jobs in the queue \(BeginTime\)")
+        assert "in the queue (BeginTime)" in status("job.zarr")
+        driver.terminate()
+        _, err = driver.communicate(timeout=120)
+    assert "in the queue (BeginTime)" in err
+    assert len((folder / "sbatch.calls").read_text()) == 5
+    assert not worker_jobs()
+
+
+def test_jobs_that_keep_failing_beside_a_good_one_are_given_up(folder, monkeypatch, local):
+    gate = hold_blocks(monkeypatch, 32)
+    write_job(folder, 'jobs = 2\ntls = false\nprologue = ["mkdir good || exit 1"]')
+    with started("run", "job.toml") as driver:
+        logs = wait_for(lambda: list(folder.glob("ruindask-logs")))[0]
+        wait_for(lambda: len(list(logs.glob("*.err"))) > 4 or "given up" in str(progress_of("job.zarr")))
+        gate.unlink()
+        _, err = driver.communicate(timeout=300)
+    assert len(list(logs.glob("*.err"))) == 4
+    assert driver.returncode == 0, err
+    assert_same_results("job.zarr", local)
+
+
+def test_status_knows_of_a_driver_that_died_at_its_start(folder):
+    write_job(folder, 'prologue = ["echo no module python/3.12 >&2; exit 1"]')
+    assert command("submit", "job.toml", "--out", "out.zarr").code == 0
     wait_for(lambda: not slurm("squeue", "-h"))
+    assert re.search(r"ended before its run began.*its log ends: +no module python/3.12", status("out.zarr"), re.S)
 
 
 @pytest.mark.parametrize(
-    ("table", "message"), [('queue = "absent"', "sbatch refused the job"), ('python = "/bin/false"', "keep ending")]
+    ("table", "message"),
+    [
+        ('queue = "absent"', "sbatch refused the job"),
+        ('prologue = ["echo no licence >&2; exit 1"]', "keep ending.*no licence"),
+        ('queue = "short"', r"will never start the worker jobs \(PartitionTimeLimit\)"),
+    ],
+    ids=["refused", "failing", "hopeless"],
 )
 def test_a_cluster_that_cannot_start_is_explained(folder, table, message):
-    (folder / "job.toml").write_text(f"{long_job()}\n[cluster]\njobs = 1\n{table}\n")
+    write_job(folder, f"jobs = 1\n{table}")
     result = finished("run", "job.toml")
     assert result.code == 1
-    assert message in result.err
+    assert re.search(message, result.err)
     assert "Traceback" not in result.err
+
+
+def test_an_error_in_keeping_the_jobs_up_ends_the_run(folder):
+    write_job(folder, "jobs = 1\npython = '/bin/false'")
+    with started("run", "job.toml") as driver:
+        wait_for(lambda: list(folder.glob("ruindask-logs/*.err")))
+        # No script can be written for a log folder that has become a broken link.
+        (folder / "ruindask-logs").rename("moved")
+        (folder / "ruindask-logs").symlink_to("nowhere")
+        _, err = driver.communicate(timeout=100)
+    assert driver.returncode == 1
+    assert "worker jobs cannot be kept up: FileExistsError" in err

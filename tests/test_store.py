@@ -1,7 +1,11 @@
 """Stores: what they hold, what they refuse, and how they resume, within one process."""
 
+import contextlib
 import json
 import shutil
+import subprocess
+import sys
+import uuid
 import warnings
 from pathlib import Path
 
@@ -246,3 +250,87 @@ def test_a_second_run_is_refused_and_a_superseded_one_cannot_write(here):
     rd.run(JOB, "out.zarr")
     with pytest.raises(rd.RunError, match="taken over"):
         first.sink.save("late", {"counts": np.ones(1)})
+
+
+@pytest.mark.parametrize("name", ["run[1].zarr", "run*.zarr", "a::b.zarr", "50% {of} #1?.zarr "])
+def test_a_name_is_taken_letter_for_letter(here, name):
+    job = {"scenario": {"severity": rd.Exponential(1)}, "grid": {"capital": [1, 2], "loading": 0.1}}
+    rd.run(job, "run1.zarr")
+    before = {path: path.read_bytes() for path in (here / "run1.zarr").rglob("*") if path.is_file()}
+    for overwrite in (False, True):
+        assert_same_results(rd.run(job, name, overwrite=overwrite), rd.run(job))
+    assert {path.name for path in here.iterdir()} == {"run1.zarr", name}
+    assert all(path.read_bytes() == content for path, content in before.items())
+
+
+def test_a_requeued_script_overwrites_only_once(here, blocks, undisturbed, monkeypatch):
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    stopped_at(100, blocks)
+    monkeypatch.setenv("SLURM_RESTART_COUNT", "1")
+    assert_same_results(rd.run(JOB, "out.zarr", overwrite=True), undisturbed)
+    assert blocks["computed"] == BLOCKS
+    monkeypatch.setenv("SLURM_JOB_ID", "8")
+    rd.run(JOB, "out.zarr", overwrite=True)
+    assert blocks["computed"] == 2 * BLOCKS
+
+
+def test_work_of_other_source_or_libraries_is_not_resumed(here, blocks):
+    stopped_at(20, blocks)
+    (here / "job.json").write_text(json.dumps(JOB))
+    shutil.copytree(Path(rd.__file__).parent, here / "source" / "ruindask")
+    with (here / "source" / "ruindask" / "models" / "value.py").open("a") as source:
+        source.write("# changed\n")
+    (here / "library" / "scipy-99.0.dist-info").mkdir(parents=True)
+    (here / "library" / "scipy-99.0.dist-info" / "METADATA").write_text("Name: scipy\nVersion: 99.0\n")
+    for folder, message in (("source", "this is ruindask"), ("library", "this is scipy 99.0")):
+        code = f"import json, sys; sys.path.insert(0, {folder!r}); import ruindask as rd\n"
+        code += "rd.run(json.load(open('job.json')), 'out.zarr')"
+        errors = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+        assert message in errors
+        assert "must not be mixed" in errors
+
+
+def test_a_finished_store_of_other_code_is_kept_but_not_repaired(here, blocks, undisturbed, monkeypatch):
+    stopped_at(0, blocks)
+    monkeypatch.setattr("ruindask.store.record.fingerprint", lambda: "later")
+    # With no work saved, there is nothing to mix.
+    rd.run(JOB, "out.zarr")
+    monkeypatch.setattr("ruindask.store.record.fingerprint", lambda: "later still")
+    assert_same_results(rd.run(JOB, "out.zarr"), undisturbed)
+    assert blocks["computed"] == BLOCKS
+    next((here / "out.zarr").glob("psi/c*")).unlink()
+    with pytest.raises(rd.InputError, match=r"cannot be repaired.*--overwrite"):
+        rd.run(JOB, "out.zarr")
+
+
+def test_opening_a_store_that_has_lost_a_chunk_says_so(tmp_path):
+    shutil.unpack_archive(STORES / "format-1.tar.gz", tmp_path, filter="data")
+    store = tmp_path / "store.zarr"
+    next(store.glob("psi/c*")).unlink()
+    with pytest.warns(rd.RuinWarning, match="a missing or damaged chunk, in psi"):
+        assert not rd.open_results(store).attrs["complete"]
+    assert "damaged" in command("status", store).out
+    assert "damaged chunk" in command("show", store).err
+    (store / "capital" / "c" / "0").unlink()
+    with pytest.raises(rd.InputError, match="lost its values of capital"):
+        rd.open_results(store)
+
+
+def test_a_store_never_opens_half_laid_out(here, monkeypatch):
+    job = {"scenario": {"severity": rd.Exponential(1)}, "grid": {"capital": [1, 2], "loading": 0.1}}
+    replace, copies = Path.replace, []
+
+    def copy_after(self, target):
+        replaced = replace(self, target)
+        if Path(target).name == "zarr.json":
+            with contextlib.suppress(shutil.Error):
+                copies.append(shutil.copytree("out.zarr", f"moment-{uuid.uuid4().hex}"))
+        return replaced
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", copy_after)
+        names = set(rd.run(job, "out.zarr").variables)
+    assert len(copies) > len(names)
+    for copy in copies:
+        with contextlib.suppress(rd.InputError), warnings.catch_warnings(action="ignore"):
+            assert set(rd.open_results(copy).variables) == names

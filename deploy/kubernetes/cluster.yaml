@@ -83,6 +83,9 @@ spec:
             - tls://ruindask-scheduler:8786
             - --nthreads
             - "1"
+            # Dask would otherwise take the pod's limit for the node's, and give the worker one core's share of it.
+            - --memory-limit
+            - 2GiB
             - --no-dashboard
             - --dashboard-address
             - "127.0.0.1:0"
@@ -93,8 +96,8 @@ spec:
             - --tls-key
             - /tls/key.pem
           resources:
-            requests: {cpu: "1", memory: 1Gi}
-            limits: {memory: 1Gi}
+            requests: {cpu: "1", memory: 2Gi}
+            limits: {memory: 2Gi}
           volumeMounts:
             - {name: tls, mountPath: /tls, readOnly: true}
             - {name: work, mountPath: /work}

@@ -11,21 +11,25 @@ import xarray as xr
 from ruindask.cluster.dashboard import DashboardPage
 from ruindask.engine.driver import Destination, Driver, InMemory
 from ruindask.engine.plan import Plan
-from ruindask.engine.progress import Snapshot
-from ruindask.engine.runners import ClientRunner, Runner, runner_for
+from ruindask.engine.progress import HindranceLog, Snapshot
+from ruindask.engine.runners import Runner, runner_for
 from ruindask.job.job import JobSource, load
 from ruindask.models.errors import RuinWarning, RunError
 from ruindask.store.files import location_of
+from ruindask.store.record import require_usable
 from ruindask.store.status import open_results
-from ruindask.store.writing import Store, require_usable
+from ruindask.store.writing import Store
 
 
 def _drive(
     plan: Plan, destination: Destination, runner: Runner, watchers: Iterable[Callable[[Snapshot], None]]
 ) -> None:
     driver, watchers = Driver(plan, destination, runner), list(watchers)
-    if isinstance(runner, ClientRunner):
-        page = DashboardPage(runner.client)
+    client = getattr(runner, "client", None)
+    if not watchers and (client or isinstance(destination, Store)):
+        watchers.append(HindranceLog())
+    if client:
+        page = DashboardPage(client)
         driver.progress.dashboard = page.address
         watchers.append(page)
     driver.run(watchers)
@@ -52,7 +56,8 @@ def run_on(
                 _drive(plan, store, runner, watchers)
         except RunError as error:
             raise RunError(
-                f"{error} Finished work is saved: run the job on {store.location} again to resume."
+                f"{error} Finished work is saved: run the job on {store.location} again to resume"
+                f"{', without overwriting' * overwrite}."
             ) from None
     return open_results(store.location)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -35,15 +36,29 @@ def repeat_warnings(messages: list[str], already_said: list[str]) -> None:
 
 
 def own_cluster(plan: Any, workers: int | None, dashboard: str | None) -> AbstractContextManager[Any]:
-    from ruindask.cluster import starting
-    from ruindask.engine.runners import runner_for
+    if plan.is_small and not (workers or dashboard or plan.job.cluster):
+        from ruindask.engine.runners import runner_for
+
+        return nullcontext(runner_for(None, plan))
+    from ruindask.cluster import sizing, starting
 
     address = starting.dashboard_address(dashboard)
+    repeat_warnings(list(sizing.doubts(plan, workers)), [])
     if plan.job.cluster and not workers:
         return starting.batch_cluster(plan.job.cluster, address)
-    if plan.is_small and not (workers or dashboard):
-        return nullcontext(runner_for(None, plan))
-    return starting.local_cluster(workers, address)
+    return starting.local_cluster(workers or sizing.local_workers(plan), address)
+
+
+@contextmanager
+def joined_cluster(plan: Any, address: str, *tls_files: Path | None) -> Iterator[Any]:
+    from ruindask.cluster import sizing, starting
+
+    with starting.joined_cluster(address, starting.Tls(*tls_files)) as runner:
+        sizes = {(worker.memory_limit, worker.threads) for worker in runner.health.workers.values()}
+        for limit, threads in sorted(sizes):
+            way_out = "Start the workers with a higher --memory-limit."
+            repeat_warnings(list(sizing.memory_doubts(plan, limit, way_out, threads)), [])
+        yield runner
 
 
 def run_with_progress(

@@ -1,5 +1,6 @@
 """The commands that check, start and watch a run."""
 
+import shlex
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ruindask.cli.arguments import Dashboard, JobFile, Overwrite, StorePath
-from ruindask.cli.running import own_cluster, planned, run_with_progress, show_results
+from ruindask.cli.running import joined_cluster, own_cluster, planned, repeat_warnings, run_with_progress, show_results
 from ruindask.models.errors import InputError
 from ruindask.report.terminal import say, show
 
@@ -30,8 +31,6 @@ def run(
     tls_key: TlsFile = None,
 ) -> None:
     """Run a job into a store, or resume an unfinished one."""
-    from ruindask.cluster import starting
-
     if scheduler and (workers or dashboard):
         raise InputError(
             "--workers and --dashboard are for a cluster of the run's own. Leave them out with --scheduler."
@@ -39,10 +38,11 @@ def run(
     if not scheduler and (tls_ca_file or tls_cert or tls_key):
         raise InputError("the --tls options are for a cluster that the run joins. Give --scheduler too.")
     plan, store = planned(job), out or f"{Path(job).stem}.zarr"
-    tls = starting.Tls(tls_ca_file, tls_cert, tls_key)
 
     def cluster() -> AbstractContextManager[Any]:
-        return starting.joined_cluster(scheduler, tls) if scheduler else own_cluster(plan, workers, dashboard)
+        if scheduler:
+            return joined_cluster(plan, scheduler, tls_ca_file, tls_cert, tls_key)
+        return own_cluster(plan, workers, dashboard)
 
     results = run_with_progress(plan, store, overwrite, cluster)
     show_results(results, plan.job.warnings)
@@ -51,9 +51,12 @@ def run(
 
 def check(job: JobFile) -> None:
     """Validate a job, and state the work and memory that it needs."""
+    from ruindask.cluster.sizing import doubts
     from ruindask.report.tables.runs import plan_table
 
-    show(plan_table(planned(job)))
+    plan = planned(job)
+    show(plan_table(plan))
+    repeat_warnings(list(doubts(plan)), [])
 
 
 def submit(
@@ -63,19 +66,20 @@ def submit(
     dashboard: Dashboard = None,
 ) -> None:
     """Hand the driver and the workers to the job's [cluster], and return."""
-    from ruindask.cluster import starting, submission
+    from ruindask.cluster import batch_scripts, sizing, starting, submission
 
     plan = planned(job)
     submitted = submission.submit(plan, job, out, overwrite, starting.dashboard_address(dashboard))
-    if not (plan.job.cluster.interface or plan.job.cluster.host):
+    repeat_warnings(list(sizing.doubts(plan)), [])
+    if not (batch_scripts.scheduler_interface(plan.job.cluster) or plan.job.cluster.host):
         say("warning: [cluster] names no interface, so only workers on the driver's own node can connect.")
     print(f"submitted batch job {submitted.job_id}")
-    say(f"logs: {submitted.log_folder}. Watch the run with: ruindask status {out}")
+    say(f"logs: {submitted.log_folder}. Watch the run with: ruindask status {shlex.quote(out)}")
 
 
 def status(store: StorePath) -> None:
     """Show the share done, the rate, the time left and the widest interval."""
+    from ruindask.cluster.submission import status_of
     from ruindask.report.tables.runs import status_table
-    from ruindask.store.status import read_status
 
-    show(status_table(read_status(store)))
+    show(status_table(status_of(store)))

@@ -1,77 +1,94 @@
-"""Jobs on Slurm, PBS, SGE and LSF. dask-jobqueue writes their scripts; this module submits and asks after them."""
+"""Talking to Slurm, PBS, SGE and LSF: submitting jobs, asking after them and cancelling them.
 
-import math
-import os
+Sites wrap these commands in banners, so only lines of a known form are read. The id of a job on another of a site's
+Slurm clusters is "NUMBER;CLUSTER", as sbatch itself writes it.
+"""
+
 import re
-import shlex
 import shutil
 import subprocess
-import sys
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
 
-from ruindask.job.cluster_table import ClusterTable, seconds_of
+from ruindask.job.cluster_table import ClusterTable
 from ruindask.models.errors import InputError, RunError
 
-#: In the working folder. It is relative, since batch systems split a path with spaces in it.
-LOG_FOLDER = "ruindask-logs"
-STATE_COMMANDS = {"slurm": "squeue -h -o %i -j", "pbs": "qstat", "sge": "qstat -j", "lsf": "bjobs -noheader"}
+
+class System(NamedTuple):
+    submit: str
+    cancel: str
+    #: The line with which it accepts a job.
+    acceptance: str
+    ask: tuple[str, ...]
+    #: A job's line in the answer.
+    row: str
+    #: Patterns of the states of jobs that wait, and of those that are over.
+    waiting: str
+    ended: str
 
 
-def _job(table: ClusterTable, title: str, cores: int, memory: str, walltime: str, **options: Any) -> Any:
-    try:
-        import cryptography  # noqa: F401
-        from dask_jobqueue import LSFCluster, PBSCluster, SGECluster, SLURMCluster
-    except ImportError:
-        raise InputError('a [cluster] needs dask-jobqueue. In the clone, run: pip install ".[cluster]"') from None
-    cluster: Any = {"slurm": SLURMCluster, "pbs": PBSCluster, "sge": SGECluster, "lsf": LSFCluster}[table.type]
-    minutes, seconds = divmod(seconds_of(walltime), 60)
-    clock = f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    if table.type == "lsf":
-        clock = f"{(minutes + bool(seconds)) // 60:02}:{(minutes + bool(seconds)) % 60:02}"
-    return cluster.job_cls(
-        **{"project" if table.type in ("sge", "lsf") else "account": table.account},
-        job_name=title,
-        cores=cores,
-        processes=cores,
-        memory=memory,
-        walltime=clock,
-        queue=table.queue,
-        python=shlex.quote(table.python or sys.executable),
-        job_extra_directives=list(table.directives),
-        job_script_prologue=[f"cd {shlex.quote(os.getcwd())}", *table.prologue],
-        **options,
-    )
+SYSTEMS = {
+    "slurm": System(
+        "sbatch",
+        "scancel",
+        r"Submitted batch job (?P<id>\d+)(?: on cluster (?P<cluster>\S+))?",
+        ("squeue", "--noheader", "--format=%i %T %r"),
+        r"(?P<number>\d+) (?P<state>[A-Z_]+) (?P<reason>.*)",
+        "PENDING|REQUEUE.*|CONFIGURING|SUSPENDED",
+        "COMPLETED|CANCELLED|FAILED|TIMEOUT|OUT_OF_MEMORY|NODE_FAIL|BOOT_FAIL|DEADLINE",
+    ),
+    "pbs": System(
+        "qsub",
+        "qdel",
+        r"^(?P<id>\d+\.[A-Za-z][\w.-]*)$",
+        ("qstat",),
+        r"(?P<number>\d+)\S*(?:\s+\S+){3}\s+(?P<state>[A-Z])\s.*",
+        "[QHWTS]",
+        "[CFX]",
+    ),
+    "sge": System(
+        "qsub",
+        "qdel",
+        r"Your job (?P<id>\d+) \(",
+        ("qstat",),
+        r"(?P<number>\d+)(?:\s+\S+){3}\s+(?P<state>[A-Za-z]+)\s.*",
+        ".*qw|[sS]",
+        "z",
+    ),
+    "lsf": System(
+        "bsub",
+        "bkill",
+        r"Job <(?P<id>\d+)> is submitted",
+        ("bjobs", "-noheader"),
+        r"(?P<number>\d+)\s+\S+\s+(?P<state>[A-Z]+)\s.*",
+        "PEND|.SUSP|WAIT",
+        "DONE|EXIT",
+    ),
+}
+# What `sbatch --parsable` and `qsub -terse` write, if a site or a directive asks for them.
+BARE_ID = r"^(?P<id>\d+)(?:;(?P<cluster>\S+))?$"
+UNKNOWN_JOB = re.compile(r"invalid job id|unknown job|job <\d+> is not found|job has finished", re.I)
+#: Slurm's reasons for waiting that no wait will end.
+HOPELESS = re.compile(
+    r"Partition(TimeLimit|NodeLimit|Config)|.*PerJob(Limit)?|Invalid(Account|QOS)|BadConstraints"
+    r"|DependencyNeverSatisfied|(Account|QOS)NotAllowed"
+)
 
 
-def worker_job(table: ClusterTable, scheduler: str, name: str, arguments: list[str], logs: str | None = None) -> Any:
-    seconds = seconds_of(table.walltime)
-    # Workers leave of their own accord a little before the batch system would kill them.
-    lifetime = ["--lifetime", f"{math.ceil(max(0.8 * seconds, seconds - 120))}s"]
-    return _job(
-        table,
-        "ruindask-worker",
-        table.cores,
-        table.memory or f"{table.cores}GB",
-        table.walltime,
-        scheduler=scheduler,
-        name=name,
-        log_directory=logs,
-        worker_extra_args=[*lifetime, "--no-dashboard", "--dashboard-address", "127.0.0.1:0", *arguments],
-    )
+class Unidentified(RunError):
+    """A job was accepted, but its id is not known. Submitting again would only add another that is out of reach."""
 
 
-def driver_script(table: ClusterTable, arguments: list[str], logs: str | None = None) -> str:
-    job = _job(
-        table, "ruindask-driver", 1, table.driver_memory, table.driver_walltime, name="driver", log_directory=logs
-    )
-    command = shlex.join([table.python or sys.executable, "-m", "ruindask", *arguments])
-    return "\n".join(
-        [job.shebang, job.job_header, f"cd {shlex.quote(os.getcwd())}", *table.prologue, f"exec {command}", ""]
-    )
+class JobState(NamedTuple):
+    waiting: bool
+    #: Why it waits, in the batch system's word.
+    reason: str = ""
 
 
 def require_batch_system(table: ClusterTable) -> None:
-    command = worker_job(table, "", "probe", []).submit_command
+    command = SYSTEMS[table.type].submit
     if shutil.which(command) is None:
         raise InputError(
             f"the job's [cluster] is of type {table.type!r}, but {command} is not on this machine. "
@@ -79,37 +96,81 @@ def require_batch_system(table: ClusterTable) -> None:
         )
 
 
-def _command(line: str, *arguments: str, script: str | None = None) -> subprocess.CompletedProcess[str]:
-    command = [*shlex.split(line), *arguments]
+def _command(*command: str, script: str = "") -> tuple[int, str, str]:
+    """The exit code, the output in trimmed lines without colours, and the errors."""
     try:
         # In a session of its own, so that Ctrl-C cannot cut off the cancelling of jobs.
-        return subprocess.run(
-            command, input=script or "", capture_output=True, text=True, timeout=60, start_new_session=True
+        done = subprocess.run(
+            command, input=script, capture_output=True, text=True, errors="replace", timeout=60, start_new_session=True
         )
     except (subprocess.TimeoutExpired, OSError) as error:
-        return subprocess.CompletedProcess(command, -1, "", str(error))
+        return -1, "", str(error)
+    plain = re.sub(r"\x1b\[[\d;]*m", "", done.stdout)
+    return done.returncode, "\n".join(line.strip() for line in plain.splitlines()), done.stderr
 
 
-def submit_script(table: ClusterTable, script: str) -> str:
+def submit_script(batch_system: str, script: str) -> str:
     """Returns the batch job's id."""
-    job = worker_job(table, "", "probe", [])
-    answer = _command(job.submit_command, script=script)
-    found = re.search(job.job_id_regexp, answer.stdout)
-    if answer.returncode or not found:
-        reason = " ".join((answer.stderr or answer.stdout).split())
-        raise RunError(f"{job.submit_command} refused the job: {reason.rstrip('.')}. Check the [cluster] table.")
-    return found["job_id"]
-
-
-def has_ended(batch_system: str, job_id: str) -> bool:
-    """Whether the batch system says that a job is neither queued nor running. If it cannot be asked, it has not."""
-    answer = _command(STATE_COMMANDS[batch_system], job_id)
-    if re.search(r"invalid job|unknown job|not found|do not exist|has finished", answer.stderr + answer.stdout, re.I):
-        return True
-    return answer.returncode == 0 and (
-        not answer.stdout.strip() or bool(re.search(r"\s(DONE|EXIT|C)\s", answer.stdout))
+    system = SYSTEMS[batch_system]
+    code, output, errors = _command(system.submit, script=script)
+    if code:
+        reason = " ".join((errors or output).split())
+        raise RunError(f"{system.submit} refused the job: {reason.rstrip('.')}. Check the [cluster] table.")
+    for pattern in (system.acceptance, BARE_ID):
+        found = {";".join(filter(None, line.groups())) for line in re.finditer(pattern, output, re.M)}
+        if len(found) == 1:
+            return found.pop()
+    raise Unidentified(
+        f"{system.submit} took the job, but its answer names no single job id: {' '.join(output.split())[-300:]!r}. "
+        f"Cancel that job by hand, and put the real {system.submit} first on the PATH."
     )
 
 
-def cancel(table: ClusterTable, job_ids: list[str]) -> None:
-    _command(worker_job(table, "", "probe", []).cancel_command, *job_ids)
+def _by_cluster(job_ids: Iterable[str]) -> dict[tuple[str, ...], dict[str, str]]:
+    """For the options that reach each cluster, the ids as it knows them, and in full."""
+    groups: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+    for job_id in job_ids:
+        own, _, cluster = job_id.partition(";")
+        groups[(f"--clusters={cluster}",) if cluster else ()][own] = job_id
+    return groups
+
+
+def _number(job_id: str) -> str:
+    return re.split(r"\D", job_id)[0]
+
+
+def job_states(batch_system: str, job_ids: Iterable[str]) -> dict[str, JobState] | None:
+    """Those of the jobs that are queued or running, from one question. None if the batch system cannot be asked."""
+    system, states = SYSTEMS[batch_system], {}
+    for options, ids in _by_cluster(job_ids).items():
+        # SGE lists the user's own jobs; given ids, it answers in another form.
+        selection = {"slurm": [f"--jobs={','.join(ids)}"], "sge": []}.get(batch_system, list(ids))
+        code, output, errors = _command(*system.ask, *options, *selection)
+        if code and not UNKNOWN_JOB.search(errors + output):
+            return None
+        wanted = {_number(own): job_id for own, job_id in ids.items()}
+        for row in filter(None, (re.fullmatch(system.row, line) for line in output.splitlines())):
+            if row["number"] in wanted and not re.fullmatch(system.ended, row["state"]):
+                reason = row.groupdict().get("reason", "").removeprefix("None")
+                states[wanted[row["number"]]] = JobState(bool(re.fullmatch(system.waiting, row["state"])), reason)
+    return states
+
+
+def cancel(batch_system: str, job_ids: Iterable[str]) -> None:
+    for options, ids in _by_cluster(job_ids).items():
+        _command(SYSTEMS[batch_system].cancel, *options, *ids)
+
+
+def last_words(log_folder: str, job_id: str) -> str | None:
+    """The last line of a job's log of errors."""
+    number = re.compile(rf"(?<!\d){_number(job_id)}(?!\d)")
+    try:
+        logs = [path for path in Path(log_folder).iterdir() if number.search(path.name) and path.is_file()]
+        for path in sorted(logs, key=lambda path: not re.search(r"\.(err|ER|e\d+)$", path.name)):
+            with path.open("rb") as file:
+                file.seek(max(path.stat().st_size - 2000, 0))
+                if lines := file.read().decode(errors="replace").strip().splitlines():
+                    return lines[-1].strip()
+    except OSError:
+        pass
+    return None

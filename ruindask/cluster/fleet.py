@@ -8,109 +8,211 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ruindask.cluster.batch_systems import LOG_FOLDER, cancel, has_ended, submit_script, worker_job
+from ruindask.cluster.batch_scripts import LOG_FOLDER, LOOPBACK, lifetime, worker_job
+from ruindask.cluster.batch_systems import (
+    HOPELESS,
+    JobState,
+    Unidentified,
+    cancel,
+    job_states,
+    last_words,
+    submit_script,
+)
 from ruindask.job.cluster_table import ClusterTable
 from ruindask.models.errors import InputError, RunError
 
 # A worker that its nanny restarts is back within this time.
-RESTART_SECONDS = 5
-FAILURES_PER_JOB = 3
+RESTART_SECONDS = 10
+# A job that has held a result, or stayed connected for this long, is a good one.
+PROOF_SECONDS = 30
+FAILURES_IN_A_ROW = 3
+MOST_FAILURES_AT_THE_START = 12
+# Batch systems ask not to be polled, so the pauses between questions, and between refused jobs, double up to a minute.
+SHORTEST_PAUSE, LONGEST_PAUSE = 4.0, 60.0
+REVIEW_SECONDS = 1.0
 
 
 @dataclass
-class _Member:
+class _Job:
+    name: str
     job_id: str
-    checked: float
+    state: JobState | None = None
+    #: When its workers were first and last seen.
+    joined: float | None = None
     seen: float | None = None
+    is_good: bool = False
+
+
+@dataclass
+class _Place:
+    """One of the table's `jobs`. It is filled again and again, unless its jobs keep failing."""
+
+    job: _Job | None = None
+    failures: int = 0
+
+
+class _Pause:
+    def __init__(self) -> None:
+        self.length, self.end = SHORTEST_PAUSE, 0.0
+
+    @property
+    def is_over(self) -> bool:
+        return time.monotonic() >= self.end
+
+    def begin(self, afresh: bool = False) -> None:
+        self.length = SHORTEST_PAUSE if afresh else min(2 * self.length, LONGEST_PAUSE)
+        self.end = time.monotonic() + self.length
 
 
 class Fleet:
     """Keeps `jobs` worker jobs queued or running, whether they end by wall time, cancellation or a dead node."""
 
-    def __init__(self, table: ClusterTable, client: Any, security: Any, on_loopback: bool) -> None:
-        self.table, self.client, self.security, self.on_loopback = table, client, security, on_loopback
-        self._members: dict[str, _Member] = {}
-        self._names = (f"job{number}" for number in itertools.count(1))
-        self._arguments: list[str] = []
-        self._failures, self._last_failure = 0, ""
+    def __init__(self, table: ClusterTable, scheduler: Any, security: Any) -> None:
+        self.table, self.scheduler, self.security = table, scheduler, security
+        #: Why some workers are missing.
+        self.hindrance: str | None = None
         #: Set if the fleet has given up.
         self.failure: str | None = None
+        self._places = [_Place() for _ in range(table.jobs)]
+        self._names = (f"job{number}" for number in itertools.count(1))
+        self._arguments: list[str] = []
+        self._any_good, self._last_failed = False, ""
+        #: What went wrong in the last round, and in how many rounds running with no job to wait for.
+        self._fault, self._faults = "", 0
+        self._may_submit = True
+        self._between_questions, self._after_a_fault = _Pause(), _Pause()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._keep, daemon=True, name="ruindask-fleet")
 
     def __enter__(self) -> "Fleet":
         try:
             Path(LOG_FOLDER).mkdir(exist_ok=True)
-            self._keys = tempfile.TemporaryDirectory(prefix="keys-", dir=LOG_FOLDER)
+            self._keys = tempfile.TemporaryDirectory(prefix="keys-", dir=LOG_FOLDER, ignore_cleanup_errors=True)
         except OSError as error:
             raise InputError(
                 f"{LOG_FOLDER}/ cannot be written here: {error.strerror}. Run from a shared folder."
             ) from None
-        if self.on_loopback:
-            self._arguments += ["--host", "127.0.0.1"]
-        elif self.table.interface:
-            self._arguments += ["--interface", self.table.interface]
-        for name, content in self.security.get_tls_config_for_role("worker").items() if self.security else ():
-            if name != "ciphers":
-                path = Path(LOG_FOLDER, Path(self._keys.name).name, f"{name}.pem")
-                path.write_text(content)
-                self._arguments += [f"--tls-{name.replace('_', '-')}", str(path)]
         try:
-            self._add()
+            for name, content in self.security.get_tls_config_for_role("worker").items() if self.security else ():
+                if name != "ciphers":
+                    path = Path(LOG_FOLDER, Path(self._keys.name).name, f"{name}.pem")
+                    path.write_text(content)
+                    self._arguments += [f"--tls-{name.replace('_', '-')}", str(path)]
+            self._fill(self._places[0])
         except BaseException:
             self._keys.cleanup()
             raise
+        self._between_questions.begin(afresh=True)
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stop.set()
         self._thread.join()
-        self._cancel(*self._members)
+        cancel(self.table.type, [job.job_id for job in self._jobs])
         self._keys.cleanup()
 
-    def _add(self) -> None:
-        name = next(self._names)
-        job = worker_job(self.table, self.client.scheduler.address, name, self._arguments, LOG_FOLDER)
-        self._members[name] = _Member(submit_script(self.table, job.job_script()), time.monotonic())
+    @property
+    def _jobs(self) -> list[_Job]:
+        return [place.job for place in self._places if place.job]
 
-    def _cancel(self, *names: str) -> None:
-        if names:
-            cancel(self.table, [self._members.pop(name).job_id for name in names])
+    def _fill(self, place: _Place) -> None:
+        name = next(self._names)
+        script = worker_job(self.table, self.scheduler.address, name, self._arguments, LOG_FOLDER).job_script()
+        place.job = _Job(name, submit_script(self.table.type, script))
+
+    def _vacate(self, place: _Place, job: _Job) -> None:
+        place.job, place.failures = None, 0 if job.is_good else place.failures + 1
+        self._last_failed = self._last_failed if job.is_good else job.job_id
+        self._between_questions.begin(afresh=True)
 
     def _keep(self) -> None:
-        while not self._stop.is_set():
+        while not (self._stop.is_set() or self.failure):
             try:
-                self._review()
-                while len(self._members) < self.table.jobs and not self._stop.is_set():
-                    self._add()
-            except RunError as refusal:
-                # A full queue is no fault while other jobs of ours are in it.
-                self._failures, self._last_failure = self._failures + (not self._members), str(refusal)
-                self._stop.wait(10)
-            if self._failures >= FAILURES_PER_JOB * min(self.table.jobs, 4) and not self._connected():
-                self.failure = self._diagnosis()
-                return
-            self._stop.wait(1)
+                self._review_workers()
+                self._review_queue()
+                self._fill_places()
+            except Exception as error:
+                # Whatever it was, the workers that are there go on, and the run says what happened.
+                self._fault = (
+                    str(error) if isinstance(error, RunError) else f"worker jobs cannot be kept up: {error!r}."
+                )
+                self._may_submit &= not isinstance(error, Unidentified)
+                # A full queue is no failure while other jobs of ours are in it.
+                self._faults += not (self.scheduler.workers or (self._jobs and isinstance(error, RunError)))
+                self._after_a_fault.begin(afresh=not self._jobs)
+            self.hindrance, self.failure = self._hindrance(), self._failure()
+            self._stop.wait(REVIEW_SECONDS)
 
-    def _connected(self) -> set[str]:
-        workers = list(self.client.cluster.scheduler.workers.values())
-        return {str(worker.name).partition("-")[0] for worker in workers}
+    def _review_workers(self) -> None:
+        workers, now = list(self.scheduler.workers.values()), time.monotonic()
+        connected = {str(worker.name).partition("-")[0] for worker in workers}
+        productive = {str(worker.name).partition("-")[0] for worker in workers if worker.has_what}
+        lost = []
+        for place in self._places:
+            if (job := place.job) and job.name in connected:
+                job.joined, job.seen, job.state = job.joined or now, now, None
+                job.is_good |= job.name in productive or now - job.joined >= min(
+                    PROOF_SECONDS, lifetime(self.table) / 2
+                )
+                self._any_good |= job.is_good
+            elif job and job.seen and now - job.seen > min(RESTART_SECONDS, lifetime(self.table) / 4):
+                lost.append(job.job_id)
+                self._vacate(place, job)
+        cancel(self.table.type, lost)
 
-    def _review(self) -> None:
-        connected, now = self._connected(), time.monotonic()
-        for name, member in list(self._members.items()):
-            if name in connected:
-                member.seen, self._failures = now, 0
-            elif member.seen is not None:
-                if now - member.seen > RESTART_SECONDS:
-                    self._cancel(name)
-            elif now - member.checked > 4 + len(self._members):
-                member.checked = now
-                if has_ended(self.table.type, member.job_id):
-                    del self._members[name]
-                    self._failures, self._last_failure = self._failures + 1, ""
+    def _review_queue(self) -> None:
+        awaited = [(place, place.job) for place in self._places if place.job and not place.job.seen]
+        if not awaited or not self._between_questions.is_over:
+            return
+        self._between_questions.begin()
+        states = job_states(self.table.type, [job.job_id for _, job in awaited])
+        for place, job in awaited if states is not None else ():
+            job.state = (states or {}).get(job.job_id)
+            if job.state is None:
+                self._vacate(place, job)
+
+    def _fill_places(self) -> None:
+        if not (self._may_submit and self._after_a_fault.is_over) or self._failure():
+            return
+        for place in self._places:
+            if place.job is None and place.failures < FAILURES_IN_A_ROW and not self._stop.is_set():
+                self._fill(place)
+        self._fault, self._faults = "", 0
+
+    def _hindrance(self) -> str | None:
+        causes = [self._fault.rstrip(".")] if self._fault else []
+        awaited = [job.state for job in self._jobs if not job.seen and job.state]
+        of_all = f"of {self.table.jobs:,} worker jobs"
+        if queued := [state for state in awaited if state.waiting]:
+            reasons = ", ".join(sorted({state.reason for state in queued} - {""}))
+            causes.append(f"{len(queued):,} {of_all} in the queue" + f" ({reasons})" * bool(reasons))
+        if len(awaited) > len(queued):
+            causes.append(f"{len(awaited) - len(queued):,} {of_all} started, but not yet connected")
+        if given_up := sum(place.failures >= FAILURES_IN_A_ROW for place in self._places):
+            causes.append(f"{given_up:,} {of_all} given up after failing again and again, see {LOG_FOLDER}/")
+        return "; ".join(causes) or None
+
+    def _failure(self) -> str | None:
+        if self.scheduler.workers:
+            return None
+        jobs = self._jobs
+        if self._faults >= FAILURES_IN_A_ROW or not (self._may_submit or jobs):
+            return self._fault
+        reasons = [job.state.reason if job.state else "" for job in jobs]
+        if jobs and all(map(HOPELESS.fullmatch, reasons)):
+            return (
+                f"the batch system will never start the worker jobs ({reasons[0]}). "
+                "Check the queue, account, walltime, cores and memory in the [cluster] table."
+            )
+        failures = [place.failures for place in self._places]
+        if min(failures) >= FAILURES_IN_A_ROW or (not self._any_good and sum(failures) >= MOST_FAILURES_AT_THE_START):
+            return self._diagnosis()
+        return None
 
     def _diagnosis(self) -> str:
-        hint = ' If they run on other machines, give [cluster] an interface, such as "ib0".' if self.on_loopback else ""
-        return self._last_failure or f"worker jobs keep ending before they connect; see {LOG_FOLDER}/.{hint}"
+        words = last_words(LOG_FOLDER, self._last_failed)
+        said = f" The last one said: {words.rstrip('.')}." if words else ""
+        on_loopback = f"//{LOOPBACK}:" in self.scheduler.address and not self._any_good
+        hint = ' If they run on other machines, give [cluster] an interface, such as "ib0".' if on_loopback else ""
+        return f"worker jobs keep ending before they do any work; see {LOG_FOLDER}/.{said}{hint}"

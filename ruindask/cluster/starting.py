@@ -9,19 +9,20 @@ from pathlib import Path
 from typing import Any
 
 import dask.config
-import dask.system
 
+from ruindask.cluster.batch_scripts import LOOPBACK, scheduler_interface
 from ruindask.cluster.batch_systems import require_batch_system
 from ruindask.cluster.fleet import Fleet
-from ruindask.engine.runners import ClientRunner
+from ruindask.engine.client_runner import ClientRunner
 from ruindask.job.cluster_table import ClusterTable
 from ruindask.models.errors import InputError
 
-LOOPBACK = "127.0.0.1"
+# A nanny that can start its worker again does so well within this time.
+RESTART_PATIENCE = 120
 SETTINGS = {
     # The profiler costs a few per cent, and cannot see into compiled kernels.
     "distributed.worker.profile.enabled": False,
-    # A task may well be running on several workers in turn as they reach their wall time.
+    # A task may well be running on several workers in turn as they are preempted or killed.
     "distributed.scheduler.allowed-failures": 10,
     # Dask's default hands every freed array back to the system, and the mesh methods free many.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
@@ -112,15 +113,15 @@ def _own_cluster(**options: Any) -> Iterator[Any]:
 
 
 @contextmanager
-def local_cluster(workers: int | None, dashboard: str) -> Iterator[ClientRunner]:
-    """One process for each core, on loopback."""
+def local_cluster(workers: int, dashboard: str) -> Iterator[ClientRunner]:
+    """Worker processes on this machine, on loopback."""
     with _own_cluster(
-        n_workers=workers or dask.system.CPU_COUNT,
+        n_workers=workers,
         host=LOOPBACK,
         dashboard_address=dashboard,
         worker_dashboard_address=None,
     ) as client:
-        yield ClientRunner(client)
+        yield ClientRunner(client, patience=RESTART_PATIENCE)
 
 
 @contextmanager
@@ -130,8 +131,9 @@ def batch_cluster(table: ClusterTable, dashboard: str) -> Iterator[ClientRunner]
     from distributed.utils import get_ip_interface
 
     require_batch_system(table)
+    interface = scheduler_interface(table)
     try:
-        host = table.host or (get_ip_interface(table.interface) if table.interface else LOOPBACK)
+        host = table.host or (get_ip_interface(interface) if interface else LOOPBACK)
     except ValueError as error:
         raise InputError(f"cluster: {error}") from None
     security = Security.temporary() if table.tls else None
@@ -140,9 +142,9 @@ def batch_cluster(table: ClusterTable, dashboard: str) -> Iterator[ClientRunner]
         _own_cluster(
             n_workers=0, host=host, protocol=protocol, security=security, dashboard_address=dashboard
         ) as client,
-        Fleet(table, client, security, on_loopback=host == LOOPBACK) as fleet,
+        Fleet(table, client.cluster.scheduler, security) as fleet,
     ):
-        yield ClientRunner(client, lambda: fleet.failure)
+        yield ClientRunner(client, fleet)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ruindask.engine import results
-from ruindask.engine.graphs import Graph, Keys, PartRun
+from ruindask.engine.graphs import Graph, PartRun
 from ruindask.engine.plan import Part, Plan
 from ruindask.engine.progress import Progress, Snapshot, Ticker
 from ruindask.engine.results import Receipt, Remarks
@@ -36,6 +36,10 @@ class Destination(ABC):
     @property
     def watchers(self) -> list[Callable[[Snapshot], None]]:
         return []
+
+    def hindrance(self) -> str | None:
+        """Why results cannot be saved at the moment."""
+        return None
 
     @abstractmethod
     def complete(self, attributes: dict[str, Any]) -> None: ...
@@ -104,8 +108,8 @@ class _PartReporter:
 class Driver:
     def __init__(self, plan: Plan, destination: Destination, runner: Runner) -> None:
         self.plan, self.destination, self.runner = plan, destination, runner
-        self.progress, self.remarks = Progress(plan), Remarks(plan)
-        self._keys, self._parts = Keys(), plan.parts()
+        self.progress, self.remarks = Progress(plan, self._hindrance), Remarks(plan)
+        self._parts = plan.parts()
         #: Runs that may have a graph to hand out, oldest first.
         self._ready: dict[PartRun, None] = {}
         self._owners: dict[int, PartRun] = {}
@@ -130,17 +134,23 @@ class Driver:
                 if part is None or seconds is None:
                     return
                 reporter = _PartReporter(self, part, seconds)
-                run = PartRun(part, self.destination.sink, self._keys, reporter, *self.destination.earlier_work(part))
+                run = PartRun(
+                    part, self.destination.sink, self.runner.keys, reporter, *self.destination.earlier_work(part)
+                )
             self._drain(run)
 
-    def _count_workers(self, _: Snapshot | None = None) -> None:
-        self.runner.count_workers()
-        self.progress.workers = self.runner.workers
+    def _hindrance(self) -> str | None:
+        return self.destination.hindrance() or self.runner.hindrance
+
+    def _survey(self, snapshot: Snapshot) -> None:
+        if snapshot["state"] == "running":
+            self.runner.survey()
+            self.progress.workers = self.runner.workers
 
     def run(self, watchers: list[Callable[[Snapshot], None]]) -> None:
-        self._count_workers()
-        watchers = self.destination.watchers + watchers + [self._count_workers] * (self.runner.workers is not None)
-        with Ticker(self.progress, watchers):
+        self.progress.workers = self.runner.workers
+        watchers = self.destination.watchers + watchers + [self._survey] * (self.runner.workers is not None)
+        with Ticker(self.progress, watchers), self.runner.driving():
             try:
                 self._feed()
                 while self._owners:
@@ -150,6 +160,4 @@ class Driver:
                     self._feed()
                 self.destination.complete(self.remarks.attributes)
             except OSError as error:
-                raise RunError(f"reading or writing failed, and kept failing: {error}.") from error
-            finally:
-                self.runner.close()
+                raise RunError(f"reading or writing failed, and kept failing: {str(error).rstrip('.')}.") from error

@@ -17,7 +17,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 from ruindask.engine import tasks
 from ruindask.engine.plan import Part
 from ruindask.engine.results import Receipt
-from ruindask.engine.shipping import Parcel, checked_call, fingerprint
+from ruindask.engine.shipping import Parcel, checked_call, worker_code
 from ruindask.engine.sinks import Sink
 from ruindask.engine.tasks import Folded, Saved
 
@@ -44,10 +44,10 @@ class Keys:
     """Keys that no other run has. The words before the token name the dashboard's bars."""
 
     def __init__(self) -> None:
-        self._token, self._numbers = f"0{uuid.uuid4().hex}", itertools.count()
+        self.token, self._numbers = f"0{uuid.uuid4().hex}", itertools.count()
 
     def __call__(self, label: str) -> Key:
-        return f"{label}-{self._token}", next(self._numbers)
+        return f"{label}-{self.token}", next(self._numbers)
 
 
 class Listener(Protocol):
@@ -83,6 +83,7 @@ class PartRun:
         self._next_block = self._blocks_done = 0
         self._total: Saved | None = None
         self._total_judged = True
+        self._briefing: Parcel | None = None
         #: Finished ranges that are not yet in the total, by their first block.
         self._ranges: dict[int, Saved] = {}
         if delivered:
@@ -93,7 +94,7 @@ class PartRun:
     def _node(self, nodes: dict[Key, Any], label: str, function: Callable[..., Any], *inputs: Any) -> Key:
         """A task that calls `function(part, sink, *inputs)`."""
         key = self.keys(label)
-        nodes[key] = Task(key, checked_call, fingerprint(), function, DataNode(None, self._parcel), *inputs)
+        nodes[key] = Task(key, checked_call, worker_code(), function, DataNode(None, self._parcel), *inputs)
         return key
 
     def _enqueue(
@@ -105,7 +106,7 @@ class PartRun:
         urgent: bool = False,
     ) -> None:
         key = self.keys(label)
-        task = Task(key, checked_call, fingerprint(), function, DataNode(None, parcel))
+        task = Task(key, checked_call, worker_code(), function, DataNode(None, parcel))
         self._queue.append(Graph({key: task}, parcel, key, then, urgent=urgent))
 
     def _verified(self, receipt: Receipt | None) -> None:
@@ -154,7 +155,8 @@ class PartRun:
             return self._queue.pop()
         if self.finished or not self._sampling:
             return None
-        return self._fold() or (self._blocks() if room else None)
+        # A recovered total may end the part, or hold the briefing that further blocks need.
+        return self._fold() or (self._blocks() if room and self._total_judged else None)
 
     def _blocks(self) -> Graph | None:
         self._next_block = max(self._next_block, self._in_total)
@@ -167,7 +169,7 @@ class PartRun:
         self._next_block = stop
         nodes: dict[Key, Any] = {}
         blocks = [
-            self._node(nodes, f"{self.part.label}-block", tasks.compute_block, self.stem, block)
+            self._node(nodes, f"{self.part.label}-block", tasks.compute_block, self.stem, block, self._briefing)
             for block in range(first, stop)
         ]
         key = self._node(nodes, "merge-counts", tasks.merge, *map(TaskRef, blocks))
@@ -206,6 +208,7 @@ class PartRun:
 
     def _folded(self, pieces: list[Saved], folded: Folded) -> None:
         self._total, self._total_judged, self._folding = folded.total, True, False
+        self._briefing = None if folded.briefing is None else Parcel(folded.briefing)
         if folded.widest is not None:
             self.listener.narrowed(folded.widest)
         # The last total stays, so that a damaged chunk can be written again without sampling.

@@ -20,6 +20,8 @@ TASK_SECONDS = 1.5
 # Below this, a task's work is not worth its own writes.
 SMALL_SECONDS = 0.2
 CLUSTER_SECONDS = 10
+# What Python, NumPy, numba and Dask take in a worker before any task.
+WORKER_BYTES = 350e6
 CHUNK_CELLS = 2**20
 MOST_SCENARIOS_IN_A_PART = 256
 
@@ -182,6 +184,15 @@ class Plan:
 
     def shape(self, name: str) -> tuple[int, ...]:
         return (len(self.job.scenarios), *(self.axes[axis].size for axis in self.dimensions[name]))
+
+    def worker_memory(self, threads: int = 1) -> float:
+        """A rough peak of the bytes in a worker's process."""
+        return WORKER_BYTES + threads * self.task_memory
+
+    @property
+    def longest_step(self) -> float:
+        """The rough seconds of the longest stretch of work that cannot be saved half done."""
+        return max(float((chunking.seconds / chunking.blocks).max()) for chunking in self.chunkings)
 
     @property
     def is_small(self) -> bool:

@@ -1,7 +1,10 @@
 """How far a run has come: the share done, the time left and the widest interval, in all and by scenario."""
 
+import contextlib
+import logging
 import math
 import os
+import re
 import socket
 import threading
 import time
@@ -17,7 +20,12 @@ from ruindask.engine.plan import Plan
 Snapshot = dict[str, Any]
 MOST_ROWS = 100
 MOST_HISTORY = 400
-RATE_SNAPSHOTS = 300
+RATE_SECONDS = 300
+# After this long without a finished task, a run says so even if it knows no cause, and names no time left.
+STANDSTILL_SECONDS = 60
+# With a known cause, the time left goes sooner.
+HINDERED_SECONDS = 5
+LAST_REPORT_SECONDS = 60
 
 
 def _plain(value: float) -> float | None:
@@ -25,14 +33,15 @@ def _plain(value: float) -> float | None:
 
 
 class Progress:
-    def __init__(self, plan: Plan) -> None:
-        self.plan, self._lock = plan, threading.Lock()
+    def __init__(self, plan: Plan, hindrance: Callable[[], str | None] = lambda: None) -> None:
+        self.plan, self.hindrance, self._lock = plan, hindrance, threading.Lock()
         self._done, self._widest = np.zeros(plan.seconds.size), np.full(plan.seconds.size, np.nan)
         #: The intervals of parts that are still sampling, by the part's key.
         self._previews: dict[str, tuple[int, float]] = {}
         self._history: list[tuple[float, float]] = []
-        self._recent: deque[tuple[float, float]] = deque(maxlen=RATE_SNAPSHOTS)
+        self._recent: deque[tuple[float, float]] = deque()
         self._computed, self._started = 0.0, time.monotonic()
+        self._advanced = self._started
         self.workers: int | None = None
         self.dashboard: str | None = None
 
@@ -41,6 +50,7 @@ class Progress:
         with self._lock:
             self._done[scenarios.start : scenarios.stop] += seconds
             self._computed += float(seconds.sum()) * computed
+            self._advanced = time.monotonic()
 
     def preview(self, key: str, scenario: int, widest: float) -> None:
         with self._lock:
@@ -56,14 +66,27 @@ class Progress:
         """The share done each second, lately. Time in a queue before the first result must not count."""
         if computed:
             self._recent.append((elapsed, computed))
+            while self._recent[0][0] < elapsed - RATE_SECONDS:
+                self._recent.popleft()
         then, before = self._recent[0] if self._recent and self._recent[0][1] < computed else (0.0, 0.0)
         return (computed - before) / max(elapsed - then, 1e-3)
 
+    def _standstill(self) -> tuple[str | None, bool]:
+        """What holds the run up, and whether it stands still."""
+        cause, still = self.hindrance(), time.monotonic() - self._advanced
+        if cause is None and still > STANDSTILL_SECONDS:
+            cause = f"no task has finished for {still // 60:.0f} min: one is long, or other work has the workers"
+        return cause, cause is not None and still > HINDERED_SECONDS
+
     def snapshot(self, state: str = "running") -> Snapshot:
         with self._lock:
-            done, widest, computed = self._done.copy(), self._widest.copy(), self._computed
-            for scenario, width in self._previews.values():
-                widest[scenario] = np.fmax(widest[scenario], width)
+            return self._snapshot(state)
+
+    def _snapshot(self, state: str) -> Snapshot:
+        done, widest, computed = self._done, self._widest.copy(), self._computed
+        for scenario, width in self._previews.values():
+            widest[scenario] = np.fmax(widest[scenario], width)
+        hindrance, stands_still = self._standstill() if state == "running" else (None, False)
         planned, elapsed = self.plan.seconds, time.monotonic() - self._started
         share = 1.0 if state == "complete" else min(float(done.sum() / planned.sum()), 1.0)
         rate, overall = self._rate(elapsed, computed / float(planned.sum())), _plain(np.fmax.reduce(widest))
@@ -78,7 +101,8 @@ class Progress:
             "share": share,
             "rate": rate,
             "elapsed": elapsed,
-            "seconds_left": (1 - share) / rate if rate else None,
+            "seconds_left": (1 - share) / rate if rate and not stands_still else None,
+            "hindrance": hindrance,
             "variable": self.plan.headline,
             "widest": overall,
             "workers": self.workers,
@@ -94,34 +118,56 @@ class Progress:
         }
 
 
+def kind_of_hindrance(snapshot: Snapshot) -> str:
+    """The hindrance less its figures, for views that speak only when it changes."""
+    return re.sub(r"\d[\d,.]*", "", snapshot.get("hindrance") or "")
+
+
+class HindranceLog:
+    """A watcher for runs from Python, which have no progress bar. It logs each hindrance that lasts."""
+
+    SECONDS = 15
+
+    def __init__(self) -> None:
+        self._kind, self._due = "", math.inf
+
+    def __call__(self, snapshot: Snapshot) -> None:
+        if (kind := kind_of_hindrance(snapshot)) != self._kind:
+            self._kind, self._due = kind, snapshot["elapsed"] + self.SECONDS
+        if kind and snapshot["elapsed"] >= self._due:
+            self._due = math.inf
+            logging.getLogger("ruindask").warning("ruindask: %s.", snapshot["hindrance"])
+
+
 class Ticker:
-    """Hands a snapshot to each watcher every second, from a thread, so that a busy driver still shows life."""
+    """Hands a snapshot to each watcher every second. Each has a thread, so that one that hangs silences no other."""
 
     def __init__(self, progress: Progress, watchers: list[Callable[[Snapshot], None]]) -> None:
-        self.progress, self.watchers = progress, watchers
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._tick, daemon=True, name="ruindask-progress")
+        self.progress, self._stop = progress, threading.Event()
+        self._last: Snapshot = {}
+        self._threads = [
+            threading.Thread(target=self._tick, args=[watcher], daemon=True, name="ruindask-progress")
+            for watcher in watchers
+        ]
 
-    def _publish(self, state: str) -> None:
-        snapshot = self.progress.snapshot(state)
-        for watcher in self.watchers:
-            try:
-                watcher(snapshot)
-            except Exception:
-                # A view of the run must never stop it. If the store is at fault, the tasks report that.
-                continue
-
-    def _tick(self) -> None:
-        self._publish("running")
-        while not self._stop.wait(1):
-            self._publish("running")
+    def _tick(self, watcher: Callable[[Snapshot], None]) -> None:
+        # A view of the run must never stop it. If the store is at fault, the tasks report that.
+        while True:
+            with contextlib.suppress(Exception):
+                watcher(self.progress.snapshot())
+            if self._stop.wait(1):
+                break
+        with contextlib.suppress(Exception):
+            watcher(self._last)
 
     def __enter__(self) -> None:
-        if self.watchers:
-            self._thread.start()
+        for thread in self._threads:
+            thread.start()
 
-    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        if self.watchers:
+    def __exit__(self, _: object, failure: BaseException | None, *__: object) -> None:
+        if self._threads:
+            state = "complete" if failure is None else "failed" if isinstance(failure, Exception) else "stopped"
+            self._last = self.progress.snapshot(state) | ({"error": str(failure)} if state == "failed" else {})
             self._stop.set()
-            self._thread.join()
-            self._publish("complete" if failure is None else "failed" if issubclass(failure, Exception) else "stopped")
+            for thread in self._threads:
+                thread.join(LAST_REPORT_SECONDS)

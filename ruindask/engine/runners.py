@@ -1,32 +1,38 @@
-"""Graphs on a distributed cluster, or on one of Dask's local schedulers."""
+"""Where graphs run: on threads, on one of Dask's local schedulers, or through `client_runner` on a cluster."""
 
-import queue
+import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
-from functools import partial
+from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import dask.base
+import dask.config
 import dask.system
 import dask.threaded
 
-from ruindask.engine.depot import Depot
-from ruindask.engine.graphs import FAN_IN, Graph
-from ruindask.engine.plan import Plan
-from ruindask.engine.shipping import REMEDY, check_cluster, forget
-from ruindask.models.errors import InputError, RunError
+from ruindask.engine.graphs import FAN_IN, Graph, Keys
+from ruindask.engine.plan import CLUSTER_SECONDS, Plan
+from ruindask.models.errors import InputError
 
 BRIEF_SECONDS = 0.25
-LOST = "the connection to the scheduler was lost, or the scheduler dropped the run's tasks."
+ASYNCHRONOUS = (
+    "ruindask waits for its results, which would block an asynchronous Client's event loop. "
+    "Use a plain Client, or make the call through asyncio.to_thread."
+)
 
 
 class Runner(ABC):
     threads: int
     #: Tasks that are submitted and not yet finished.
     load = 0
-    #: Worker processes at the last count, if the work leaves this process.
+    #: Worker processes at the last survey, if the work leaves this process.
     workers: int | None = None
+    #: What held the run up at the last survey, as a clause.
+    hindrance: str | None = None
+
+    def __init__(self) -> None:
+        self.keys = Keys()
 
     @property
     def has_room(self) -> bool:
@@ -40,15 +46,17 @@ class Runner(ABC):
     def wait(self) -> list[tuple[Graph, Any]]:
         """Some finished graphs with their results; none, if a second passes first."""
 
-    def count_workers(self) -> None:  # noqa: B027
-        """Bring `workers` and `threads` up to date."""
+    def survey(self) -> None:  # noqa: B027
+        """Bring `workers`, `threads` and `hindrance` up to date."""
 
-    def close(self) -> None:  # noqa: B027
-        """Give up whatever is still queued."""
+    def driving(self) -> AbstractContextManager[None]:
+        """Holds for the whole of a run. At its end, whatever is still queued is given up."""
+        return nullcontext()
 
 
 class LocalRunner(Runner):
     def __init__(self, get: Callable[..., Any]) -> None:
+        super().__init__()
         self.get, self.threads = get, 2 * dask.system.CPU_COUNT
         self._graphs: list[Graph] = []
 
@@ -66,89 +74,7 @@ class LocalRunner(Runner):
         return list(zip(graphs, results, strict=True))
 
 
-class ClientRunner(Runner):
-    def __init__(self, client: Any, failure: Callable[[], str | None] = lambda: None) -> None:
-        """`failure` says why no workers will come, once that is known."""
-        self.failure = failure
-        check_cluster(client)
-        self.client, self.threads = client, 1
-        self._events: queue.SimpleQueue[tuple[Graph, Any]] = queue.SimpleQueue()
-        self._futures: dict[Hashable, Any] = {}
-        self._depot = Depot(client)
-
-    @contextmanager
-    def _connected(self) -> Iterator[None]:
-        """A lost scheduler shows in several ways, by the moment at which it is noticed."""
-        from distributed import CancelledError
-        from distributed.comm import CommClosedError
-
-        try:
-            yield
-        except (CancelledError, CommClosedError):
-            raise RunError(LOST) from None
-        except Exception:
-            if self.client.status == "running":
-                raise
-            raise RunError(LOST) from None
-
-    def count_workers(self) -> None:
-        if self.client.status == "running":
-            threads = self.client.sync(self.client.scheduler.ncores, callback_timeout=5)
-            self.threads, self.workers = max(sum(threads.values()), 1), len(threads)
-
-    def submit(self, graph: Graph) -> None:
-        keys = [*graph.blocks, graph.key]
-        with self._connected():
-            graph.parcel.pack(self._depot.dumps)
-            # By default a minute's graphs share their turn, and the end of an old one waits for every new one.
-            futures = self.client.get(graph.nodes, keys, sync=False, priority=10 * graph.urgent, fifo_timeout=0)
-        graph.nodes = {}
-        self.load += len(keys)
-        for future in futures:
-            self._futures[future.key] = future
-            future.add_done_callback(partial(self._finished, graph))
-
-    def _finished(self, graph: Graph, future: Any) -> None:
-        self._events.put((graph, future))
-
-    def wait(self) -> list[tuple[Graph, Any]]:
-        from distributed import KilledWorker
-
-        try:
-            events = [self._events.get(timeout=1)]
-        except queue.Empty:
-            if failure := LOST if self.client.status in ("closing", "closed") else self.failure():
-                raise RunError(failure) from None
-            return []
-        events += [self._events.get() for _ in range(self._events.qsize())]
-        results = [(graph, future) for graph, future in events if future.key == graph.key]
-        try:
-            with self._connected():
-                values = self.client.gather([future for _, future in results])
-        except KilledWorker as error:
-            raise RunError(f"one task has killed several workers, which may lack memory ({error.task}).") from None
-        except ImportError as error:
-            raise RunError(f"a worker cannot load the code ({error}). {REMEDY}") from None
-        for graph, future in events:
-            self.load -= 1
-            del self._futures[future.key]
-            if future.key != graph.key and future.status == "finished":
-                graph.tick()
-        return [(graph, value) for (graph, _), value in zip(results, values, strict=True)]
-
-    def close(self) -> None:
-        # Releasing needs no answer from a scheduler that may be gone.
-        for future in self._futures.values():
-            future.release()
-        self._futures.clear()
-        if self.client.status == "running":
-            # Only memory is at stake, so a worker that does not answer is not waited for.
-            with suppress(Exception):
-                self._depot.close()
-                self.client.run(forget, self._depot.run, on_error="ignore", callback_timeout=2)
-
-
-def _in_order(nodes: dict[Hashable, Any], keys: list[Hashable]) -> list[Any]:
+def in_order(nodes: dict[Hashable, Any], keys: list[Hashable]) -> list[Any]:
     """A graph lists each task after its inputs, so it needs none of the time that Dask spends on ordering."""
     results: dict[Hashable, Any] = {}
     for key, node in nodes.items():
@@ -159,11 +85,37 @@ def _in_order(nodes: dict[Hashable, Any], keys: list[Hashable]) -> list[Any]:
 def runner_for(client: Any, plan: Plan) -> Runner:
     """A runner on the client given, else on Dask's current scheduler."""
     if client is None:
+        if is_in_a_task() and plan.seconds.sum() < CLUSTER_SECONDS:
+            # The task has a thread, and its like may be waiting by the thousand: each would become a driver.
+            return LocalRunner(in_order)
         # Threads only slow down work that is over in a moment.
-        get = dask.base.get_scheduler() or (_in_order if plan.seconds.sum() < BRIEF_SECONDS else dask.threaded.get)
+        get = _current_scheduler() or (in_order if plan.seconds.sum() < BRIEF_SECONDS else dask.threaded.get)
         client = getattr(get, "__self__", None)
         if not hasattr(client, "scheduler_info"):
             return LocalRunner(get)
     if not hasattr(client, "scheduler_info") or not hasattr(client, "submit"):
         raise InputError(f"client must be a dask.distributed.Client, not {client!r}.")
+    if client.status in ("closing", "closed"):
+        raise InputError(f"the client is {client.status}. Give one that is connected to its scheduler.")
+    if client.asynchronous:
+        raise InputError(ASYNCHRONOUS)
+    from ruindask.engine.client_runner import ClientRunner
+
     return ClientRunner(client)
+
+
+def is_in_a_task() -> bool:
+    """Whether this thread is running a task of a distributed cluster."""
+    return hasattr(getattr(sys.modules.get("distributed.worker"), "thread_state", None), "execution_state")
+
+
+def _current_scheduler() -> Callable[..., Any] | None:
+    # Dask would import distributed, which is slow, only to find that there is no client.
+    if "distributed" not in sys.modules and not dask.config.get("scheduler", None):
+        return None
+    try:
+        return dask.base.get_scheduler()
+    except RuntimeError as error:
+        if "asynchronous" not in str(error):
+            raise
+        raise InputError(ASYNCHRONOUS) from None

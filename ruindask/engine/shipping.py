@@ -1,6 +1,8 @@
 """Sending work to other processes, which must run the same ruindask: mixed code would merge unlike counts."""
 
+import contextlib
 import hashlib
+import importlib.metadata
 import pickle
 import threading
 import uuid
@@ -16,7 +18,7 @@ import ruindask
 from ruindask.engine import depot
 from ruindask.models.errors import InputError, RunError
 
-REMEDY = "Install the same ruindask on the scheduler and on every worker."
+REMEDY = "Install the same ruindask on the scheduler and on every worker, with the same NumPy, SciPy and numba."
 MOST_OPEN_PARCELS = 3
 
 _opening = threading.Lock()
@@ -31,6 +33,19 @@ def fingerprint() -> str:
     for path in sorted(package.rglob("*.py")):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"{ruindask.__version__} ({digest.hexdigest()[:8]})"
+
+
+@cache
+def computing_libraries() -> dict[str, str]:
+    """The versions of the libraries that decide a result's bits."""
+    return {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba")}
+
+
+@cache
+def worker_code() -> str:
+    """What a worker must share with its driver. Releases of a library that only mend it may differ."""
+    libraries = (f"{name} {'.'.join(version.split('.')[:2])}" for name, version in computing_libraries().items())
+    return f"{fingerprint()} on {', '.join(libraries)}"
 
 
 class Parcel:
@@ -75,21 +90,25 @@ def forget(run: str) -> None:
 
 def checked_call(expected: str, function: Callable[..., Any], parcel: Parcel, *inputs: Any) -> Any:
     """Every task runs through this, which also catches a worker that joins late."""
-    if fingerprint() != expected:
-        raise RunError(f"a worker runs ruindask {fingerprint()}, and the driver {expected}. {REMEDY}")
+    if worker_code() != expected:
+        raise RunError(f"a worker runs ruindask {worker_code()}, and the driver {expected}. {REMEDY}")
     return function(*parcel.open(), *inputs)
 
 
 def check_cluster(client: Any) -> None:
     # Nested, so that it travels as code and runs where ruindask is missing.
-    def installed() -> str:
+    def installed(computes: bool) -> str:
         try:
-            from ruindask.engine.shipping import fingerprint
+            from ruindask.engine import shipping
         except ImportError:
             return "no ruindask"
-        return f"ruindask {fingerprint()}"
+        return f"ruindask {getattr(shipping, 'worker_code' if computes else 'fingerprint', shipping.fingerprint)()}"
 
-    workers = {f"the worker {address}": found for address, found in client.run(installed, on_error="ignore").items()}
-    for place, found in ({"the scheduler": client.run_on_scheduler(installed)} | workers).items():
-        if found != installed():
-            raise InputError(f"{place} has {found}, and this machine has {installed()}. {REMEDY}")
+    places = {("the scheduler", False): client.run_on_scheduler(installed, False)}
+    # A worker that is slow to answer is checked by its first task.
+    with contextlib.suppress(TimeoutError):
+        answers = client.run(installed, True, on_error="ignore", callback_timeout=20)
+        places |= {(f"the worker {address}", True): found for address, found in answers.items()}
+    for (place, computes), found in places.items():
+        if found != installed(computes):
+            raise InputError(f"{place} has {found}, and this machine has {installed(computes)}. {REMEDY}")

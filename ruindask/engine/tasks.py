@@ -8,7 +8,9 @@ import numpy as np
 
 from ruindask.engine.plan import Part
 from ruindask.engine.results import Receipt, widest_interval
+from ruindask.engine.shipping import Parcel
 from ruindask.engine.sinks import Sink
+from ruindask.methods.briefed import Briefed
 from ruindask.methods.method import Answer, Method, Summary
 from ruindask.models.errors import RunError
 
@@ -35,6 +37,8 @@ class Folded(NamedTuple):
     widest: float | None
     #: Set once the part is delivered.
     receipt: Receipt | None
+    #: What a `Briefed` method's next blocks must be told.
+    briefing: Summary | None = None
 
 
 def _receipt(part: Part, answers: list[Answer]) -> Receipt:
@@ -80,12 +84,16 @@ def solve(part: Part, sink: Sink) -> Receipt:
     return receipt
 
 
-def compute_block(part: Part, sink: Sink, stem: str, block: int) -> Saved:
-    saved = Saved(stem, block, block + 1)
+def compute_block(part: Part, sink: Sink, stem: str, block: int, briefing: Parcel | None = None) -> Saved:
+    method, saved = part.methods[0], Saved(stem, block, block + 1)
     # Dask repeats a finished task whose worker has died; its work is then on disk already.
     if sink.load(saved.name) is not None:
         return saved
-    return saved._replace(kept=sink.save(saved.name, part.methods[0].compute(block)))
+    if isinstance(method, Briefed):
+        summary = method.compute_briefed(block, briefing.open()[0] if briefing else method.briefing({}))
+    else:
+        summary = method.compute(block)
+    return saved._replace(kept=sink.save(saved.name, summary))
 
 
 def _merged(method: Method[Any], pieces: tuple[Saved, ...], sink: Sink) -> tuple[Saved, Summary]:
@@ -112,12 +120,13 @@ def fold(part: Part, sink: Sink, *pieces: Saved) -> Folded:
     """The root of the tree: all blocks from the first on. It shows the interval so far, or ends the part."""
     method = part.methods[0]
     saved, total = _merged(method, pieces, sink)
+    briefing = method.briefing(total) if isinstance(method, Briefed) else None
     if not method.can_finish(total):
-        return Folded(saved, None, None)
+        return Folded(saved, None, None, briefing)
     answer = method.finish(total)
     ends = saved.stop == method.stages[-1] or (saved.stop in method.stages and answer.tolerance_met)
     widest = widest_interval(answer.values, next(iter(part.variables)))
-    return Folded(saved, widest, _deliver(part, [answer], sink) if ends else None)
+    return Folded(saved, widest, _deliver(part, [answer], sink)) if ends else Folded(saved, widest, None, briefing)
 
 
 def recover(candidates: list[Saved], sink: Sink) -> list[Saved]:

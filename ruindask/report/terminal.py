@@ -61,23 +61,30 @@ class ProgressBar:
     def __init__(self) -> None:
         from rich.console import Console
         from rich.progress import BarColumn, Progress, TextColumn
+        from rich.table import Column
 
-        columns = BarColumn(30), TextColumn("{task.percentage:5.1f}%"), TextColumn("{task.description}", markup=False)
+        # The words may hold the cause of a standstill, so they are folded and never cut.
+        words = TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold", ratio=1))
+        columns = BarColumn(30), TextColumn("{task.percentage:5.1f}%"), words
         self._bar = (
-            Progress(*columns, console=Console(stderr=True), auto_refresh=False) if sys.stderr.isatty() else None
+            Progress(*columns, console=Console(stderr=True), auto_refresh=False, expand=True)
+            if sys.stderr.isatty()
+            else None
         )
         self._task = self._bar.add_task("", total=1) if self._bar else None
-        self._next_line = 0.0
+        self._next_line, self._hindrance = 0.0, ""
 
     def __call__(self, progress: dict[str, Any]) -> None:
+        from ruindask.engine.progress import kind_of_hindrance
         from ruindask.report.tables.runs import progress_line
 
         line, ended = progress_line(progress), progress["state"] != "running"
         if self._bar and self._task is not None:
             self._bar.start()
-            self._bar.update(self._task, completed=progress["share"], description=line, refresh=True)
+            self._bar.update(self._task, completed=progress["share"], description=printable(line), refresh=True)
             if ended:
                 self._bar.stop()
-        elif ended or time.monotonic() >= self._next_line:
+        elif ended or time.monotonic() >= self._next_line or kind_of_hindrance(progress) != self._hindrance:
+            self._hindrance = kind_of_hindrance(progress)
             self._next_line, filled = time.monotonic() + SECONDS_BETWEEN_LINES, int(20 * progress["share"])
             say(f"[{'#' * filled:-<20}] {100 * progress['share']:5.1f}% {line}".rstrip())

@@ -44,7 +44,7 @@ class StoreSink(Sink):
     def _array(self, name: str) -> Any:
         import zarr
 
-        array = zarr.open_array(self.location, path=name, mode="r+", zarr_format=3)
+        array = zarr.open_array(Folder(self.location).zarr_store(), path=name, mode="r+", zarr_format=3)
         # A chunk of NaN is written too, so that a finished store has every chunk.
         return array.with_config({"write_empty_chunks": True})
 
@@ -71,10 +71,8 @@ class StoreSink(Sink):
 
     def discard(self, names: list[str]) -> None:
         self.require_ownership()
-        for name in names:
-            self._run.remove(f"saved/{name}")
-            if name.rpartition("@")[2].startswith("0-"):
-                self._run.remove(f"saved/{name}.copy")
+        copies = [f"{name}.copy" for name in names if name.rpartition("@")[2].startswith("0-")]
+        persistently(lambda: (self._run / "saved").remove(*names, *copies))
 
     def deliver(self, part: Part, chunks: Values, receipt: Receipt) -> Receipt:
         receipt = dataclasses.replace(receipt, checksums={name: _checksum(chunk) for name, chunk in chunks.items()})
@@ -88,7 +86,11 @@ class StoreSink(Sink):
     def verify(self, part: Part) -> Receipt | None:
         try:
             receipt = Receipt(**persistently(lambda: self._run.read_json(f"done/{part.key}")))
-            found = {name: _checksum(self._array(name)[part.region(name)]) for name in part.variables}
+            found = persistently(
+                lambda: {name: _checksum(self._array(name)[part.region(name)]) for name in part.variables}
+            )
+        except (ConnectionError, TimeoutError):
+            raise
         except (TypeError, ValueError, RuntimeError, EOFError, OSError):
             # Each codec has its own error for a damaged chunk.
             return None

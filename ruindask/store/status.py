@@ -6,18 +6,21 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from traceback import extract_tb
 from typing import TYPE_CHECKING, Any
 
 from ruindask.engine.results import FORMAT_VERSION
 from ruindask.models.errors import InputError, RuinWarning
-from ruindask.store.files import RUN_FOLDER, Folder, location_of
+from ruindask.store.files import RUN_FOLDER, Folder, as_os_errors, location_of
+from ruindask.store.layout import missing_chunks, missing_coordinates
 
 if TYPE_CHECKING:
     import xarray as xr
 
 # A run records its progress every second; one that has not for this long is taken for dead.
 SILENCE = 30
+REPAIR = "Run its job on it again to repair it."
 
 
 def is_running(progress: Any) -> bool:
@@ -33,13 +36,22 @@ def is_running(progress: Any) -> bool:
         return False
 
 
-def _attributes(folder: Folder) -> dict[str, Any]:
+@contextmanager
+def _reachable(location: str) -> Iterator[None]:
     try:
-        root, names = folder.read_json("zarr.json"), folder.names()
+        with as_os_errors():
+            yield
     except OSError as error:
-        raise InputError(f"{folder.location} cannot be read: {error.strerror or error}.") from None
+        raise InputError(f"{location} cannot be read: {error.strerror or error}.") from None
+
+
+def _root(folder: Folder) -> dict[str, Any]:
+    """The store's own metadata, once it is known to be whole and ours."""
+    root, names = folder.read_json("zarr.json"), folder.names()
     attributes = root.get("attributes", {}) if isinstance(root, dict) else {}
-    if "format_version" not in attributes or "ruindask" not in attributes.get("versions", {}):
+    is_ours = "format_version" in attributes and "ruindask" in attributes.get("versions", {})
+    # The first release wrote the root before the arrays, and listed them in it afterwards.
+    if not is_ours or (RUN_FOLDER in names and not root.get("consolidated_metadata")):
         if RUN_FOLDER in names:
             raise InputError(f"{folder.location} has no results yet, or its metadata is damaged. Run its job on it.")
         problem = "is not a ruindask store" if names else "does not exist, or is empty"
@@ -49,7 +61,16 @@ def _attributes(folder: Folder) -> dict[str, Any]:
             f"{folder.location} has format version {attributes['format_version']}, and this ruindask reads up to "
             f"{FORMAT_VERSION}. Upgrade ruindask."
         )
-    return attributes
+    return root
+
+
+def _damage(folder: Folder, root: dict[str, Any]) -> str | None:
+    """What a finished store lacks."""
+    if not root["attributes"]["complete"] or not (missing := missing_chunks(folder, root)):
+        return None
+    count = sum(missing.values())
+    chunks = f"{count:,} missing or damaged chunks" if count > 1 else "a missing or damaged chunk"
+    return f"{chunks}, in {', '.join(missing)}"
 
 
 def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
@@ -63,7 +84,7 @@ def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
     Returns
     -------
     xarray.Dataset
-        The results, read as they are needed. An unfinished store warns, and its missing cells are NaN.
+        The results, read as they are needed. An unfinished or damaged store warns, and its missing cells are NaN.
 
     Examples
     --------
@@ -79,39 +100,63 @@ def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
     import xarray as xr
 
     location = location_of(store)
-    if not _attributes(Folder(location))["complete"]:
+    folder = Folder(location)
+    with _reachable(location):
+        root = _root(folder)
+        if lost := missing_coordinates(folder, root):
+            raise InputError(f"{location} is damaged: it has lost its values of {', '.join(lost)}. {REPAIR}")
+        damage = _damage(folder, root)
+        try:
+            results = xr.open_zarr(folder.zarr_store(read_only=True))
+        except (ValueError, RuntimeError, KeyError, EOFError, FileNotFoundError) as error:
+            raise InputError(f"{location} is damaged ({error}). {REPAIR}") from None
+    if damage:
+        results.attrs["complete"] = False
+        warnings.warn(f"{location} has {damage}. Cells that are missing read as NaN. {REPAIR}", RuinWarning, 2)
+    elif not results.attrs["complete"]:
         message = f"{location} is unfinished, and its missing cells are NaN. Run its job on it again to resume."
         warnings.warn(message, RuinWarning, stacklevel=2)
-    try:
-        return xr.open_zarr(location)
-    except (ValueError, RuntimeError, KeyError, OSError) as error:
-        raise InputError(f"{location} is damaged ({error}). Run its job on it again to repair it.") from None
+    return results
 
 
 def read_status(store: str | os.PathLike[str]) -> dict[str, Any]:
-    """The last progress that a run recorded, with `state` saying whether it is still alive."""
+    """The last progress that a run recorded, with `state` saying whether it is still alive.
+
+    Under `submitted` is the record of the batch job that the state is about, if it is about one.
+    """
     folder = Folder(location_of(store))
-    run_folder = folder / RUN_FOLDER
-    progress = {"share": 0.0, "state": "stopped"} | (run_folder.read_json("progress") or {})
-    submitted = run_folder.read_json("submitted")
-    if submitted and submitted["time"] > progress.get("updated", 0):
-        return progress | submitted | {"state": "submitted"}
-    if _attributes(folder)["complete"]:
+    with _reachable(folder.location):
+        progress = {"share": 0.0, "state": "stopped"} | ((folder / RUN_FOLDER).read_json("progress") or {})
+        if submitted := (folder / RUN_FOLDER).read_json("submitted"):
+            # The clocks of two machines may differ, so the driver's own word counts first.
+            reported = progress.get("batch_job") == submitted.get("token", "")
+            if not reported and submitted["time"] > progress.get("updated", 0):
+                return progress | {"state": "submitted", "submitted": submitted}
+            if reported or "token" not in submitted:
+                progress["submitted"] = submitted
+        root = _root(folder)
+        if damage := _damage(folder, root):
+            return progress | {"state": "damaged", "damage": damage}
+    if root["attributes"]["complete"]:
         return progress | {"state": "complete", "share": 1.0}
     if progress["state"] != "failed" and not is_running(progress if "updated" in progress else None):
         progress["state"] = "stopped"
-    return progress | ({"log": submitted["log"]} if submitted else {})
+    return progress
 
 
 @contextmanager
 def reading(store: str | os.PathLike[str]) -> Iterator[Any]:
-    """`open_results`, with a damaged chunk met while reading reported as such."""
+    """`open_results`, with a damaged chunk or an outage that is met while reading reported as such."""
     results = open_results(store)
     try:
         yield results
-    except (RuntimeError, ValueError) as error:
-        if isinstance(error, InputError) or not any(
-            "codecs" in frame.filename for frame in extract_tb(error.__traceback__)
-        ):
+    except InputError:
+        raise
+    except Exception as error:
+        packages = {part for frame in extract_tb(error.__traceback__) for part in Path(frame.filename).parts[-3:-1]}
+        if "zarr" not in packages:
             raise
-        raise InputError(f"{os.fspath(store)} has a damaged chunk. Run its job on it again to repair it.") from None
+        if "codecs" in packages:
+            raise InputError(f"{os.fspath(store)} has a damaged chunk. {REPAIR}") from None
+        with _reachable(os.fspath(store)):
+            raise

@@ -10,8 +10,18 @@ from ruindask.report.blocks import Block
 if TYPE_CHECKING:
     from ruindask.engine.plan import Plan
 
-# What Python, NumPy, numba and Dask take in a worker before any task.
-WORKER_BYTES = 350e6
+RESUME = "Run the job again, without --overwrite, to resume."
+STATES = {
+    "submitted": "submitted as batch job {job}, which has not reported; the batch system cannot be asked from here",
+    "queued": "batch job {job} is waiting in the queue{reason}",
+    "hopeless": "batch job {job} will never start{reason}. Cancel it, and check the [cluster] table.",
+    "starting": "batch job {job} is starting, and has not reported yet",
+    "silent": "batch job {job} is not reporting: it is starting again, ending, or cut off from the store",
+    "died": "batch job {job} ended before its run began. Mend the cause in its log, and submit it again.",
+    "stopped": f"unfinished: the run has stopped. {RESUME}",
+    "failed": f"unfinished: the run has failed. {RESUME}",
+    "damaged": "damaged: the store has {damage}. Run its job on it again to repair it.",
+}
 
 
 def _pairs(pairs: dict[str, str]) -> Iterator[Block]:
@@ -29,7 +39,7 @@ def plan_table(plan: "Plan") -> Iterator[Block]:
             "grid": surface,
             "method": ", ".join(dict.fromkeys(plan.labels["method"])),
             "work": f"{bound}{plan.tasks:,.0f} tasks, and roughly {numbers.duration(plan.seconds.sum())} of CPU time",
-            "memory": f"up to about {numbers.size(WORKER_BYTES + plan.task_memory)} for each worker",
+            "memory": f"up to about {numbers.size(plan.worker_memory())} for each worker",
             "store": f"{plan.cells:,} values; {numbers.size(8 * plan.cells)} before compression",
         }
     )
@@ -41,23 +51,28 @@ def progress_line(progress: dict[str, Any]) -> str:
         parts.append(f"{numbers.duration(progress['seconds_left'])} left")
     if progress.get("widest") is not None:
         parts.append(f"widest interval {progress['widest']:.1e}")
-    if progress.get("workers") == 0 and progress["state"] == "running":
-        parts.append("waiting for workers")
+    if progress.get("hindrance"):
+        parts.append(progress["hindrance"])
     return ", ".join(parts)
 
 
 def status_table(status: dict[str, Any]) -> Iterator[Block]:
-    state, resume = status["state"], "Run the same command again to resume."
-    words = {
-        "submitted": f"submitted as batch job {status.get('job_id')}, which has not reported yet",
-        "stopped": f"unfinished: the run has stopped. {resume}",
-        "failed": f"unfinished: the run has failed. {resume}",
+    state, submitted = status["state"], status.get("submitted", {})
+    reason = f" ({status['reason']})" if status.get("reason") else ""
+    pairs = {
+        "state": STATES.get(state, state).format(
+            job=submitted.get("job_id"), reason=reason, damage=status.get("damage")
+        )
     }
-    pairs = {"state": words.get(state, state), "done": f"{int(1000 * status['share']) / 10:.1f}%"}
-    if status.get("rate"):
+    if state == "running" and status.get("hindrance"):
+        pairs["held up"] = status["hindrance"]
+    if state == "failed" and status.get("error"):
+        pairs["cause"] = status["error"]
+    pairs["done"] = f"{int(1000 * status['share']) / 10:.1f}%"
+    if status.get("rate") and not (state == "running" and status.get("seconds_left") is None):
         pairs["rate"] = f"{numbers.rounded(6000 * status['rate'])}% a minute"
-    if state != "complete":
-        left = status.get("seconds_left")
+    if state not in ("complete", "damaged"):
+        left = status.get("seconds_left") if state == "running" else None
         pairs["time left"] = "not yet known" if left is None else numbers.duration(left)
     widest = status.get("widest")
     pairs["widest interval"] = "none yet" if widest is None else f"{widest:.2e} ({status['variable']})"
@@ -69,6 +84,8 @@ def status_table(status: dict[str, Any]) -> Iterator[Block]:
             pairs["dashboard"] = status["dashboard"]
     if "updated" in status:
         pairs["last report"] = f"{numbers.duration(max(time.time() - status['updated'], 0))} ago"
-    if "log" in status:
-        pairs["logs"] = status["log"]
+    if "log" in submitted:
+        pairs["logs"] = submitted["log"]
+    if status.get("last_words"):
+        pairs["its log ends"] = status["last_words"]
     yield from _pairs(pairs)

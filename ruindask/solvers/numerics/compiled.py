@@ -1,42 +1,85 @@
-"""How kernels are compiled and cached. Modules of kernels are imported late, since numba is slow to load."""
+"""How kernels are compiled and cached. Modules of kernels are imported late, since numba is slow to load.
 
+The cache is only ever a saving: whatever goes wrong with it, the kernel is compiled and the run goes on.
+"""
+
+import contextlib
 import hashlib
 import os
-import tempfile
+import pickle
+import sys
+import uuid
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
 
 # Numba notices a change to a kernel's own file, but not to a kernel that it calls in another. So these name the cache.
 CALLING_EACH_OTHER = Path(__file__).parents[2] / "simulation" / "kernels"
+DIGEST_BYTES = 32
 
 
 @cache
-def _cache_folder() -> str | None:
-    """A writable folder for compiled kernels, or None if there is none."""
+def _cache_folder() -> Path:
     sources = [Path(__file__), *sorted(CALLING_EACH_OTHER.glob("*.py"))]
     name = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "ruindask" / name
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or home) / "ruindask" / name
+
+
+class _KernelCache:
+    """Stands in for numba's cache, whose index has no lock: two writers can leave one's code under the other's key.
+
+    Here each compiled form has a file of its own, named by all that it depends on and sealed with a checksum. So any
+    processes and kinds of processor may share the folder.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function, self.cache_path = function, str(_cache_folder())
+        self._source = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        function, versions = self.function, (sys.version, numba.__version__, np.__version__)
+        enclosed = [getattr(cell.cell_contents, "py_func", cell.cell_contents) for cell in function.__closure__ or ()]
+        place = function.__module__, function.__qualname__, function.__code__.co_firstlineno, self._source
+        key = repr((place, signature, codegen.magic_tuple(), versions)).encode() + pickle.dumps(enclosed)
+        return Path(self.cache_path, f"{function.__name__}-{hashlib.sha256(key).hexdigest()[:32]}.nbc")
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with contextlib.suppress(Exception):
+            sealed = self._path(signature, context.codegen()).read_bytes()
+            if hashlib.sha256(sealed[DIGEST_BYTES:]).digest() == sealed[:DIGEST_BYTES]:
+                return CompileResult._rebuild(context, *pickle.loads(sealed[DIGEST_BYTES:]))
         return None
-    return str(folder)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            if compiled.library.has_dynamic_globals:
+                return
+            path, content = self._path(signature, compiled.codegen), dumps(compiled._reduce())
+            path.parent.mkdir(parents=True, exist_ok=True)
+            unfinished = path.with_suffix(f".{uuid.uuid4().hex}")
+            try:
+                unfinished.write_bytes(hashlib.sha256(content).digest() + content)
+                unfinished.replace(path)
+            finally:
+                unfinished.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        """No entry can go stale."""
 
 
 def _compile(function: Callable[..., Any], fastmath: set[str] | bool) -> Any:
-    folder, before = _cache_folder(), numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    # Numba reads this setting as it decorates; the user's own kernels must not inherit it.
-    numba.config.CACHE_DIR = folder or before  # type: ignore[attr-defined]
-    try:
-        return numba.njit(nogil=True, cache=folder is not None, error_model="numpy", fastmath=fastmath)(function)
-    finally:
-        numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    with contextlib.suppress(OSError):
+        compiled._cache = _KernelCache(function)
+    return compiled
 
 
 #: Rounds as written, so that a point gives the same bits in whichever lane or block it is drawn.

@@ -1,0 +1,106 @@
+"""The record of whose work a store holds, and whether a job may go on with it."""
+
+import os
+from typing import Any
+
+import ruindask
+from ruindask.engine.plan import Plan
+from ruindask.engine.shipping import computing_libraries, fingerprint
+from ruindask.models.errors import InputError
+from ruindask.store.files import RUN_FOLDER, Folder
+from ruindask.store.layout import missing_chunks, missing_coordinates
+
+#: The environment variable through which `submit` tells its driver which submission it is.
+SUBMISSION = "RUINDASK_SUBMISSION"
+WAY_OUT = "Choose another store, or replace this one with --overwrite."
+
+
+def batch_job() -> str | None:
+    """Names the batch job that this process is part of. The name stays the same when the job is requeued."""
+    slurm = os.environ.get("SLURM_JOB_ID")
+    return os.environ.get(SUBMISSION) or (slurm and f"slurm {slurm}")
+
+
+def _code() -> dict[str, str]:
+    return {"ruindask": fingerprint(), **computing_libraries()}
+
+
+def write_record(plan: Plan, folder: Folder) -> None:
+    record = {
+        "identity": plan.job.identity,
+        "input_files": plan.job.file_hashes,
+        "layout": plan.layout,
+        "version": ruindask.__version__,
+        "code": _code(),
+        "batch_job": batch_job(),
+    }
+    # Without it no work in the store can be trusted, so it is kept twice.
+    for name in ("job", "job.copy"):
+        (folder / RUN_FOLDER).write_json(name, record, durable=True)
+
+
+def read_record(folder: Folder) -> Any:
+    return (folder / RUN_FOLDER).read_json("job") or (folder / RUN_FOLDER).read_json("job.copy")
+
+
+def is_requeued(plan: Plan, folder: Folder) -> bool:
+    """Whether this very batch job began the store. It has then done its overwriting, and must not do it again."""
+    submitted = SUBMISSION in os.environ
+    if not (submitted or os.environ.get("SLURM_RESTART_COUNT")):
+        return False
+    earlier = read_record(folder)
+    if not isinstance(earlier, dict) or earlier.get("batch_job") != batch_job():
+        return False
+    # A script of the user's own may run several jobs on one store in turn.
+    return submitted or earlier.get("identity") == plan.job.identity
+
+
+def difference(plan: Plan, earlier: dict[str, Any]) -> str | None:
+    """Why the same job's earlier work cannot be merged with what this process would compute."""
+    # The first release recorded only its version.
+    then, now = earlier.get("code", {"ruindask": earlier["version"]}), _code()
+    if changed := [name for name in then if then[name] != now.get(name)]:
+        listed = (", ".join(f"{name} {code.get(name)}" for name in changed) for code in (then, now))
+        return "with {}, and this is {}".format(*listed)
+    return "with another block_size, which cuts this job differently" if earlier["layout"] != plan.layout else None
+
+
+def holds_work(folder: Folder) -> bool:
+    root = folder.read_json("zarr.json") or {}
+    saved = any((folder / RUN_FOLDER / name).names() for name in ("done", "saved"))
+    return saved or bool(root.get("attributes", {}).get("complete"))
+
+
+def _refusal(plan: Plan, folder: Folder, overwrite: bool) -> str | None:
+    """Why the job cannot run on this store, if it cannot."""
+    location, names = folder.location, folder.names()
+    if folder.is_file() or (names and RUN_FOLDER not in names):
+        return f"{location} exists and is not a ruindask store, so it is left alone. Choose another place."
+    earlier = read_record(folder)
+    if overwrite and not is_requeued(plan, folder):
+        return None
+    if earlier is None and "job" not in (folder / RUN_FOLDER).names():
+        return None
+    if not isinstance(earlier, dict) or earlier.get("identity") != plan.job.identity:
+        return f"{location} holds the results of a different job. {WAY_OUT}"
+    for name, checksum in plan.job.file_hashes.items():
+        if earlier["input_files"].get(name) != checksum:
+            return f"the claims file {name} has changed since the run on {location} began. {WAY_OUT}"
+    if (cause := difference(plan, earlier)) and holds_work(folder):
+        root = folder.read_json("zarr.json") or {}
+        way_out = "Go back to that, choose another store, or replace this one with --overwrite."
+        if not root.get("attributes", {}).get("complete"):
+            return f"{location} was begun {cause}. Work of the two must not be mixed. {way_out}"
+        if missing_chunks(folder, root) or missing_coordinates(folder, root):
+            return f"{location} is damaged, and cannot be repaired: it was written {cause}. {way_out}"
+    return None
+
+
+def require_usable(plan: Plan, location: str, overwrite: bool) -> None:
+    """Refuse, without writing anything, a store that the job may not run on."""
+    try:
+        reason = _refusal(plan, Folder(location), overwrite)
+    except OSError as error:
+        reason = f"the store {location} cannot be read: {error.strerror or error}."
+    if reason:
+        raise InputError(reason)
