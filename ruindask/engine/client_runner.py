@@ -4,7 +4,6 @@ import asyncio
 import queue
 import time
 from collections.abc import Hashable, Iterator
-from concurrent.futures import Future
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any, Protocol
@@ -41,7 +40,6 @@ class ClientRunner(Runner):
         #: Each is a graph, the key of its task that has ended, and a future of how it ended.
         self._events: queue.SimpleQueue[tuple[Graph, Hashable, Any]] = queue.SimpleQueue()
         self._futures: dict[Hashable, Any] = {}
-        self._results: dict[Hashable, Future[Any]] = {}
         self._depot = Depot(client)
         with self._explained():
             check_cluster(client)
@@ -92,7 +90,6 @@ class ClientRunner(Runner):
             block.add_done_callback(partial(self._ended, graph, block.key))
         # Fetched in the background: the worker that holds the result may be out of reach by then.
         result = asyncio.run_coroutine_threadsafe(self._fetch(futures[-1]), self.client.loop.asyncio_loop)
-        self._results[graph.key] = result
         result.add_done_callback(partial(self._ended, graph, graph.key))
 
     async def _fetch(self, future: Any) -> Any:
@@ -112,7 +109,6 @@ class ClientRunner(Runner):
             self.health.task_finished(str(key))
             self._futures.pop(key).release()
             if key == graph.key:
-                del self._results[key]
                 with self._explained():
                     finished.append((graph, outcome.result()))
             elif outcome.status == "finished":
@@ -136,12 +132,9 @@ class ClientRunner(Runner):
             self._give_up()
 
     def _give_up(self) -> None:
-        # Releasing needs no answer from a scheduler that may be gone.
-        for result in self._results.values():
-            result.cancel()
+        # Releasing needs no answer from a scheduler that may be gone, and it ends the fetches too.
         for future in self._futures.values():
             future.release()
-        self._results.clear()
         self._futures.clear()
         if self.client.status == "running":
             # Only memory is at stake, so a worker that does not answer is not waited for.
