@@ -8,6 +8,7 @@ from .api.ruin import required_loading as required_loading
 from .api.ruin import ruin_probability as ruin_probability
 from .api.runs import run as run
 from .api.totals import aggregate_loss as aggregate_loss
+from .models.count_table import CountTable as CountTable
 from .models.coverage import Coverage as Coverage
 from .models.discrete_time import MarkovChain as MarkovChain
 from .models.errors import InputError as InputError

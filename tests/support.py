@@ -19,10 +19,12 @@ import xarray as xr
 
 import ruindask as rd
 from ruindask import cli
+from ruindask.data.reading.claims import parse_claims
 from ruindask.models.families import as_severity
 
 ROOT = Path(__file__).parent.parent
 OUTPATIENT = ROOT / "jobs" / "outpatient_claims.csv"
+CASES = ROOT / "tests" / "cases"
 AUTOBI_LOMAX = rd.Lomax(1.9113657005300786, 4359.3995681870565)
 
 
@@ -31,6 +33,17 @@ def public_data(name):
     if not path.exists():
         pytest.skip(f"{name} is other people's data, and is not part of the project")
     return path
+
+
+def read_text(content, **options):
+    """The claims of a file with this content."""
+    return parse_claims(content if isinstance(content, bytes) else content.encode(), "claims", options)
+
+
+def warnings_of(function, *arguments, **options):
+    with warnings.catch_warnings(record=True, action="always", category=rd.RuinWarning) as caught:
+        function(*arguments, **options)
+    return [str(own.message) for own in caught]
 
 
 def laws(unit=1.0):

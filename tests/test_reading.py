@@ -257,7 +257,7 @@ def test_a_workbook(tmp_path):
         (PLAIN, "amuont", "no column 'amuont'. Did you mean 'amount'"),
         ("paid,reserved\n1.5,2\n7,8\n", None, "say which column.*paid, reserved"),
         (PLAIN + "4,about 7\n5,1\n", "amount", "row 5.*'about 7' is not a number"),
-        (PLAIN + "4,7k\n", "amount", "row 5.*'7k' is not a number"),
+        (PLAIN + "4,7x\n", "amount", "row 5.*'7x' is not a number"),
         (PLAIN + "4,#DIV/0!\n", "amount", "row 5.*is not a number"),
         ("amount\nabout 1541.7\n5\n6\n", None, "row 2.*'about 1541.7' is not a number"),
         ("amount\n$5\n€6\n$7\n", None, "row 3.*currency"),

@@ -14,6 +14,7 @@ from ruindask.api.fitting import Families
 from ruindask.api.keywords import Axis, Table
 from ruindask.api.runs import run_on, run_plan
 from ruindask.data.fitting.fitted import EMPIRICAL
+from ruindask.data.reading.groups import of_group
 from ruindask.data.reading.options import Options
 from ruindask.engine.plan import Plan
 from ruindask.engine.runners import runner_for
@@ -36,6 +37,24 @@ class AssessmentKeywords(Options, total=False):
     claim_rate: float | None
 
 
+def _compared(builder: Builder, source: Mapping[str, Any], terms: Mapping[str, Any]) -> list[str]:
+    claims, ranking, coverage = (
+        builder.sources.claims(source),
+        builder.sources.ranking(source),
+        builder.part(terms, "coverage"),
+    )
+    usable = [
+        own for own in ranking.fits if math.isfinite((coverage.per_loss(own.model) if coverage else own.model).mean)
+    ]
+    if not usable:
+        raise InputError("every fitted law has an infinite mean. Cap the claims with a limit.")
+    for own in ranking.fits[: ranking.fits.index(usable[:LAWS_COMPARED][-1])]:
+        if own not in usable:
+            message = f"{own.family} fits well but has no mean: under it no capital is enough, and it is left out."
+            warnings.warn(message, RuinWarning, stacklevel=2)
+    return [own.family for own in usable[:LAWS_COMPARED]] + [EMPIRICAL] * claims.sample.is_complete
+
+
 def plan_assessment(
     path: str | os.PathLike[str], grid: Mapping[str, Any], families: Families, curves: bool, options: Mapping[str, Any]
 ) -> Plan:
@@ -47,37 +66,36 @@ def plan_assessment(
         key: options.pop(key) for key in ("coverage", "reinsurance", "claim_rate") if key in options
     }
     source, builder = {"file": path, **options}, Builder(Path())
+    laws: dict[str, dict[str, Any]] = {}
     with builder.recording_warnings():
-        claims, ranking = builder.sources.claims(source), builder.sources.ranking(source)
-        coverage = builder.part(terms, "coverage")
-        if families is None:
-            usable = [
-                own
-                for own in ranking.fits
-                if math.isfinite((coverage.per_loss(own.model) if coverage else own.model).mean)
-            ]
-            if not usable:
-                raise InputError("every fitted law has an infinite mean. Cap the claims with a limit.")
-            families = [own.family for own in usable[:LAWS_COMPARED]] + [EMPIRICAL] * claims.sample.is_complete
-            for own in ranking.fits[: ranking.fits.index(usable[:LAWS_COMPARED][-1])]:
-                if own not in usable:
-                    message = (
-                        f"{own.family} fits well but has no mean: under it no capital is enough, and it is left out."
-                    )
-                    warnings.warn(message, RuinWarning, stacklevel=2)
-    names = [families] if isinstance(families, str) else list(dict.fromkeys(families))
+        by = source.get("by")
+        groups = (
+            {"": source}
+            if by is None
+            else {f"{own}: ": of_group(source, by, own) for own in builder.sources.groups(source)}
+        )
+        for prefix, own in groups.items():
+            ranking = builder.sources.ranking(own)
+            names = (
+                _compared(builder, own, terms)
+                if families is None
+                else [families]
+                if isinstance(families, str)
+                else families
+            )
+            laws |= {f"{prefix}{name}": {**own, "fit": name} for name in names}
 
-    def plan(severity: Mapping[str, Any], grid: Mapping[str, Any]) -> Plan:
-        scenarios = [{"name": name, "severity": {**severity, "fit": name}, **terms} for name in names]
+    def plan(changes: Mapping[str, Any], grid: Mapping[str, Any]) -> Plan:
+        scenarios = [{"name": name, "severity": {**own, **changes}, **terms} for name, own in laws.items()]
         return Plan(build({"scenario": scenarios, "grid": grid, "method": method}, builder))
 
     if curves:
-        pilot = plan(source | {"bootstrap": 0}, grid)
+        pilot = plan({"bootstrap": 0}, grid)
         needed = run_on(lambda: nullcontext(runner_for(None, pilot)), pilot, None, False)
         known = [own for own in needed.required_capital.values.ravel() if 0 < own < math.inf] or [100 * ranking.mean]
         start, stop = (float(f"{own:.0e}") for own in (min(known) / 30, min(3 * max(known), 100 * known[0])))
         grid = {**grid, "capital": {"start": start, "stop": stop, "num": 41, "spacing": "log"}}
-    return plan(source, grid)
+    return plan({}, grid)
 
 
 def assess(

@@ -6,46 +6,71 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Unpack, cast
 
+import pandas as pd
 import xarray as xr
 
 from ruindask.data.reading.claims import Claims, parse_claims
-from ruindask.data.reading.options import FileOptions, Options
+from ruindask.data.reading.options import DECLARED, FileOptions, Options
 from ruindask.data.reading.text import read_bytes
 from ruindask.data.sample import Sample, observed, per_claim
 from ruindask.job.schema import given, require_table
-from ruindask.job.sources import FILE_KEYS
 from ruindask.models.checks import number, numbers
 from ruindask.models.errors import InputError, RuinWarning
 
+#: The variables of a dataset of claims, in the order of a sample's fields.
+VARIABLES = ("amount", "truncation", "censored", "weight", "upper")
 
-def opened_file(path: str | os.PathLike[str], options: Mapping[str, Any]) -> tuple[bytes, str, Options]:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"a claims file is given by its path, not {path!r}.")
-    checked = cast(Options, require_table(given(options), FILE_KEYS[1:]))
-    return read_bytes(Path(path).expanduser()), os.fspath(path), checked
+
+def as_table(claims: Any, options: Mapping[str, Any]) -> Any:
+    """The path or data frame that these claims are, or None if they are bare amounts or have been read already."""
+    if isinstance(claims, str | os.PathLike | pd.DataFrame):
+        return claims
+    if isinstance(claims, xr.Dataset):
+        flat = {name: own.values for name, own in claims.variables.items() if own.ndim == 1 and own.dims != ("period",)}
+        return as_table(flat, options) if options else None
+    if isinstance(claims, Mapping) or getattr(getattr(claims, "dtype", None), "names", None):
+        try:
+            return pd.DataFrame(claims)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"the claims are not columns of one length ({error}).") from None
+    return claims.to_pandas() if hasattr(claims, "columns") and hasattr(claims, "to_pandas") else None
+
+
+def opened_file(path: Any, options: Mapping[str, Any]) -> tuple[Any, str, Options]:
+    checked = cast(Options, require_table(given(options), DECLARED))
+    if (table := as_table(path, options)) is None:
+        raise InputError(f"claims are read from a path or a data frame, not from {type(path).__name__}.")
+    if isinstance(table, pd.DataFrame):
+        return table, "the data frame", checked
+    return read_bytes(Path(table).expanduser()), os.fspath(table), checked
 
 
 def read_claims(
-    path: str | os.PathLike[str], column: str | int | None = None, multiply: float = 1.0, **options: Unpack[FileOptions]
+    path: str | os.PathLike[str] | pd.DataFrame,
+    column: str | int | None = None,
+    multiply: float = 1.0,
+    **options: Unpack[FileOptions],
 ) -> xr.Dataset:
-    """The claims in a file.
+    """The claims in a file or a data frame.
 
     Parameters
     ----------
-    path : path
-        CSV, aligned text, a workbook or Parquet.
+    path : path or data frame
+        Text, a workbook, Parquet, or a file of R, Stata or SAS. It may be packed.
     column : str or int, optional
         A heading, or a position from 1. It may be left out if only one column can hold amounts.
     multiply : float, default 1
         A factor on every amount.
     **options
-        The other options of a claims file, such as `sheet`, `truncation`, `censoring` and `date`.
+        The other options of a claims file, such as `where`, `claim_id`, `index`, `truncation` and `date`.
 
     Returns
     -------
     xarray.Dataset
-        `amount` along `claim`. The attribute `left_out` counts the rows that are not claims. With `date` come the
-        attribute `claim_rate`, and `count` along `period`.
+        `amount` along `claim`, and where they apply `truncation`, `censored`, `weight`, `group`, and a band's `upper`
+        end. The attributes say which `column`, `sheets` and `rows` were read, the `steps` that made claims of them,
+        and how many were `left_out`. With `date` come the attributes `claim_rate` and `observed`, and `count` along
+        `period`.
 
     Examples
     --------
@@ -57,9 +82,13 @@ def read_claims(
     """
     claims = parse_claims(*opened_file(path, {**options, "column": column, "multiply": multiply}))
     sample = claims.sample
-    columns = {"amount": sample.amounts, "truncation": sample.truncation, "censored": sample.censored}
-    variables = {name: ("claim", own) for name, own in (columns | {"date": claims.days}).items() if own is not None}
-    dataset = xr.Dataset(variables, attrs={"column": claims.column, "left_out": claims.left_out})
+    own = sample.amounts, sample.truncation, sample.censored, sample.weights, sample.upper
+    columns = dict(zip(VARIABLES, own, strict=True)) | {"date": claims.days, "group": claims.groups}
+    origin = {key.removesuffix("_read"): own for key, own in claims.origin.items()}
+    dataset = xr.Dataset(
+        {name: ("claim", own) for name, own in columns.items() if own is not None},
+        attrs={"column": claims.column, "left_out": claims.left_out} | origin,
+    )
     if claims.periods is None:
         return dataset
     dataset = dataset.assign_coords(period=claims.periods.starts).assign_attrs(
@@ -69,29 +98,29 @@ def read_claims(
 
 
 def claims_in_memory(claims: Any, options: Mapping[str, Any]) -> Claims:
-    """Claims from `read_claims`, a data frame or an array."""
-    if isinstance(claims, xr.Dataset) and "amount" in claims and not options:
-        own = (claims[name].values if name in claims else None for name in ("truncation", "censored"))
-        return Claims(
-            Sample(numbers("claims", claims.amount.values, above=0), *own), "amount", claims.attrs.get("left_out", {})
-        )
-    require_table(options, ["column", "multiply", "truncation", "censoring", "basis"])
-
-    def column(name: Any) -> Any:
-        try:
-            return claims[name]
-        except (KeyError, IndexError, TypeError, ValueError):
-            raise InputError(f"the claims have no column {name!r}. Give a data frame that has it.") from None
-
-    factor = number("multiply", options.get("multiply", 1), above=0)
-    amounts = numbers("claims", column(options["column"]) if "column" in options else claims, at_least=0)
-    bounds = []
-    for key in ("truncation", "censoring"):
-        bound = column(options[key]) if isinstance(options.get(key), str) else options.get(key)
-        bounds.append(None if bound is None else factor * per_claim(key, bound, amounts)[amounts > 0])
-    if not amounts.any():
+    """Claims from `read_claims`, or an array. Options that would name a column are arrays too."""
+    if isinstance(claims, xr.Dataset):
+        if "amount" not in claims:
+            raise InputError("the dataset has no variable amount. Name the claims with column.")
+        amounts = numbers("claims", claims.amount.values, **{"at_least" if "upper" in claims else "above": 0})
+        own = (claims[name].values if name in claims else None for name in VARIABLES[1:])
+        return Claims(Sample(amounts, *own), "amount", claims.attrs.get("left_out", {}))
+    for key in require_table(options, DECLARED):
+        if key not in ("multiply", "truncation", "censoring", "basis", "weight", "open") or (
+            key != "basis" and isinstance(options[key], str | Mapping)
+        ):
+            raise InputError(f"{key} needs a table with columns, and the claims are bare amounts. Give a data frame.")
+    factor, amounts = number("multiply", options.get("multiply", 1), above=0), numbers("claims", claims, at_least=0)
+    weights = per_claim("weight", numbers("weight", options["weight"]), amounts) if "weight" in options else None
+    kept = amounts > 0 if weights is None else (amounts > 0) & (weights > 0)
+    if not kept.any():
         raise InputError("every claim is 0, so there is nothing to fit.")
-    sample, seen = observed(factor * amounts[amounts > 0], bounds[0], bounds[1], options.get("basis"))
+    truncation, censoring, flags = (
+        per_claim(key, options[key], amounts)[kept] if key in options else None
+        for key in ("truncation", "censoring", "open")
+    )
+    still_open, weights = None if flags is None else flags > 0, None if weights is None else weights[kept]
+    sample, seen = observed(amounts[kept], truncation, censoring, options.get("basis"), still_open, weights)
     left_out = {"zero": int((amounts == 0).sum()), "truncated": int((~seen).sum())}
     for count, words in zip(left_out.values(), ("are 0", "lie below their truncation point"), strict=True):
         if count:
@@ -99,6 +128,4 @@ def claims_in_memory(claims: Any, options: Mapping[str, Any]) -> Claims:
                 f"{count:,} of {amounts.size:,} claims {words} and are left out. A claim rate must not count them."
             )
             warnings.warn(message, RuinWarning, stacklevel=4)
-    return Claims(
-        sample, str(options.get("column", "")), {reason: count for reason, count in left_out.items() if count}
-    )
+    return Claims(sample.scaled(factor), "", {reason: count for reason, count in left_out.items() if count})

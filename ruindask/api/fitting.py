@@ -1,42 +1,108 @@
 """The verb that fits laws to claims."""
 
-import os
 from collections.abc import Iterable, Mapping
-from typing import Any, Unpack
+from contextlib import nullcontext
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from ruindask.api.claims import claims_in_memory, opened_file
+from ruindask.api.claims import as_table, claims_in_memory, opened_file
 from ruindask.data.fitting.count_fits import fit_counts
 from ruindask.data.fitting.ranking import Ranking
 from ruindask.data.fitting.severity_fits import fit_severities
-from ruindask.data.reading.claims import parse_claims, parse_values
+from ruindask.data.reading.claims import Claims, open_table, parse_claims
+from ruindask.data.reading.counts import parse_counts
+from ruindask.data.reading.groups import find_groups, of_group
 from ruindask.data.reading.options import Options
+from ruindask.data.sample import Counts, per_claim
 from ruindask.job.builder import describe
 from ruindask.job.schema import given, require_table
-from ruindask.job.sources import describe_claims
+from ruindask.job.sources import describe_claims, title
+from ruindask.models.checks import numbers
+from ruindask.models.errors import located
 
 Families = str | Iterable[str] | None
 
 
-def rank_fits(
-    claims: Any, families: Families, counts: bool, options: Mapping[str, Any]
-) -> tuple[Ranking, dict[str, Any]]:
-    """The fits, and as plain data the claims that they rest on."""
-    families = [families] if isinstance(families, str) else families
-    options, is_file = given(options), isinstance(claims, str | os.PathLike)
-    if counts:
-        if is_file:
-            claims = parse_values(*opened_file(claims, options))
-        elif isinstance(claims, xr.Dataset) and "count" in claims:
-            claims = claims["count"].values[claims.whole.values]
-        elif require_table(options, ["column"]):
-            claims = claims[options["column"]]
-        return fit_counts(claims, families), {}
-    found = parse_claims(*opened_file(claims, options)) if is_file else claims_in_memory(claims, options)
+class Ranked(NamedTuple):
+    ranking: Ranking
+    #: As plain data, the claims or counts that the fits rest on.
+    record: dict[str, Any]
+
+
+def _ranked(found: Claims | Counts, families: Families, source: Mapping[str, Any]) -> Ranked:
+    if isinstance(found, Counts):
+        return Ranked(fit_counts(found, families), describe({**source, **found.origin}))
     ranking = fit_severities(found.sample, families)
-    return ranking, describe(describe_claims(found, ranking) | ({"file": claims} if is_file else {}))
+    return Ranked(ranking, describe({**source, **describe_claims(found, ranking)}))
+
+
+def _counts_in_memory(counts: Any, options: Mapping[str, Any]) -> Counts:
+    if isinstance(counts, xr.Dataset) and "count" in counts:
+        counts = counts["count"].values[counts.whole.values]
+    values, sizes = numbers("counts", counts), require_table(options, ["weight", "exposure"])
+    given_sizes = {key: per_claim(key, numbers(key, own, above=0), values) for key, own in sizes.items()}
+    return Counts(values, given_sizes.get("weight"), given_sizes.get("exposure"))
+
+
+def rank_fits(claims: Any, families: Families, counts: bool, options: Mapping[str, Any]) -> dict[str | None, Ranked]:
+    """For each group of `by`, or else under None."""
+    families = None if families is None else [families] if isinstance(families, str) else list(families)
+    options = given(options)
+    if as_table(claims, options) is None:
+        return {None: _ranked((_counts_in_memory if counts else claims_in_memory)(claims, options), families, {})}
+    content, name, checked = opened_file(claims, options)
+    table, by = open_table(content, name, checked), options.get("by")
+    chosen = (
+        {None: checked}
+        if by is None
+        else {own: of_group(checked, by, own) for own in find_groups(table, name, checked, counts)}
+    )
+    found: dict[str | None, Ranked] = {}
+    for group, own in chosen.items():
+        source = {"file": name} | {key: own[key] for key in ("where", "multiply") if key in own}  # type: ignore[literal-required]
+        read = (parse_counts if counts else parse_claims)(table, title(source), own)
+        with nullcontext() if group is None else located(title(source)):
+            found[group] = _ranked(read, families, source)
+    return found
+
+
+def _as_dataset(ranked: Ranked, counts: bool) -> xr.Dataset:
+    ranking, fits = ranked.ranking, ranked.ranking.fits
+    measures = ("log_likelihood", "aic", "bic", "ks") + ("anderson_darling",) * (not counts)
+    columns: Mapping[str, Any] = {
+        **{name: [own.parameters.get(name, np.nan) for own in fits] for found in fits for name in found.parameters},
+        **{
+            f"{name}_standard_error": [own.standard_errors.get(name, np.nan) for own in fits]
+            for found in fits
+            for name in found.standard_errors
+        },
+        **{name: [getattr(own, name) for own in fits] for name in measures},
+        "model": np.array([own.model for own in fits], dtype=object),
+    }
+    attributes = {"claims": ranking.observations, "mean": ranking.mean, "notes": ranking.notes}
+    return xr.Dataset(
+        {name: ("family", values) for name, values in columns.items()},
+        {"family": [own.family for own in fits]},
+        attributes | {"best": ranking.best.family if ranking.best else None, "data": [] if counts else [ranked.record]},
+    )
+
+
+def _side_by_side(groups: Mapping[Any, xr.Dataset]) -> xr.Dataset:
+    """What is an attribute of one group's fits lies along `group`."""
+    first = next(iter(groups.values()))
+    joined = xr.concat(list(groups.values()), pd.Index(list(groups), name="group", dtype=object), join="outer")
+    joined.attrs = {
+        "notes": [f"{group}: {note}" for group, own in groups.items() for note in own.attrs["notes"]],
+        "data": [record for own in groups.values() for record in own.attrs["data"]],
+    }
+    # "mean" is also the name of a parameter.
+    names = {name: "observed_mean" if name == "mean" else name for name in first.attrs if name not in joined.attrs}
+    return joined.assign(
+        {label: ("group", [own.attrs[name] for own in groups.values()]) for name, label in names.items()}
+    )
 
 
 def fit(claims: Any, families: Families = None, *, counts: bool = False, **options: Unpack[Options]) -> xr.Dataset:
@@ -58,7 +124,7 @@ def fit(claims: Any, families: Families = None, *, counts: bool = False, **optio
     xarray.Dataset
         Along `family`, by ascending AIC: the parameters with their standard errors, the measures of fit, and the
         `model` itself. The attribute `best` names the lowest AIC among the laws with a mean, and `notes` says why
-        others were passed over.
+        others were passed over. With `by`, all of these lie along `group` too.
 
     Examples
     --------
@@ -67,22 +133,5 @@ def fit(claims: Any, families: Families = None, *, counts: bool = False, **optio
     >>> fits.model.sel(family=fits.best).item()
     Lognormal(meanlog=5.874..., sdlog=1.254...)
     """
-    ranking, record = rank_fits(claims, families, counts, options)
-    fits = ranking.fits
-    measures = ("log_likelihood", "aic", "bic", "ks") + ("anderson_darling",) * (not counts)
-    columns: Mapping[str, Any] = {
-        **{name: [own.parameters.get(name, np.nan) for own in fits] for found in fits for name in found.parameters},
-        **{
-            f"{name}_standard_error": [own.standard_errors.get(name, np.nan) for own in fits]
-            for found in fits
-            for name in found.standard_errors
-        },
-        **{name: [getattr(own, name) for own in fits] for name in measures},
-        "model": np.array([own.model for own in fits], dtype=object),
-    }
-    attributes = {"claims": ranking.observations, "mean": ranking.mean, "notes": ranking.notes}
-    return xr.Dataset(
-        {name: ("family", values) for name, values in columns.items()},
-        {"family": [own.family for own in fits]},
-        attributes | {"best": ranking.best.family if ranking.best else None, "data": [record] if record else []},
-    )
+    found = {group: _as_dataset(own, counts) for group, own in rank_fits(claims, families, counts, options).items()}
+    return found[None] if None in found else _side_by_side(found)

@@ -10,7 +10,9 @@ from ruindask.cli.running import own_cluster, repeat_warnings, run_with_progress
 from ruindask.models.errors import InputError
 from ruindask.report.terminal import say, show
 
-ClaimsFile = Annotated[str, typer.Argument(metavar="FILE", help="CSV, aligned text, a workbook or Parquet.")]
+ClaimsFile = Annotated[
+    str, typer.Argument(metavar="FILE", help="Text, a workbook, Parquet, or a file of R, Stata or SAS.")
+]
 Family = Annotated[list[str] | None, typer.Option(metavar="F", help="One or more families. Default: the usual ones.")]
 MoreFamilies = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
 
@@ -34,14 +36,14 @@ def fit(
 ) -> None:
     """Fit claim laws by maximum likelihood."""
     from ruindask.api.fitting import rank_fits
-    from ruindask.report.export import fits_json
-    from ruindask.report.tables.fits import ranking_table
+    from ruindask.report.tables.fits import fits_json, ranking_table
 
-    ranking, record = rank_fits(file, _families(family, more_families), counts, options)
+    found = rank_fits(file, _families(family, more_families), counts, options)
     if as_json:
-        print(fits_json(ranking, record))
-    else:
-        show(ranking_table(ranking, record))
+        print(fits_json(found))
+        return
+    for position, (ranking, record) in enumerate(found.values()):
+        show([*[""] * bool(position), *ranking_table(ranking, record)])
 
 
 @takes_file_options

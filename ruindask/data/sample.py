@@ -1,6 +1,7 @@
-"""Claims as they were observed: each may have been seen only above a point, and may have been cut off at a limit."""
+"""Claims as they were observed: each may have been seen only above a point, and be known only to lie in a range."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,72 +12,175 @@ from ruindask.models.value import Floats
 
 # An amount and its limit may have been rounded, or multiplied, apart.
 SAME = 1e-12
+FLAG_ADVICE = (
+    'To censor claims at their own amount, give open, such as open = { status = "Open" } (--open status=Open).'
+)
+
+
+def _total(weights: Floats | None, rows: int) -> float:
+    """A whole number where it is one, so that it prints so."""
+    total = rows if weights is None else float(weights.sum())
+    return round(total) if abs(total - round(total)) < 1e-9 * total else total
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Numbers of claims, or totals, each of one period or policy."""
+
+    values: Floats
+    #: How many periods or policies each stands for.
+    weights: Floats | None = None
+    exposures: Floats | None = None
+    #: The column, sheets and rows that they come from.
+    origin: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def count(self) -> float:
+        return _total(self.weights, self.values.size)
 
 
 @dataclass(frozen=True)
 class Sample:
-    #: Positive losses, from the ground up.
+    #: Losses, from the ground up. They are positive, but for the lower end of a band.
     amounts: Floats
     #: For each, the point below which it would not have been seen.
     truncation: Floats | None = None
     #: For each, whether the loss is only known to be at least its amount.
     censored: np.ndarray | None = None
+    #: For each, the number of claims that it stands for.
+    weights: Floats | None = None
+    #: For a censored loss that lies in a band, the band's upper end; inf for all others.
+    upper: Floats | None = None
 
     @property
     def size(self) -> int:
+        """The number of rows."""
         return self.amounts.size
+
+    @cached_property
+    def count(self) -> float:
+        """The number of claims."""
+        return _total(self.weights, self.size)
+
+    def count_of(self, rows: np.ndarray) -> float:
+        return _total(None if self.weights is None else self.weights[rows], int(np.count_nonzero(rows)))
 
     @property
     def is_complete(self) -> bool:
         return self.truncation is None and self.censored is None
 
     @property
-    def exact(self) -> Floats:
-        return self.amounts if self.censored is None else self.amounts[~self.censored]
+    def is_exact(self) -> np.ndarray:
+        return np.ones(self.size, bool) if self.censored is None else ~self.censored
 
     @property
+    def in_band(self) -> np.ndarray:
+        return np.zeros(self.size, bool) if self.upper is None else self.upper < np.inf
+
+    @property
+    def middles(self) -> Floats:
+        """The amounts, with the middle of each band."""
+        return (
+            self.amounts
+            if self.upper is None
+            else np.where(self.in_band, (self.amounts + self.upper) / 2, self.amounts)
+        )
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.middles, weights=self.weights))
+
+    @cached_property
     def floor(self) -> float:
         """The sample says nothing of losses below this."""
         return 0.0 if self.truncation is None else float(self.truncation.min())
 
-    def take(self, rows: np.ndarray) -> "Sample":
-        truncation, censored = (None if own is None else own[rows] for own in (self.truncation, self.censored))
-        return Sample(self.amounts[rows], truncation, censored)
+    def quantiles(self, levels: Any) -> Floats:
+        """Of the amounts as they stand; in a band, its upper end."""
+        if self.weights is None and self.upper is None:
+            return np.quantile(self.amounts, levels)
+        ends = self.amounts if self.upper is None else np.where(self.in_band, self.upper, self.amounts)
+        return np.quantile(ends, levels, weights=self.weights, method="inverted_cdf")
+
+    def take(self, rows: np.ndarray | slice) -> "Sample":
+        columns = self.amounts, self.truncation, self.censored, self.weights, self.upper
+        return Sample(*(None if own is None else own[rows] for own in columns))  # type: ignore[arg-type]
+
+    def ascending(self) -> "Sample":
+        plain = self.is_complete and self.weights is None
+        return Sample(np.sort(self.amounts)) if plain else self.take(np.argsort(self.amounts, kind="stable"))
+
+    def scaled(self, factors: Floats | float) -> "Sample":
+        truncation, upper = (None if own is None else own * factors for own in (self.truncation, self.upper))
+        return replace(self, amounts=self.amounts * factors, truncation=truncation, upper=upper)
+
+    def resampled(self, random: np.random.Generator) -> "Sample":
+        """As many claims, drawn with replacement."""
+        if self.weights is None:
+            return self.take(random.integers(self.size, size=self.size))
+        drawn = random.multinomial(max(round(self.count), 1), self.weights / self.weights.sum())
+        return replace(self, weights=drawn.astype(float)).take(drawn > 0)
 
     def survival_points(self, most: int) -> tuple[Floats, Floats]:
-        """Up to `most` exact amounts, densest in the tail, each with the estimate of P(loss > it | loss > `floor`).
+        """Up to `most` amounts, densest in the tail, each with the estimate of P(loss > it | loss > `floor`).
 
         The estimate is Nelson and Aalen's, as Fleming and Harrington (1984) have it for ties. For complete claims it
-        gives the usual plotting positions.
+        gives the usual plotting positions. The claims of a band count at its upper end.
         """
-        exact = np.sort(self.exact)
-        at_risk = self.size - np.searchsorted(np.sort(self.amounts), exact, side="left")
+        events = self.is_exact | self.in_band
+        ends = self.amounts if self.upper is None else np.where(self.in_band, self.upper, self.amounts)
+        if self.censored is None and self.weights is None:
+            ends, weights = np.sort(ends), np.ones(self.size)
+        else:
+            order = np.lexsort((~events, ends))
+            ends, events = ends[order], events[order]
+            weights = np.ones(self.size) if self.weights is None else self.weights[order]
+        at_risk = np.cumsum(weights[::-1])[::-1]
         if self.truncation is not None:
-            at_risk -= self.size - np.searchsorted(np.sort(self.truncation), exact, side="right")
-        earlier_ties = np.arange(exact.size) - np.searchsorted(exact, exact, side="left")
-        hazard = np.cumsum(1 / (at_risk - earlier_ties))
-        levels = special.expit(np.linspace(-1, 1, most) * np.log(exact.size + 1))
-        shown = np.unique((levels * exact.size).astype(int)) if exact.size > most else np.arange(exact.size)
-        return exact[shown], np.exp(-hazard[shown])
+            order = np.argsort(self.truncation)
+            later = np.append(np.cumsum((weights if self.weights is None else self.weights[order])[::-1])[::-1], 0)
+            at_risk = (
+                at_risk
+                - later[np.searchsorted(self.truncation[order], ends, "right" if self.upper is None else "left")]
+            )
+        ends, weights, at_risk = ends[events], weights[events], np.maximum(at_risk, weights)[events]
+        steps = (
+            1 / at_risk
+            if self.weights is None
+            else special.digamma(at_risk + 1) - special.digamma(at_risk + 1 - weights)
+        )
+        levels = special.expit(np.linspace(-1, 1, most) * np.log(ends.size + 1))
+        shown = np.unique((levels * ends.size).astype(int)) if ends.size > most else np.arange(ends.size)
+        return ends[shown], np.exp(-np.cumsum(steps)[shown])
 
 
 def per_claim(name: str, bound: Any, amounts: Floats) -> Floats:
     try:
         values = np.broadcast_to(np.asarray(bound, dtype=float), amounts.shape)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number, or one for each of the {amounts.size:,} claims.") from None
+        advice = f" {FLAG_ADVICE}" * (name == "censoring")
+        raise InputError(f"{name} must be a number, or one for each of the {amounts.size:,} claims.{advice}") from None
+    if name == "censoring" and (np.asarray(bound).dtype == bool or (np.isin(values, (0, 1)).all() and np.ptp(values))):
+        raise InputError(f"censoring holds a flag, and not limits. {FLAG_ADVICE}")
     if not (values >= 0).all():
         raise InputError(f"{name} must be at least 0, not {values[~(values >= 0)][0]:g}.")
     return values
 
 
-def observed(amounts: Floats, truncation: Any, censoring: Any, basis: str | None) -> tuple[Sample, np.ndarray]:
+def observed(
+    amounts: Floats,
+    truncation: Any,
+    censoring: Any,
+    basis: str | None,
+    still_open: np.ndarray | None = None,
+    weights: Floats | None = None,
+) -> tuple[Sample, np.ndarray]:
     """The sample of these positive amounts, and which of them are in it.
 
     Each bound is None, a number or an array. An amount at or above `censoring` is censored there. `basis` says whether
     the amounts are each a whole "loss", or a "payment" above the truncation point.
     """
-    if basis not in (None, "loss", "payment"):
+    if not isinstance(basis, str | None) or basis not in (None, "loss", "payment"):
         raise InputError(f'basis must be "loss" or "payment", not {basis!r}.')
     if basis and truncation is None:
         raise InputError("basis says how amounts relate to their truncation point. Give truncation too.")
@@ -86,6 +190,8 @@ def observed(amounts: Floats, truncation: Any, censoring: Any, basis: str | None
         censored, amounts = amounts >= limits * (1 - SAME), np.minimum(amounts, limits)
         if not limits.all():
             raise InputError("censoring must be above 0. Use inf for a claim with no limit.")
+    if still_open is not None:
+        censored = still_open if censored is None else censored | still_open
     if truncation is not None:
         points = per_claim("truncation", truncation, amounts)
         amounts = amounts + points if basis == "payment" else amounts
@@ -97,7 +203,20 @@ def observed(amounts: Floats, truncation: Any, censoring: Any, basis: str | None
                 'above a deductible, give basis = "payment", and the deductible is added to each.'
             )
         points = np.minimum(points, amounts) if points.any() else None
-    sample = Sample(amounts, points, censored if censored is not None and censored.any() else None)
+    sample = Sample(amounts, points, censored if censored is not None and censored.any() else None, weights)
     if not seen.any():
         raise InputError("every amount lies below its truncation point. Give that point in the units of the amounts.")
     return sample if seen.all() else sample.take(seen), seen
+
+
+def banded(low: Floats, high: Floats, counts: Floats, truncation: Floats | None) -> tuple[Sample, np.ndarray]:
+    """The sample of so many claims in each band, and which bands are in it."""
+    points = None if truncation is None or not truncation.any() else truncation
+    seen = np.ones(low.size, bool) if points is None else (high > points) | (low >= points)
+    if not seen.any():
+        raise InputError("every band lies below its truncation point. Give that point in the units of the bands.")
+    wide = low < high
+    sample = Sample(
+        low if points is None else np.maximum(low, points), points, wide, counts, np.where(wide, high, np.inf)
+    )
+    return sample.take(seen), seen

@@ -33,7 +33,7 @@ BLOCK_SECONDS, MOST_VALUES = 2.0, 2**20
 def with_law(table: Mapping[str, Any], fitted: "Fitted", kind: Kind) -> dict[str, Any]:
     """A scenario with this law, and with the rate of its dates unless the scenario has its own."""
     timeless = "claim_rate" in kind.scenario_keys and not {"claim_rate", "waiting"} & set(table)
-    return {**table, "severity": fitted.law} | ({"claim_rate": fitted.loss_rate} if timeless and fitted.years else {})
+    return {**table, "severity": fitted} | ({"claim_rate": fitted.loss_rate} if timeless and fitted.years else {})
 
 
 @dataclasses.dataclass(frozen=True)

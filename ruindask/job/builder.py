@@ -14,9 +14,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ruindask.job.from_files import Recorded, counting_the_same_claims, same_file
 from ruindask.job.schema import require_table
 from ruindask.models.aggregate import Line
 from ruindask.models.checks import numbers
+from ruindask.models.count_table import CountTable
 from ruindask.models.coverage import Coverage
 from ruindask.models.discrete_time import MarkovChain
 from ruindask.models.errors import InputError, RuinWarning, located, suggestion
@@ -31,6 +33,8 @@ if TYPE_CHECKING:
     from ruindask.job.sources import Sources
 
 LINE_KEYS = ("frequency", "severity", "coverage", "reinsurance", "side")
+SEVERITIES_KEPT = 1000
+COUNTS = FREQUENCIES | {CountTable.family: CountTable}
 
 
 @cache
@@ -119,7 +123,8 @@ class Builder:
         self.folder = folder
         #: What reading and fitting warned of.
         self.warnings: list[str] = []
-        self._last_severity: tuple[Any, Severity | None] = (None, None)
+        #: By the id of their table, which is kept so that no other can take that id. The latest comes last.
+        self._severities: dict[int, tuple[Any, Severity]] = {}
 
     @cached_property
     def sources(self) -> "Sources":
@@ -148,16 +153,18 @@ class Builder:
 
     def severity(self, table: Any) -> Severity:
         # A sweep over other keys repeats one table, whose model then keeps its integrals.
-        if self._last_severity[0] is not table or self._last_severity[1] is None:
-            self._last_severity = (table, self._severity(table))
-        return self._last_severity[1]  # type: ignore[return-value]
+        kept = self._severities.pop(id(table), None) or (table, self._severity(table))
+        self._severities[id(table)] = kept
+        if len(self._severities) > SEVERITIES_KEPT:
+            del self._severities[next(iter(self._severities))]
+        return kept[1]
 
     def _severity(self, table: Any) -> Severity:
         if not isinstance(table, Mapping):
-            return as_severity(table)
+            return table.law if hasattr(table, "losses_per_claim") else as_severity(table)
         if names_file(table):
-            if "bootstrap" in table:
-                raise InputError("bootstrap applies only to the severity of a whole scenario. Leave it out here.")
+            for key in (own for own in ("bootstrap", "by") if table.get(own) is not None):
+                raise InputError(f"{key} applies only to the severity of a whole scenario. Leave it out here.")
             return self.sources.severity(table).law
         model, parameters = _chosen(table, "family", FAMILIES)
         if isinstance(parameters.get("components"), list | tuple):
@@ -170,7 +177,7 @@ class Builder:
             return table
         if isinstance(table, Mapping) and "file" in table:
             return self.sources.frequency(table)
-        model, parameters = _chosen(table, "family", FREQUENCIES)
+        model, parameters = _chosen(table, "family", COUNTS)
         for part in {"primary", "secondary"} & set(parameters):
             with located(part):
                 parameters[part] = self.frequency(parameters[part])
@@ -200,6 +207,22 @@ class Builder:
     def portfolio(self, scenario: Mapping[str, Any]) -> Portfolio:
         return Portfolio(*(self.part(scenario, key) for key in ("severity", "coverage", "reinsurance")))
 
+    def count(self, scenario: Mapping[str, Any]) -> Frequency | Recorded:
+        """A line's number of losses, or the number that a file with a truncation point has recorded."""
+        table, severity = scenario["frequency"], scenario.get("severity")
+        if isinstance(table, Recorded):
+            return table
+        table = counting_the_same_claims(table, severity)
+        with located("frequency"):
+            count = self.frequency(table)
+        truncated = isinstance(table, Mapping) and table.get("truncation") is not None
+        return Recorded(count) if truncated or same_file(table, severity) else count
+
     def line(self, scenario: Mapping[str, Any], count: Frequency | None = None) -> tuple[Line, Portfolio]:
-        portfolio = self.portfolio(scenario)
-        return Line(self.part(scenario, "frequency", count), portfolio.side(scenario.get("side", "net"))), portfolio
+        """`count` stands in where the scenario has no frequency."""
+        portfolio, law = self.portfolio(scenario), scenario.get("severity")
+        found: Any = self.count(scenario) if "frequency" in scenario else count
+        if isinstance(found, Recorded):
+            fitted = self.sources.severity(law) if names_file(law) else law  # type: ignore[arg-type]
+            found = found.of_all_losses(getattr(fitted, "losses_per_claim", 1.0))
+        return Line(found, portfolio.side(scenario.get("side", "net"))), portfolio

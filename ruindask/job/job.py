@@ -1,8 +1,6 @@
 """A job: read, checked, and with its sweeps expanded into scenarios."""
 
 import os
-import re
-import tomllib
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ruindask.data.reading.text import decode, is_legacy, read_bytes
+from ruindask.data.reading.text import read_bytes
 from ruindask.job import limits, sweeps
 from ruindask.job.axes import axis
 from ruindask.job.bootstrap import Resampling, with_law
@@ -21,6 +19,7 @@ from ruindask.job.cluster_table import ClusterTable
 from ruindask.job.kinds import KINDS
 from ruindask.job.kinds.kind import Kind, Request
 from ruindask.job.schema import MethodTable, parse, require_table
+from ruindask.job.text import is_one_line, read_toml
 from ruindask.methods.method import Settings
 from ruindask.models.checks import number
 from ruindask.models.errors import InputError, RuinWarning, located, suggestion
@@ -69,13 +68,10 @@ def load(source: JobSource) -> Job:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a job is the path of a TOML file, or a dict; not {source!r}.")
     saved, builder = read_bytes(Path(source), limits.JOB_BYTES), Builder(Path(source).parent)
-    if is_legacy(saved):
-        builder.warnings.append(f"{os.fspath(source)} is not UTF-8, and is read as Windows-1252. Check its names.")
     with located(os.fspath(source)):
-        try:
-            content = tomllib.loads(re.sub(r"\r+\n?", "\n", decode(saved)))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"this is not valid TOML: {error}.") from None
+        content, encoding = read_toml(saved)
+        if encoding:
+            builder.warnings.append(f"{os.fspath(source)} is not UTF-8, and is read as {encoding}. Check its names.")
         return build(content, builder)
 
 
@@ -89,6 +85,7 @@ def _without_none(table: Any) -> Any:
 
 
 def build(content: Mapping[str, Any], builder: Builder) -> Job:
+    limits.require_shallow(content)
     require_table(content, TOP_LEVEL_KEYS, ["scenario", "grid"])
     kind_name = content.get("kind", "ruin")
     if not isinstance(kind_name, str) or kind_name not in KINDS:
@@ -135,6 +132,7 @@ def _request(content: Mapping[str, Any], kind: Kind) -> Request:
 
 
 def _scenario(name: str, table: Mapping[str, Any], kind: Kind, request: Request, builder: Builder) -> Scenario:
+    table = sweeps.of_its_group(table)
     source: Any = table.get("severity")
     if not names_file(source):
         return Scenario(name, kind.model(table, builder, request), None)
@@ -143,10 +141,13 @@ def _scenario(name: str, table: Mapping[str, Any], kind: Kind, request: Request,
         count = number("bootstrap", source.get("bootstrap", 0), at_least=0, at_most=limits.RESAMPLES)
         if not count.is_integer():
             raise InputError(f"bootstrap must be a whole number of resamples, not {count:g}.")
+    if "frequency" in table:
+        table = {**table, "frequency": builder.count(table)}
     model = kind.model(with_law(table, fitted, kind), builder, request)
     if not getattr(builder.part(table, "coverage"), "deductible", 0) and fitted.unseen_share > 0.01:
         warnings.warn(
-            f"{source['file']}: the {fitted.family} law is that of all losses, and {fitted.unseen_share:.0%} of its "
+            f"{builder.sources.name(source)}: the {fitted.family} law is that of all losses, and "
+            f"{fitted.unseen_share:.0%} of its "
             "mean lies below the truncation point, where the file has none. To insure only the losses above it, "
             "give it as the deductible of the coverage, with a franchise if they are paid in full.",
             RuinWarning,
@@ -154,7 +155,7 @@ def _scenario(name: str, table: Mapping[str, Any], kind: Kind, request: Request,
         )
     if not count:
         return Scenario(name, model, None)
-    models = {key: builder.part(table, key) for key in ("waiting", "frequency", "observed") if key in table}
+    models = {key: builder.part(table, key) for key in ("waiting", "observed") if key in table}
     return Scenario(name, model, Resampling(kind, {**table, **models}, fitted, int(count)))
 
 
@@ -166,16 +167,17 @@ def _scenarios(
     names, found = [], []
     for position, table in enumerate(tables, 1):
         name = table.get("name", f"scenario_{position}") if isinstance(table, Mapping) else f"scenario_{position}"
-        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+        if not isinstance(name, str) or not name.strip() or not is_one_line(name):
             raise InputError(f"scenario {position}: name must be printable text on one line, not {name!r}.")
         with located(f"scenario {name!r}"):
-            found.append(list(sweeps.find(require_table(table, ["name", *kind.scenario_keys]))))
+            require_table(table, ["name", *kind.scenario_keys])
+            found.append([*sweeps.of_groups(table, builder), *sweeps.find(table)])
         names.append(name)
     count = sum(map(sweeps.count, found))
     limits.require(count, limits.SCENARIOS, "scenarios", "Sweep fewer values, or split the job.")
     limits.require(count * kind.cells(request.grid), limits.CELLS, "cells", "Use a coarser grid, or split the job.")
 
-    paths = {sweeps.coordinate_name(path): path for own in found for path, _ in own}
+    paths = sweeps.coordinates(sweep for own in found for sweep in own)
     scenarios: dict[str, Scenario] = {}
     swept: dict[str, list[Any]] = {name: [] for name in paths}
     for name, table, own in zip(names, tables, found, strict=True):
@@ -183,7 +185,10 @@ def _scenarios(
             if name + suffix in scenarios:
                 raise InputError(f"two scenarios are named {name + suffix!r}. Rename one, or drop the repeated value.")
             with located(f"scenario {name + suffix!r}"):
-                scenarios[name + suffix] = _scenario(name + suffix, filled, kind, request, builder)
+                try:
+                    scenarios[name + suffix] = _scenario(name + suffix, filled, kind, request, builder)
+                except OverflowError:
+                    raise InputError("one of its numbers is too large to compute with. Check them.") from None
             for coordinate, path in paths.items():
                 swept[coordinate].append(sweeps.value_at(filled, path))
     return list(scenarios.values()), {name: _coordinate(values) for name, values in swept.items()}

@@ -1,5 +1,8 @@
 """The sizes past which a job is refused, before anything large is allocated. They lie well above real use."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from ruindask.models.errors import InputError
 
 SCENARIOS = 10**6
@@ -16,9 +19,22 @@ PERIODS = 10**5
 TASKS = 10**9
 TASK_BYTES = 16 * 10**9
 CPU_YEARS = 100
+#: Lists and tables within each other. A mixture within a mixture takes two levels.
+NESTING = 24
 
 
 def require(amount: float, limit: float, what: str, remedy: str) -> None:
     if amount > limit:
         shown = f"{amount:,.0f}" if amount < 1e15 else f"{amount:.3g}"
         raise InputError(f"the job has {shown} {what}, and the limit is {limit:,.0f}. {remedy}")
+
+
+def require_shallow(content: Any) -> None:
+    level = [content]
+    for _ in range(NESTING):
+        inner = [own for outer in level for own in (outer.values() if isinstance(outer, Mapping) else outer)]
+        if any(isinstance(own, int) and own.bit_length() > 1000 for own in inner):
+            raise InputError("the job has a whole number past the limit of 300 digits. Correct it.")
+        level = list({id(own): own for own in inner if isinstance(own, dict | list | tuple)}.values())
+    if level:
+        raise InputError(f"the job's lists and tables are nested past the limit of {NESTING} levels. Flatten them.")

@@ -3,12 +3,15 @@
 import itertools
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from ruindask.job.builder import Builder
+from ruindask.job.from_files import same_file
 from ruindask.job.schema import Range, parse
+from ruindask.job.variables import MEANINGS
 from ruindask.models.errors import InputError, located
 
 #: Keys whose value is a list in its own right.
@@ -23,6 +26,10 @@ LAWS = {"severity", "waiting", "total"}
 #: Options of a file whose lists are their values.
 FILE_LISTS = {"where", "open", "add", "bands", "sheets"}
 Path = tuple[str | int, ...]
+#: A place and its values. A range stays as it is until the scenarios have been counted.
+Sweep = tuple[Path, list[Any] | Range]
+#: The key under which a scenario's file holds the value of `by` that is its own.
+GROUP = "group"
 
 
 class Named(str):
@@ -46,12 +53,24 @@ def coordinate_name(path: Path) -> str:
     """The swept key, with its table's name unless that is plain."""
     if len(path) > 1 and isinstance(path[1], Named):
         # A coordinate names a folder in the store.
-        return re.sub(r"\W+", "_", "_".join(map(str, path[1:]))).strip("_")
-    plain = path[0] in ("severity", "coverage") or path[1:] in (("retention",), ("cession",))
+        name = re.sub(r"\W+", "_", "_".join(map(str, path[1:]))).strip("_")
+        return f"{path[0]}_{name}" if re.sub("_(lower|upper)$", "", name) in MEANINGS else name
+    plain = path[0] in ("severity", "coverage") or path[1:] in (("retention",), ("cession",), (GROUP,))
     return "_".join(map(str, path[1:] if plain and len(path) > 1 else path))
 
 
-def find(table: Mapping[Any, Any], path: Path = ()) -> Iterator[tuple[Path, list[Any]]]:
+def coordinates(sweeps: Iterable[Sweep]) -> dict[str, Path]:
+    """The place of each coordinate."""
+    paths: dict[str, Path] = {}
+    for path, _ in sweeps:
+        other = paths.setdefault(name := coordinate_name(path), path)
+        if other != path and any(isinstance(step, Named) for step in (*path, *other)):
+            first, second = (".".join(map(str, own)) for own in (other, path))
+            raise InputError(f"the sweeps of {first} and {second} would both be called {name!r}. Rename one table.")
+    return paths
+
+
+def find(table: Mapping[Any, Any], path: Path = ()) -> Iterator[Sweep]:
     """The place and the values of each sweep, in the order of writing."""
     for key, value in table.items():
         here = (*path, key)
@@ -59,7 +78,7 @@ def find(table: Mapping[Any, Any], path: Path = ()) -> Iterator[tuple[Path, list
             key in FILE_LISTS or (key == "index" and isinstance(value, Mapping) and "num" not in value)
         ):
             continue
-        if key in LISTS_OF_TABLES and _is_list(value):
+        if key in LISTS_OF_TABLES and _is_list(value) and "file" not in table:
             for index, item in enumerate(value):
                 if isinstance(item, Mapping):
                     yield from find(item, (*here, Named(item["name"]) if isinstance(item.get("name"), str) else index))
@@ -69,7 +88,7 @@ def find(table: Mapping[Any, Any], path: Path = ()) -> Iterator[tuple[Path, list
             continue
         elif isinstance(value, Mapping) and {"stop", "num"} & set(value):
             with located(".".join(map(str, here))):
-                yield here, parse(Range, value).values().tolist()
+                yield here, parse(Range, value)
         elif isinstance(value, Mapping):
             yield from find(value, here)
         elif _is_list(value) and key not in LISTS | LAWS:
@@ -79,12 +98,49 @@ def find(table: Mapping[Any, Any], path: Path = ()) -> Iterator[tuple[Path, list
             yield here, values
 
 
+def _grouped(table: Mapping[str, Any]) -> list[str]:
+    own = {key: table.get(key) for key in ("severity", "frequency")}
+    return [
+        key for key, file in own.items() if isinstance(file, Mapping) and "file" in file and file.get("by") is not None
+    ]
+
+
+def of_groups(table: Mapping[str, Any], builder: Builder) -> Iterator[Sweep]:
+    """`by` sweeps through the values of its column."""
+    for key in _grouped(table)[:1]:
+        with located(key):
+            # The groups are the same throughout any other sweep.
+            _, first = next(
+                expand(
+                    table[key],
+                    [(path, own if isinstance(own, list) else [own.start]) for path, own in find(table[key])],
+                )
+            )
+            yield (key, GROUP), builder.sources.groups(first, counts=key == "frequency")
+
+
+def of_its_group(table: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A scenario whose files give only the rows of its group: those that say `by`, and others of the same file."""
+    if not (keys := _grouped(table)):
+        return table
+    from ruindask.data.reading.groups import of_group
+
+    leader, files = table[keys[0]], {key: table.get(key) for key in ("severity", "frequency")}
+    return {**table} | {
+        key: of_group(
+            {name: own for name, own in file.items() if name != GROUP}, file.get("by") or leader["by"], leader[GROUP]
+        )
+        for key, file in files.items()
+        if isinstance(file, Mapping) and (key in keys or same_file(file, leader))
+    }
+
+
 def _replaced(content: Any, path: Path, value: Any) -> Any:
     if not path:
         return value
     copy: Any = dict(content) if isinstance(content, Mapping) else list(content)
     step = _step(content, path[0])
-    copy[step] = _replaced(content[step], path[1:], value)
+    copy[step] = _replaced(content[step], path[1:], value) if path[1:] else value
     return copy
 
 
@@ -98,8 +154,8 @@ def value_at(content: Any, path: Path) -> Any:
     return content if isinstance(content, int | float | str | np.number) else None
 
 
-def count(sweeps: list[tuple[Path, list[Any]]]) -> int:
-    return math.prod(len(values) for _, values in sweeps)
+def count(sweeps: list[Sweep]) -> int:
+    return math.prod(values.num if isinstance(values, Range) else len(values) for _, values in sweeps)
 
 
 def _labels(values: list[Any]) -> list[str]:
@@ -111,14 +167,18 @@ def _labels(values: list[Any]) -> list[str]:
     return [re.sub(r"^[\d.]+e\+(0\d|1[0-4])$", lambda match: f"{float(match[0]):.0f}", label) for label in labels]
 
 
-def expand(table: Mapping[str, Any], sweeps: list[tuple[Path, list[Any]]]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+def expand(table: Mapping[str, Any], sweeps: list[Sweep]) -> Iterator[tuple[str, Mapping[str, Any]]]:
     """Each combination, the last sweep running fastest, with the suffix of its name."""
+    listed = []
+    for path, values in sweeps:
+        with located(".".join(map(str, path))):
+            listed.append((path, values.values().tolist() if isinstance(values, Range) else values))
     choices = [
         [
             (path, value, f"{coordinate_name(path)}={label}")
             for value, label in zip(values, _labels(values), strict=True)
         ]
-        for path, values in sweeps
+        for path, values in listed
     ]
     for combination in itertools.product(*choices):
         filled = table

@@ -10,11 +10,17 @@ from ruindask.data.fitting.ranking import Ranking
 from ruindask.data.fitting.severity_fits import estimate
 from ruindask.data.sample import Sample
 from ruindask.models.errors import InputError
-from ruindask.models.families import empirical
+from ruindask.models.families import Discrete
 from ruindask.models.severity import Severity
 
 EMPIRICAL = "empirical"
 PLOTTED_CLAIMS = 300
+
+
+def empirical(sample: Sample) -> Discrete:
+    values, places = np.unique(sample.amounts, return_inverse=True)
+    counts = np.bincount(places, sample.weights)
+    return Discrete(values, counts / counts.sum())
 
 
 @dataclass(frozen=True)
@@ -30,15 +36,21 @@ class Fitted:
     @classmethod
     def empirical(cls, sample: Sample, years: float | None) -> "Fitted":
         if not sample.is_complete:
-            raise InputError("truncated or censored claims have no empirical law. Fit a family to them.")
-        return cls(sample, EMPIRICAL, empirical(sample.amounts), years)
+            raise InputError("truncated, censored or banded claims have no empirical law. Fit a family to them.")
+        return cls(sample, EMPIRICAL, empirical(sample), years)
+
+    @property
+    def losses_per_claim(self) -> float:
+        """Each claim also stands for the losses that its truncation point hid."""
+        if self.sample.truncation is None:
+            return 1.0
+        hidden = np.exp(np.minimum(-log_survival(self.law, self.sample.truncation), 600))
+        return float(np.average(hidden, weights=self.sample.weights))
 
     @property
     def loss_rate(self) -> float | None:
-        """Losses a year. Each claim also stands for the losses that its truncation point hid."""
-        if self.years is None or self.sample.truncation is None:
-            return self.years and self.sample.size / self.years
-        return float(np.exp(np.minimum(-log_survival(self.law, self.sample.truncation), 600)).sum()) / self.years
+        """Losses a year."""
+        return self.years and self.sample.count * self.losses_per_claim / self.years
 
     @property
     def unseen_share(self) -> float:
@@ -49,10 +61,8 @@ class Fitted:
         )
 
     def resampled(self, seed: int, index: int) -> "Fitted":
-        """The same family, fitted to as many rows drawn with replacement. Seed and index fix the draw."""
-        sample = self.sample.take(
-            np.random.default_rng([seed, index]).integers(self.sample.size, size=self.sample.size)
-        )
+        """The same family, fitted to as many claims drawn with replacement. Seed and index fix the draw."""
+        sample = self.sample.resampled(np.random.default_rng([seed, index]))
         if self.family == EMPIRICAL:
             return Fitted.empirical(sample, self.years)
         law, errors = estimate(self.family, Likelihood(sample), near=self.law)
@@ -63,12 +73,13 @@ def summary(sample: Sample, ranking: Ranking | None) -> dict[str, Any]:
     """What tables and plots need of a sample and its fits, as plain data of a bounded size."""
     amounts, survival = sample.survival_points(PLOTTED_CLAIMS)
     return {
-        "claims": sample.size,
-        "mean": float(sample.amounts.mean()),
-        "median": float(np.median(sample.amounts)),
-        "largest": float(sample.amounts.max()),
+        "claims": sample.count,
+        "mean": sample.mean,
+        "median": float(sample.quantiles(0.5)),
+        "largest": float(max(sample.amounts.max(), amounts.max(initial=0))),
         "truncation": [sample.floor, float(sample.truncation.max())] if sample.truncation is not None else [],
-        "censored": sample.size - sample.exact.size,
+        "censored": sample.count_of(~sample.is_exact & ~sample.in_band),
+        "banded": sample.upper is not None,
         "amounts": amounts.tolist(),
         "survival": survival.tolist(),
         "fits": [fit.record for fit in ranking.fits] if ranking else [],

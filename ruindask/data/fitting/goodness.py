@@ -1,10 +1,11 @@
 """How well a law fits a sample."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ruindask.data.fitting.likelihood import log_survival, lots
+from ruindask.data.fitting.likelihood import Likelihood, log_survival, lots
 from ruindask.data.sample import Sample
 from ruindask.models.value import Floats
 
@@ -26,8 +27,21 @@ def _hazards(law: Any, sample: Sample) -> tuple[Floats, float]:
         before = 0.0 if sample.truncation is None else log_survival(law, sample.truncation[lot])
         terms = law.log_density(amounts)
         terms = terms if sample.censored is None else np.where(sample.censored[lot], above, terms)
-        hazards[lot], log_likelihood = np.maximum(before - above, 0), log_likelihood + float((terms - before).sum())
+        hazards[lot] = np.maximum(before - above, 0)
+        log_likelihood += float(((terms - before) * (1 if sample.weights is None else sample.weights[lot])).sum())
     return hazards, log_likelihood
+
+
+def _in_bands(law: Any, sample: Sample) -> Goodness:
+    """A claim's level is spread evenly over that of its band. Anderson and Darling's distance needs exact claims."""
+    assert sample.upper is not None
+    before = 0.0 if sample.truncation is None else log_survival(law, sample.truncation)
+    high = np.where(sample.is_exact, sample.amounts, sample.upper)
+    low, high = (-np.expm1(log_survival(law, ends) - before) for ends in (sample.amounts, high))
+    levels = np.unique(np.quantile(np.append(low, high), np.linspace(0, 1, 200), method="nearest"))
+    shares = (np.clip((level - low) / np.maximum(high - low, 1e-300), 0, 1) for level in levels)
+    ks = np.abs([np.average(own, weights=sample.weights) for own in shares] - levels).max()
+    return Goodness(Likelihood(sample)(law) * sample.count, float(ks), math.nan)
 
 
 def goodness(law: Any, sample: Sample) -> Goodness:
@@ -36,17 +50,19 @@ def goodness(law: Any, sample: Sample) -> Goodness:
     Censored levels enter through Kaplan and Meier's estimate, which is compared as far as it reaches. For complete
     claims this gives the usual statistics.
     """
+    if sample.upper is not None:
+        return _in_bands(law, sample)
     hazards, log_likelihood = _hazards(law, sample)
     # A claim at an end of its range would make the Anderson–Darling integral diverge. It moves halfway to the next.
     inner = hazards[(hazards > 1e-14) & (hazards < np.inf)]
     hazards = np.clip(hazards, inner.min() / 2, inner.max() + np.log(2)) if inner.size else np.ones(sample.size)
-    if sample.censored is None:
+    if sample.censored is None and sample.weights is None:
         hazards.sort(kind="stable")
         remaining = np.arange(sample.size, -1, -1) / sample.size
     else:
-        order = np.lexsort((sample.censored, hazards))
-        hazards = hazards[order]
-        remaining = np.append(1.0, np.cumprod(1 - ~sample.censored[order] / np.arange(sample.size, 0, -1)))
+        order = np.lexsort((~sample.is_exact, hazards))
+        hazards, weights = hazards[order], np.ones(sample.size) if sample.weights is None else sample.weights[order]
+        remaining = np.append(1.0, np.cumprod(1 - sample.is_exact[order] * weights / np.cumsum(weights[::-1])[::-1]))
     ks, integral = 0.0, 0.0
     for lot in lots(sample.size):
         own, before, after = hazards[lot], remaining[:-1][lot], remaining[1:][lot]
@@ -56,4 +72,4 @@ def goodness(law: Any, sample: Sample) -> Goodness:
     last, left = float(hazards[-1]), float(remaining[-1])
     reach = -np.expm1(-last) if left else 1.0
     integral += left**2 * last + (1 - left) ** 2 * float(np.log(reach)) - reach
-    return Goodness(log_likelihood, ks, max(float(sample.exact.size * integral), 0.0))
+    return Goodness(log_likelihood, ks, max(float(sample.count_of(sample.is_exact) * integral), 0.0))

@@ -27,24 +27,30 @@ class Points(NamedTuple):
         return float((self.shares * terms).sum() / self.shares.sum())
 
 
-def condensed(amounts: Floats, size: int) -> Points:
+def condensed(amounts: Floats, weights: Floats | None, count: float) -> Points:
     """Many amounts become two for each narrow bin of their logarithm, with the bin's mean and variance.
 
     That moves a parameter by about 1e-9, and makes the search cost the same for ten million claims as for 16,000.
     """
     if amounts.size <= 2 * BINS or amounts.min() == amounts.max():
-        values, counts = np.unique(amounts, return_counts=True)
-        return Points(values, counts / size)
+        if weights is None:
+            values, counts = np.unique(amounts, return_counts=True)
+            return Points(values, counts / count)
+        values, places = np.unique(amounts, return_inverse=True)
+        return Points(values, np.bincount(places, weights, values.size) / count)
     low, high = np.log([amounts.min(), amounts.max()])
     width, sums = (high - low) / BINS, np.zeros((3, BINS + 2))
     for lot in lots(amounts.size):
         fraction, whole = np.modf(np.maximum(np.log(amounts[lot]) - low, 0) / width)
-        sums += [np.bincount(whole.astype(int), terms, BINS + 2) for terms in (None, fraction, fraction**2)]
+        times = np.ones(whole.size) if weights is None else weights[lot]
+        sums += [
+            np.bincount(whole.astype(int), own, BINS + 2) for own in (times, times * fraction, times * fraction**2)
+        ]
     used = np.flatnonzero(sums[0])
     counts, (mean, square) = sums[0, used], sums[1:, used] / sums[0, used]
     spread = np.sqrt(np.maximum(square - mean**2, 0))
     places = np.concatenate([used + mean - spread, used + mean + spread])
-    return Points(np.clip(np.exp(low + width * places), amounts.min(), amounts.max()), np.tile(counts / (2 * size), 2))
+    return Points(np.clip(np.exp(low + width * places), amounts.min(), amounts.max()), np.tile(counts / (2 * count), 2))
 
 
 def lots(size: int) -> list[slice]:
@@ -62,17 +68,42 @@ def log_survival(law: Any, x: Floats) -> Floats:
     return logs
 
 
+def log_chance_between(law: Any, low: Floats, high: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        up_to_high, above_low = law.cdf(high), log_survival(law, low)
+        by_tails = above_low + np.log(-np.expm1(log_survival(law, high) - above_low))
+        return np.where(up_to_high < 0.5, np.log(up_to_high - law.cdf(low)), by_tails)
+
+
 class Likelihood:
-    """Each claim gives its density, or its survival if it is censored, over the survival at its truncation point."""
+    """Each claim gives its density, or else the chance of its range, over the survival at its truncation point."""
 
     def __init__(self, sample: Sample) -> None:
-        self.sample, size, nothing = sample, sample.size, np.empty(0)
-        self.exact = condensed(sample.exact, size)
-        self.censored = condensed(nothing if sample.censored is None else sample.amounts[sample.censored], size)
-        self.truncated = condensed(
-            nothing if sample.truncation is None else sample.truncation[sample.truncation > 0], size
-        )
+        self.sample = sample
+        exact, in_band = sample.is_exact, sample.in_band
+        self.exact = self._points(sample.amounts, exact)
+        self.censored = self._points(sample.amounts, ~exact & ~in_band & (sample.amounts > 0))
+        points = np.zeros(sample.size) if sample.truncation is None else sample.truncation
+        self.truncated = self._points(points, points > 0)
         self._survivals = Points(*map(np.append, self.censored, (self.truncated.values, -self.truncated.shares)))
+        #: The two ends of each distinct band, and the share of the sample in it.
+        self.ends, self.band_shares = np.empty((2, 0)), np.empty(0)
+        if sample.upper is not None and in_band.any():
+            ends = np.array([sample.amounts[in_band], sample.upper[in_band]])
+            self.ends, places = np.unique(ends, axis=1, return_inverse=True)
+            weights = None if sample.weights is None else sample.weights[in_band]
+            self.band_shares = np.bincount(places.ravel(), weights) / sample.count
+
+    def _points(self, values: Floats, rows: np.ndarray) -> Points:
+        weights = self.sample.weights
+        return condensed(
+            values if rows.all() else values[rows], None if weights is None else weights[rows], self.sample.count
+        )
+
+    @property
+    def placed(self) -> Points:
+        """The claims whose size is known at least roughly. A search starts from them."""
+        return Points(*map(np.append, self.exact, (self.ends.mean(axis=0), self.band_shares)))
 
     def __call__(self, law: Any) -> float:
         """The logarithm, for each claim; -inf where it cannot be computed."""
@@ -80,6 +111,8 @@ class Likelihood:
             value = float((self.exact.shares * law.log_density(self.exact.values)).sum())
             if self._survivals.values.size:
                 value += float((self._survivals.shares * log_survival(law, self._survivals.values)).sum())
+            if self.band_shares.size:
+                value += float(self.band_shares @ log_chance_between(law, *self.ends))
         return value if math.isfinite(value) else -math.inf
 
 

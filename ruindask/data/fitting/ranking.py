@@ -19,18 +19,24 @@ class Fit:
     parameters: dict[str, float]
     log_likelihood: float
     ks: float
-    observations: int
+    observations: float
     #: Fits of counts have neither of these.
     standard_errors: dict[str, float] = field(default_factory=dict)
     anderson_darling: float = math.nan
+    #: The number of parameters that were fitted, if not all were.
+    fitted: int | None = None
+
+    @property
+    def free(self) -> int:
+        return len(self.parameters) if self.fitted is None else self.fitted
 
     @property
     def aic(self) -> float:
-        return 2 * len(self.parameters) - 2 * self.log_likelihood
+        return 2 * self.free - 2 * self.log_likelihood
 
     @property
     def bic(self) -> float:
-        return len(self.parameters) * math.log(self.observations) - 2 * self.log_likelihood
+        return self.free * math.log(self.observations) - 2 * self.log_likelihood
 
     @property
     def record(self) -> dict[str, Any]:
@@ -45,7 +51,7 @@ class Ranking:
     fits: list[Fit]
     #: The lowest AIC among the fits with a finite mean, if there is one.
     best: Fit | None
-    observations: int
+    observations: float
     mean: float
     #: Why families were left out or passed over.
     notes: list[str]
@@ -53,8 +59,8 @@ class Ranking:
 
 def rank(fit: Callable[[str], Fit], families: Iterable[str], known: Collection[str], mean: float) -> Ranking:
     fits, notes = [], []
-    for family in dict.fromkeys(families):
-        if not isinstance(family, str) or family not in known:
+    for family in dict.fromkeys(map(str, families)):
+        if family not in known:
             raise InputError(f"the family {family!r} cannot be fitted. {suggestion(family, known)}")
         try:
             fits.append(fit(family))

@@ -4,10 +4,12 @@ Parameters are searched as logarithms, from starts that scale with the claims. S
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import optimize, special
 
 from ruindask.data.fitting.goodness import goodness
 from ruindask.data.fitting.likelihood import Likelihood, Points, maximise
@@ -18,6 +20,10 @@ from ruindask.models.errors import InputError
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
 
+#: Parameters that are given, and not fitted.
+Fixed = Mapping[str, float]
+NONE_FIXED: Fixed = MappingProxyType({})
+
 
 class Estimate(NamedTuple):
     law: Severity
@@ -26,15 +32,15 @@ class Estimate(NamedTuple):
 
 
 class _Moments:
-    """Of the claims that are known exactly."""
+    """Of the claims whose size is known."""
 
     def __init__(self, points: Points) -> None:
         self.mean = points.mean(points.values)
         x = points.values / self.mean
         self.log_mean = points.mean(np.log(x))
         self.middle = self.mean * math.exp(self.log_mean)
-        self.spread = math.sqrt(points.mean((np.log(x) - self.log_mean) ** 2))
-        self.dispersion = points.mean((x - 1) ** 2 / x)
+        self.spread = math.sqrt(points.mean((np.log(x) - self.log_mean) ** 2)) or 1.0
+        self.dispersion = points.mean((x - 1) ** 2 / x) or 1.0
 
 
 def _gamma(m: _Moments) -> list[Severity]:
@@ -60,54 +66,92 @@ STARTS: dict[str, Callable[[_Moments], list[Severity]]] = {
 }
 
 
-def _coordinates(law: Severity) -> Floats:
-    return np.array([value if name == "meanlog" else math.log(value) for name, value in law.parameters.items()])
+#: Parameters that may have either sign. All others are searched as logarithms.
+SIGNED = {("lognormal", "meanlog"), ("generalized_pareto", "shape")}
 
 
-def _searched(starts: list[Severity], likelihood: Likelihood) -> Estimate:
-    family, names = type(starts[0]), list(starts[0].parameters)
+def search(starts: Sequence[Severity], height_of: Callable[[Any], float], count: float, fixed: Fixed) -> Estimate:
+    """The law of the starts' family that is highest. `height_of` is the log-likelihood for each of `count` claims."""
+    family = type(starts[0])
+    signed = {name: (family.family, name) in SIGNED for name in starts[0].parameters if name not in fixed}
 
     def law_at(point: Floats) -> Any:
-        return family(*(own if name == "meanlog" else math.exp(own) for name, own in zip(names, point, strict=True)))
+        return family(
+            **fixed, **{name: own if signed[name] else math.exp(own) for name, own in zip(signed, point, strict=True)}
+        )
 
     def height(point: Floats) -> float:
         try:
-            return likelihood(law_at(point))
+            return height_of(law_at(point))
         except (ValueError, OverflowError, ZeroDivisionError):
             return -math.inf
 
+    points = [
+        np.array([law.parameters[name] if own else math.log(law.parameters[name]) for name, own in signed.items()])
+        for law in starts
+    ]
+    if not signed:
+        return Estimate(law_at(points[0]), {})
     peaks = []
-    for start in sorted(starts, key=likelihood, reverse=True)[:2]:
-        peaks.append(maximise(height, _coordinates(start)))
+    for start in sorted(points, key=height, reverse=True)[:2] if len(points) > 1 else points:
+        peaks.append(maximise(height, start))
         if peaks[-1].covariance is not None:
             break
     peak = max(peaks, key=lambda peak: peak.height)
     law = law_at(peak.point)
     if peak.covariance is None:
         return Estimate(law, None)
-    errors = zip(names, np.sqrt(np.diag(peak.covariance) / likelihood.sample.size), strict=True)
-    return Estimate(
-        law, {name: float(own * (1 if name == "meanlog" else law.parameters[name])) for name, own in errors}
-    )
+    errors = zip(signed, np.sqrt(np.diag(peak.covariance) / count), strict=True)
+    return Estimate(law, {name: float(own * (1 if signed[name] else law.parameters[name])) for name, own in errors})
 
 
-def _pareto(likelihood: Likelihood) -> Estimate:
-    """The likelihood rises with the scale up to the smallest claim, whose standard error is that of a minimum."""
+def _pareto_from(scale: float, likelihood: Likelihood, fixed: Fixed) -> Estimate:
     sample = likelihood.sample
-    scale, events = float(sample.exact.min()), sample.exact.size
+    if sample.upper is not None or "shape" in fixed:
+        return search([laws.Pareto(1, scale)], likelihood, sample.count, {**fixed, "scale": scale})
     entries = scale if sample.truncation is None else np.maximum(sample.truncation, scale)
-    exposure = float(np.log(np.maximum(sample.amounts, scale) / entries).sum())
-    shape, at_risk = events / max(exposure, 1e-9), np.count_nonzero((entries <= scale) & (sample.amounts >= scale))
-    errors = {"shape": shape / math.sqrt(events), "scale": scale / (shape * at_risk)}
-    return Estimate(laws.Pareto(shape, scale), errors if exposure else None)
+    exposure = sample.count * np.average(np.log(np.maximum(sample.amounts, scale) / entries), weights=sample.weights)
+    events = sample.count_of(sample.is_exact)
+    shape = events / max(float(exposure), 1e-9)
+    return Estimate(laws.Pareto(shape, scale), {"shape": shape / math.sqrt(events)} if exposure else None)
 
 
-def _uniform(likelihood: Likelihood) -> Estimate:
+def _pareto(likelihood: Likelihood, fixed: Fixed) -> Estimate:
+    """The likelihood rises with the scale up to the smallest claim, whose standard error is that of a minimum.
+
+    Truncated claims would begin at their truncation point. That is the scale, unless they clearly begin above it.
+    """
+    sample = likelihood.sample
+    if "scale" in fixed:
+        return _pareto_from(fixed["scale"], likelihood, fixed)
+    if sample.upper is not None:
+        if sample.floor:
+            return _pareto_from(sample.floor, likelihood, fixed)
+        starts = [laws.Pareto(1, share * likelihood.ends[1].min(initial=sample.mean)) for share in (0.3, 0.8)]
+        return search(starts, likelihood, sample.count, fixed)
+    scale = float(likelihood.sample.amounts[sample.is_exact].min())
+    law, errors = _pareto_from(scale, likelihood, fixed)
+    entered = True if sample.truncation is None else sample.truncation <= scale
+    rate = law.parameters["shape"] * sample.count_of(entered & (sample.amounts >= scale))
+    if sample.floor:
+        from_floor = _pareto_from(sample.floor, likelihood, fixed)
+        # Chance leaves a wider gap than this less than once in a thousand times.
+        if sample.count * (likelihood(law) - likelihood(from_floor.law)) < math.log(1000):
+            return from_floor
+    return Estimate(law, None if errors is None else errors | {"scale": scale / rate})
+
+
+def _uniform(likelihood: Likelihood, fixed: Fixed) -> Estimate:
     """The ends are the extreme claims, unless censored ones push the upper end further."""
     sample = likelihood.sample
-    low, high = float(sample.exact.min()), float(sample.amounts.max())
-    error = (high - low) / sample.exact.size
-    if sample.censored is not None:
+    if sample.upper is not None:
+        raise NoMaximum("bands do not show where the claims end")
+    low, high = (
+        fixed.get("low", float(sample.amounts[sample.is_exact].min())),
+        fixed.get("high", float(sample.amounts.max())),
+    )
+    errors = {name: (high - low) / sample.count_of(sample.is_exact) for name in ("low", "high") if name not in fixed}
+    if sample.censored is not None and "high" not in fixed:
 
         def height(point: Floats) -> float:
             return likelihood(laws.Uniform(low, high + (high - low) * (math.exp(point[0]) + 1e-9)))
@@ -115,11 +159,28 @@ def _uniform(likelihood: Likelihood) -> Estimate:
         peak = maximise(height, np.zeros(1))
         excess = (high - low) * math.exp(peak.point[0])
         if peak.covariance is not None:
-            errors = {"low": error, "high": excess * math.sqrt(peak.covariance[0, 0] / sample.size)}
+            errors["high"] = excess * math.sqrt(peak.covariance[0, 0] / sample.count)
             return Estimate(laws.Uniform(low, high + excess), errors)
         if sample.amounts[sample.censored].max() == high:
             return Estimate(laws.Uniform(low, high + excess), None)
-    return Estimate(laws.Uniform(low, high), {"low": error, "high": error})
+    return Estimate(laws.Uniform(low, high), errors)
+
+
+def _gamma_of_complete(likelihood: Likelihood) -> Estimate:
+    """Solves log(shape) − digamma(shape) = log(mean) − mean log. That holds its digits however close the claims lie."""
+    points, count = likelihood.exact, likelihood.sample.count
+    mean = points.mean(points.values)
+    ratios = points.values / mean
+    gap = points.mean(ratios - 1 - np.log(ratios))
+
+    def excess(shape: float) -> float:
+        return (1 + 1 / (6 * shape)) / (2 * shape) if shape > 1e4 else math.log(shape) - special.digamma(shape)
+
+    shape = optimize.brentq(lambda shape: excess(shape) / gap - 1, 0.4 / gap, 1.1 / gap, xtol=1e-300, rtol=1e-14)
+    slope = float(special.polygamma(1, shape))
+    information = count * ((1 + 1 / (3 * shape)) / (2 * shape) if shape > 1e4 else shape * slope - 1)
+    errors = {"shape": math.sqrt(shape / information), "scale": mean / shape * math.sqrt(slope / information)}
+    return Estimate(laws.Gamma(shape, mean / shape), errors)
 
 
 #: Families whose parameters bound the claims, so that the likelihood has a corner and no smooth peak.
@@ -133,21 +194,33 @@ EDGES = {
 }
 
 
-def estimate(family: str, likelihood: Likelihood, near: Severity | None = None) -> Estimate:
-    """`near` is a law of the family that is known to lie close to the answer."""
-    exact = likelihood.sample.exact
-    if exact.size < 2 or exact.max() <= exact.min() * (1 + 1e-6):
+def require_spread(likelihood: Likelihood, fixed: Fixed) -> None:
+    placed = likelihood.placed.values
+    ranges = placed.size + bool(likelihood.band_shares.size and likelihood.censored.values.size)
+    if not placed.size or (not fixed and (ranges < 2 or placed.min() * (1 + 1e-6) >= placed.max() > placed.min())):
         raise InputError("a fit needs at least two different positive claims that are not censored. Give more claims.")
+
+
+def starts(family: str, likelihood: Likelihood) -> list[Severity]:
+    return STARTS[family](_Moments(likelihood.placed))
+
+
+def estimate(family: str, likelihood: Likelihood, near: Severity | None = None, fixed: Fixed = NONE_FIXED) -> Estimate:
+    """`near` is a law of the family that is known to lie close to the answer."""
+    sample = likelihood.sample
+    require_spread(likelihood, fixed)
     if family in BOUNDED:
-        return BOUNDED[family](likelihood)
-    if near is not None and (found := _searched([near], likelihood)).standard_errors:
+        return BOUNDED[family](likelihood, fixed)
+    if family == "gamma" and sample.is_complete and not fixed:
+        return _gamma_of_complete(likelihood)
+    if near is not None and (found := search([near], likelihood, sample.count, fixed)).standard_errors is not None:
         return found
-    return _searched(STARTS[family](_Moments(likelihood.exact)), likelihood)
+    return search(starts(family, likelihood), likelihood, sample.count, fixed)
 
 
 def fit_severities(sample: Sample, families: Iterable[str] | None = None) -> Ranking:
     # In ascending order, the levels of the claims need no sorting for each family.
-    sample = Sample(np.sort(sample.amounts)) if sample.is_complete else sample.take(np.argsort(sample.amounts))
+    sample = sample.ascending()
     likelihood = Likelihood(sample)
 
     def fit(family: str) -> Fit:
@@ -155,6 +228,6 @@ def fit_severities(sample: Sample, families: Iterable[str] | None = None) -> Ran
         if errors is None:
             raise NoMaximum(EDGES.get(family, "a parameter runs to the end of its range"))
         log_likelihood, ks, anderson_darling = goodness(law, sample)
-        return Fit(family, law, law.parameters, log_likelihood, ks, sample.size, errors, anderson_darling)
+        return Fit(family, law, law.parameters, log_likelihood, ks, sample.count, errors, anderson_darling, len(errors))
 
-    return rank(fit, families or USUAL, FITTED, float(sample.amounts.mean()))
+    return rank(fit, families or USUAL, FITTED, sample.mean)

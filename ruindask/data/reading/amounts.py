@@ -2,7 +2,8 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +15,7 @@ from ruindask.models.value import Floats
 CURRENCY_WORDS = ("руб", "zł", "Kč", "грн", "лв", "円", "元", "원", "Rp", "Rs", "RM", "kr", "Fr", "Ft", "lei", "euro")
 # Three capitals are a currency's code, unless they are a multiple.
 CURRENCY = re.compile(
-    r"[A-Z]{0,2}[$£¥¤฿\u20a0-\u20bf]"
+    r"(?:(?![KM]\W)[A-Z]{1,2})?[$£¥¤฿\u20a0-\u20bf]"
     rf"|(?<![^\W\d])(?:(?i:{'|'.join(CURRENCY_WORDS)})\.?|(?!MIO|MRD|MLN|BLN|MIL|MLD|TSD|THS|PCT|NAN|INF)[A-Z]{{3}}|^R)"
     r"(?![^\W\d])"
 )
@@ -29,6 +30,18 @@ MARKS = {".": ",", ",": "."}
 SCIENTIFIC = r"[0-9]+\.[0-9]+[eE][+-]?[0-9]+"
 #: A number that reads differently under the two marks.
 AMBIGUOUS = r"^[^0-9]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9]*$"
+MULTIPLES = {
+    1e3: "k thousand thousands tsd ths тыс ribu",
+    1e4: "万",
+    1e5: "lakh lakhs",
+    1e6: "m mn mm mio mln mill million millions millionen млн juta",
+    1e7: "crore crores",
+    1e8: "億 亿",
+    1e9: "b bn bln mrd mld billion billions milliarden млрд miliar",
+}
+FACTORS = {word: factor for factor, words in MULTIPLES.items() for word in words.split()}
+#: A number with such a word after it, perhaps inside an accountant's brackets.
+MULTIPLE = rf"(?i)^(?P<number>.*[0-9]) *(?P<word>{'|'.join(FACTORS)})\.? *(?P<end>\)?)$"
 CELLS_AT_ONCE = 2**15
 
 
@@ -43,11 +56,19 @@ def _form(mark: str) -> str:
 
 
 FORMS = {mark: _form(mark) for mark in MARKS}
+_DIGIT = re.compile(r"\d")
 _EITHER_FORM = re.compile("|".join(FORMS.values()))
 
 
+@lru_cache(2**12)
 def is_amount(cell: str) -> bool:
-    return bool(_EITHER_FORM.match(CURRENCY.sub("", cell.translate(PLAIN_CHARACTERS), 1).strip()))
+    if len(cell) > 400 or not _DIGIT.search(cell):
+        return False
+    if _EITHER_FORM.match(cell):
+        return True
+    bare = CURRENCY.sub("", cell.translate(PLAIN_CHARACTERS), 1).strip()
+    multiple = not bare[-1:].isdigit() and re.match(MULTIPLE, bare)
+    return bool(_EITHER_FORM.match(multiple["number"] + multiple["end"] if multiple else bare))
 
 
 def is_missing(cell: str) -> bool:
@@ -95,6 +116,17 @@ def _tidied(cells: pa.Array, currency: str) -> pa.Array:
     return pc.ascii_trim(cells, ' \t\r\n"\0')
 
 
+def _without_multiples(cells: pa.Array) -> tuple[pa.Array, Floats | float]:
+    """Tidied cells less words such as "million", and the factors that those stand for."""
+    if np.frombuffer(joined(cells), np.uint8).max(initial=0) < ord("A"):
+        return cells, 1.0
+    found = pc.extract_regex(cells, MULTIPLE)
+    number, word, end = found.flatten()
+    places = pc.fill_null(pc.index_in(pc.utf8_lower(word), pa.array(FACTORS.keys())), len(FACTORS)).to_numpy()
+    bare = pc.if_else(places < len(FACTORS), pc.binary_join_element_wise(number, end, ""), cells)
+    return bare, np.array([*FACTORS.values(), 1.0])[places]
+
+
 def _values(cells: pa.Array, mark: str) -> Floats:
     """Tidied cells under one decimal mark; NaN where a cell is no number."""
     values, valid = np.full(len(cells), np.nan), matches(cells, FORMS[mark])
@@ -117,8 +149,8 @@ def _values(cells: pa.Array, mark: str) -> Floats:
 class AmountReader:
     """Reads one column. Its cells must agree on the decimal mark and on the currency."""
 
-    def __init__(self, column: pa.ChunkedArray, first_row: int) -> None:
-        self.column, self.first_row, self.currency = column, first_row, ""
+    def __init__(self, column: pa.ChunkedArray, place: Callable[[int], str]) -> None:
+        self.column, self.place, self.currency = column, place, ""
         #: The decimal mark, once some cell has shown it.
         self.shown_mark: str | None = None
 
@@ -126,13 +158,13 @@ class AmountReader:
         for start in range(0, len(self.column), size):
             yield start, pa.concat_arrays(self.column.slice(start, size).chunks)
 
-    def _tidy(self, cells: pa.Array) -> pa.Array:
+    def _tidy(self, cells: pa.Array) -> tuple[pa.Array, Floats | float]:
         if not self.currency:
             for cell in cells.filter(matches(cells, r"[^0-9.,eE+\- ]"))[:50].to_pylist():
                 if is_amount(cell) and (found := CURRENCY.search(cell.translate(PLAIN_CHARACTERS))):
                     self.currency = found[0]
                     break
-        return _tidied(cells, self.currency)
+        return _without_multiples(_tidied(cells, self.currency))
 
     def _mark(self, commas_separate: bool, elsewhere: str | None) -> str:
         """The mark that the first telling cell shows, or else another column."""
@@ -141,7 +173,7 @@ class AmountReader:
             content = joined(lot)
             if not any(mark.encode() in content for mark in ".,．，"):
                 continue
-            cells = self._tidy(lot)
+            cells, _ = self._tidy(lot)
             by_point, by_comma = (matches(cells, form) for form in FORMS.values())
             if (telling := by_point != by_comma).any():
                 self.shown_mark = "." if by_point[telling.argmax()] else ","
@@ -154,7 +186,7 @@ class AmountReader:
             return elsewhere or "."
         small, large = sorted(abs(_values(pa.array([doubt[1]]), mark)[0]) for mark in MARKS)
         raise InputError(
-            f"row {self.first_row + doubt[0]}: {doubt[1]!r} may be {small:g} or {large:g}. Say which mark is the "
+            f"{self.place(doubt[0])}: {doubt[1]!r} may be {small:g} or {large:g}. Say which mark is the "
             'decimal one: decimal = "." or ",", or --decimal on the command line.'
         )
 
@@ -164,6 +196,9 @@ class AmountReader:
             return pc.cast(self.column, pa.float64(), safe=False).to_numpy().copy()
         mark, values = decimal or self._mark(commas_separate, elsewhere), np.empty(len(self.column))
         for start, cells in self._lots():
-            plain = _plainly(cells, mark)
-            values[start : start + len(cells)] = _values(self._tidy(cells), mark) if plain is None else plain
+            if (found := _plainly(cells, mark)) is None:
+                tidied, factors = self._tidy(cells)
+                with np.errstate(over="ignore"):
+                    found = _values(tidied, mark) * factors
+            values[start : start + len(cells)] = found
         return values

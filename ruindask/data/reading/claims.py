@@ -1,199 +1,258 @@
-"""Claims from a file. Whatever could be read in two ways is refused, and every row that is left out is reported."""
+"""Claims from a table. Whatever could be read in two ways is refused, and every row that is left out is reported."""
 
-import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ruindask.data.reading.amounts import AmountReader, is_amount
-from ruindask.data.reading.dates import Dates, read_dates
-from ruindask.data.reading.options import Options
-from ruindask.data.reading.rows import find_totals, require_unshifted, sort_unread
-from ruindask.data.reading.tables import Table, read_table
-from ruindask.data.sample import Sample, observed
+from ruindask.data.reading.dates import Dates, named_span
+from ruindask.data.reading.labels import labels, matching, meaning
+from ruindask.data.reading.loss_runs.bands import read_bands
+from ruindask.data.reading.loss_runs.combining import combine
+from ruindask.data.reading.loss_runs.indexing import index_factors
+from ruindask.data.reading.loss_runs.ledger import Ledger
+from ruindask.data.reading.loss_runs.periods import Observation, Periods
+from ruindask.data.reading.loss_runs.questions import AVERAGE_HEADING, questions
+from ruindask.data.reading.opening import read_table
+from ruindask.data.reading.options import Options, other_columns, several
+from ruindask.data.reading.tables import Table, plain_name
+from ruindask.data.reading.text import counted, listed
+from ruindask.data.sample import FLAG_ADVICE, Sample, banded, observed, per_claim
 from ruindask.models.checks import number
-from ruindask.models.errors import InputError, RuinWarning, located
+from ruindask.models.errors import InputError, located
 from ruindask.models.value import Floats
 
-#: Why a row is left out, and how that is said.
-REASONS = {
-    "zero": "with an amount of 0",
-    "negative": "with a negative amount",
-    "blank": "with no amount",
-    "empty": "empty",
-    "total": "with a total",
-    "text": "with headings or notes",
-    "truncated": "below the truncation point",
+#: Options that mean nothing without another.
+NEEDS = {
+    **dict.fromkeys(("date_order", "date_origin", "since", "until", "index"), "date"),
+    "index_to": "index",
+    "combine": "claim_id",
 }
-
-
-@dataclass(frozen=True)
-class Periods:
-    starts: np.ndarray
-    counts: np.ndarray
-    #: False for a first or last period that the dates cover only in part.
-    whole: np.ndarray
+EXCLUDES = {"bands": ("claim_id", "censoring", "open", "basis", "weight"), "weight": ("claim_id",)}
+MOST_GROUPS = 1000
 
 
 @dataclass(frozen=True)
 class Claims:
     sample: Sample
     column: str
-    #: The number of rows for each of `REASONS` that has some.
+    #: The number of rows for each of the ledger's `REASONS` that has some.
     left_out: dict[str, int]
     #: With a column of dates: each claim's day, the years observed, and the counts.
     days: np.ndarray | None = None
     years: float | None = None
     periods: Periods | None = None
+    #: The sheets, rows and days that the claims come from, and the steps that made them, as plain data.
+    origin: dict[str, Any] = field(default_factory=dict)
+    #: With `by`, each claim's group.
+    groups: np.ndarray | None = None
 
     @property
     def rate(self) -> float | None:
         """The claims that were kept, a year."""
-        return self.sample.size / self.years if self.years else None
+        return self.sample.count / self.years if self.years else None
 
 
-def _check(options: Options) -> None:
+def check_options(options: Mapping[str, Any]) -> None:
     number("multiply", options.get("multiply", 1), above=0)
-    if options.get("decimal") not in (None, ".", ","):
-        raise InputError(f'decimal must be "." or ",", not {options["decimal"]!r}.')
-    if "date" not in options and ("date_order" in options or options.get("period", "year") != "year"):
-        raise InputError("date_order and period need a column of dates. Name it with date, or --date.")
+    for option, needed in (
+        NEEDS | ({} if str(options.get("period", "year")) == "year" else {"period": "date"})
+    ).items():
+        if option in options and needed not in options:
+            dated = "date_order, period, since, until and index need a column of dates. Name it with date, or --date."
+            raise InputError(dated if needed == "date" else f"{option} needs {needed}. Give that too.")
+    for option, others in EXCLUDES.items():
+        for other in (own for own in others if option in options and own in options):
+            raise InputError(f"{option} and {other} do not go together. Leave one out.")
+    if str(options.get("combine", "sum")) not in ("sum", "last"):
+        raise InputError(f'combine must be "sum" or "last", not {options["combine"]!r}.')
+    if not isinstance(options.get("skip_unreadable", False), bool):
+        raise InputError(f"skip_unreadable must be true or false, not {options['skip_unreadable']!r}.")
 
 
-def _columns_named(options: Options) -> list[str]:
-    bounds = [bound for bound in (options.get("truncation"), options.get("censoring")) if isinstance(bound, str)]
-    return [str(name) for name in (options.get("column"), *bounds, options.get("date")) if name is not None]
+def columns_named(options: Options) -> list[str]:
+    return [str(name) for name in (*several(options.get("column")), *other_columns(options))]
 
 
-def _warn(name: str, message: str) -> None:
-    warnings.warn(f"{name}: {message}", RuinWarning, stacklevel=4)
-
-
-def _rows(count: int | np.integer) -> str:
-    return f"{count:,} row{'' if count == 1 else 's'}"
-
-
-class _Reading:
-    """One column of amounts, with the rows that are still in."""
-
-    def __init__(self, content: bytes, name: str, options: Options, bare_total: bool) -> None:
-        self.name, self.options = name, options
-        self.table: Table = read_table(content, _columns_named(options), options.get("decimal"), options.get("sheet"))
-        table, others = (
-            self.table,
-            [self.table.find(own) for own in _columns_named(options)[options.get("column") is not None :]],
-        )
-        self.index = table.find_amounts(others) if options.get("column") is None else table.find(options.get("column"))
-        self.amounts, reader = self._numbers(self.index)
-        self.mark = reader.shown_mark
-        self.kept = np.ones(self.amounts.size, bool)
-        self.left_out: dict[str, np.ndarray] = {}
-        for reason, rows in sort_unread(table, self.index, self.amounts, reader).items():
-            self.leave_out(reason, rows)
-        if not self.kept.any():
-            raise InputError(f"{table.name(self.index)!r} holds no numbers. Give a table with one claim on each row.")
-        blank, end = self.left_out["blank"], self.kept.size - self.kept[::-1].argmax()
-        filled = np.any([table.filled(index, blank) for index in range(len(table.columns))], axis=0)
-        # Empty lines at the end are not rows.
-        self.left_out |= {"blank": blank[filled], "empty": blank[~filled & (blank < end)]}
-        self.leave_out("total", find_totals(table, self.index, self.amounts, bare_total))
-        if short := require_unshifted(table, self.kept):
-            _warn(name, f"{_rows(short)} of claims end before the last column. Check that no cell is missing there.")
-        if any(is_amount(row[self.index]) for row in table.above[:-1]):
-            _warn(name, f"the numbers above the headings, which are on row {table.first_row - 1}, are left out.")
-
-    def _numbers(self, index: int, mark: str | None = None) -> tuple[Floats, AmountReader]:
-        reader = AmountReader(self.table.columns[index], self.table.first_row)
-        return reader.read(self.options.get("decimal"), self.table.separator == ",", mark), reader
-
-    def leave_out(self, reason: str, rows: np.ndarray) -> None:
-        self.left_out[reason] = np.flatnonzero(rows & self.kept) if rows.dtype == bool else rows
-        self.kept[self.left_out[reason]] = False
-
-    def scaled(self, amounts: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            scaled = amounts * (self.options.get("multiply") or 1.0)
-        if np.any(np.isfinite(amounts) & (scaled > 1e250)):
-            raise InputError(f"the amount {amounts[np.isfinite(amounts)].max():g} is too large to compute with.")
-        return scaled
-
-    def bound(self, key: str, none: float) -> Any:
-        """Truncation or censoring for the rows that are in. A blank or 0 in its column stands for `none`."""
-        given = self.options.get(key)
-        if not isinstance(given, str):
-            return None if given is None else self.scaled(np.array(number(key, given, at_least=0, infinite=True)))
-        index = self.table.find(given)
-        values, reader = self._numbers(index, self.mark)
-        sort_unread(self.table, index, np.where(self.kept, values, 0.0), reader)
-        values = values[self.kept]
-        if (values < 0).any():
-            row = self.table.first_row + np.flatnonzero(self.kept)[np.argmax(values < 0)]
-            raise InputError(f"row {row}, column {self.table.name(index)!r}: {key} cannot be negative. Correct it.")
-        if absent := np.count_nonzero(np.isnan(values) | ((values == 0) & (none != 0))):
-            _warn(self.name, f"{self.table.name(index)!r} is blank or 0 in {_rows(absent)}, taken to have no {key}.")
-        return self.scaled(np.where(values > 0, values, none))
-
-    def dates(self, rows: np.ndarray) -> Dates:
-        index, numbers = self.table.find(self.options.get("date")), self.table.first_row + np.flatnonzero(rows)
-        return read_dates(
-            self.table.columns[index].filter(rows), numbers, self.table.name(index), self.options.get("date_order")
-        )
-
-    def report(self) -> dict[str, int]:
-        found = {reason: self.left_out[reason] for reason in REASONS if len(self.left_out.get(reason, ()))}
-        parts = [
-            f"{rows.size:,} {REASONS[reason]} ({'from ' if rows.size > 1 else ''}row {self.table.first_row + rows[0]})"
-            for reason, rows in found.items()
-        ]
-        if found:
-            count = sum(rows.size for rows in found.values())
-            _warn(self.name, f"{_rows(int(self.kept.sum()))} used, and {count:,} left out: {'; '.join(parts)}.")
-        return {reason: rows.size for reason, rows in found.items()}
-
-
-def parse_claims(content: bytes, name: str, options: Options) -> Claims:
-    _check(options)
+def open_table(content: Any, name: str, options: Options) -> Table:
+    """`content` is the bytes of a file, a data frame, or a table that is open already."""
+    check_options(options)
+    if isinstance(content, Table):
+        return content
     with located(name):
-        reading = _Reading(content, name, options, bare_total=True)
-        entries = reading.kept.copy()
-        reading.leave_out("zero", reading.amounts == 0)
-        reading.leave_out("negative", reading.amounts < 0)
-        if not reading.kept.any():
-            raise InputError("no amount is above 0. If claims are booked as negative amounts, change their sign.")
-        bounds = reading.bound("truncation", 0.0), reading.bound("censoring", np.inf)
-        sample, seen = observed(reading.scaled(reading.amounts[reading.kept]), *bounds, options.get("basis"))
-        reading.leave_out("truncated", np.flatnonzero(reading.kept)[~seen])
-        column = reading.table.name(reading.index)
-        if options.get("date") is None:
-            return Claims(sample, column, reading.report())
-        # Rows that are no claims still show how long the file runs.
-        dates, kept = reading.dates(entries), reading.kept[entries]
-        if undated := np.count_nonzero(np.isnat(dates.days[kept])):
-            _warn(name, f"no date is given in {_rows(undated)}. They count in the claim rate, but in no period.")
-        periods = Periods(*dates.counts((options.get("period") or "year"), kept))
-        return Claims(sample, column, reading.report(), dates.days[kept], dates.years, periods)
+        return read_table(
+            content,
+            columns_named(options),
+            options.get("decimal"),
+            options.get("sheet"),
+            options.get("sheets"),
+            options.get("where"),
+        )
 
 
-def parse_values(content: bytes, name: str, options: Options) -> Floats:
-    """A column of counts or totals, in which 0 is a value like any other. With dates, the counts of whole periods."""
-    if options.get("date") is not None:
-        periods = parse_claims(content, name, options).periods
-        assert periods is not None
-        if periods.whole.sum() < 2:
-            raise InputError(f"{name}: the dates cover fewer than two whole periods. Choose a shorter period.")
-        if not periods.whole.all():
-            period = options.get("period", "year")
-            _warn(
-                name,
-                f"the dates cover the first or last {period} only in part, so its count is left out.",
+def _observe(ledger: Ledger, dates: Dates) -> Observation:
+    """Leaves out the rows outside the period. Rows that are no claims still show how long it runs."""
+    options = ledger.options
+    since, until = (
+        np.datetime64(named_span(key, options[key], options.get("date_order"))[side]) if key in options else None
+        for side, key in enumerate(("since", "until"))
+    )
+    if since is not None and until is not None and since > until:
+        raise InputError(f"since, {since}, lies after until, {until}. Swap them.")
+    if since is not None:
+        ledger.leave_out("outside", dates.ends < since)
+    if until is not None:
+        ledger.leave_out("outside", dates.days > until)
+    if not ledger.kept.any():
+        raise InputError("no row is dated within since and until. Check them.")
+    days, ends = dates.days[ledger.kept], dates.ends[ledger.kept]
+    if len(merged := ledger.left_out.get("merged", days[:0])) and until is None and (days == ends[0]).all():
+        ledger.warn(
+            f"every claim begins on {days[0]}, so the dates do not show when claims came. Check the claim rate."
+        )
+        days, ends = np.append(days, dates.days[merged]), np.append(ends, dates.ends[merged])
+    observation = Observation(days, ends, since, until)
+    # Rows that stand for many claims say little of when those came.
+    for doubt in observation.doubts() if "weight" not in options and "bands" not in options else ():
+        ledger.warn(doubt)
+    return observation
+
+
+def _bound_column(ledger: Ledger, key: str) -> Floats | None:
+    """Truncation or censoring for every row of the table; NaN where it is blank."""
+    given, table = ledger.options.get(key), ledger.table
+    if given is None:
+        return None
+    if not isinstance(given, str):
+        own = (
+            given
+            if isinstance(given, list | tuple) or np.ndim(given)
+            else number(key, given, at_least=0, infinite=True)
+        )
+        return per_claim(key, own, ledger.amounts)
+    index = table.find(given)
+    if key == "censoring":
+        cells = {
+            meaning(own) for own in labels(table.columns[index].filter(ledger.kept)[:5000]).distinct.to_pylist()
+        } - {""}
+        if cells == {0, 1} or (cells and not any(character.isdigit() for own in cells for character in str(own))):
+            raise InputError(
+                f"{table.name(index)!r} holds {listed(sorted(map(str, cells)), 4)}, and not limits. {FLAG_ADVICE}"
             )
-        return periods.counts[periods.whole].astype(float)
-    if options.get("truncation") is not None or options.get("censoring") is not None:
-        raise InputError("truncation and censoring apply to claims, not to counts or totals. Leave them out.")
-    _check(options)
+    values = ledger.numbers(index)
+    if (negative := np.flatnonzero(ledger.kept & (values < 0))).size:
+        raise InputError(f"{table.place(negative[0], index)}: {key} cannot be negative. Correct it.")
+    return values
+
+
+def _bound(ledger: Ledger, key: str, column: Floats | None, none: float) -> Floats | None:
+    """For the claims that are in. A blank or 0 in a column stands for `none`."""
+    if column is None or not isinstance(name := ledger.options[key], str):
+        return None if column is None else column[ledger.kept]
+    values = ledger.of_claims(column)
+    if absent := np.count_nonzero(np.isnan(values) | ((values == 0) & (none != 0))):
+        ledger.warn(f"{name!r} is blank or 0 in {counted(absent)}, taken to have no {key}.")
+    return np.where(values > 0, values, none)
+
+
+def _from_amounts(ledger: Ledger, bounds: list[Floats | None], weights: Floats | None) -> tuple[Sample, np.ndarray]:
+    options, table = ledger.options, ledger.table
+    ledger.leave_out("zero", ledger.amounts == 0)
+    ledger.leave_out("negative", ledger.amounts < 0)
+    if not ledger.kept.any():
+        raise InputError("no amount is above 0. If claims are booked as negative amounts, change their sign.")
+    truncation, censoring = _bound(ledger, "truncation", bounds[0], 0.0), _bound(ledger, "censoring", bounds[1], np.inf)
+    still_open = (
+        ledger.of_claims(matching(table, "open", options["open"], ledger.name))
+        if options.get("open") is not None
+        else None
+    )
+    if still_open is not None:
+        ledger.steps.append(f"{counted(still_open.sum(), 'open claim')}: only known to be at least as large as now.")
+    if weights is not None:
+        weights = weights[ledger.kept]
+        ledger.steps.append(f"Each row stands for as many claims as {table.name(table.find(options['weight']))} says.")
+        if AVERAGE_HEADING.search(plain_name(table.name(ledger.index))) or weights.mean() > 1.5:
+            ledger.warn(
+                "the claims of a row are all taken to have its amount. If that is an average, note that averages hide "
+                "the spread: the tail, and so the capital, comes out too low."
+            )
+    return observed(ledger.amounts[ledger.kept], truncation, censoring, options.get("basis"), still_open, weights)
+
+
+def _from_bands(ledger: Ledger, truncation: Floats | None) -> tuple[Sample, np.ndarray]:
+    table, counts = ledger.table, ledger.amounts
+    columns, rows = [table.find(own) for own in several(ledger.options["bands"])], np.flatnonzero(ledger.kept)
+    if (negative := rows[counts[rows] < 0]).size:
+        raise InputError(f"{table.place(negative[0], ledger.index)}: a band cannot hold fewer than 0 claims.")
+    low, high = np.zeros((2, table.size))
+    low[rows], high[rows] = read_bands(table, columns, rows, ledger.options.get("decimal"))
+    if truncation is None and (lowest := low[rows].min()) > 0:
+        ledger.warn(f"the bands begin at {lowest:,g}. If smaller claims were not recorded, give that as truncation.")
+    ledger.leave_out("zero", high == 0)
+    # An empty band is no fault, and adds nothing to a fit.
+    ledger.kept &= counts > 0
+    if not ledger.kept.any():
+        raise InputError("no band holds a claim. Check the column of counts.")
+    ledger.steps.append(f"Each row counts the claims in a band of {' to '.join(map(table.name, columns))}.")
+    kept = ledger.kept
+    return banded(low[kept], high[kept], counts[kept], _bound(ledger, "truncation", truncation, 0.0))
+
+
+def _in_one_money(ledger: Ledger, sample: Sample, dates: Dates | None, observation: Observation | None) -> Sample:
+    factors: Floats | float = 1.0
+    if "index" in ledger.options and dates is not None and observation is not None:
+        if (undated := np.flatnonzero(ledger.kept & np.isnat(dates.days))).size:
+            raise InputError(f"index needs each claim's year, and no date is given in {ledger.table.places(undated)}.")
+        index, index_to = ledger.options["index"], ledger.options.get("index_to")
+        factors, step = index_factors(index, index_to, dates.days[ledger.kept], np.datetime64(observation.ends[1]))
+        ledger.steps.append(step)
+    with np.errstate(over="ignore"):
+        scaled = sample.scaled(factors * ledger.options.get("multiply", 1.0))
+    if not scaled.amounts.max() <= 1e250:
+        raise InputError(f"the amount {sample.amounts.max():g} is too large to compute with.")
+    return scaled
+
+
+def _groups(ledger: Ledger) -> np.ndarray:
+    """Each claim's value of `by`, in the spelling that comes first."""
+    codes, distinct = labels(ledger.table.columns[ledger.table.find(ledger.options["by"])].filter(ledger.kept))
+    if len(distinct) > MOST_GROUPS:
+        raise InputError(f"by gives {len(distinct):,} groups, and the limit is {MOST_GROUPS:,}. Choose another column.")
+    spellings: dict[Any, str] = {}
+    return np.array([spellings.setdefault(meaning(own), own) for own in distinct.to_pylist()], object)[codes]
+
+
+def parse_claims(content: Any, name: str, options: Options) -> Claims:
+    table = open_table(content, name, options)
     with located(name):
-        reading = _Reading(content, name, options, bare_total=False)
-        reading.leave_out("negative", reading.amounts < 0)
-        reading.report()
-        return reading.scaled(reading.amounts[reading.kept])
+        if "exposure" in options:
+            raise InputError("exposure applies to a column of counts, not to amounts or dates. Leave it out.")
+        ledger = Ledger(table, name, options)
+        for question in questions(table, options, ledger.index, ledger.kept, ledger.amounts[ledger.kept]):
+            ledger.warn(question)
+        bounds = [_bound_column(ledger, key) for key in ("truncation", "censoring")]
+        weights = ledger.sizes("weight") if "weight" in options else None
+        dates = ledger.dates() if "date" in options else None
+        if weights is not None:
+            ledger.leave_out("weightless", weights == 0)
+        if not ledger.kept.any():
+            raise InputError("no row is left that holds a claim. Check the columns that are named.")
+        if "claim_id" in options:
+            combine(ledger, dates)
+        observation = None if dates is None else _observe(ledger, dates)
+        sample, seen = _from_bands(ledger, bounds[0]) if "bands" in options else _from_amounts(ledger, bounds, weights)
+        ledger.leave_out("truncated", np.flatnonzero(ledger.kept)[~seen])
+        sample = _in_one_money(ledger, sample, dates, observation)
+        groups, origin = _groups(ledger) if "by" in options else None, ledger.origin() | {"steps": ledger.steps}
+        if dates is None or observation is None:
+            return Claims(sample, table.name(ledger.index), ledger.report(), origin=origin, groups=groups)
+        days = dates.days[ledger.kept]
+        if undated := np.count_nonzero(np.isnat(days)):
+            ledger.warn(f"no date is given in {counted(undated)}. They count in the claim rate, but in no period.")
+        periods = observation.periods(options.get("period", "year"), days, sample.weights)
+        origin |= {"observed": list(observation.ends)}
+        return Claims(
+            sample, table.name(ledger.index), ledger.report(), days, observation.years, periods, origin, groups
+        )

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ruindask.data.reading.amounts import MISSING, AmountReader, is_amount, is_missing, matches
+from ruindask.data.reading.amounts import MISSING, is_amount, is_missing, matches
 from ruindask.data.reading.formats.delimited import RULE
 from ruindask.data.reading.labels import conditions, labels, matching
+from ruindask.data.reading.opening import read_table
 from ruindask.data.reading.rows import TOTAL_WORDS, may_hold_labels, require_unshifted
-from ruindask.data.reading.tables import Table, plain_name, read_table
-from ruindask.data.reading.text import counted
+from ruindask.data.reading.tables import Table, plain_name
 from ruindask.models.errors import InputError, RuinWarning, located
 from ruindask.models.value import Floats
 
@@ -68,8 +68,7 @@ class Columns:
                 totals |= matches(column, TOTAL_CELL)
         self._kept &= chosen
         if (totals := totals & self._kept).any():
-            first = table.first_row + totals.argmax()
-            warnings.warn(f"{name}: left out as totals: {counted(totals.sum())}, from row {first}.", RuinWarning, 2)
+            warnings.warn(f"{name}: left out as totals: {table.places(np.flatnonzero(totals))}.", RuinWarning, 2)
         self._kept &= ~totals
         if not self._kept.any():
             raise InputError("it has no rows of data.")
@@ -81,7 +80,7 @@ class Columns:
     @cached_property
     def rows(self) -> np.ndarray:
         """The number that each row has in the file."""
-        return np.flatnonzero(self._kept) + self._table.first_row
+        return self._table.row_numbers(np.flatnonzero(self._kept))
 
     def find(self, *names: str) -> str | None:
         """The heading of the first of these that the table has, whatever its case, spaces and underscores."""
@@ -95,16 +94,14 @@ class Columns:
         """NaN for a blank cell, or one that says so. Any other text is an error."""
         with located(self.name):
             index = self._table.find(column)
-            reader = AmountReader(self._table.columns[index], self._table.first_row)
-            values = reader.read(self._decimal, self._table.separator == ",")
+            values, _ = self._table.amounts(index, self._decimal)
             unread = np.flatnonzero(~np.isfinite(values) & self._kept)
             codes, distinct = labels(self._table.columns[index].take(unread))
             for code, cell in enumerate(distinct.to_pylist()):
                 if cell.casefold() not in (*MISSING, "nan", "-nan") and not is_missing(cell):
-                    row = self._table.first_row + unread[np.argmax(codes == code)]
+                    place = self._table.place(unread[np.argmax(codes == code)], index)
                     raise InputError(
-                        f"row {row}, column {self.headings[index]!r}: {cell[:80]!r} is not a number like the others. "
-                        "Correct or clear that cell."
+                        f"{place}: {cell[:80]!r} is not a number like the others. Correct or clear that cell."
                     )
         return values if self._kept.all() else values[self._kept]
 
@@ -134,10 +131,8 @@ def read_columns(
     Headings that are `expected` help to find the row of headings, the sheet and the code page.
     """
     with located(name):
-        if decimal not in (None, ".", ","):
-            raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
         names = [*expected, *map(str, conditions("where", {} if where is None else where))]
-        table = read_table(content, names, decimal, sheet)
+        table = read_table(content, names, decimal, sheet, where=where)
         if not table.size:
             raise InputError("it has no rows of data.")
         return Columns(table, name, where, decimal)

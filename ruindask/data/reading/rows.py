@@ -1,68 +1,98 @@
-"""Rows that are not claims: blanks, repeated headings, notes and totals. Any other text is an error."""
+"""Rows whose cell is no number: blanks, repeated headings and notes. Any other text is an error."""
 
+import itertools
 import re
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from ruindask.data.reading.amounts import MISSING, AmountReader, is_amount, is_missing, joined, matches
+from ruindask.data.reading.amounts import FACTORS, AmountReader, is_amount, is_missing, joined, matches
 from ruindask.data.reading.formats.delimited import RULE, SPACES
+from ruindask.data.reading.labels import labels
 from ruindask.data.reading.tables import FAILURE, Table, plain_name
+from ruindask.data.reading.text import listed
 from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
 
 TOTAL_WORDS = (
     "(?:sub-?|grand )?totals?|totale|totaal|totalt|totaux|sum|summe|summa|somme|suma|gesamt|jumlah|итого|合計|合计"
 )
-TOTAL = rf"(?i)(?:^|[^a-z])(?:{TOTAL_WORDS})(?:$|[^a-z])"
-SUMMARY = re.compile(rf"(?i)(?:{TOTAL_WORDS})(?: claims| paid| amount)?\W*|(?:average|mean|median|count|min|max)\W*")
-FOOT_ROWS = 6
-# From this many rows on, a last one that equals their sum does not do so by chance.
-ROWS_FOR_A_BARE_TOTAL = 8
+#: What makes a remark an amount after all: it begins with one, or has one that is no year, date or small count.
+AMOUNT_IN_WORDS = re.compile(
+    rf"(?i)^\W{{0,3}}\d+(?![\d/.-]|\)|\s+(?:rows|claims|records)\b)|\d *(?:{'|'.join(FACTORS)})\b|[$£€¥] ?\d"
+    r"|(?<![\d/.:-])(?!(?:19|20)\d\d\b)(?:\d{3,}|\d+[.,]\d+)(?![\d/:-]|\.\d)"
+)
+MOST_NOTES = 10_000
+SKIP_ADVICE = "or leave such rows out, counted, with skip_unreadable = true (--skip-unreadable)"
 
 
-def _place(table: Table, row: int, index: int) -> str:
-    return f"row {table.first_row + row}" + (f", column {table.name(index)!r}" if table.headings else "")
-
-
-def _is_note(cell: str, row: list[str]) -> bool:
+def _is_note(cell: str, row: list[str], usual_cells: float) -> bool:
     """Units under the headings, or a remark at the foot."""
-    letters = sum(map(str.isalpha, cell))
-    alone = len(row) > 1 and sum(map(bool, row)) == 1
-    return not FAILURE.fullmatch(cell) and (not any(map(str.isdigit, cell)) or letters > 12 or (alone and letters > 3))
+    if FAILURE.fullmatch(cell) or is_amount(cell):
+        return False
+    if not any(map(str.isdigit, cell)):
+        return True
+    letters, filled = sum(map(str.isalpha, cell)), sum(map(bool, row))
+    if filled == 1 < usual_cells:
+        return letters > 3
+    return letters > 12 and (filled < usual_cells or filled == 1) and not AMOUNT_IN_WORDS.search(cell[:400])
 
 
-def sort_unread(table: Table, index: int, amounts: Floats, reader: AmountReader) -> dict[str, np.ndarray]:
-    """The rows whose cell is no number, by what they are."""
-    column, unread = table.columns[index], np.flatnonzero(~np.isfinite(amounts))
-    if np.isinf(amounts[unread]).any():
-        raise InputError(
-            f"{_place(table, int(np.isinf(amounts).argmax()), index)}: the amount is too large. Correct it."
-        )
-    if not unread.size or not pa.types.is_string(column.type):
-        return {"blank": unread}
-    cells = pc.utf8_lower(pc.utf8_trim_whitespace(column.take(unread)))
-    blank, text = pc.is_in(cells, pa.array(MISSING)).to_numpy(), np.zeros(unread.size, bool)
-    repeated = {plain_name(row[index]) for row in table.above if index < len(row)}
+def sort_unread(table: Table, index: int, amounts: Floats, wanted: np.ndarray) -> dict[str, np.ndarray]:
+    """Of the `wanted` rows, those whose cell is no number: "blank", "text" around the table, or "unreadable"."""
     read = np.isfinite(amounts)
-    first, last = read.argmax(), read.size - read[::-1].argmax() if read.any() else -1
-    for position in np.flatnonzero(~blank):
-        cells_of_row = table.row(row := int(unread[position]))
-        cell = cells_of_row[index]
-        blank[position] = is_missing(cell)
-        text[position] = not blank[position]
-        if blank[position] or plain_name(cell) in repeated or RULE.fullmatch(cell):
-            continue
-        if is_amount(cell):
-            example = f"the currency ({reader.currency}) or " if reader.currency else ""
-            raise InputError(
-                f"{_place(table, row, index)}: {cell!r} does not have {example}the decimal mark of the other rows. "
-                "Write all amounts in one way."
-            )
-        if first < row < last or not _is_note(cell, cells_of_row):
-            raise InputError(f"{_place(table, row, index)}: {cell[:80]!r} is not a number. Correct or clear that cell.")
-    return {"blank": unread[blank], "text": unread[text]}
+    unread = np.flatnonzero(~read & wanted)
+    if (huge := np.isinf(amounts[unread])).any():
+        raise InputError(f"{table.place(unread[huge.argmax()], index)}: the amount is too large. Correct it.")
+    if not unread.size or not pa.types.is_string(table.columns[index].type):
+        return {"blank": unread, "text": unread[:0], "unreadable": unread[:0]}
+    codes, distinct = labels(table.columns[index].take(unread))
+    cells, repeated = (
+        distinct[:MOST_NOTES].to_pylist(),
+        {plain_name(row[index]) for row in (*table.above, table.headings) if index < len(row)},
+    )
+    blank, text = np.zeros((2, len(distinct)), bool)
+    blank[: len(cells)] = list(map(is_missing, cells))
+    text[: len(cells)] = [plain_name(cell) in repeated or bool(RULE.fullmatch(cell[:400])) for cell in cells]
+    blank, text = blank[codes], text[codes] & ~blank[codes]
+    usual_cells = float(np.median([sum(map(bool, row)) for row in table.sample] or [1]))
+    # The ends of each sheet's numbers.
+    edges = [*(part.start for part in table.parts), table.size]
+    inside = np.zeros(table.size, bool)
+    for start, stop in itertools.pairwise(edges):
+        if read[start:stop].any():
+            inside[start + read[start:stop].argmax() : stop - read[start:stop][::-1].argmax()] = True
+    for position in np.flatnonzero(~blank & ~text)[:MOST_NOTES]:
+        row = unread[position]
+        if not inside[row] or not read[row - 1] or not read[row + 1]:
+            own = table.row(row)
+            # Between two blocks, only a title that stands alone is a note.
+            alone = sum(map(bool, own)) == 1 < usual_cells
+            text[position] = (alone or not inside[row]) and _is_note(own[index], own, usual_cells)
+    return {"blank": unread[blank], "text": unread[text], "unreadable": unread[~blank & ~text]}
+
+
+def other_cells(table: Table, index: int, rows: np.ndarray) -> str:
+    """A sentence on the unreadable cells after the first."""
+    if rows.size == 1:
+        return ""
+    shown = [f"{table.row(row)[index][:40]!r} ({table.place(row)})" for row in rows[1:21]]
+    return f" Nor can these be read: {listed(shown, 20)}" + f" and {rows.size - 21:,} more" * (rows.size > 21) + "."
+
+
+def refuse_unreadable(table: Table, index: int, rows: np.ndarray, reader: AmountReader, skippable: bool) -> None:
+    """Names all these cells at once."""
+    if not rows.size:
+        return
+    cell, place = table.row(rows[0])[index], table.place(rows[0], index)
+    if is_amount(cell):
+        example = f"the currency ({reader.currency}) or " if reader.currency else ""
+        raise InputError(
+            f"{place}: {cell!r} does not have {example}the decimal mark of the other rows. Write all amounts in one "
+            "way."
+        )
+    advice = f"Correct or clear {'that cell' if rows.size == 1 else 'those cells'}" + f", {SKIP_ADVICE}" * skippable
+    raise InputError(f"{place}: {cell[:80]!r} is not a number.{other_cells(table, index, rows)} {advice}.")
 
 
 def require_unshifted(table: Table, rows: np.ndarray) -> int:
@@ -78,7 +108,7 @@ def require_unshifted(table: Table, rows: np.ndarray) -> int:
     if shifted.any():
         row = int(shifted.argmax())
         raise InputError(
-            f"row {table.first_row + row} has {lengths[row]} cells, and the table has {width}, so its columns may have "
+            f"{table.place(row)} has {lengths[row]} cells, and the table has {width}, so its columns may have "
             "shifted. Put quotes around any value that holds the separator, and a dash in empty cells of aligned text."
         )
     # Some programs drop the empty cells at the end of a row. Then no full row has one.
@@ -86,49 +116,16 @@ def require_unshifted(table: Table, rows: np.ndarray) -> int:
     return int(short.sum()) if 20 * short.sum() < rows.sum() else 0
 
 
+def _may_spell_a_total(text: bytes) -> bool:
+    """A search for a single byte is many times quicker than one for words."""
+    return not text.isascii() or any(
+        all(letter in text or letter - 32 in text for letter in letters)
+        for letters in (b"toal", b"toaux", b"sm", b"jumlah")
+    )
+
+
 def may_hold_labels(column: pa.ChunkedArray) -> bool:
     if not pa.types.is_string(column.type):
         return False
-    lettered = [own for own in map(joined, column.chunks) if own and np.frombuffer(own, np.uint8).max() >= ord("A")]
+    lettered = list(filter(_may_spell_a_total, map(joined, column.chunks)))
     return bool(matches(pa.array(lettered, pa.large_string()), f"(?i){TOTAL_WORDS}").any())
-
-
-def find_totals(table: Table, index: int, amounts: Floats, bare: bool) -> np.ndarray:
-    """Rows that sum others. "Total loss" is also a kind of claim, so a label alone counts only at the foot.
-
-    With `bare`, the last row needs no label.
-    """
-    read = np.flatnonzero(np.isfinite(amounts))
-    sums = np.append(0.0, np.cumsum(amounts[read]))
-    labelled = np.zeros(amounts.size, bool)
-    for other, column in enumerate(table.columns):
-        if other != index and may_hold_labels(column):
-            labelled |= matches(column, TOTAL)
-    totals: list[int] = []
-    since, subtotals = 0, 0.0
-
-    def is_sum(position: int, rows: int, total: float, rounding: float) -> bool:
-        return rows > 0 and total != 0 and abs(amounts[read[position]] - total) <= min(rounding, 1e-3 * abs(total))
-
-    def is_sparse(position: int) -> bool:
-        usual = np.median([sum(map(bool, row)) for row in table.sample])
-        return bool(sum(map(bool, table.row(read[position]))) < usual)
-
-    for position in np.flatnonzero(labelled[read]).tolist():
-        rounding, rows = 0.5 * np.sqrt(position + 1), position - since
-        of_group = is_sum(position, rows, sums[position] - sums[since], rounding) and (rows > 1 or is_sparse(position))
-        if of_group or (position > 1 and is_sum(position, position, sums[position] - subtotals, rounding)):
-            totals.append(position)
-            since, subtotals = position + 1, subtotals + amounts[read[position]]
-    usual_label = np.count_nonzero(labelled[read[:-FOOT_ROWS]]) > len(totals)
-    for position in range(read.size - 1, max(read.size - FOOT_ROWS, 0), -1):
-        if position not in totals:
-            label = next((cell for cell in table.row(read[position]) if SUMMARY.fullmatch(cell)), None)
-            if not label or (usual_label and not is_sparse(position)):
-                break
-            totals.append(position)
-    last = read.size - 1
-    if bare and not totals and last > 1 and amounts[read[last]] > amounts[read[:last]].max():
-        enough = last >= ROWS_FOR_A_BARE_TOTAL or is_sparse(last)
-        totals += [last] if enough and is_sum(last, last, sums[last], 0.5 * np.sqrt(last)) else []
-    return read[sorted(totals)]

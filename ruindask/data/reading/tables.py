@@ -2,20 +2,18 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ruindask.data.reading.amounts import CURRENCY, CURRENCY_WORDS, is_amount, is_missing
-from ruindask.data.reading.formats.delimited import RULE, Cells, read_text
-from ruindask.data.reading.formats.frames import from_frame, read_frames
-from ruindask.data.reading.formats.packed import unpacked
-from ruindask.data.reading.formats.workbooks import WORKBOOK_MARKS, read_sheets
-from ruindask.data.reading.text import as_utf8, folded
-from ruindask.models.errors import InputError, suggestion
+from ruindask.data.reading.amounts import CURRENCY, AmountReader, is_amount, is_missing
+from ruindask.data.reading.formats.delimited import RULE, Cells
+from ruindask.data.reading.text import choices, folded, listed
+from ruindask.models.errors import InputError
+from ruindask.models.value import Floats
 
 SAMPLE_ROWS = 200
 PADDING = ' \t\r\n"\0\u00a0\u200b'
@@ -24,9 +22,9 @@ FAILURE = re.compile(r"[+-]?(nan|inf|infinity)|#[A-Z/0]+[!?]", re.IGNORECASE)
 #: Such as "about 1541.7" or "12k", but not "paid 2024" or "loss in 1000".
 DAMAGED_AMOUNT = re.compile(r"\D{0,12}(?<![.,])(?!(19|20)\d\d\D*$|1?[,.']?000\D*$)\d[\d.,]{2,}\D{0,3}|\d+\D{1,3}")
 NOT_MONEY = re.compile(r"(^|[\W_])(id|no|nr|num|number|index|rownames|year|month|date|unnamed)($|[\W_])")
-OTHER_FORMATS = {b"%PDF": "a PDF", b"\x89PNG": "an image", b"\xff\xd8\xff": "an image"}
 
 
+@lru_cache(2**12)
 def plain_name(heading: str) -> str:
     return re.sub(r"[\s_.-]+", "", folded(heading))
 
@@ -39,22 +37,52 @@ def _sample(columns: list[pa.ChunkedArray]) -> list[list[str]]:
     return [list(map(_stripped, row)) for row in zip(*(own[:SAMPLE_ROWS].to_pylist() for own in columns), strict=True)]
 
 
+class Part(NamedTuple):
+    """The rows of a table that come from one sheet."""
+
+    sheet: str
+    start: int
+    #: The number in the file of the first of them.
+    first_row: int
+
+
 @dataclass(frozen=True)
 class Table:
     #: Empty in a file without them.
     headings: list[str]
     #: Text, or numbers where the file stores them as such.
     columns: list[pa.ChunkedArray]
-    #: The number in the file of the first row of data.
-    first_row: int
+    parts: tuple[Part, ...]
     #: The rows down to the headings.
     above: list[list[str]]
     separator: str | None = None
     lengths: np.ndarray | None = None
+    #: Other sheets that hold numbers, if the user did not choose.
+    unused_sheets: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
         return len(self.columns[0]) if self.columns else 0
+
+    def row_numbers(self, rows: np.ndarray) -> np.ndarray:
+        """As the file counts them."""
+        shifts = np.array([part.first_row - part.start for part in self.parts])
+        return rows + shifts[np.searchsorted([part.start for part in self.parts], rows, side="right") - 1]
+
+    def place(self, row: int, column: int | None = None) -> str:
+        part = next(part for part in reversed(self.parts) if part.start <= row)
+        place = f"row {part.first_row + row - part.start}" + f" of sheet {part.sheet!r}" * (len(self.parts) > 1)
+        return place + (f", column {self.name(column)!r}" if column is not None and self.headings else "")
+
+    def places(self, rows: np.ndarray) -> str:
+        if len(self.parts) > 1 or rows.size == 1:
+            return listed([self.place(row) for row in rows[:8]]) + (f" and {rows.size - 8:,} more" * (rows.size > 8))
+        return "rows " + listed(self.row_numbers(rows))  # type: ignore[arg-type]
+
+    def amounts(self, index: int, decimal: str | None, elsewhere: str | None = None) -> tuple[Floats, AmountReader]:
+        """A column's numbers, with NaN for all else. `elsewhere` is the decimal mark that another column has shown."""
+        reader = AmountReader(self.columns[index], self.place)
+        return reader.read(decimal, self.separator == ",", elsewhere), reader
 
     def row(self, index: int) -> list[str]:
         return [_stripped(column[int(index)].as_py()) for column in self.columns]
@@ -87,7 +115,7 @@ class Table:
             return int(column) - 1
         if not self.headings:
             raise InputError(f"it has no headings, and so no column {column!r}. Give a position, counted from 1.")
-        raise InputError(f"there is no column {column!r}. {suggestion(column, filter(None, self.headings))}")
+        raise InputError(f"there is no column {column!r}. {choices(column, list(filter(None, self.headings)))}")
 
     def _counts_rows(self, index: int) -> bool:
         numbers = [int(row[index]) for row in self.sample if row[index].isdecimal() and len(row[index]) < 15]
@@ -95,18 +123,18 @@ class Table:
 
     def find_amounts(self, taken: list[int]) -> int:
         """The one column of numbers that is not taken, and is no number of a row or a date."""
-        numeric = [index for index in _numeric_columns(self.sample) if index not in taken]
+        numeric = [index for index in numeric_columns(self.sample) if index not in taken]
         if not numeric:
             raise InputError("it holds no column of numbers. Give a table with one claim on each row.")
         money = [i for i in numeric if not NOT_MONEY.search(folded(self.name(i))) and not self._counts_rows(i)]
-        choices = numeric if len(self.columns) == 1 else money
-        if len(choices) != 1:
-            names = [self.name(i) if self.headings else str(i + 1) for i in choices or numeric]
-            raise InputError(f"say which column holds the claims, with column or --column. {suggestion('', names)}")
-        return choices[0]
+        options = numeric if len(self.columns) == 1 + len(set(taken)) and not money else money
+        if len(options) != 1:
+            names = [self.name(i) if self.headings else str(i + 1) for i in options or numeric]
+            raise InputError(f"say which column holds the claims, with column or --column. {choices('', names)}")
+        return options[0]
 
 
-def _numeric_columns(rows: list[list[str]]) -> list[int]:
+def numeric_columns(rows: list[list[str]]) -> list[int]:
     columns = ([cell for cell in cells if not is_missing(cell)] for cells in zip(*rows, strict=True))
     return [index for index, cells in enumerate(columns) if 2 * sum(map(is_amount, cells)) >= max(len(cells), 1)]
 
@@ -124,7 +152,7 @@ def _named_row(rows: list[list[str]], name: str) -> int | None:
 def _heading_row(rows: list[list[str]]) -> int | None:
     """The fullest row of words above the first run of numbers."""
     filled = [at for at, row in enumerate(rows) if any(row) and not RULE.fullmatch("".join(row))]
-    numeric = _numeric_columns([rows[at] for at in filled[len(filled) // 2 :]])
+    numeric = numeric_columns([rows[at] for at in filled[len(filled) // 2 :]])
 
     def is_word(cell: str) -> bool:
         return not (is_amount(cell) or is_missing(cell) or FAILURE.fullmatch(cell) or DAMAGED_AMOUNT.fullmatch(cell))
@@ -144,44 +172,16 @@ def _is_name(cell: str) -> bool:
     return bool(cell) and not cell.startswith(("(", "[")) and not CURRENCY.fullmatch(cell)
 
 
-def _locate(cells: Cells, names: list[str]) -> Table:
+def locate(cells: Cells, names: list[str], sheet: str = "") -> Table:
     rows = _sample(cells.columns)
     at = next((at for name in names if (at := _named_row(rows, name)) is not None), None)
     at = _heading_row(rows) if at is None else at
     if at is None:
-        return Table([], cells.columns, 1, [], cells.separator, cells.lengths)
+        return Table([], cells.columns, (Part(sheet, 0, 1),), [], cells.separator, cells.lengths)
     # Each block of a report may repeat the headings.
     at = rows.index(rows[at])
     headings, lengths = rows[at], None
     if cells.lengths is not None:
         headings, lengths = headings[: cells.lengths[at]], cells.lengths[at + 1 :]
-    return Table(headings, [own[at + 1 :] for own in cells.columns], at + 2, rows[: at + 1], cells.separator, lengths)
-
-
-def _sheet_with_claims(content: bytes, names: list[str], sheet: str | None) -> Table:
-    tables = {name: _locate(cells, names) for name, cells in read_sheets(content, sheet)}
-    if not tables:
-        raise InputError("it is empty. Give a table with one claim on each row.")
-    wanted = {plain_name(name) for name in names if not name.isdecimal()}
-    numeric = {name: table for name, table in tables.items() if _numeric_columns(table.sample)}
-    fitting = {name: table for name, table in numeric.items() if wanted <= set(map(plain_name, table.headings))}
-    if len(fitting) > 1:
-        raise InputError(f"say which sheet holds the claims, with sheet or --sheet. {suggestion('', fitting)}")
-    return next(iter((fitting or numeric or tables).values()))
-
-
-def read_table(content: Any, names: list[str], decimal: str | None, sheet: str | None) -> Table:
-    """The kind of file is told from its content. `names` are the columns that the user asks for."""
-    if not isinstance(content, bytes):
-        return Table(*from_frame(content), first_row=1, above=[])
-    content = unpacked(content)
-    if content.startswith(WORKBOOK_MARKS):
-        return _sheet_with_claims(content, names, sheet)
-    if sheet is not None:
-        raise InputError("it is not a workbook, and so has no sheets. Leave sheet out.")
-    if frames := read_frames(content):
-        return Table(*next(iter(frames.values())), first_row=1, above=[])
-    for mark, kind in OTHER_FORMATS.items():
-        if content.startswith(mark):
-            raise InputError(f"it is {kind}. Give CSV, aligned text, a workbook or Parquet.")
-    return _locate(read_text(as_utf8(content, [*names, *CURRENCY_WORDS[:8]]), names, decimal), names)
+    columns = [own[at + 1 :] for own in cells.columns]
+    return Table(headings, columns, (Part(sheet, 0, at + 2),), rows[: at + 1], cells.separator, lengths)

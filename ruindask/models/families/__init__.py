@@ -45,7 +45,9 @@ def as_severity(claims: Any) -> Severity:
         return claims
     if "amount" in getattr(claims, "data_vars", ()):
         if {"truncation", "censored"} & set(claims.data_vars):
-            raise InputError("truncated or censored claims have no empirical law. Fit a family to them.")
+            raise InputError("truncated, censored or banded claims have no empirical law. Fit a family to them.")
+        if "weight" in claims.data_vars:
+            return Discrete(claims["amount"].values, (claims["weight"] / claims["weight"].sum()).values)
         return empirical(claims["amount"].values)
     if hasattr(claims, "support") and hasattr(claims, "sf"):
         return from_scipy(claims)

@@ -2,31 +2,31 @@
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from ruindask.data.reading.claims import REASONS
+from ruindask.data.reading.loss_runs.ledger import REASONS
 from ruindask.report.blocks import Table
 from ruindask.report.pages.markup import html_blocks, html_figure, html_table, tag
 from ruindask.report.plots.fits import counts_figure, fits_figure
-from ruindask.report.tables.fits import claims_lines, fits_table, misfit_line
+from ruindask.report.tables.fits import claims_lines, fits_table, misfit_line, origin_lines, source_line
 
 MOST_FILES = 8
 
 
-def source_line(record: dict[str, Any]) -> str:
-    factor = f", multiplied by {record['multiply']:,}" if record.get("multiply", 1) != 1 else ""
-    return f"{Path(record['file']).name}, column {record['column']}{factor}"
+def _rows_table(record: dict[str, Any]) -> Table:
+    """How the rows became claims."""
+    rows = [[f"Left out: {REASONS[reason]}", f"{count:,}"] for reason, count in record["left_out"].items()]
+    return Table(["rows", "number"], [*rows, ["Claims that remain", f"{record['claims']:,}"]], left=1)
 
 
 def claims_section(results: xr.Dataset) -> Iterator[str]:
     yield tag("h2", "The claims")
     for record in results.attrs["data"][:MOST_FILES]:
         yield from (tag("h3", source_line(record)), tag("p", " ".join(claims_lines(record))))
-        left_out = "; ".join(f"{count:,} {REASONS[reason]}" for reason, count in record["left_out"].items())
-        yield tag("p", f"Rows left out: {left_out}." if left_out else "No row was left out.")
+        yield from html_blocks([" ".join(origin_lines(record))])
+        yield html_table(_rows_table(record)) if record["left_out"] else tag("p", "No row was left out.")
         if len(record.get("counts", ())) > 1:
             yield html_figure(counts_figure(record), "The model assumes that claims arrive at a steady rate.")
         caption = "The laws against the claims. Beyond the largest claim the data are silent, and the laws part ways."

@@ -16,7 +16,7 @@ from ruindask.models.errors import InputError
 
 SPACES, ONE_COLUMN = " ", "\x1f"
 SAMPLE_ROWS, SAMPLE_BYTES, MOST_COLUMNS = 400, 2**20, 2**14
-MOST_ROWS = 10**8
+MOST_ROWS, MOST_LINE_BYTES = 10**8, 10**7
 #: Lines that only draw a table or fence it in.
 RULE = re.compile(r"[\s|+:]*[-=_─]{3}[-=_─\s|+:]*|\s*```\w*\s*")
 
@@ -193,6 +193,27 @@ def _require_closed_quotes(columns: list[pa.ChunkedArray], separator: str, width
                 raise InputError(f"row {row + 1} has a quote that is never closed. Remove it.")
 
 
+def _as_one_column(line: str, decimal: str | None) -> Cells | None:
+    """The values of a file that has them all on one line, perhaps after a name."""
+    separator = next((own for own in ("\t", ";", "|", ", ", ",") if own in line and own != decimal), None)
+    cells = [cell.strip(' "') for cell in line.strip().strip(separator and separator[0]).split(separator)]
+    if len(cells) < 4 or is_amount(line) or not all(map(is_amount, cells[1:SAMPLE_ROWS])):
+        return None
+    return Cells([pa.chunked_array([cells], pa.string())], separator and separator[0])
+
+
+def _has_row_names(lines: list[str], separator: str) -> bool:
+    """R writes a name before each row, and no heading above those."""
+    heading, *rows = [_words(line) for line in lines] if separator == SPACES else _rows(lines, separator) or [[]]
+    if not rows or any(map(is_amount, heading)) or any(len(row) != len(heading) + 1 for row in rows):
+        return False
+    names = [row[0] for row in rows]
+    quoted = all(line.startswith('"') for line in lines) and len(set(names)) == len(names)
+    # Between commas, the extra cell may as well come from a thousands mark.
+    counting = separator != "," and names == [str(number + 1) for number in range(len(rows))]
+    return any(row[-1] for row in rows) and (quoted or (counting and not lines[0].startswith(" ")))
+
+
 def read_text(content: bytes, names: list[str], decimal: str | None) -> Cells:
     """`content` is UTF-8, and `names` are the columns that the user asks for."""
     content = content.rstrip(b"\x1a\0")
@@ -204,9 +225,20 @@ def read_text(content: bytes, names: list[str], decimal: str | None) -> Cells:
     lines = [line for line in lines[:SAMPLE_ROWS] if line.strip() and not RULE.fullmatch(line)]
     if not lines:
         raise InputError("it is empty. Give a table with one claim on each row.")
+    require_few_rows(max(content.count(b"\n"), content.count(b"\r")) if len(content) > MOST_ROWS else 0)
+    if len(lines) == 1 and not any(name.isdecimal() and name != "1" for name in names):
+        if len(content) > MOST_LINE_BYTES:
+            raise InputError(
+                f"its first line is longer than the limit of {MOST_LINE_BYTES // 10**6} MB. Give one claim on each row."
+            )
+        if len(text := content.decode().strip().splitlines()) == 1 and (cells := _as_one_column(text[0], decimal)):
+            return cells
     separator = splitter = (
         declared[1].decode() if declared and declared[1] != b'"' else _separator(lines, names, decimal)
     )
+    if _has_row_names(lines, separator):
+        content = content.replace(lines[0].encode(), (heading := f"rownames{separator}{lines[0]}").encode(), 1)
+        lines[0] = heading
     if separator == SPACES:
         content, splitter = _aligned(content.decode(), lines), "\t"
         lines = [line for line in content[:SAMPLE_BYTES].decode(errors="ignore").split("\n")[:SAMPLE_ROWS] if line]

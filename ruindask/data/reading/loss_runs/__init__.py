@@ -1,0 +1,1 @@
+"""The steps by which the rows of a table become claims."""

@@ -1,0 +1,155 @@
+"""Tables that look like something other than one claim a row. Each gets a question that names the option."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ruindask.data.reading.labels import labels
+from ruindask.data.reading.loss_runs.bands import looks_like_band
+from ruindask.data.reading.tables import SAMPLE_ROWS, Table, plain_name
+from ruindask.data.reading.text import counted
+from ruindask.models.errors import InputError
+
+COUNT_HEADING = re.compile(
+    r"(n|k|count|counts|freq|frequency|policies|policyholders|drivers|risks|anzahl|nombre|accidents|claims)"
+    r"|(n|no|nr|nb|num|number|count)(of)?(claims?|polic(y|ies)|losses|accidents|risks|drivers)|(claims?|policy)counts?"
+)
+AVERAGE_HEADING = re.compile("average|avg|mean|severity|durchschnitt|moyen")
+ID_HEADING = re.compile(
+    r"(claim|clm|loss|case|file|schaden|sinistre|siniestro|sinistro)(id|no|nr|num|number|nummer|ref|reference|key|#)"
+    r"|(claim|id|ref|reference)"
+)
+STATUS_HEADING = re.compile("stat|open|closed|settled|censor")
+OPEN_WORDS = ("open", "opened", "reopened", "reopen", "re-opened", "o", "outstanding", "offen", "ouvert", "abierto")
+OPEN_FLAG = re.compile("(is)?(open|censored|closed|settled)(flag|ind|claim)?")
+IDS_COMPARED = 50_000
+
+
+def _whole_numbers(cells: tuple[str, ...]) -> list[int] | None:
+    """Those of a column that holds little else. The last class of a table may be "4+"."""
+    numbers = [int(digits) for cell in cells if re.fullmatch("[0-9]{1,15}", digits := re.sub(r"[,' +]|\.0$", "", cell))]
+    return numbers if len(numbers) >= max(len(cells) - 2, 3) else None
+
+
+def _grouped_table(table: Table, options: Mapping[str, Any]) -> str | None:
+    """The question, if each row counts the claims in a band, or the policies with a number of claims."""
+    if table.size > SAMPLE_ROWS or options.get("bands") is not None or options.get("weight") is not None:
+        return None
+    columns = dict(enumerate(zip(*table.sample, strict=True)))
+    whole = {at: numbers for at, cells in columns.items() if (numbers := _whole_numbers(cells))}
+    for at, cells in columns.items():
+        ranges, name = [cell for cell in cells if looks_like_band(cell)], table.name(at)
+        if len(set(ranges)) == len(ranges) >= max(len(cells) - 2, 2) and set(whole) - {at}:
+            return (
+                f"{name!r} looks like bands of amounts. If each row counts the claims in one, give bands = {name!r} "
+                "(--bands)."
+            )
+        if at in whole and at + 1 in whole and len(whole) > 2:
+            steps = [low - high for low, high in zip(whole[at][1:], whole[at + 1], strict=False)]
+            if set(steps) <= {0, 1} and max(np.diff(whole[at])) > 1:
+                return (
+                    f"{name!r} and {table.name(at + 1)!r} look like the ends of bands. If each row counts the claims "
+                    f"in one, give bands = {[name, table.name(at + 1)]} (--bands, twice)."
+                )
+    for at, numbers in whole.items():
+        for other in (own for own in whole if own != at):
+            first, second = (bool(COUNT_HEADING.fullmatch(plain_name(table.name(own)))) for own in (at, other))
+            falling = whole[other][0] > 5 * whole[other][-1] and sorted(whole[other], reverse=True) == whole[other]
+            counting = numbers[0] in (0, 1) and numbers[:3] == list(range(numbers[0], numbers[0] + 3))
+            from_zero = numbers[0] == 0 and table.headings and table.headings[at] and len(columns) == 2
+            if counting and ((first and second) or (from_zero and (first or second or falling))):
+                return (
+                    f"it looks like a table of how many policies had each number of claims. If so, give weight = "
+                    f"{table.name(other)!r} (--weight), and fit counts (--counts)."
+                )
+    return None
+
+
+def ask_before_choosing(table: Table, options: Mapping[str, Any]) -> None:
+    """With no column named, a wrong guess would fit counts as amounts."""
+    if question := _grouped_table(table, options):
+        raise InputError(f"{question} If not, name the column of amounts, with column or --column.")
+
+
+def _repeated_ids(table: Table, kept: np.ndarray, index: int) -> Iterator[str]:
+    for at, heading in enumerate(table.headings):
+        if at == index or not ID_HEADING.fullmatch(plain_name(heading)) or pa.types.is_floating(table.columns[at].type):
+            continue
+        column = table.columns[at].take(np.flatnonzero(kept)[:IDS_COMPARED])
+        if table.size > IDS_COMPARED:
+            # Each year's valuations may follow all of the year before.
+            few = pc.unique(column[:200])
+            column = table.columns[at].filter(pc.is_in(table.columns[at], few).to_numpy() & kept)
+        codes, distinct = labels(column)
+        times = np.bincount(codes) * (np.array(distinct.to_pylist(), object) != "")
+        if np.count_nonzero(times) > 1 and times.max() > 1 and times.mean() < 100:
+            yield (
+                f"{heading!r} repeats, such as {distinct[int(times.argmax())].as_py()!r} in {times.max():,} rows, and "
+                f"each row is taken as a claim. If they are one, give claim_id = {heading!r} (--claim-id), with "
+                'combine = "sum" for payments or "last" for valuations.'
+            )
+            return
+
+
+def _open_claims(table: Table, kept: np.ndarray) -> Iterator[str]:
+    for at, heading in enumerate(table.headings):
+        if not STATUS_HEADING.search(name := plain_name(heading)):
+            continue
+        codes, distinct = labels(table.columns[at].filter(kept))
+        words: tuple[str, ...] = OPEN_WORDS
+        if OPEN_FLAG.fullmatch(name):
+            words += ("0", "false", "no", "n") if re.search("closed|settled", name) else ("1", "true", "yes", "y")
+        found = [(code, own) for code, own in enumerate(distinct[:50].to_pylist()) if own.casefold() in words]
+        if found:
+            rows = counted(np.count_nonzero(codes == found[0][0]))
+            yield (
+                f"{heading!r} is {found[0][1]!r} in {rows}, whose amounts are taken as final. If they may still grow, "
+                f"give open (--open {heading}={found[0][1]})."
+            )
+            return
+
+
+def questions(
+    table: Table, options: Mapping[str, Any], index: int, kept: np.ndarray, amounts: np.ndarray
+) -> Iterator[str]:
+    """On claim amounts whose column is settled."""
+    name = table.name(index)
+    if options.get("bands") is not None:
+        return
+    if (amounts == np.round(amounts)).all():
+        if question := _grouped_table(table, options):
+            yield question
+        elif amounts.size > 2 and set(np.unique(amounts[:1000])) == {0, 1}:
+            yield (
+                f"{name!r} holds only 0 and 1, like a flag. Name the amounts with column; a flag serves where or open."
+            )
+        elif COUNT_HEADING.fullmatch(plain_name(name)) and np.median(amounts) < 10:
+            yield (
+                f"{name!r} looks like numbers of claims, and is taken as amounts. If so, fit counts (--counts), or "
+                "give it as weight."
+            )
+    if AVERAGE_HEADING.search(plain_name(name)) and options.get("weight") is None:
+        for heading in [own for own in table.headings if own != name and COUNT_HEADING.fullmatch(plain_name(own))][:1]:
+            yield (
+                f"each row is taken as one claim. If {heading!r} counts its claims, give weight = {heading!r} "
+                "(--weight)."
+            )
+    if options.get("claim_id") is None and options.get("weight") is None:
+        yield from _repeated_ids(table, kept, index)
+    if options.get("open") is None and options.get("claim_id") is None and options.get("censoring") is None:
+        yield from _open_claims(table, kept)
+
+
+def count_questions(table: Table, options: Mapping[str, Any], index: int) -> Iterator[str]:
+    if question := _grouped_table(table, options):
+        yield question
+    if options.get("exposure") is None:
+        for heading in [own for at, own in enumerate(table.headings) if at != index and "expos" in plain_name(own)][:1]:
+            yield (
+                f"each row is taken as one whole period. If {heading!r} says otherwise, give exposure = {heading!r} "
+                "(--exposure)."
+            )

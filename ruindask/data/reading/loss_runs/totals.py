@@ -1,0 +1,276 @@
+"""Totals, subtotals and summary rows, known by their arithmetic and their place.
+
+A sum alone proves little: 300 follows 100 and 200 in many a clean file. So a row is left out only if the other rows
+that look like it are sums too, or if chance cannot explain the match. Any other row that may be a total is named.
+"""
+
+import contextlib
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ruindask.data.reading.amounts import is_amount, matches
+from ruindask.data.reading.loss_runs.sums import NO_CHANCE, SMALL_CHANCE, Numbers, Sum
+from ruindask.data.reading.rows import TOTAL_WORDS, may_hold_labels
+from ruindask.data.reading.tables import Table
+from ruindask.models.errors import InputError
+from ruindask.models.value import Floats
+
+TOTAL = rf"(?i)(?:^|[^a-z])(?:{TOTAL_WORDS})(?:$|[^a-z])"
+KIND_OF_CLAIM = (
+    r"(?i)total\W+(loss\b|theft|disab|write|destr|fire)|(perte|p[eé]rdida|perda|permanent|temporary)\W+total|lump\W*sum"
+)
+SUMMARY = re.compile(
+    rf"(?i)(?:{TOTAL_WORDS}|average|avg|mean|median|count|min|minimum|max|maximum|number of)"
+    r"(?: claims?| paid| amount)?\W*"
+)
+#: Totals and summaries stand within so many rows of an end.
+END_ROWS = 8
+#: The kind of each byte: other, digit or space.
+KINDS = bytes(1 if byte in b"0123456789" else 2 if byte in b" \t" else 0 for byte in range(256))
+BLANK, SHAPES_WITH_DIGITS = 8, (1, 3, 4, 5, 7)
+
+
+class Totals(NamedTuple):
+    #: Rows of the table that are left out, and rows that may be totals but are kept.
+    certain: np.ndarray
+    doubtful: np.ndarray
+
+
+def _shapes(column: pa.ChunkedArray) -> np.ndarray:
+    """For each cell, the kinds of its first and last byte as one number. That tells a label from a date or number."""
+    if not pa.types.is_string(column.type):
+        return np.where(pc.is_null(column, nan_is_null=True), BLANK, 4).astype(np.uint8)
+    found = [np.zeros(0, np.uint8)]
+    for cells in filter(len, column.chunks):
+        _, offsets, content = cells.buffers()
+        ends = np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
+        text = np.frombuffer(content or b" ", np.uint8)
+        first, last = (text.take(at, mode="clip").tobytes().translate(KINDS) for at in (ends[:-1], ends[1:] - 1))
+        found.append(3 * np.frombuffer(first, np.uint8) + np.frombuffer(last, np.uint8))
+        found[-1][ends[1:] == ends[:-1]] = BLANK
+    return np.concatenate(found)
+
+
+class _Search:
+    """In one sheet. A position counts the rows that hold a number."""
+
+    def __init__(
+        self, table: Table, index: int, amounts: Floats, rows: np.ndarray, shapes: dict[int, np.ndarray]
+    ) -> None:
+        self.table, self.index, self.rows, self.size = table, index, rows, rows.size
+        self.values = amounts[rows]
+        gaps = np.flatnonzero(np.diff(rows) > 1) + 1
+        self.forwards, self.backwards = Numbers(self.values, gaps), Numbers(self.values[::-1], self.size - gaps[::-1])
+        self.certain, self.doubtful, self.odd, self.sparse = np.zeros((4, self.size), bool)
+        #: Columns that tell a claim, by a date or a number.
+        self.telling: list[int] = []
+        #: Sets of positions whose rows differ from the others in the same way.
+        self.looks: list[np.ndarray] = []
+        for column, own in shapes.items():
+            self._note_looks(column, own[rows])
+
+    def _note_looks(self, column: int, shapes: np.ndarray) -> None:
+        counts = np.bincount(shapes[:: self.size // 5000 * 2 + 1], minlength=BLANK + 1)
+        usual = int(counts.argmax())
+        if usual == BLANK:
+            # A column that is empty but for the labels of totals.
+            odd = shapes != BLANK
+        elif usual in SHAPES_WITH_DIGITS:
+            self.telling.append(column)
+            odd = shapes != usual
+        else:
+            odd = shapes == BLANK
+        if 0 < (count := np.count_nonzero(odd)) <= 0.6 * self.size:
+            self.looks.append(np.flatnonzero(odd))
+            self.odd |= odd
+            if count <= END_ROWS + self.size / 50:
+                self.sparse |= odd & (shapes == BLANK)
+
+    def _turned(self, found: list[Sum]) -> list[Sum]:
+        return [
+            Sum(self.size - 1 - own.position, self.size - own.stop, self.size - own.start, own.chance) for own in found
+        ]
+
+    def label(self, position: int) -> bool:
+        return any(SUMMARY.fullmatch(cell) for cell in self.table.row(self.rows[position]))
+
+    def _summaries(self, beside: Iterator[int], claims: Floats, eligible: np.ndarray, anchored: bool) -> list[int]:
+        """The run of rows that give a statistic of these claims. Claims often equal a median or an extreme, so those
+        count only next to a total or a mean."""
+        found, statistics = [], None
+        for position in beside:
+            if not 0 <= position < self.size or not eligible[position] or claims.size < 2:
+                break
+            statistics = statistics or [
+                *(claims.mean(), claims[claims != 0].mean() if claims.any() else 0, claims.sum(), claims.size),
+                *(claims.std(), claims.std(ddof=1), np.median(claims), claims.min(), claims.max()),
+            ]
+            value = self.values[position]
+            hits = np.abs(np.array(statistics) - value) <= min(0.5, 1e-3 * abs(value))
+            if not hits.any() and not self.label(position) and not self.certain[position]:
+                break
+            # A mean that is rounded to a few digits is met by chance too often.
+            closely = hits[2] or (
+                np.abs(np.array(statistics[:2]) - value).min() <= 5e-6 * abs(value)
+                and self.forwards.unit < 1e-3 * abs(value)
+            )
+            self.doubtful[position] |= hits[:2].any() and not hits[6:].any()
+            anchored |= bool(closely and not hits[6:].any()) or self.label(position)
+            found.append(position)
+        return found if anchored else []
+
+    def _with_summaries(self, found: list[Sum], eligible: np.ndarray) -> np.ndarray:
+        explained = np.zeros(self.size, bool)
+        explained[[own.position for own in found]] = True
+        left_out = explained | self.certain
+        for own in found:
+            step = 1 if own.position >= own.stop else -1
+            if 0 <= own.position + step < self.size and eligible[own.position + step]:
+                claims = self.values[own.start : own.stop][~left_out[own.start : own.stop]]
+                beside = iter(range(own.position + step, own.position + step * END_ROWS, step))
+                explained[self._summaries(beside, claims, eligible, True)] = True
+        return explained
+
+    def _mixed_ends(self, member: np.ndarray) -> np.ndarray:
+        """Summaries at the foot or the head, in any order and with or without a total."""
+        explained = np.zeros(self.size, bool)
+        head, foot = int(np.argmin(member)), self.size - int(np.argmin(member[::-1]))
+        if head or foot < self.size:
+            claims = self.values[head:foot][~self.certain[head:foot]]
+            for run in (range(foot, self.size), range(head - 1, -1, -1)):
+                if 0 < len(run) <= END_ROWS:
+                    explained[self._summaries(iter(run), claims, member, False)] = True
+        return explained
+
+    def by_look(self, candidates: np.ndarray, labelled: bool) -> None:
+        member = np.zeros(self.size, bool)
+        member[candidates] = True
+        if self.certain[candidates].all():
+            return
+        self.certain |= self._mixed_ends(member) * (candidates.size <= 2 * END_ROWS)
+        members = np.flatnonzero(member | self.certain)
+        for found in (
+            self.forwards.sums_among(members),
+            self._turned(self.backwards.sums_among(self.size - 1 - members[::-1])),
+        ):
+            if not found:
+                continue
+            explained = self._with_summaries(found, member) | self.certain
+            covers = (
+                min(own.start for own in found) <= END_ROWS
+                and explained[0 if found[0].position < found[0].start else -1]
+            )
+            several_rows = any(own.stop - own.start > 1 for own in found) or (
+                labelled and self.sparse[candidates].all()
+            )
+            if several_rows and explained[candidates].mean() >= 0.75 and (covers or labelled):
+                self.certain |= explained
+                continue
+            if math.prod(own.chance for own in found if own.chance < 1e-2) * candidates.size < NO_CHANCE:
+                proven = [own for own in found if own.chance < SMALL_CHANCE / candidates.size]
+                self.certain |= self._with_summaries(proven, member)
+                if 3 * len(proven) >= candidates.size:
+                    # The others that look alike are totals whose rows were edited, unless they are small.
+                    large = self.values >= self.values[~member].mean()
+                    self.certain |= member & large & (2 * len(proven) >= candidates.size > 2)
+                    self.doubtful |= member
+            self.doubtful[[own.position for own in found if own.chance * candidates.size < 0.1]] = True
+        self.certain |= self._mixed_ends(member | self.certain) * (self.certain[candidates].mean() >= 0.5)
+
+    def by_label(self, labelled: np.ndarray) -> None:
+        """Rows whose sum is off. A label may also name a kind of claim, so it counts only if it is rare."""
+        rare = np.count_nonzero(labelled & ~self.certain) <= max(END_ROWS // 2, self.size / 100)
+        inner = labelled[END_ROWS:-END_ROWS] & ~self.certain[END_ROWS:-END_ROWS]
+        for run in (range(self.size - 1, max(self.size - END_ROWS, 0), -1), range(min(END_ROWS, self.size - 1))):
+            for position in run:
+                stands_out = self.odd[position] or (run.step < 0 and not inner.any())
+                if not (self.certain[position] or (stands_out and self.label(position))):
+                    break
+                self.certain[position] = True
+        for position in np.flatnonzero(labelled & ~self.certain)[:1000] if rare else ():
+            if self.label(position):
+                (self.certain if self.sparse[position] else self.doubtful)[position] = True
+
+    def _is_like_a_claim(self, link: Sum) -> bool:
+        """Whether the row has a date, a number or a label of the kind that claims have, and no other sum."""
+        cells, row = self.table.row(self.rows[link.position]), self.rows[link.position]
+        for column in self.telling:
+            with contextlib.suppress(InputError):
+                if is_amount(cells[column]) and link.stop - link.start > 2:
+                    values = self.table.amounts(column, None)[0]
+                    if values[row] and math.isclose(
+                        np.nansum(values[self.rows[link.start : link.stop]]), values[row], rel_tol=1e-6
+                    ):
+                        return False
+        others = [self.table.row(own) for own in self.rows[link.start : link.stop][:50]]
+        repeats = any(
+            cell and cell == other[at] for other in others for at, cell in enumerate(cells) if at != self.index
+        )
+        return not self.odd[link.position] and (bool(self.telling) or repeats)
+
+    def by_arithmetic(self, numbers: Numbers) -> None:
+        """Totals whose rows look like the others, or in a file of one column."""
+        end = -1 if numbers is self.forwards else 0
+        found, lone = numbers.chain(), numbers.sum_near_the_end(END_ROWS)
+        found = [lone] if lone and not any(own.chance < SMALL_CHANCE for own in found) else found
+        if not found:
+            return
+        found = found if end else self._turned(found)
+        explained = self._with_summaries(found, np.ones(self.size, bool))
+        if len(found) == 1:
+            beyond = np.ones(self.size, bool)
+            beyond[found[0].start : found[0].stop] = False
+            explained |= self._mixed_ends(beyond)
+        chance, alone = math.prod(own.chance for own in found), sum(own.chance < 1 for own in found) == 1
+        if not alone and chance < (NO_CHANCE**1.5 if explained[end] else NO_CHANCE**4):
+            self.certain |= explained if explained[end] else self._with_summaries(found, self.odd)
+        elif alone and explained[end] and chance < NO_CHANCE and not self._is_like_a_claim(found[-1]):
+            self.certain |= explained
+        else:
+            self.doubtful[[own.position for own in found if own.chance < SMALL_CHANCE]] = True
+
+    def by_size(self) -> None:
+        """Names a first or last row that sums all others, and rows with empty cells that exceed every claim."""
+        kept = np.flatnonzero(~self.certain)
+        values = self.values[kept]
+        for end in (0, -1) if kept.size > 2 else ():
+            rest = values.sum() - values[end]
+            self.doubtful[kept[end]] |= bool(rest) and abs(rest - values[end]) <= 1e-4 * abs(rest)
+        if self.sparse[kept].any() and not self.sparse[kept].all():
+            self.doubtful |= self.sparse & (self.values > values[~self.sparse[kept]].max())
+
+
+def find_totals(table: Table, index: int, amounts: Floats, bare: bool) -> Totals:
+    """Without `bare`, a total must differ in its look: counts are too small for a sum to prove anything."""
+    others = {at: column for at, column in enumerate(table.columns) if at != index}
+    shapes = {at: _shapes(column) for at, column in others.items()}
+    labelled, of_a_kind = np.zeros((2, table.size), bool)
+    for column in filter(may_hold_labels, others.values()):
+        labelled |= matches(column, TOTAL)
+        of_a_kind |= matches(column, KIND_OF_CLAIM)
+    read = np.flatnonzero(np.abs(amounts) < 1e150)
+    certain, doubtful = [read[:0]], [read[:0]]
+    for rows in np.split(read, read.searchsorted([part.start for part in table.parts[1:]])):
+        if rows.size < 2:
+            continue
+        search = _Search(table, index, amounts, rows, shapes)
+        own = labelled[rows] & (search.odd | ~of_a_kind[rows])
+        if own.any():
+            search.by_look(np.flatnonzero(own), labelled=True)
+        for candidates in sorted(search.looks, key=len):
+            search.by_look(candidates, labelled=False)
+        search.by_label(own)
+        for numbers in (search.forwards, search.backwards):
+            if bare and not search.certain.any():
+                search.by_arithmetic(numbers)
+        if bare:
+            search.by_size()
+        certain.append(rows[search.certain])
+        doubtful.append(rows[search.doubtful & ~search.certain])
+    return Totals(np.concatenate(certain), np.concatenate(doubtful))

@@ -1,0 +1,142 @@
+"""From a file of any kind, or a data frame, to its table. The kind is told from the content."""
+
+import dataclasses
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ruindask.data.reading.amounts import CURRENCY_WORDS
+from ruindask.data.reading.formats.delimited import cell_text, read_text
+from ruindask.data.reading.formats.frames import Frame, from_frame, read_frames
+from ruindask.data.reading.formats.packed import unpacked
+from ruindask.data.reading.formats.workbooks import WORKBOOK_MARKS, named_sheets, read_sheets
+from ruindask.data.reading.options import several
+from ruindask.data.reading.tables import Part, Table, locate, numeric_columns, plain_name
+from ruindask.data.reading.text import as_utf8, choices, listed
+from ruindask.models.errors import InputError
+
+#: By the bytes with which they begin.
+OTHER_FORMATS = {
+    rb"%PDF": "a PDF",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": "an image",
+    rb"\$FL[23]": "an SPSS file",
+    rb"SQLite format 3": "an SQLite database",
+    rb"\0\x01\0\0Standard (Jet|ACE)": "an Access database",
+    rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or netCDF file",
+    rb"MATLAB \d": "a MATLAB file",
+    rb"\x93NUMPY": "a NumPy file",
+    rb"\x80[\x02-\x05]": "a Python pickle",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "packed with 7-Zip, RAR or Zstandard",
+    rb"(?s).{257}ustar[\0 ]": "a tar archive",
+    rb"\{\\rtf": "a document in rich text",
+    rb"version https://git-lfs": "a Git LFS pointer, and not the file itself",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype html|html|table)": "a web page (HTML)",
+    rb"(\xef\xbb\xbf)?\s*<\?xml": "XML",
+    rb'(\xef\xbb\xbf)?\s*(\[\s*)?(\{\s*"[^"]*"\s*:|\[\s*[-\d.]+\s*,)': "JSON",
+}
+#: Among several sheets, this column holds the name of each row's own.
+SHEET_COLUMN = "sheet"
+
+
+def _from_frame(frame: Frame, sheet: str = "") -> Table:
+    return Table(*frame, (Part(sheet, 0, 1),), above=[])
+
+
+def _one_of(tables: dict[str, Table], names: list[str]) -> Table:
+    if len(tables) == 1:
+        return next(iter(tables.values()))
+    wanted = {plain_name(name) for name in names if not name.isdecimal()}
+    numeric = {name: table for name, table in tables.items() if numeric_columns(table.sample)}
+    fitting = {name: table for name, table in numeric.items() if wanted <= set(map(plain_name, table.headings))}
+    if len(fitting) > 1:
+        raise InputError(
+            'say which sheet holds the claims, with sheet or --sheet; or join them, with sheets = "all" or a list. '
+            + choices("", list(fitting))
+        )
+    name, table = next(iter((fitting or numeric or tables).items()))
+    return dataclasses.replace(table, unused_sheets=tuple(own for own in numeric if own != name))
+
+
+def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_floating(column.type):
+        return pa.chunked_array([["" if own is None else cell_text(own) for own in column.to_pylist()]], pa.string())
+    return pc.fill_null(pc.cast(column, pa.string()), "")
+
+
+def _joined(tables: dict[str, Table], names: list[str]) -> Table:
+    """One below the other. Columns are matched by their headings, or by position if the user gives positions."""
+    (first_name, first), named = next(iter(tables.items())), [name for name in names if not name.isdecimal()]
+    own_keys = [plain_name(heading) for heading in first.headings]
+    adds_sheet = SHEET_COLUMN in map(plain_name, named) and SHEET_COLUMN not in own_keys
+    needed = [name for name in named if not (adds_sheet and plain_name(name) == SHEET_COLUMN)]
+    if not names or len(needed) < len(named) == len(names) == 1:
+        needed = [first.headings[index] for index in numeric_columns(first.sample) if first.headings]
+    pieces = []
+    for name, table in tables.items():
+        keys = [plain_name(heading) for heading in table.headings]
+        if lacking := [own for own in needed if plain_name(own) not in keys]:
+            raise InputError(
+                f"the sheet {name!r} has no column {lacking[0]!r}, but {listed(table.headings) or 'no headings'}. "
+                "Give the column by its position, list the sheets that have it, or rename it."
+            )
+        by_position = len(named) < len(names) or not own_keys or keys == own_keys
+        if by_position and len(table.columns) != len(first.columns):
+            raise InputError(f"the sheets {first_name!r} and {name!r} have different columns. List those that agree.")
+        blank = pa.chunked_array([pa.repeat("", table.size)])
+        matched = [table.columns[keys.index(key)] if key and key in keys else blank for key in own_keys]
+        columns = [
+            *(table.columns if by_position else matched),
+            *[pa.chunked_array([pa.repeat(name, table.size)])] * adds_sheet,
+        ]
+        pieces.append(list(map(_as_text, columns)))
+    columns = [
+        pa.chunked_array([lot for own in piece for lot in own.chunks], pa.string())
+        for piece in zip(*pieces, strict=True)
+    ]
+    starts = itertools.accumulate((table.size for table in tables.values()), initial=0)
+    parts = tuple(table.parts[0]._replace(start=start) for table, start in zip(tables.values(), starts, strict=False))
+    headings = [*(first.headings or [""] * len(first.columns)), SHEET_COLUMN] if adds_sheet else first.headings
+    return Table(headings, columns, parts, first.above)
+
+
+def _read(content: Any, names: list[str], decimal: str | None, sheet: Any, sheets: Any, words: list[str]) -> Table:
+    wanted: Sequence[object] = [] if sheets in ("all", ["all"]) else several(sheets if sheet is None else str(sheet))
+    content = unpacked(content) if isinstance(content, bytes) else content
+    if not isinstance(content, bytes):
+        tables = {"": _from_frame(from_frame(content))}
+    elif content.startswith(WORKBOOK_MARKS):
+        tables = {name: locate(cells, names, name) for name, cells in read_sheets(content, wanted).items()}
+    elif (frames := read_frames(content)) is not None:
+        chosen = list(frames) if "" in frames else named_sheets(list(frames), wanted)
+        tables = {name: _from_frame(frames[name], name) for name in chosen}
+    elif kind := next((kind for mark, kind in OTHER_FORMATS.items() if re.match(mark, content[:1000])), None):
+        raise InputError(f"it is {kind}, which is not read. Give the table as CSV, a workbook or Parquet.")
+    else:
+        tables = {"": locate(read_text(as_utf8(content, [*names, *words, *CURRENCY_WORDS[:8]]), names, decimal), names)}
+    if "" in tables and wanted:
+        raise InputError("it is not a workbook, and so has no sheets. Leave sheet out.")
+    if not any(table.columns for table in tables.values()):
+        raise InputError("it is empty. Give a table with one claim on each row.")
+    if sheets is None or "" in tables:
+        return _one_of(tables, names)
+    return _joined({name: own for name, own in tables.items() if numeric_columns(own.sample)} or tables, names)
+
+
+def read_table(
+    content: Any, names: list[str], decimal: str | None, sheet: Any, sheets: Any = None, where: Any = None
+) -> Table:
+    """`content` is the bytes of a file, or a data frame. `names` are the columns that the user asks for."""
+    if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
+        raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
+    if sheet is not None and sheets is not None:
+        raise InputError("give sheet or sheets, not both.")
+    # The values that pick rows help to tell the code page.
+    words = [str(word) for own in where.values() for word in several(own)] if isinstance(where, Mapping) else []
+    try:
+        return _read(content, names, decimal, sheet, None if sheets is None else several(sheets), words)
+    except MemoryError:
+        raise InputError("it does not fit in memory. Keep only the rows and columns that are needed.") from None
