@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+import scipy.optimize
 import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
@@ -140,3 +141,19 @@ def test_the_stationary_law_of_awkward_chains():
 def test_bad_models_are_named(horizon, scenario, message):
     with pytest.raises(rd.InputError, match=message):
         run(1, horizon, **scenario)
+
+
+@pytest.mark.parametrize("claims", [50, 1e6])
+def test_required_capital_for_one_period_is_a_quantile(claims):
+    """Sums of exponential claims are gamma."""
+    counts = np.arange(max(claims - 9 * claims**0.5, 1) // 1, claims + 9 * claims**0.5)
+    chances, premium = scipy.stats.poisson.pmf(counts, claims), claims + claims**0.5
+    total = scipy.optimize.brentq(lambda x: chances @ scipy.stats.gamma.sf(x, counts) - 0.005, claims, 2 * claims)
+    scenario = {"severity": rd.Exponential(1), "frequency": rd.Poisson(claims), "premium": premium}
+    job = {"kind": "discrete", "scenario": scenario, "grid": {"target": 0.005, "horizon": [1, 3]}}
+    found = rd.run(job).squeeze()
+    assert holds(found.sel(horizon=1), total - premium, "required_capital", slack=1e-9 * total)
+    assert np.all(found.required_capital_upper - found.required_capital_lower < 1e-3 * found.required_capital)
+    if claims < 1000:
+        sampled = rd.run(job | {"method": {"name": "sobol", "samples": 4096, "confidence": 0.9999}}).squeeze()
+        assert meet(found, sampled, "required_capital")

@@ -185,3 +185,42 @@ def test_everything_at_once_against_a_plain_simulation():
 def test_a_model_or_method_that_does_not_fit_is_refused(options, message):
     with pytest.raises(rd.InputError, match=message):
         rd.ruin_probability(rd.Lomax(3, 1), 1, 0.1, **options)
+
+
+def test_seal_with_interest_agrees_with_simulation_and_with_ultimate_ruin():
+    model = {"claims": rd.Lomax(2.5, 1.5), "capital": [0, 3], "loading": 0.1, "claim_rate": 3, "interest": 0.1}
+    solved = rd.ruin_probability(**model, horizon=[1, 10], method="seal", tolerance=1e-4)
+    assert meet(solved, rd.ruin_probability(**model, horizon=[1, 10], samples=2**14, **SURE))
+    model |= {"claims": rd.Exponential(1)}
+    late = rd.ruin_probability(**model, horizon=50, method="seal", tolerance=1e-3)
+    assert meet(late.isel(horizon=0), rd.ruin_probability(**model))
+
+
+def test_required_capital_and_loading_of_large_books():
+    claims, book = rd.Lognormal(8, 1.5), {"claim_rate": 1e5, "interest": 0.03, "reinsurance": rd.ExcessOfLoss(1e6, 0.3)}
+    capital, lower, upper = ends(rd.required_capital(claims, 0.005, 0.05, horizon=1, **book), "required_capital")
+    assert upper - lower < 1e-3 * capital
+    assert holds(rd.required_loading(claims, capital.item(), 0.005, horizon=1, **book), 0.05, "required_loading").all()
+    found = rd.required_capital(claims, 0.005, 0.05, horizon=10, claim_rate=1e6)
+    assert found.required_capital_upper - found.required_capital_lower < 1e-3 * found.required_capital
+    assert meet(found.isel(horizon=0), rd.required_capital(claims, 0.005, 0.05), "required_capital")
+
+
+def test_a_large_book_with_interest_is_a_diffusion():
+    """Discounted, its surplus is a Brownian motion on another clock. With no margin, ruin follows by reflection."""
+    spread = math.sqrt(2e6 * -math.expm1(-0.2) / 0.2)
+    found = rd.ruin_probability(
+        rd.Exponential(1), 2 * spread, 0, horizon=1, claim_rate=1e6, interest=0.1, tolerance=3e-4
+    )
+    assert found.method == "seal"
+    assert found.psi.item() == pytest.approx(2 * scipy.stats.norm.sf(2), abs=3e-4)
+
+
+def test_required_loading_by_simulation_and_with_every_claim_ceded():
+    model = {"claims": rd.Exponential(1), "capital": 8, "target": 0.02, "horizon": 3}
+    sampled = rd.required_loading(**model, waiting=rd.Exponential(0.2), samples=4096, confidence=0.9999)
+    assert sampled.method == "sobol"
+    assert sampled.required_loading_upper - sampled.required_loading_lower < 0.15
+    assert meet(sampled, rd.required_loading(**model, claim_rate=5), "required_loading")
+    ceded = rd.required_loading(**model, claim_rate=5, reinsurance=rd.QuotaShare(1, 0.7))
+    assert ceded.required_loading.item() == pytest.approx(0.7 - 8 / 15)

@@ -145,7 +145,7 @@ def optimal_retention(
 
     tried = evaluate(_first_retentions(claims, options.get("coverage"), type))
     for _ in range(ROUNDS):
-        retention, best = tried.retention.values, _least(tried[name].values.ravel())
+        retention, best = tried.retention.values, _least(tried, name)
         low, high = retention[max(best - 1, 0)], retention[min(best + 1, retention.size - 1)]
         fresh = np.linspace(low, high if math.isfinite(high) else 4 * retention[-2], LATER_SCAN + 2)[1:-1]
         fresh = fresh[np.abs(fresh[:, None] - retention).min(axis=1) > 1e-9 * fresh]
@@ -156,8 +156,10 @@ def optimal_retention(
     return _optimum(tried, name)
 
 
-def _least(values: Floats) -> int:
+def _least(tried: xr.Dataset, name: str) -> int:
     """Of equal results, the largest retention: reinsurance that gains nothing is not worth buying."""
+    # A value that is small only within its own error must not win.
+    values = np.fmax(tried[name].values.ravel(), tried[f"{name}_upper"].values.ravel() / 1.01)
     return values.size - 1 - int(np.argmin(values[::-1]))
 
 
@@ -173,7 +175,7 @@ def _first_retentions(claims: Any, coverage: Any, treaty: str) -> Floats:
 
 def _optimum(tried: xr.Dataset, name: str) -> xr.Dataset:
     retention, value = tried.retention.values, tried[name].values.ravel()
-    best = _least(value)
+    best = _least(tried, name)
     if value[best] == (1 if name == "psi" else math.inf):
         raise InputError("ruin is certain at every retention. Raise the loading.")
     plausible = np.flatnonzero(tried[f"{name}_lower"].values.ravel() <= tried[f"{name}_upper"].values.ravel()[best])
@@ -184,5 +186,10 @@ def _optimum(tried: xr.Dataset, name: str) -> xr.Dataset:
         notes.append("no reinsurance is best: at this price every treaty raises the risk.")
     if best == 0:
         notes.append("ceding everything is best: the treaty is cheap enough to leave no risk.")
+    least, most = (tried[f"{name}_{end}"].values.ravel()[plausible] for end in ("lower", "upper"))
+    if plausible.size > 1 and np.any(most > 1.25 * least):
+        warning = f"{name} is too uncertain here: the retentions from {lower:.4g} to {upper:.4g} cannot be told apart."
+        warnings.warn(f"{warning} Ask for a relative_tolerance, or for more samples.", RuinWarning, stacklevel=3)
+        notes = notes if most.min() == 0 else []
     optimum.attrs = {"notes": notes, "versions": tried.attrs["versions"]}
     return optimum.assign(retention_lower=lower, retention_upper=upper)

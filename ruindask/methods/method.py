@@ -72,6 +72,8 @@ class Method(ABC, Generic[Model]):
     default_tolerances: ClassVar[tuple[float, float]] = (1e-8, 0.0)
     #: Whether the results come from random or scrambled points.
     sampled = False
+    #: Whether the intervals are proven bounds, which nothing built on them may interpolate.
+    certain = False
     #: A second method that runs beside this one, such as a check.
     companion: "Method[Any] | None" = None
 
@@ -188,7 +190,8 @@ def error_of(values: Values, name: str) -> Floats:
     """The distance from each value to the farther end of its interval; 0 where all three are infinite."""
     value, lower, upper = values[name], values[f"{name}_lower"], values[f"{name}_upper"]
     with np.errstate(invalid="ignore"):
-        return np.where(lower == upper, 0.0, np.maximum(upper - value, value - lower))
+        error = np.where(np.isnan(value), upper - lower, np.maximum(upper - value, value - lower))
+        return np.where(lower == upper, 0.0, error)
 
 
 def conditional(part: Values, whole: Values) -> tuple[Floats, Floats, Floats]:
@@ -198,4 +201,6 @@ def conditional(part: Values, whole: Values) -> tuple[Floats, Floats, Floats]:
             np.minimum(part[f"psi{above}"] / whole[f"psi{below}"][..., None], 1)
             for above, below in (("", ""), ("_lower", "_upper"), ("_upper", "_lower"))
         )
-    return share, np.nan_to_num(lower, nan=0.0), np.nan_to_num(upper, nan=1.0)
+    lower, upper = np.nan_to_num(lower, nan=0.0), np.nan_to_num(upper, nan=1.0)
+    # Where ψ is lost in its own error, so is the share.
+    return np.where(upper - lower < 1, np.clip(share, lower, upper), np.nan), lower, upper

@@ -1,7 +1,9 @@
 """The total of the claims of a period."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -49,7 +51,7 @@ class AggregateLoss(Value):
     def expected_claims(self) -> float:
         return sum(line.frequency.mean for line in self.lines)
 
-    def any_of(self, chances: list[Any]) -> Any:
+    def any_of(self, chances: Iterable[Any]) -> Any:
         """`Frequency.any_of` over all lines, with one chance for each."""
         total = 0.0
         for line, chance in zip(self.lines, chances, strict=True):
@@ -57,17 +59,22 @@ class AggregateLoss(Value):
             total = total + own - total * own
         return total
 
-    @property
+    @cached_property
     def chance_of_loss(self) -> float:
         """P(total > 0)."""
         return float(self.any_of([line.severity.survival(0.0) for line in self.lines]))
 
     @property
+    def is_one_draw(self) -> bool:
+        """Whether the total is a single claim."""
+        return len(self.lines) == 1 and self.lines[0].frequency == EXACTLY_ONE
+
+    @cached_property
     def is_atomic(self) -> bool:
         """Whether every claim takes one of finitely many amounts."""
         return all(line.severity.atoms[1].sum() > 1 - 1e-14 for line in self.lines)
 
-    @property
+    @cached_property
     def atom_values(self) -> np.ndarray:
         """The positive amounts that a single claim takes with a probability of their own."""
         values = np.unique(np.concatenate([line.severity.atoms[0] for line in self.lines]))

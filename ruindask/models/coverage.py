@@ -6,7 +6,7 @@ from typing import Any
 
 from ruindask.models.errors import InputError
 from ruindask.models.families import as_severity
-from ruindask.models.payment import Layer, payment
+from ruindask.models.payment import Layer, payment, reaching_probability
 from ruindask.models.severity import Severity
 from ruindask.models.value import Value
 
@@ -64,7 +64,7 @@ class Coverage(Value):
 
     def payment_probability(self, loss: Any) -> float:
         """The probability that a loss leads to a payment, by which a count of losses is thinned."""
-        return float(as_severity(loss).survival(self._layer.low))
+        return reaching_probability(as_severity(loss), self._layer)
 
     def per_loss(self, loss: Any) -> Severity:
         """The law of the payment for each loss, with the unpaid losses as an atom at 0. Its mean is the net premium."""

@@ -8,7 +8,7 @@ import numpy as np
 from ruindask.models.aggregate import AggregateLoss
 from ruindask.models.checks import number, numbers, summing_to_one
 from ruindask.models.errors import InputError, located, suggestion
-from ruindask.models.value import Floats, Value
+from ruindask.models.value import TIE, Floats, Value
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,5 +116,5 @@ class DiscreteProcess(Value):
 
     def ruin_thresholds(self, capital: Floats) -> Floats:
         """What the capital that a path needs must exceed for ruin. Sums such as 1.1 + 1.9 must tie with 3."""
-        tie = 1e-11 * (capital + self.income.max() + self.claims.typical_amount)
+        tie = TIE * (capital + self.income.max() + self.claims.typical_amount)
         return capital - tie if self.ruin_at_zero else capital + tie

@@ -36,6 +36,11 @@ class Frequency(Value, ABC):
     def log_pgf(self, rise: float) -> float:
         """log E (1 + rise)^N for a rise of at least 0; inf where it diverges."""
 
+    def log_none(self, chance: Any) -> Any:
+        """log(1 − `any_of`). A family that can keeps its digits also where that is far too small for a float."""
+        with np.errstate(divide="ignore"):
+            return np.log(1 - self.any_of(chance) + 1e-15)
+
     @abstractmethod
     def thinned(self, probability: float) -> "Frequency":
         """The count of the claims that remain if each does with this probability, as under a deductible."""
@@ -134,6 +139,10 @@ class PanjerCount(Frequency):
 
     def any_of(self, chance: Any) -> Any:
         return self._weight * self._any(chance)
+
+    def log_none(self, chance: Any) -> Any:
+        plain = self.p0 is None or (self.p0 == 0 and self._weight == 1 and self._log_none(1.0) < -700)
+        return self._log_none(chance) if plain else super().log_none(chance)
 
     def log_slope(self, chance: float) -> float:
         """The logarithm of the derivative of `any_of`, which starts Panjer's recursion without underflow."""
@@ -430,6 +439,9 @@ class Compound(Frequency):
 
     def any_of(self, chance: Any) -> Any:
         return self.primary.any_of(self.secondary.any_of(chance))
+
+    def log_none(self, chance: Any) -> Any:
+        return self.primary.log_none(self.secondary.any_of(chance))
 
     def log_pgf(self, rise: float) -> float:
         inner = self.secondary.log_pgf(rise)

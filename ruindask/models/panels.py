@@ -14,10 +14,21 @@ from ruindask.models.value import EPSILON, NEGLIGIBLE, Floats
 
 NODES = 16
 MOST_VARIATION = 20.0
-# A function that is noisier than rounding never settles; its panels stop halving at this many.
-MOST_SPLITS = 20_000
+# A function that is noisier than rounding never settles. Its panels stop halving at this misfit, or at this many.
+STALLED, MOST_SPLITS = 2e-11, 20_000
+# A polynomial is this much noisier at the edges of its panel than its last coefficients are.
+EDGE_SLACK = 32.0
 # Up to this many points, neither a table nor a loop of calls pays.
 FEW_POINTS = 32
+
+
+def running_sum(values: Floats) -> Floats:
+    """0 and then the cumulative sums, each good to its last bits on any processor, however many terms there are."""
+    sums = np.concatenate([[0.0], values]).cumsum()
+    # What each addition rounds away is itself a float (Knuth's two-sum), and these losses are added back.
+    added = sums[1:] - sums[:-1]
+    sums[1:] += ((sums[:-1] - (sums[1:] - added)) + (values - added)).cumsum()
+    return sums
 
 
 @cache
@@ -65,27 +76,44 @@ def _polynomials(coefficients: Floats, t: Floats) -> Floats:
     return value
 
 
+@cache
+def _misfits() -> Floats:
+    """From values at the Gauss points and both edges: the last two coefficients, and the miss at each edge.
+
+    The outermost Gauss point lies half a per cent inside a panel, and a narrow law can drop wholly within that.
+    """
+    to_legendre = _transforms(NODES)[0]
+    at_edges = _times(legendre.legvander(np.array([-1.0, 1.0]), NODES - 1), to_legendre)
+    return np.block([[to_legendre[-2:], np.zeros((2, 2))], [at_edges / EDGE_SLACK, -np.eye(2) / EDGE_SLACK]])
+
+
 def _refined(function: Callable[[Floats], Floats], edges: Floats) -> tuple[Floats, Floats]:
     """Halve the panels until each is resolved. Returns the edges and the values at the Gauss points."""
     left, right = edges[:-1], edges[1:]
     kept_left: list[Floats] = []
     kept_values, splits, peak = [], 0, 0.0
+    before = np.full(left.size, np.inf)
     while left.size:
-        values = function(gauss_points(left, right, NODES)[0])
+        # The edges are read from just inside, since the function may jump on them.
+        inset = np.minimum(32 * EPSILON * right, (right - left) / 2)
+        seen = function(np.vstack([gauss_points(left, right, NODES)[0], left + inset, right - inset]))
+        values = seen[:NODES]
         high, low = values.max(axis=0), values.min(axis=0)
-        unresolved = np.abs(_times(_transforms(NODES)[0][-2:], values)).max(axis=0)
+        unresolved = np.abs(_times(_misfits(), seen)).max(axis=0)
         # Rounding the argument moves a steep function by this much, and rounding an exponent a tiny one.
         tiny = -np.log(np.minimum(np.maximum(high / peak, 1e-300), 1)) if (peak := max(peak, high.max())) else 0.0
         noise = EPSILON * ((200 + 4 * tiny) * high + 8 * (high - low) * (right / (right - left)))
-        split = (unresolved > noise) | (high > MOST_VARIATION * low)
-        split &= (high > NEGLIGIBLE * 1e-5) & (right - left > 64 * EPSILON * right) & (left > 0)
+        # A small misfit that halving has not reduced is the function's own noise.
+        stalled = (unresolved < STALLED * high) & (unresolved > before / 8)
+        split = ((unresolved > noise) & ~stalled) | (high > MOST_VARIATION * low)
+        split &= (seen.max(axis=0) > NEGLIGIBLE * 1e-5) & (right - left > 64 * EPSILON * right) & (left > 0)
         if not kept_left and not split.any():
             return edges, values
         splits += int(split.sum())
         split &= splits <= MOST_SPLITS
         kept_left.append(left[~split])
         kept_values.append(values[:, ~split])
-        middle = (left[split] + right[split]) / 2
+        middle, before = (left[split] + right[split]) / 2, np.tile(unresolved[split], 2)
         left, right = np.concatenate([left[split], middle]), np.concatenate([middle, right[split]])
     starts = np.concatenate(kept_left)
     order = np.argsort(starts)
@@ -113,12 +141,14 @@ class Panels:
         top = self.edges[-1]
         self._end_value = float(function(np.array([top]))[0]) if np.isfinite(decay) else 0.0
         self._beyond = np.inf if decay <= 1 else self._end_value * top / (decay - 1)
-        # Extended precision keeps a million panels from adding up their rounding.
-        masses = self._masses.astype(np.longdouble)
-        self._heads = np.append(0.0, np.cumsum(masses)).astype(float)
-        self._tails = np.append(np.cumsum(masses[::-1])[::-1], 0.0).astype(float) + self._beyond
+        self._heads = running_sum(self._masses)
+        self._tails = running_sum(self._masses[::-1])[::-1] + self._beyond
         self.total = float(self._tails[0])
         self._tables: dict[float, Floats] = {}
+
+    def reach_above(self, level: float) -> float:
+        """For a falling function: the edge up to which it stays above this level."""
+        return float(self.edges[np.count_nonzero(self._values[-1] > level)])
 
     def _powers(self, panel: np.ndarray, side: float) -> Floats:
         """The coefficients that `_transforms` names by `side`, one column for each of these panels."""

@@ -24,8 +24,15 @@ class Layer(NamedTuple):
         return np.where(loss > self.low, self.lump + self.share * (np.minimum(loss, self.high) - self.low), 0.0)
 
 
+def _clear_of_atoms(layer: Layer, atoms: Floats) -> Layer:
+    """A loss that only rounding puts above a layer's start, as 100 is above 110 / 1.1, does not reach the layer."""
+    tied = atoms[(atoms > layer.low) & (atoms <= layer.low * (1 + 1e-13))]
+    return layer._replace(low=float(tied[-1])) if tied.size else layer
+
+
 def payment(loss: Severity, *layers: Layer, per_payment: bool = False) -> Severity:
     """The law of what ascending, disjoint layers pay: of each loss, or of each loss that they pay something of."""
+    layers = tuple(_clear_of_atoms(layer, loss.atoms[0]) for layer in layers)
     paying = tuple(layer for layer in layers if layer.share > 0 and layer.low < min(layer.high, loss.support[1]))
     if not paying or loss.survival(paying[0].low) == 0:
         return Discrete(np.zeros(1), np.ones(1))
@@ -36,6 +43,11 @@ def payment(loss: Severity, *layers: Layer, per_payment: bool = False) -> Severi
         paid = np.sum([layer.pays(loss.values[kept]) for layer in paying], axis=0)
         return Discrete(paid, loss.probabilities[kept] / loss.probabilities[kept].sum())
     return Payment(loss, paying, per_payment)
+
+
+def reaching_probability(loss: Severity, layer: Layer) -> float:
+    """The probability that a loss exceeds the layer's start."""
+    return float(loss.survival(_clear_of_atoms(layer, loss.atoms[0]).low))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +84,12 @@ class Payment(Severity):
 
     def _survival(self, x: Floats) -> Floats:
         return self.loss.survival(self._largest_loss_paying(x)) / self._excluded[1]
+
+    def _log_survival(self, x: Floats) -> Floats:
+        loss = self._largest_loss_paying(x)
+        logs, paid_more = np.full_like(x, -np.inf), np.isfinite(loss)
+        logs[paid_more] = self.loss._log_survival(loss[paid_more])
+        return logs - math.log(self._excluded[1])
 
     def _cdf(self, x: Floats) -> Floats:
         left_out, kept = self._excluded

@@ -3,9 +3,14 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from ruindask.models.errors import InputError
 from ruindask.models.severity import Severity
-from ruindask.models.value import Floats, Value
+from ruindask.models.value import TIE, Floats, Value
+
+#: A margin this small is rounding, as when the premium rate equals the expected claims.
+NO_MARGIN = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,3 +48,12 @@ class RiskProcess(Value):
 
     def premium_rate(self, loading: Floats) -> Floats:
         return (1 + loading) * self.arrival_rate * self.claims.mean
+
+    def outruns_claims(self, loading: Floats) -> np.ndarray:
+        """Where the premium of the shortest wait pays the largest claim, so that ruin never comes."""
+        shortest = 0.0 if self.waiting is None else self.waiting.support[0]
+        return self.claims.support[1] <= self.premium_rate(loading) * shortest * (1 + TIE)
+
+    def may_survive(self, loading: Floats) -> np.ndarray:
+        """Where ultimate ruin is not certain."""
+        return (loading > (-math.inf if self.interest else NO_MARGIN)) | self.outruns_claims(loading)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ruindask.models.families import as_severity
-from ruindask.models.payment import Layer, payment
+from ruindask.models.payment import Layer, payment, reaching_probability
 from ruindask.models.severity import Severity
 from ruindask.models.value import Value
 
@@ -35,7 +35,7 @@ class Treaty(Value, ABC):
 
     def payment_probability(self, claims: Any) -> float:
         """The probability that a claim reaches the reinsurer."""
-        return float(as_severity(claims).survival(self._ceded_layer.low))
+        return reaching_probability(as_severity(claims), self._ceded_layer)
 
     def premium(self, claims: Any, expected_claims: float = 1.0) -> float:
         """The price of the treaty for this expected number of claims."""

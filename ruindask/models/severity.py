@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ruindask.models.checks import number
 from ruindask.models.errors import InputError
+from ruindask.models.far_tails import FAINT, far_mesh, log_tail
 from ruindask.models.panels import Panels, gauss_points
 from ruindask.models.value import NEGLIGIBLE, Floats, Value
 
@@ -49,6 +50,17 @@ class Severity(Value, ABC):
     def _moment(self, order: float) -> float:
         """E X^order for an order below the tail index."""
         return self._power_integral(order).total
+
+    def _log_survival(self, x: Floats) -> Floats:
+        """log P(X > x).
+
+        A family with a `log_density` keeps it past the point where the survival function underflows.
+        """
+        logs = np.log(self._survival(x))
+        faint = (logs < math.log(FAINT)) & (x < self.support[1])
+        if faint.any() and (log_density := getattr(self, "log_density", None)):
+            logs[faint] = log_tail(log_density, x[faint], self.support[1])
+        return logs
 
     def _tilted_mean(self, rate: float) -> float | None:
         """The closed form of `tilted_mean`, if the family has one."""
@@ -124,7 +136,8 @@ class Severity(Value, ABC):
     def limited_moment(self, limit: ArrayLike, order: float = 1) -> Any:
         """E min(X, limit)^order."""
         panels = self.integrated if order == 1 else self._power_integral(number("order", order, above=0))
-        return elementwise(lambda x: _on_support(panels.head, x, below=0.0, at_infinity=self.moment(order)), limit)
+        whole = self.moment(order) if np.isinf(limit).any() else math.nan
+        return elementwise(lambda x: _on_support(panels.head, x, below=0.0, at_infinity=whole), limit)
 
     def stop_loss(self, retention: ArrayLike) -> Any:
         """E max(X − retention, 0)."""
@@ -153,20 +166,36 @@ class Severity(Value, ABC):
         whole = self._tilted_mean(rate) if unbounded else None
         if whole is not None and low == 0:
             return whole
-        top = min(high, self.integrated.edges[-1])
-        if top <= low:
-            return 0.0
+        high = min(high, self.support[1])
+        top = max(min(high, self.integrated.reach_above(FAINT)), low)
         # Panels follow the survival function; the exponential needs its own cuts where that is flat.
         reach = min(top, low + 1500 / abs(rate))
         cuts = np.linspace(low, reach, math.ceil(abs(rate) * (reach - low) / 2) + 1)
         x, weights = self.quadrature(np.append(cuts, top), smooth=False)
-        with np.errstate(divide="ignore", over="ignore"):
+        with np.errstate(divide="ignore", over="ignore", under="ignore"):
             terms = np.exp(rate * (x - low) + np.log(weights))
             total = float(terms.sum())
-            if unbounded and terms[x > 0.9 * top].sum() > 1e-15 * total:
-                # The integrand outlives the survival function's underflow.
-                return math.inf if whole is None else (whole - self.tilted_mean(rate, 0, low)) * math.exp(-rate * low)
+            if top >= high or math.isinf(total):
+                return total
+            # Past `top` the survival function is about to underflow, but the exponential may make up for that.
+            dying = rate < 0 or (unbounded and terms[x > 0.9 * top].sum() < 1e-17 * total)
+            if total and (dying or rate * (high - low) + math.log(FAINT) + math.log(high) < math.log(total) - 40):
+                return total
+            mesh = far_mesh(top, high, rate, self.breakpoints)
+            x, weights = (own.ravel() for own in gauss_points(mesh[:-1], mesh[1:], 10))
+            terms = weights * np.exp(rate * (x - low) + self._log_survival(x))
+            total += float(terms.sum())
+        if unbounded and terms[x > mesh[-2]].sum() > 1e-15 * total:
+            return math.inf if whole is None else (whole - self.tilted_mean(rate, 0, low)) * math.exp(-rate * low)
         return total
+
+    @cached_property
+    def integration_error(self) -> float:
+        """By what share the integral of the survival function misses the mean.
+
+        Every method rests on their being equal.
+        """
+        return abs(self.integrated.total / self.mean - 1) if 0 < self.mean < math.inf else 0.0
 
     def panel_points(self, mesh: Floats, smooth: bool = True) -> tuple[Floats, Floats]:
         """Gauss points and weights, in no order, for the cells of an ascending mesh cut at the law's own panels.

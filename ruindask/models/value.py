@@ -15,6 +15,8 @@ Floats = NDArray[np.float64]
 EPSILON = float(np.finfo(float).eps)
 #: Probabilities below this are not told from zero.
 NEGLIGIBLE = 1e-280
+#: Amounts or times that differ by less than this share are equal, as 0.1 + 0.2 and 0.3 are meant to be.
+TIE = 1e-11
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -94,6 +94,14 @@ class AggregateSobol(Simulation[AggregateLoss], AggregateMethod):
             counts[1] += np.bincount(bucket, np.round(below_edge * self.RESOLUTION), edges.size).astype(np.int64)
         return counts
 
+    def doubts(self, values: Values) -> tuple[str, ...]:
+        scales = values | {"cdf": np.ones(1), "stop_loss_premium": np.array([self.model.mean])}
+        wide = [
+            name for name in self.judged if np.any(values[f"{name}_upper"] > values[f"{name}_lower"] + scales[name])
+        ]
+        warning = "lies too far in the tail for this sample: trust its interval, not the estimate."
+        return tuple(f"some {name} {warning} {self.remedy}" for name in wide)
+
     def _stop_losses(self, counts: np.ndarray, points: np.ndarray) -> tuple[Floats, Floats]:
         """E max(total − edge, 0) at each edge up to the cap, and half its interval."""
         total, edges = self.model, self._edges
@@ -144,4 +152,7 @@ class AggregateSobol(Simulation[AggregateLoss], AggregateMethod):
         dip = np.diff(edges, append=edges[-1]) * np.maximum(curve[2] / tail - 1, 0)
         lower = (objective - error / tail - dip)[plausible].min()
         best = int(np.argmin(np.where(plausible, objective, np.inf)))
-        return [value_at_risk, low, high, objective[best], max(lower, low), objective[best] + error[best] / tail]
+        # Past what the sample can see, the mean and variance still bound both (Cantelli).
+        most = (self.model.mean + math.sqrt(self.model.variance * level / tail)) * (1 + 1e-9)
+        found = value_at_risk, low, high, objective[best], max(lower, low), objective[best] + error[best] / tail
+        return [min(own, most) for own in found]

@@ -136,10 +136,14 @@ class Simulation(Method[Model]):
         values = self.estimate(counts, points)
         if self.settings.has_tolerance:
             return Answer(values, self.meets_tolerance(values))
-        if "psi" in self.judged and np.any(error_of(values, "psi") > values["psi"]):
+        return Answer(values, warnings=self.doubts(values))
+
+    def doubts(self, values: Values) -> tuple[str, ...]:
+        """A warning if some intervals are so wide that their estimates say little."""
+        if "psi" in self.judged and np.any(error_of(values, "psi") > np.minimum(values["psi"], 0.25)):
             warning = "some ruin probabilities are too small for this sample: trust their intervals, not the estimates."
-            return Answer(values, warnings=(f"{warning} {self.remedy}",))
-        return Answer(values)
+            return (f"{warning} {self.remedy}",)
+        return ()
 
     def unseen_probability(self, points: np.ndarray) -> float:
         """How likely an event can be that the whole sample misses, at the stated confidence."""

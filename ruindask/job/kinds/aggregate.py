@@ -1,6 +1,7 @@
 """Jobs on the total of a period."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ruindask.job.kinds.choice import Registry, checked, method_labels
 from ruindask.job.kinds.kind import Calculation, Dimensions, Formulas, Kind, Outline, Request
 from ruindask.job.schema import require_table
 from ruindask.job.variables import with_ends
+from ruindask.methods.invariants import Guarded
 from ruindask.methods.method import Grid, Method, Settings
 from ruindask.models.aggregate import AggregateLoss
 from ruindask.models.errors import InputError, located
@@ -68,8 +70,9 @@ class AggregateKind(Kind):
             with located(f"scenario {name!r}"):
                 choices.append(METHODS.choose_for(request, book.total, request.ascending))
 
-        def main(index: int, grid: Grid) -> Method[Any]:
-            return choices[index](books[index].total, grid)
+        def main(variables: Mapping[str, Dimensions], index: int, grid: Grid) -> Method[Any]:
+            total = books[index].total
+            return Guarded(choices[index](total, grid), variables, (line.severity for line in total.lines))
 
         def moments(index: int, grid: Grid) -> Method[Any]:
             total, price = books[index].total, books[index].reinsurance_premium
@@ -94,10 +97,10 @@ class AggregateKind(Kind):
         calculations = []
         if "level" in request.grid:
             variables = checked(request, dict.fromkeys(("value_at_risk", "tail_value_at_risk"), ("level",)))
-            calculations.append(Calculation("risk", variables, main))
+            calculations.append(Calculation("risk", variables, partial(main, variables)))
         if "amount" in request.grid:
             variables = checked(request, dict.fromkeys(("cdf", "stop_loss_premium"), ("amount",)))
-            calculations.append(Calculation("distribution", variables, main))
+            calculations.append(Calculation("distribution", variables, partial(main, variables)))
         scalar: Dimensions = ()
         if any(book.observed is not None for book in books):
             calculations.append(

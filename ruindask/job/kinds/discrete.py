@@ -11,13 +11,17 @@ from ruindask.job.builder import Builder, label
 from ruindask.job.kinds.choice import Registry, checked, method_labels
 from ruindask.job.kinds.kind import Calculation, Dimensions, Formulas, Kind, Outline, Request
 from ruindask.job.schema import require_table
-from ruindask.methods.method import Grid, Method, Settings
+from ruindask.job.variables import with_ends
+from ruindask.methods.invariants import Guarded
+from ruindask.methods.method import Grid, Method, Settings, Solver
 from ruindask.models.aggregate import EXACTLY_ONE, AggregateLoss
 from ruindask.models.discrete_time import DiscreteProcess, MarkovChain
 from ruindask.models.errors import InputError, located
 from ruindask.simulation.discrete_sobol import DiscreteSobol
+from ruindask.simulation.ruin.capital import SampledCapital
 from ruindask.solvers.periods.lundberg_bounds import PeriodLundberg
 from ruindask.solvers.periods.recursion import Recursion
+from ruindask.solvers.ruin.required_capital import RequiredCapital
 
 METHODS = Registry([Recursion, DiscreteSobol])
 
@@ -34,12 +38,13 @@ class DiscreteKind(Kind):
         *("severity", "frequency", "coverage", "reinsurance"),
         *("premium", "interest", "premium_timing", "ruin_at_zero"),
     )
-    axes = ("capital", "horizon")
+    axes = ("capital", "horizon", "target")
 
     def check(self, request: Request) -> None:
         METHODS.check_request(request)
+        needed = ["horizon"] if "target" in request.grid and not request.check else ["capital", "horizon"]
         with located("grid"):
-            horizon = require_table(request.grid, self.axes, self.axes)["horizon"]
+            horizon = require_table(request.grid, self.axes, needed)["horizon"]
             if np.any(horizon != np.round(horizon)):
                 raise InputError(f"a horizon is a whole number of periods, not {horizon[horizon % 1 > 0][0]:g}.")
         limits.require(horizon.max(), limits.PERIODS, "periods", "Use longer periods, or continuous time.")
@@ -70,6 +75,9 @@ class DiscreteKind(Kind):
             for chain in ("premium", "interest")
         }
 
+        of_ruin = checked(request, {"psi": ("capital", "horizon")})
+        of_capital = dict.fromkeys(with_ends("required_capital"), ("target", "horizon"))
+
         def facts(index: int, grid: Grid) -> Method[Any]:
             process, price = insurers[index].process, insurers[index].reinsurance_premium
             values: dict[str, Any] = {
@@ -84,22 +92,30 @@ class DiscreteKind(Kind):
             return Formulas(values)
 
         def ruin(index: int, grid: Grid) -> Method[Any]:
-            return choices[index](insurers[index].process, grid)
+            process = insurers[index].process
+            return Guarded(choices[index](process, grid), of_ruin, [process.claims.lines[0].severity])
+
+        def capital(index: int, grid: Grid) -> Method[Any]:
+            process, method = insurers[index].process, choices[index].main
+            if issubclass(method, Solver):
+                inverse: Method[Any] = RequiredCapital(method(process, grid, request.settings), grid)
+            else:
+                inverse = SampledCapital(method, process, grid, request.settings)
+            return Guarded(inverse, of_capital, [process.claims.lines[0].severity])
 
         def lundberg(index: int, grid: Grid) -> Method[Any]:
             return PeriodLundberg(insurers[index].process, grid, Settings())
 
         bounds: dict[str, Dimensions] = {}
         for prefix in ("", "approximate_"):
-            bounds |= {f"{prefix}adjustment_coefficient": (), f"{prefix}lundberg_bound": ("capital",)}
+            bounds[f"{prefix}adjustment_coefficient"] = ()
+            bounds |= {f"{prefix}lundberg_bound": ("capital",)} if "capital" in request.grid else {}
         moments: dict[str, Dimensions] = {f"{chain}_stationary": (f"{chain}_state",) for chain in states}
         moments |= dict.fromkeys(("expected_loss", "loss_variance", "reinsurance_premium", "long_run_premium"), ())
+        calculations = [Calculation("ruin", of_ruin, ruin)] if "capital" in request.grid else []
+        calculations += [Calculation("capital", of_capital, capital)] if "target" in request.grid else []
         return Outline(
-            [
-                Calculation("ruin", checked(request, {"psi": ("capital", "horizon")}), ruin),
-                Calculation("lundberg", bounds, lundberg),
-                Calculation("moments", moments, facts),
-            ],
+            [*calculations, Calculation("lundberg", bounds, lundberg), Calculation("moments", moments, facts)],
             {"severity": [insurer.severity for insurer in insurers]} | method_labels(request, choices),
             {f"{chain}_state": np.arange(size) for chain, size in states.items()},
         )

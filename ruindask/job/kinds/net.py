@@ -10,9 +10,8 @@ from ruindask.job.kinds.kind import Dimensions, Formulas
 from ruindask.methods.derived import Derived
 from ruindask.methods.method import Answer, Grid, Method, Summary, Values
 from ruindask.models.portfolio import Portfolio
-from ruindask.models.process import RiskProcess
-from ruindask.models.value import Floats, Value
-from ruindask.solvers.ruin.classical import NO_MARGIN
+from ruindask.models.process import NO_MARGIN, RiskProcess
+from ruindask.models.value import TIE, Floats, Value
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,21 +32,41 @@ class Insurer(Value):
         """The premiums at which a method is needed: some claims are kept, and ruin is not certain."""
         if self.process.claims.mean == 0:
             return np.zeros(self.gross_loading(grid).size, bool)
-        return self.net_loading(grid) > (NO_MARGIN if ultimate and not self.process.interest else -math.inf)
+        loading = self.net_loading(grid)
+        return self.process.may_survive(loading) if ultimate else loading > -math.inf
 
     def net_grid(self, grid: Grid, rows: np.ndarray) -> Grid:
         return {name: values for name, values in grid.items() if name != "premium_rate"} | {
             "loading": self.net_loading(grid)[rows]
         }
 
+    def known_bounds(self, grid: Grid) -> dict[str, tuple[Floats, Floats]]:
+        """With Poisson arrivals ψ is at most 1 / (1 + loading), as classical ruin from a capital of 0 is."""
+        if self.process.waiting is not None or self.process.claims.mean == 0:
+            return {}
+        most = 1 / (1 + np.maximum(self.net_loading(grid), 0))[:, None] * (1 + TIE)
+        if "horizon" in grid:
+            return {"psi": (np.zeros(1), most[..., None])}
+        return {"psi": (most * (1 - 2 * TIE) * (grid["capital"] == 0) * (not self.process.interest), most)}
+
+    def _annuity(self, grid: Grid) -> Floats:
+        time, force = grid.get("horizon", np.array([math.inf])), self.process.interest
+        return -np.expm1(-force * time) / force if force else time
+
+    def loading_without_claims(self, grid: Grid) -> Floats:
+        """By capital, target and horizon: the loading at which the capital just pays for ceding every claim."""
+        drain = grid["capital"][:, None, None] / (self.process.arrival_rate * self._annuity(grid))
+        loading = np.maximum((self.portfolio.reinsurance_premium - drain) / self.portfolio.gross.mean - 1, -1)
+        loading = np.repeat(loading, grid["target"].size, axis=1)
+        return loading if "horizon" in grid else loading[..., 0]
+
     def capital_without_claims(self, grid: Grid) -> Floats:
         """By premium and horizon, the capital needed where no method is: inf, or what a negative premium drains."""
-        time, force = grid.get("horizon", np.array([math.inf])), self.process.interest
-        annuity = -np.expm1(-force * time) / force if force else time
+        annuity = self._annuity(grid)
         drain = -self.process.arrival_rate * self.portfolio.net_premium(self.gross_loading(grid))[:, None]
         if self.process.claims.mean > 0:
-            return np.full((drain.size, time.size), math.inf)
-        needed = np.zeros((drain.size, time.size))
+            return np.full((drain.size, annuity.size), math.inf)
+        needed = np.zeros((drain.size, annuity.size))
         return np.multiply(drain, annuity, out=needed, where=drain > NO_MARGIN * self.portfolio.reinsurance_premium)
 
 
@@ -81,7 +100,9 @@ class Net(Derived):
         for name, dimensions in self.variables.items():
             shape = [self.grid[dimension].size for dimension in dimensions]
             if name.removeprefix("check_").startswith("psi"):
-                values[name] = (self.grid["capital"][:, None] < needed[:, None]).reshape(shape).astype(float)
+                values[name] = (
+                    (self.grid["capital"][:, None] < needed[:, None] * (1 - TIE)).reshape(shape).astype(float)
+                )
             elif name.startswith("required_capital"):
                 values[name] = np.repeat(needed[:, None], self.grid["target"].size, axis=1).reshape(shape)
             else:

@@ -12,6 +12,7 @@ from ruindask.job.kinds.choice import Choice, Registry, checked, method_labels, 
 from ruindask.job.kinds.kind import Calculation, Dimensions, Formulas, Outline, Request
 from ruindask.job.kinds.net import Insurer, Net
 from ruindask.job.variables import with_ends
+from ruindask.methods.invariants import Guarded
 from ruindask.methods.method import Grid, Method, Settings, Solver
 from ruindask.models.errors import InputError, located
 from ruindask.models.process import RiskProcess
@@ -21,14 +22,15 @@ from ruindask.simulation.ruin.ladder_sobol import LadderSobol
 from ruindask.simulation.ruin.monte_carlo import MonteCarlo
 from ruindask.simulation.ruin.path_sobol import FiniteHorizonSobol, UltimateSobol
 from ruindask.simulation.ruin.rare_event import RareEvent
+from ruindask.solvers.horizon.ruin_time import ruin_time
+from ruindask.solvers.horizon.seal import Seal
 from ruindask.solvers.ruin.approximations import APPROXIMATIONS, Approximations, Lundberg
 from ruindask.solvers.ruin.deficit import Deficit
 from ruindask.solvers.ruin.exact import Exact
 from ruindask.solvers.ruin.interest import InterestVolterra
-from ruindask.solvers.ruin.inverse import RequiredCapital, RequiredLoading
 from ruindask.solvers.ruin.lattice import Lattice
-from ruindask.solvers.ruin.ruin_time import RuinTime
-from ruindask.solvers.ruin.seal import Seal
+from ruindask.solvers.ruin.required_capital import RequiredCapital
+from ruindask.solvers.ruin.required_loading import RequiredLoading
 from ruindask.solvers.ruin.volterra import Volterra
 from ruindask.solvers.ruin.wiener_hopf import WienerHopf
 
@@ -87,7 +89,10 @@ class RuinCalculations:
 
     def _net(self, name: str, variables: dict[str, Dimensions], make: Callable[[int], Make]) -> Calculation:
         def method(index: int, grid: Grid) -> Method[Any]:
-            return Net(self.insurers[index], grid, variables, make(index) if self.choices[index] else None)
+            insurer = self.insurers[index]
+            net = Net(insurer, grid, variables, make(index) if self.choices[index] else None)
+            bounds = insurer.known_bounds(grid) if "psi" in variables else None
+            return Guarded(net, variables, [insurer.process.claims], bounds)
 
         return Calculation(name, variables, method)
 
@@ -114,16 +119,15 @@ class RuinCalculations:
         stand_in = {"capital": np.array([self.insurers[index].process.claims.mean])}
         return lambda process, grid: RequiredCapital(method(process, {**grid, **stand_in}, settings), grid)
 
-    def _loading(self, index: int, grid: Grid) -> Method[Any]:
+    def _loading(self, variables: dict[str, Dimensions], index: int, grid: Grid) -> Method[Any]:
         insurer = self.insurers[index]
-        with located(f"scenario {self.names[index]!r}"):
-            if self.choices[index] is None:
-                raise InputError("required_loading needs some claims to be kept, and the treaty cedes them all.")
-            method, settings = self._inverted(index)
-            if not issubclass(method, Solver):
-                raise InputError("required_loading needs a deterministic method. Use 'auto', or sweep the loading.")
+        if self.choices[index] is None:
+            return Formulas(dict.fromkeys(variables, insurer.loading_without_claims(grid)))
+        method, settings = self._inverted(index)
         ruin = method(insurer.process, {**grid, "loading": np.array([0.1])}, settings)
-        return RequiredLoading(ruin, grid, insurer.portfolio.gross_loading)
+        return Guarded(
+            RequiredLoading(ruin, grid, insurer.portfolio.gross_loading), variables, [insurer.process.claims]
+        )
 
     def _ruin_time(self, index: int) -> Make:
         choice, settings = self.choices[index], own_defaults(self.request.settings)
@@ -131,7 +135,14 @@ class RuinCalculations:
         ultimate = METHODS.choose(
             "auto", self.insurers[index].process, self._whole_grid(index, ultimate=True), settings
         )
-        return partial(RuinTime, partial(choice.main, settings=choice.settings), partial(ultimate, settings=settings))
+
+        def make(process: RiskProcess, grid: Grid) -> Method[RiskProcess]:
+            uncertain = grid["loading"][process.may_survive(grid["loading"])]
+            # If ruin is certain at every loading, any other keeps the method well defined, and its result is not read.
+            ever = {"loading": uncertain if uncertain.size else np.ones(1), "capital": grid["capital"]}
+            return ruin_time(choice.main(process, grid, choice.settings), ultimate(process, ever, settings))
+
+        return make
 
     def _facts(self, index: int, grid: Grid) -> Method[Any]:
         insurer = self.insurers[index]
@@ -161,7 +172,7 @@ class RuinCalculations:
             calculations.append(self._net("capital", variables, self._capital))
         if "required_loading" in request.extras:
             variables = dict.fromkeys(with_ends("required_loading"), ("capital", "target", *time))
-            calculations.append(Calculation("loading", variables, self._loading))
+            calculations.append(Calculation("loading", variables, partial(self._loading, variables)))
         if "ruin_time" in request.extras:
             variables = dict.fromkeys(with_ends("ruin_time_cdf"), premium + capital + time)
             calculations.append(self._net("time", variables, self._ruin_time))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ruindask.models.checks import numbers, summing_to_one
 from ruindask.models.errors import InputError
-from ruindask.models.panels import Panels
+from ruindask.models.panels import Panels, running_sum
 from ruindask.models.severity import Severity
 from ruindask.models.value import EPSILON, Floats
 
@@ -47,9 +47,8 @@ class Discrete(Severity):
     @cached_property
     def _levels(self) -> tuple[Floats, Floats]:
         """The distribution and survival functions below the first value and from each value on."""
-        masses = self.probabilities.astype(np.longdouble)
-        rising, falling = np.cumsum(masses), np.cumsum(masses[::-1])[::-1]
-        return np.append(0.0, rising / rising[-1]).astype(float), np.append(falling / falling[0], 0.0).astype(float)
+        rising, falling = running_sum(self.probabilities), running_sum(self.probabilities[::-1])[::-1]
+        return rising / rising[-1], falling / falling[0]
 
     def _survival(self, x: Floats) -> Floats:
         return self._levels[1][np.searchsorted(self.values, x, side="right")]

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 from scipy.linalg import block_diag
 
 from ruindask.models.checks import numbers, summing_to_one
@@ -69,6 +70,10 @@ class Mixture(Severity):
 
     def _cdf(self, x: Floats) -> Floats:
         return np.clip(self._weighted(lambda law: law._cdf(x)), 0, 1)
+
+    def _log_survival(self, x: Floats) -> Floats:
+        logs = np.array([law._log_survival(x) for law in self.components])
+        return special.logsumexp(logs, axis=0, b=self.weights[:, None], return_sign=True)[0]
 
     def _moment(self, order: float) -> float:
         return self._weighted(lambda law: law.moment(order))

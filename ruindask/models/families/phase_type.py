@@ -84,6 +84,11 @@ class PhaseType(Severity):
     def _survival(self, x: Floats) -> Floats:
         return np.minimum(evolve(self.initial, self.generator, x).sum(axis=1), 1.0)
 
+    def _log_survival(self, x: Floats) -> Floats:
+        # Nearly all of the decay is taken out first, so that what is left does not underflow.
+        rate = 0.999 * self.decay_rate
+        return np.log(evolve(self.initial, self.generator + rate * np.eye(self.initial.size), x).sum(axis=1)) - rate * x
+
     def _cdf(self, x: Floats) -> Floats:
         survival = self._survival(x)
         early = survival > 0.5

@@ -17,7 +17,7 @@ from ruindask.models.families.power_tails import Burr, Loglogistic, Lomax, Paret
 from ruindask.models.families.weibull import Weibull
 from ruindask.models.panels import Panels
 from ruindask.models.severity import Severity
-from ruindask.models.value import Floats, digest
+from ruindask.models.value import NEGLIGIBLE, Floats, digest
 
 # Our own families are faster, and know their tails exactly.
 OWN_FAMILIES: dict[str, Callable[..., Severity]] = {
@@ -94,6 +94,9 @@ class ScipyLaw(Severity):
         with np.errstate(all="ignore"):
             return np.asarray(getattr(self.law, name)(x), dtype=float)
 
+    def log_density(self, x: Floats) -> Floats:
+        return self._call("logpdf", x)
+
     def _density(self, x: Floats) -> Floats:
         return np.nan_to_num(self._call("pdf", x), nan=0.0, posinf=0.0)
 
@@ -148,14 +151,22 @@ class ScipyLaw(Severity):
     def _tail(self) -> Panels:
         edges = self._tail_start * 2.0 ** np.arange(201)
         edges = edges[: np.count_nonzero(self._density(edges) > 0) + 1]
-        return Panels(self._density, edges, self.tail_index + 1 if self._density(edges[-1:])[0] else math.inf)
+        tail = Panels(self._density, edges, self.tail_index + 1 if self._density(edges[-1:])[0] else math.inf)
+        if abs(tail.total - (mass := float(self._call("sf", edges[0])))) > 1e-6:
+            raise InputError(
+                f"the density of {self!r} integrates to {tail.total:.7g} above {edges[0]:.7g}, but its survival "
+                f"function there is {mass:.7g}. If it has narrow peaks, give them as the components of a mixture."
+            )
+        return tail
 
     def _survival(self, x: Floats) -> Floats:
         far = (x > self._tail_start) & math.isinf(self.support[1])
         survival = np.empty_like(x)
         survival[~far] = self._call("sf", x[~far])
         if far.any():
-            survival[far] = self._tail.tail(x[far])
+            tail = self._tail.tail(x[far])
+            # Where the density is negligible it is not resolved, and its integral is noise.
+            survival[far] = np.where(tail > NEGLIGIBLE * 1e-3 * x[far], tail, 0.0)
         return survival
 
     def _cdf(self, x: Floats) -> Floats:

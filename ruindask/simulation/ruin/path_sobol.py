@@ -11,7 +11,7 @@ from ruindask.methods.method import Settings, Values, probability_within, with_i
 from ruindask.models.families import Exponential
 from ruindask.models.process import RiskProcess
 from ruindask.models.severity import Severity
-from ruindask.models.value import Floats
+from ruindask.models.value import EPSILON, TIE, Floats
 from ruindask.simulation.sampling import Simulation, exceeding
 from ruindask.solvers.ruin.interest import InterestVolterra
 from ruindask.solvers.ruin.lundberg import adjustment_coefficient, log_mgf
@@ -43,7 +43,21 @@ class _Paths(Simulation[RiskProcess]):
         from ruindask.simulation.tables import quantile_table
 
         claims, waits = (quantile_table(law).table for law in (self.model.claims, waits_of(self.model)))
-        return Process(claims, waits, self.model.premium_rate(self.grid["loading"]), self.model.interest)
+        rates = self.model.premium_rate(self.grid["loading"])
+        return Process(claims, waits, rates + 4 * self._tie * np.abs(rates), self.model.interest)
+
+    @property
+    def _tie(self) -> float:
+        """A share that covers the rounding of a path's sums.
+
+        Horizons, premiums and capitals are raised by it, so that a claim on the horizon counts, and a surplus of
+        exactly 0 is no ruin.
+        """
+        return TIE + EPSILON * self.draws
+
+    @property
+    def _capital(self) -> Floats:
+        return self.grid["capital"] * (1 + 4 * self._tie)
 
     @property
     def _table_error(self) -> float:
@@ -77,7 +91,7 @@ class FiniteHorizonSobol(_Paths):
         from ruindask.simulation.points import buckets_of, scrambled_net
 
         net = scrambled_net(self.settings.seed, replicate, PATH_DIMENSIONS)
-        horizons, capitals = np.append(self.grid["horizon"], np.inf), buckets_of(self.grid["capital"])
+        horizons, capitals = np.append(self.grid["horizon"] * (1 + self._tie), np.inf), buckets_of(self._capital)
         return count_needs(net, self._process, start, stop, horizons, capitals)
 
     def estimate(self, counts: np.ndarray, points: np.ndarray) -> Values:
@@ -92,6 +106,8 @@ def _later_ruin(process: RiskProcess, loading: float, surplus: Floats) -> tuple[
     too weak, since ruin can come after any number of claims, and a deterministic method closes the paths.
     """
     lower, upper = np.zeros(surplus.size), np.ones(surplus.size)
+    if process.outruns_claims(np.array(loading)):
+        return lower, lower
     coefficient = adjustment_coefficient(process, loading)
     if process.interest:
         discount = math.exp(log_mgf(waits_of(process), -process.interest))
@@ -123,6 +139,7 @@ def _closure(process: RiskProcess, loadings: tuple[float, ...], most_claims: int
     # The buckets are: ruined, up to the first surplus, between two of them, and past the last.
     lower = np.pad(lower, ((0, 0), (1, 1)), constant_values=((0, 0), (1, 0)))
     upper = np.pad(upper, ((0, 0), (2, 0)), constant_values=1)
+    upper[process.outruns_claims(np.array(loadings)), 1] = 0
     edges = np.append(-np.finfo(float).tiny, surplus)
     safe = np.array([edges[row[1:] <= LATE_RUIN].min(initial=np.inf) for row in upper])
     bounds = np.array([np.floor(lower / WEIGHT_UNIT), np.ceil(upper / WEIGHT_UNIT)]).astype(np.int64)
@@ -138,6 +155,8 @@ class UltimateSobol(_Paths):
     @cached_property
     def _most_claims(self) -> int:
         process, loading = self.model, self.grid["loading"][0]
+        if process.outruns_claims(loading):
+            return 1
         laws = (process.claims, waits_of(process))
         variation = sum(min(law.moment(2) / law.mean**2 - 1, 2) for law in laws)
         by_drift = 500 + 20 * variation * (1 + 1 / loading) ** 2 if loading > 0 else math.inf
@@ -161,7 +180,7 @@ class UltimateSobol(_Paths):
 
         net = scrambled_net(self.settings.seed, replicate, PATH_DIMENSIONS)
         closure = _closure(self.model, tuple(self.grid["loading"]), self._most_claims)
-        return weigh_ultimate_ruin(net, self._process, start, stop, self.grid["capital"], closure)
+        return weigh_ultimate_ruin(net, self._process, start, stop, self._capital, closure)
 
     def estimate(self, counts: np.ndarray, points: np.ndarray) -> Values:
         from ruindask.simulation.kernels.words import WEIGHT_UNIT

@@ -57,7 +57,7 @@ class PeriodLundberg(Solver[DiscreteProcess]):
         return float(vector[np.count_nonzero(chain.reachable[: chain.start])] / vector.min())
 
     def solve(self) -> Values:
-        process, capital = self.model, self.grid["capital"]
+        process, capital = self.model, self.grid.get("capital", np.zeros(1))
         premium = process.premium.long_run_mean
         exact, approximate = self._root(self._log_radius), self._root(lambda rate: -rate * premium)
         holds = math.isfinite(exact) and process.interest.states[process.interest.reachable].min() >= 0

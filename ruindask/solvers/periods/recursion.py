@@ -17,11 +17,21 @@ from ruindask.solvers.numerics import series
 from ruindask.solvers.numerics.discretisation import DiscretisedLaw
 from ruindask.solvers.numerics.meshes import OVERHANG, Estimate, Extrapolation, extrapolated, interpolate, over_meshes
 from ruindask.solvers.periods.bounds import exact_span, rounded_ruin
+from ruindask.solvers.periods.large_books import least_total, survival_past
 from ruindask.solvers.totals.compounding import by_fft
+from ruindask.solvers.totals.ripples import ripples_of
 
 FEWEST_CELLS, PILOT_CELLS, MOST_CELLS = 256, 2048, 2**18
 # DiscretisedLaw × states × periods, on one mesh.
 MOST_WORK = 1e8
+
+
+def _read(ruin: Floats, index: Floats, grain: float) -> tuple[Floats, Floats]:
+    """ψ between the nodes, and its doubt. Ripples of `grain` cells, which the mesh hides, add what ψ falls over one."""
+    value, roughness = interpolate(ruin, index)
+    if grain:
+        roughness += grain * np.abs(interpolate(ruin, index + 1)[0] - interpolate(ruin, np.maximum(index - 1, 0))[0])
+    return value, roughness
 
 
 class Recursion(Solver[DiscreteProcess]):
@@ -41,7 +51,8 @@ class Recursion(Solver[DiscreteProcess]):
         paid = float(line.severity.survival(0.0))
         largest = float(masses[values > 0].max(initial=0.0))
         repeated = line.frequency.any_of(paid) - line.frequency.any_of(max(paid - largest, 0.0))
-        coarse = self.model.claims.is_atomic and exact_span(self.model.claims, 1e-4 * self._scale, ()) is not None
+        finest = (self.model.income.max() + self.model.claims.typical_amount) / 2**14
+        coarse = exact_span(self.model.claims, finest, ()) is not None
         return bool(repeated > 1e-10 or coarse or self.model.income.min() == 0)
 
     @property
@@ -53,8 +64,32 @@ class Recursion(Solver[DiscreteProcess]):
         return int(self.grid["horizon"][-1])
 
     @property
+    def certain(self) -> bool:  # type: ignore[override]
+        return self._jumps
+
+    @cached_property
+    def _floor(self) -> float:
+        """A part of every period's claims that is certain, and is set against the premium before any mesh."""
+        return 0.0 if self._jumps else min(least_total(self.model.claims.lines[0]), float(self.model.income.min()))
+
+    @property
     def _scale(self) -> float:
-        return float(self.model.income.max()) + self.model.claims.typical_amount
+        total, income = self.model.claims, float(self.model.income.max())
+        if self._floor:
+            return income - self._floor + max(min(total.mean, 2 * income) - self._floor, 0.0)
+        return income + total.typical_amount
+
+    def _fewest_cells(self, extent: float) -> int:
+        """Cells wider than the claims skew their total by its mean × the step².
+
+        That must start small against its spread.
+        """
+        if not self._floor:
+            return FEWEST_CELLS
+        mean = min(self.model.claims.mean, 2 * self._floor)
+        spread = (mean - least_total(self.model.claims.lines[0])) / 12
+        cells = extent / (spread * math.sqrt(min(spread / mean, 0.1))) if spread > 0 else FEWEST_CELLS
+        return 2 ** math.ceil(math.log2(min(max(cells, FEWEST_CELLS), MOST_CELLS / 8)))
 
     @property
     def largest_piece(self) -> Mapping[str, int]:
@@ -74,21 +109,22 @@ class Recursion(Solver[DiscreteProcess]):
     def _smooth(self, capital: Floats, step: float, count: int, beyond_is_ruin: bool = True) -> Estimate:
         """ψ by horizon and capital. A need past the mesh counts as infinite, or else as the end of the mesh."""
         process, horizons = self.model, self.grid["horizon"]
-        growth, income = process.growth[:, None], process.income[:, None]
+        first = math.floor(self._floor / step)
+        growth, income = process.growth[:, None], process.income[:, None] - first * step
         centres = (step * (np.arange(count) + 0.5) * growth + income) / step - 0.5
         asked = (capital * growth + income) / step - 0.5
         reach = int(centres.max()) + 6
         (line,) = process.claims.lines
-        tails, noise = by_fft(
-            process.claims, [DiscretisedLaw(line.severity, step, reach).lattice_tails(keep_variance=True)]
-        )
+        claim = DiscretisedLaw(line.severity, step, reach).lattice_tails(keep_variance=True)
+        tails, noise = survival_past(line, claim, first) if first else by_fft(process.claims, [claim])
         masses, ruin = -np.diff(tails, prepend=1.0), np.zeros((growth.size, count))
         first_step, results = process.transition[process.start], []
+        grain = ripples_of(process.claims).grain(step) / step
         for period in range(1, self._periods + 1):
             extended = np.pad(ruin, ((0, 0), (0, max(reach - count, 0))), mode="edge" if beyond_is_ruin else "constant")
             after_claims = [tails + series.multiply(masses, row, reach) for row in extended]
             if period in horizons:
-                at_capitals = np.array([interpolate(*pair) for pair in zip(after_claims, asked, strict=True)])
+                at_capitals = np.array([_read(*pair, grain) for pair in zip(after_claims, asked, strict=True)])
                 results.append(np.einsum("s,s...->...", first_step, at_capitals))
             moved = [interpolate(*pair)[0] for pair in zip(after_claims, centres, strict=True)]
             ruin = np.einsum("st,tk->sk", process.transition, np.array(moved))
@@ -97,12 +133,13 @@ class Recursion(Solver[DiscreteProcess]):
 
     def _range(self, capital: Floats, top: float) -> tuple[float, Floats]:
         """How far the mesh must run, and the error of stopping there. The surplus can only grow so much."""
-        farthest = top
+        farthest, gain = top, self.model.income.max() - self._floor
         for _ in range(self._periods - 1):
-            farthest = min(max(farthest, farthest * self.model.growth.max() + self.model.income.max()), 1e300)
+            farthest = min(max(farthest, farthest * self.model.growth.max() + gain), 1e300)
         extent = 2 * top
         while extent < farthest:
-            high, low = (self._smooth(capital, extent / PILOT_CELLS, PILOT_CELLS, ruin).value for ruin in (True, False))
+            cells = max(PILOT_CELLS, self._fewest_cells(extent))
+            high, low = (self._smooth(capital, extent / cells, cells, ruin).value for ruin in (True, False))
             if np.all(2 * np.abs(high - low) <= np.maximum(self.allowed_error(high) / 4, 1e-12)):
                 return extent, 2 * np.abs(high - low)
             extent *= 2
@@ -111,7 +148,7 @@ class Recursion(Solver[DiscreteProcess]):
     def _refine_smooth(self, top: float, chosen: np.ndarray) -> Iterator[Extrapolation]:
         capital = self.grid["capital"][chosen]
         extent, range_error = self._range(capital, top)
-        counts = [n for level in range(20) if self._affordable(n := FEWEST_CELLS << level) or level < 4]
+        counts = [n for level in range(20) if self._affordable(n := self._fewest_cells(extent) << level) or level < 4]
         estimates = extrapolated(self._smooth(capital, extent / n, n) for n in counts)
         return (own._replace(noise=own.noise + range_error) for own in estimates)
 
@@ -119,15 +156,19 @@ class Recursion(Solver[DiscreteProcess]):
         process, capital = self.model, self.grid["capital"][chosen]
         extent, count = self._range(capital, top)[0], PILOT_CELLS
         bound = partial(rounded_ruin, process, capital, self.grid["horizon"])
-        span = exact_span(process.claims, extent / MOST_CELLS, process.income if np.all(process.growth == 1) else ())
+        # Without interest, a lattice that holds the premiums too makes the recursion exact.
+        whole = exact_span(process.claims, extent / MOST_CELLS, process.income) if np.all(process.growth == 1) else None
+        span = whole or exact_span(process.claims, extent / MOST_CELLS, ())
         while True:
             step = extent / count
-            if span and (np.all(process.growth == 1) or span > step):
-                step = span if np.all(process.growth == 1) else span / 2 ** math.floor(math.log2(span / step))
+            # Claims on the nodes need no rounding, which would add up over their number.
+            if span:
+                step = whole or span / 2 ** max(math.floor(math.log2(span / step)), 0)
+                count = max(count, math.floor(extent / step))
             (lower, _), (upper, noise) = (bound(step, math.ceil(extent / step) + 1, up) for up in (False, True))
             estimate = Estimate((lower + upper) / 2, np.abs(upper - lower) / 2, np.full(lower.shape, noise))
             yield estimate
-            if not self._affordable(2 * count) or (step == span and np.all(process.growth == 1)):
+            if not self._affordable(2 * count) or whole:
                 return
             wanted = 1.2 * count * (estimate.error / self.allowed_error(estimate.value)).max()
             count *= 2

@@ -3,9 +3,6 @@
 from ruindask.methods.method import Grid
 from ruindask.models.process import RiskProcess
 
-# A margin this small is rounding, as when the premium rate equals the expected claims.
-NO_MARGIN = 1e-14
-
 
 def ultimate_objection(
     process: RiskProcess, grid: Grid, *, interest: bool = False, renewal: bool = False

@@ -17,7 +17,8 @@ class Exact(Solver[RiskProcess]):
     """Claims of phase type (α, T) have ladder heights of phase type (α₊, T), and ψ(u) = α₊ exp((T + t α₊) u) 1.
 
     With Poisson arrivals α₊ is explicit. With renewal arrivals of any law it is the least fixed point of
-    α₊ = α E exp((T + t α₊) c W) (Asmussen and Albrecher 2010, Ruin Probabilities).
+    α₊ = β E exp(Q c W), with Q = T + t α₊ (Asmussen and Albrecher 2010, Ruin Probabilities). A loss of which nothing
+    is paid, with the probability p, leaves the climb to the next ladder height: so β = α + p α₊.
     """
 
     name = "exact"
@@ -65,36 +66,42 @@ class Exact(Solver[RiskProcess]):
         if self.model.waiting is None:
             occupation = np.linalg.solve(-generator.T, initial)
             return occupation / occupation.sum() / (1 + loading), 0.0
-        ladder = np.zeros_like(initial)
+        ladder, (coarse, fine) = np.zeros_like(initial), self._waits
         # The map is monotone and convex, so Newton's method rises from 0 to its least fixed point.
         for _ in range(200):
-            image = self._after_a_wait(ladder, loading)
+            gap = self._gap(ladder, loading, coarse)
             # Backward differences stay below the second fixed point, which small loadings bring close.
             shift = 1e-7 * min(1 - ladder.sum(), 0.1) ** 0.5
-            slopes = [
-                (image - self._after_a_wait(ladder - shift * unit, loading)) / shift for unit in np.eye(ladder.size)
-            ]
-            inverse = np.linalg.inv(np.eye(ladder.size) - np.array(slopes))
-            step, noise = (image - ladder) @ inverse, 50 * EPSILON * np.abs(inverse).sum(axis=1).max()
+            slopes = [(self._gap(ladder - shift * unit, loading, coarse) - gap) / shift for unit in np.eye(ladder.size)]
+            inverse = np.linalg.inv(np.array(slopes))
+            step, noise = gap @ inverse, 50 * EPSILON * np.abs(inverse).sum(axis=1).max()
             ladder = ladder + step
             if np.abs(step).sum() <= noise:
                 break
-        return ladder, float((np.abs(step).sum() + noise) / max(ladder.sum(), noise))
+        # One more step, with a finer rule over the waits, corrects the first rule and shows how far it erred.
+        correction = self._gap(ladder, loading, fine) @ inverse
+        ladder, doubt = ladder + correction, np.abs(step).sum() + np.abs(correction).sum() + noise
+        return ladder, float(doubt / max(ladder.sum(), noise))
 
-    def _after_a_wait(self, ladder: Floats, loading: float) -> Floats:
-        """α E exp(Q c W), by parts: α + c ∫ α exp(Q c w) P(W > w) dw Q."""
-        initial, (waits, weights) = self._form[0], self._waits
+    def _gap(self, ladder: Floats, loading: float, rule: tuple[Floats, Floats]) -> Floats:
+        """(β E exp(Q c W) − α₊) / (1 − p), where by parts the mean is β + c ∫ β exp(Q c w) P(W > w) dw Q."""
+        initial, (waits, weights) = self._form[0], rule
+        paid = initial.sum()
         premium_rate, restarting = self.model.premium_rate(np.array(loading)), self._with_restarts(ladder)
-        phases = (weights[:, None] * evolve(initial, restarting, premium_rate * waits)).sum(axis=0)
-        return initial + premium_rate * phases @ restarting
+        phases = (weights[:, None] * evolve(initial + (1 - paid) * ladder, restarting, premium_rate * waits)).sum(
+            axis=0
+        )
+        return initial / paid - ladder + premium_rate / paid * phases @ restarting
 
     @cached_property
-    def _waits(self) -> tuple[Floats, Floats]:
+    def _waits(self) -> list[tuple[Floats, Floats]]:
+        """Two rules for integrals over the waits, of which the second has four times the panels."""
         waiting = self.model.waiting
         assert waiting is not None
-        top = min(waiting.inverse_survival(1e-20), waiting.mean * 1e12)
-        mesh = np.append(0.0, np.geomspace(waiting.mean * 1e-9, top, math.ceil(2 * math.log2(top / waiting.mean)) + 61))
-        return waiting.quadrature(mesh, smooth=False)
+        top = min(waiting.inverse_survival(1e-20), waiting.mean * 1e30)
+        cuts = math.ceil(2 * math.log2(top / waiting.mean)) + 60
+        meshes = (np.append(0.0, np.geomspace(waiting.mean * 1e-9, top, parts * cuts + 1)) for parts in (1, 4))
+        return [waiting.quadrature(mesh, smooth=False) for mesh in meshes]
 
     def solve(self) -> Values:
         capital = self.grid["capital"]
@@ -104,6 +111,9 @@ class Exact(Solver[RiskProcess]):
             value[row] = evolve(ladder, self._with_restarts(ladder), capital).sum(axis=1)
             error[row] = np.abs(value[row]) * self._rounding(capital) + NEGLIGIBLE / 10
             if doubt:
-                higher = ladder * min(1 + doubt, 1 / max(ladder.sum(), EPSILON)) + EPSILON * self._form[0]
+                higher = (
+                    ladder * min(1 + doubt, 1 / max(ladder.sum(), EPSILON))
+                    + EPSILON * self._form[0] / self._form[0].sum()
+                )
                 error[row] += np.abs(evolve(higher, self._with_restarts(higher), capital).sum(axis=1) - value[row])
         return probability_within("psi", value, error)

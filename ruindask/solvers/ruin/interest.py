@@ -137,16 +137,30 @@ class InterestVolterra(Solver[RiskProcess]):
             yield Estimate(1 - rest - known, roughness, np.full(capital.size, rounding + EPSILON * count / 16))
         for _ in range(levels, 4):
             # Without a margin, cells must be narrower than the claims, and these capitals are too far out for that.
-            yield Estimate(np.zeros(capital.size), np.ones(capital.size), np.zeros(capital.size))
+            yield Estimate(np.full(capital.size, 0.5), np.ones(capital.size), np.zeros(capital.size))
+
+    def _hopeless(self, premium: float, capital: Floats) -> np.ndarray:
+        """Where the discounted claims exceed the capital and all premiums, but for a chance that rounding hides.
+
+        A sum of positive terms falls short of its mean no more often than a normal law does. Caps give it a variance.
+        """
+        claims, force = self.model.claims, self.model.interest / self.model.arrival_rate
+        if premium >= claims.mean:
+            return np.zeros(capital.size, bool)
+        caps = claims.typical_amount * 2.0 ** np.arange(-2, 40)
+        means = claims.limited_moment(caps)
+        squares = np.cumsum(2 * caps * np.diff(means, prepend=0.0))
+        return capital < ((means - premium) / force - 9 * np.sqrt(squares / (2 * force))).max()
 
     def solve(self) -> Values:
         capital, loadings = self.grid["capital"], self.grid["loading"]
-        positive = capital > EPSILON * self.model.claims.mean
         value, error = np.empty((2, loadings.size, capital.size))
         for row, premium in enumerate((1 + loadings) * self.model.claims.mean):
-            if not positive.all():
-                log_start, error[row] = self._log_start(premium, np.zeros(0), 0.0)
-                value[row] = -math.expm1(log_start)
+            hopeless, value[row], error[row] = self._hopeless(premium, capital), 1.0, EPSILON
+            positive = ~hopeless & (capital > EPSILON * self.model.claims.mean)
+            if (at_zero := ~hopeless & ~positive).any():
+                log_start, error[row, at_zero] = self._log_start(premium, np.zeros(0), 0.0)
+                value[row, at_zero] = -math.expm1(log_start)
             levels = partial(self._levels, premium, capital[positive])
             value[row, positive], error[row, positive] = over_meshes(
                 capital[positive], extrapolating(levels), self.allowed_error

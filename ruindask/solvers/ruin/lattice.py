@@ -35,6 +35,7 @@ class Lattice(Solver[RiskProcess]):
     name = "lattice"
     interval = "Certain bounds: ladder heights rounded down and up, widened by a bound on rounding."
     default_tolerances = (1e-4, 0.0)
+    certain = True
 
     def objection(self) -> str | None:
         return ultimate_objection(self.model, self.grid)

@@ -62,7 +62,7 @@ def adjustment_coefficient(process: RiskProcess, loading: float) -> float:
         target = (1 + loading) * claims.mean
         return first_root(lambda r: claims.tilted_mean(r) / target - 1, loading / target, claims.decay_rate)
     premium_rate = float(process.premium_rate(np.float64(loading)))  # type: ignore[arg-type]
-    if claims.support[1] <= premium_rate * waiting.support[0]:
+    if process.outruns_claims(np.array(loading)):
         return math.nan
     return first_root(
         lambda r: (log_mgf(claims, r) + log_mgf(waiting, -premium_rate * r)) / (r * claims.mean),

@@ -83,13 +83,23 @@ class WienerHopf(Solver[RiskProcess]):
         masses = fft.irfft(np.exp(rising.sum() - fft.rfft(rising, size)))[:count]
         survival, index = np.cumsum(masses)[BOUNDARY_CELLS:], np.append(capital, 0.0) / step - 0.5 - BOUNDARY_CELLS
         (value, reaching_zero), (roughness, _) = (np.split(found, [-1]) for found in interpolate(survival, index))
-        # Spitzer's formula, with half of the walk's visits to the node 0 counted as above it.
-        at_zero = math.exp(rising.sum() + logs[0] / 2)
+        at_zero = math.exp(rising.sum() + self._log_ties(float(logs[0]), claim_tails[0], wait_tails[0]))
         # Within the first cells the values are extrapolated, and can be no better than they are at 0.
         roughness += (index[:-1] < 0) * np.abs(reaching_zero - at_zero)
         value, roughness = np.where(capital > 0, value, at_zero), np.where(capital > 0, roughness, 0.0)
         rounding = EPSILON * (1000 + 100 * float(up[0].real) / drift + math.sqrt(size))
         return Estimate(1 - kept * value, roughness, np.full(capital.size, rounding))
+
+    def _log_ties(self, log_visits: float, claim_leaves: float, wait_leaves: float) -> float:
+        """The term of Spitzer's formula for the walk's visits to the node 0, half of which lie above 0.
+
+        Atoms at 0 make exceptions. Nothing paid after no wait is no ruin; a small claim after no wait lies wholly
+        above 0, and nothing paid after a short wait wholly below.
+        """
+        unpaid, at_once = float(self.model.claims.cdf(0.0)), float(self._waiting.cdf(0.0))
+        above, below = at_once * (1 - unpaid - claim_leaves), unpaid * (1 - at_once - wait_leaves)
+        standing = unpaid * at_once
+        return (log_visits - math.log1p(-standing) - (above - below) / (1 - standing)) / 2
 
     def _refine(self, premium_rate: float, top: float, chosen: np.ndarray) -> Iterator[Extrapolation]:
         capital, extent = self.grid["capital"][chosen], 2 * top

@@ -1,13 +1,15 @@
 """The law of a total on a lattice, from its claims' on the same lattice: by FFT, or by Panjer's recursion."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
+from itertools import chain
 
 import numpy as np
 
 from ruindask.models.aggregate import EXACTLY_ONE, AggregateLoss
 from ruindask.models.frequency import Compound, Frequency, PanjerCount
+from ruindask.models.panels import running_sum
 from ruindask.models.severity import Severity
 from ruindask.models.value import EPSILON, Floats
 from ruindask.solvers.numerics import series
@@ -15,28 +17,37 @@ from ruindask.solvers.numerics.transforms import DampedCircle
 
 #: From P(claim > k) for each line, P(total > k) and a bound on its rounding. A claim beyond the lattice keeps its
 #: probability: nothing is renormalised.
-Compounding = Callable[[AggregateLoss, list[Floats]], tuple[Floats, Floats]]
+Compounding = Callable[[AggregateLoss, Iterable[Floats]], tuple[Floats, Floats]]
 PADDING, DAMPING = 3, 27.0
 
 
-def by_fft(total: AggregateLoss, tails: list[Floats]) -> tuple[Floats, Floats]:
-    count = tails[0].size
-    if [line.frequency for line in total.lines] == [EXACTLY_ONE]:
-        return tails[0], np.full(count, 4 * EPSILON)
+def by_fft(total: AggregateLoss, tails: Iterable[Floats]) -> tuple[Floats, Floats]:
+    """Takes the lines one at a time, so that memory does not grow with their number."""
+    others = iter(tails)
+    first = next(others)
+    count = first.size
+    if total.is_one_draw:
+        return first, np.full(count, 4 * EPSILON)
     circle = DampedCircle(PADDING * count, DAMPING)
-    chances = [circle.one_minus_z * circle.transform(tail) for tail in tails]
-    survival = circle.coefficients(total.any_of(chances) / circle.one_minus_z, count)
-    rounding = 10 * np.exp(circle.tilt * np.arange(count)) + 8 * math.sqrt(total.expected_claims)
+    chances = (circle.one_minus_z * circle.transform(tail) for tail in chain([first], others))
+    return survival_from(circle, total.any_of(chances), count, total.expected_claims + len(total.lines) - 1)
+
+
+def survival_from(circle: DampedCircle, complement: np.ndarray, count: int, terms: float) -> tuple[Floats, Floats]:
+    """P(total > k) and its rounding, from 1 less the generating function of a total of about this many terms."""
+    survival = circle.coefficients(complement / circle.one_minus_z, count)
+    rounding = 10 * np.exp(circle.tilt * np.arange(count)) + 8 * math.sqrt(terms)
     return survival, EPSILON * np.abs(survival).max() * rounding + math.exp(-DAMPING) * abs(survival[-1])
 
 
-def by_panjer(total: AggregateLoss, tails: list[Floats]) -> tuple[Floats, Floats]:
-    count = tails[0].size
-    survival = np.zeros(count)
-    for line, tail in zip(total.lines, tails, strict=True):
-        own = _panjer(line.frequency, tail)
-        survival = survival + series.multiply(-np.diff(survival, prepend=1.0), own, count) if survival.any() else own
-    return survival, np.full(count, EPSILON * (100 + math.sqrt(count) + 4 * total.expected_claims))
+def by_panjer(total: AggregateLoss, tails: Iterable[Floats]) -> tuple[Floats, Floats]:
+    lines = (_panjer(line.frequency, tail) for line, tail in zip(total.lines, tails, strict=True))
+    survival = next(lines)
+    count = survival.size
+    for own in lines:
+        survival = survival + series.multiply(-np.diff(survival, prepend=1.0), own, count)
+    rounding = 100 + math.sqrt(count) + 4 * (total.expected_claims + len(total.lines))
+    return survival, np.full(count, EPSILON * rounding)
 
 
 def panjer_terms(tail: Floats) -> int:
@@ -59,7 +70,7 @@ def _panjer(frequency: Frequency, tail: Floats) -> Floats:
     peak = float(np.abs(masses).max()) or 1.0
     scaled, shifts = recur(a * used, b * np.arange(used.size) * used, masses / peak, np.ones(tail.size))
     scale = math.exp(frequency.log_slope(float(tail[0])) + shifts * math.log(2) + math.log(peak))
-    return float(frequency.any_of(float(tail[0]))) - scale * np.cumsum(scaled.astype(np.longdouble)).astype(float)
+    return float(frequency.any_of(float(tail[0]))) - scale * running_sum(scaled)[1:]
 
 
 def common_span(amounts: Floats, finest: float) -> float | None:

@@ -1,8 +1,7 @@
 """The distribution, VaR, TVaR and stop-loss premiums of a total, on grids chosen for the user."""
 
-import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -18,10 +17,12 @@ from ruindask.solvers.numerics.meshes import (
     Estimate,
     Extrapolation,
     extrapolated,
-    interpolate,
     over_meshes,
 )
 from ruindask.solvers.totals.compounding import Compounding, atom_tails, by_fft, by_panjer, common_span, panjer_terms
+from ruindask.solvers.totals.mesh_law import Jumps, MeshLaw
+from ruindask.solvers.totals.ripples import ripples_of
+from ruindask.solvers.totals.sums_of_atoms import SumsOfAtoms
 
 MOST_CELLS, MOST_NODES = 2**20, 2**21
 MOST_PANJER_TERMS = 2e10
@@ -32,83 +33,6 @@ def first_cells(total: AggregateLoss) -> int:
     return 2 ** min(max(math.ceil(math.log2(2 * total.expected_claims)), 8), 11)
 
 
-def _running_sum(values: Floats) -> Floats:
-    return np.append(0.0, np.cumsum(values.astype(np.longdouble)).astype(float))
-
-
-@dataclasses.dataclass(frozen=True)
-class MeshLaw:
-    """A total on one mesh: its jumps exactly, where they lie on the nodes, and the rest by interpolation."""
-
-    step: float
-    mean: float
-    #: 1 − P(the total is made of atoms alone and is at most node k).
-    jumps: Floats
-    #: P(the total is not made of atoms alone and is at most node k + 1/2).
-    smooth: Floats
-    noise: Floats
-
-    def _node(self, x: Floats) -> np.ndarray:
-        return np.minimum(x / self.step * (1 + 1e-12), self.jumps.size - 1).astype(int)
-
-    def survival(self, x: Floats) -> Estimate:
-        below, roughness = interpolate(self.smooth, x / self.step - 0.5)
-        return Estimate(self.jumps[self._node(x)] - below, roughness, self.noise[self._node(x)])
-
-    def stop_loss(self, x: Floats) -> Estimate:
-        node = self._node(x)
-        of_jumps = self.step * _running_sum(self.jumps)[node] + (x - node * self.step) * self.jumps[node]
-        of_smooth, roughness = interpolate(self.step * _running_sum(self.smooth), x / self.step)
-        if math.isinf(self.mean):
-            return Estimate(np.zeros_like(x), np.zeros_like(x), np.zeros_like(x))
-        noise = self.step * _running_sum(self.noise)[node + 1] + 16 * EPSILON * (self.mean + of_jumps)
-        return Estimate(self.mean - of_jumps + of_smooth, roughness, noise)
-
-    def at_amounts(self, amount: Floats) -> Estimate:
-        return Estimate(*np.stack([self.survival(amount), self.stop_loss(amount)], axis=1))
-
-    def _reaching(self, level: Floats) -> Floats:
-        """The amounts at which the survival function, and each end of its own interval, reaches 1 − level."""
-        # A level that a jump reaches exactly must count as reached, so the value itself allows for rounding.
-        by_roughness, by_noise = np.array([[0], [-1], [1]]), np.array([[-1], [-2], [1]])
-        last = self.jumps.size - 1
-
-        def excess(position: Floats) -> Floats:
-            survival, roughness, noise = self.survival(self.step * np.minimum(position, last))
-            return survival + by_roughness * roughness + by_noise * (noise + EPSILON) - (1 - level)
-
-        # Brackets are cut in powers of two, so that a node, where the function may jump, is never inside a short one.
-        low, width, parts = (
-            np.zeros((3, level.size)),
-            2.0 ** last.bit_length(),
-            2 ** max(8 - level.size.bit_length(), 1),
-        )
-        while width > 2.0**-18:
-            width /= parts
-            missed = excess(low + width * np.arange(1, parts)[:, None, None]) > 0
-            low += width * np.where(missed.all(axis=0), parts - 1, missed.argmin(axis=0))
-        high = low + width
-        short_of_high = np.maximum(high * (1 - 2e-12), low)
-        before, after = excess(np.array([low, short_of_high]))
-        share = np.maximum(before, 0) / np.maximum(before - after, 1e-300)
-        return self.step * np.minimum(
-            np.where(after > 0, high, low + np.minimum(share, 1) * (short_of_high - low)), last
-        )
-
-    def at_levels(self, level: Floats) -> Estimate:
-        """VaR and TVaR."""
-        end, (value_at_risk, lower, upper) = self.step * (self.jumps.size - 1), self._reaching(level)
-        error = np.where(upper < end, np.maximum(upper - value_at_risk, value_at_risk - lower), np.inf)
-        excess, roughness, noise = self.stop_loss(value_at_risk)
-        # VaR minimises the formula of TVaR, so its own error enters only through the doubt in the survival function.
-        doubt = np.sum(self.survival(value_at_risk)[1:], axis=0) * np.minimum(error, end)
-        return Estimate(
-            np.array([value_at_risk, value_at_risk + excess / (1 - level)]),
-            np.array([error, (roughness + 2 * doubt) / (1 - level)]),
-            np.array([4 * EPSILON * value_at_risk, noise / (1 - level)]),
-        )
-
-
 def rough_quantiles(total: AggregateLoss, level: Floats, cells: int = 2**12) -> Floats:
     """VaR to a few per cent, from above, for ascending levels past P(total = 0)."""
     found, pending, top = np.empty(level.size), level.size, 4 * total.typical_amount
@@ -116,7 +40,7 @@ def rough_quantiles(total: AggregateLoss, level: Floats, cells: int = 2**12) -> 
         if not pending:
             return found
         step = top / cells
-        tails = [DiscretisedLaw(line.severity, step, cells).lattice_tails(keep_variance=True) for line in total.lines]
+        tails = (DiscretisedLaw(line.severity, step, cells).lattice_tails(keep_variance=True) for line in total.lines)
         survival, noise = by_fft(total, tails)
         # The last crossing counts: next to an atom, the lattice's negative masses make false early ones.
         nodes = np.searchsorted(-np.maximum.accumulate((survival - noise)[::-1])[::-1], level[:pending] - 1)
@@ -164,55 +88,79 @@ class Fft(Solver[AggregateLoss], AggregateMethod):
 
     @property
     def memory(self) -> float:
-        return 300e6 + 50e6 * len(self.model.lines)
+        return 350e6 + 1e5 * len(self.model.lines)
 
-    def affordable(self, tails: list[Floats]) -> bool:
+    def affordable(self, tails: Iterable[Floats]) -> bool:
         return True
 
-    def _span(self, top: float) -> float | None:
-        """The step that puts the atoms below `top` on nodes, if the total has jumps that matter and a mesh can."""
+    def _has_jumps(self, top: float) -> bool:
+        """Whether totals below `top` that are made of atoms alone matter."""
         total = self.model
-        atoms = total.atom_values[total.atom_values <= top]
         not_atoms = [min(max(1 - line.severity.atoms[1].sum(), 0.0), 1.0) for line in total.lines]
-        if not atoms.size or total.chance_of_loss - total.any_of(not_atoms) < 1e-15:
-            return None
-        return common_span(atoms, top / (MOST_NODES if total.is_atomic else MOST_CELLS / 8))
+        return bool((total.atom_values <= top).any() and total.chance_of_loss - total.any_of(not_atoms) >= 1e-15)
 
-    def _levels(self, top: float, span: float | None, read: Callable[[MeshLaw], Estimate]) -> Iterator[Estimate]:
+    def _tails(self, step: float, count: int) -> Iterator[Floats]:
+        laws = (line.severity for line in self.model.lines)
+        return (DiscretisedLaw(law, step, count).lattice_tails(self.keep_variance) for law in laws)
+
+    def _levels(self, top: float, span: float | None, sums: SumsOfAtoms | None) -> Iterator[MeshLaw]:
+        """Meshes that halve. Jumps lie on the nodes if there is a `span`, and are otherwise listed in `sums`."""
         total, step = self.model, top / first_cells(self.model)
         if span:
             step = span / 2 ** max(math.ceil(math.log2(span / step)), 0)
         count = math.ceil(top / step)
         for level in range(64):
-            tails = [
-                DiscretisedLaw(line.severity, step, count).lattice_tails(self.keep_variance) for line in total.lines
-            ]
-            if level >= 4 and not self.affordable(tails):
+            if level >= 4 and not self.affordable(self._tails(step, count)):
                 return
-            survival, noise = self.compounding(total, tails)
-            jumps = np.full(count, total.chance_of_loss)
+            survival, noise = self.compounding(total, self._tails(step, count))
             if span:
-                jumps, more = self.compounding(total, [atom_tails(line.severity, step, count) for line in total.lines])
-                noise = noise + more
-            yield read(MeshLaw(step, total.mean, jumps, jumps - survival, noise))
+                above, more = self.compounding(total, (atom_tails(line.severity, step, count) for line in total.lines))
+                jumps = Jumps(step * np.arange(count, dtype=float), above)
+            elif sums:
+                (above, more), jumps = sums.on_mesh(step, count, self.keep_variance), sums.jumps
+            else:
+                above, more = np.full(count, total.chance_of_loss), np.zeros(count)
+                jumps = Jumps(np.zeros(1), above[:1])
+            grain = ripples_of(total).grain(step, self.keep_variance)
+            yield MeshLaw(step, total.mean, jumps, above - survival, noise + more, grain)
             if level >= 3 and 2 * count > MOST_CELLS:
                 return
             step, count = step / 2, 2 * count
+
+    def _exactly(self, top: float, span: float | None) -> MeshLaw | None:
+        """The law of a total that has nothing but jumps, if they can all be had."""
+        total = self.model
+        if total.is_atomic and total.is_one_draw:
+            amounts = np.append(0.0, total.atom_values)
+            jumps = Jumps(amounts, total.lines[0].severity.survival(amounts))
+            return MeshLaw(top / 8, total.mean, jumps, np.zeros(16), np.full(16, 2 * EPSILON))
+        if not (span and total.is_atomic):
+            return None
+        nodes = np.arange(int(top / span) + 8.0)
+
+        def tails() -> Iterator[Floats]:
+            # Atoms past the top need not lie on the lattice, and must not be rounded onto it.
+            return (line.severity.survival(span * (nodes + 1e-6)) for line in total.lines)
+
+        if not self.affordable(tails()):
+            return None
+        above, noise = self.compounding(total, tails())
+        return MeshLaw(span, total.mean, Jumps(span * nodes, above), np.zeros(nodes.size), noise)
 
     def _refine(
         self, read: Callable[[MeshLaw, Floats], Estimate], points: Floats, top: float, chosen: np.ndarray
     ) -> Iterator[Estimate | Extrapolation]:
         total, top = self.model, top * OVERHANG
-        span = self._span(top)
-        if span and total.is_atomic:
-            count = int(top / span) + 8
-            # Atoms past the top need not lie on the lattice, and must not be rounded onto it.
-            tails = [line.severity.survival(span * (np.arange(count) + 1e-6)) for line in total.lines]
-            if self.affordable(tails):
-                jumps, noise = self.compounding(total, tails)
-                return iter([read(MeshLaw(span, total.mean, jumps, np.zeros(count), noise), points[chosen])])
-            span = None
-        return extrapolated(self._levels(top, span, lambda law: read(law, points[chosen])))
+        span = sums = None
+        if jumps := self._has_jumps(top):
+            finest = top / (MOST_NODES if total.is_atomic else MOST_CELLS / 8)
+            span = common_span(total.atom_values[total.atom_values <= top], finest)
+        if law := self._exactly(top, span):
+            return iter([read(law, points[chosen])])
+        if jumps and (total.is_atomic or not span):
+            # A mesh smears each sum over a few cells, so those just past its end count too.
+            span, sums = None, SumsOfAtoms(total, 1.25 * top)
+        return extrapolated(read(law, points[chosen]) for law in self._levels(top, span, sums))
 
     def _allowed_at_amounts(self, values: Floats) -> Floats:
         scales = np.array([[1.0], [self.model.mean if math.isfinite(self.model.mean) else 1.0]])
@@ -268,7 +216,7 @@ class Panjer(Fft):
     def seconds(self) -> float:
         return 1.0 * len(self.model.lines)
 
-    def affordable(self, tails: list[Floats]) -> bool:
+    def affordable(self, tails: Iterable[Floats]) -> bool:
         return sum(tail.size * panjer_terms(tail) for tail in tails) <= MOST_PANJER_TERMS
 
 

@@ -52,9 +52,9 @@ class MomentCheck(Solver[AggregateLoss]):
             16 if self.model.expected_claims > 256 or self.method.name == "panjer" else 4
         )
         step, keep_variance = end / cells, self.method.keep_variance
-        tails = [
+        tails = (
             DiscretisedLaw(own.line.severity, step, cells, cap=own.cap).lattice_tails(keep_variance) for own in claims
-        ]
+        )
         survival, noise = self.method.compounding(self.model, tails)
         survival = np.where(np.abs(survival) > noise, survival, 0.0)
         computed = (-np.diff(survival, prepend=1.0) * (step * np.arange(cells) - mean) ** 2).sum()

@@ -1,0 +1,120 @@
+"""The least capital that holds ruin to a target. One solution holds the whole curve, so about two are enough."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ruindask.models.discrete_time import DiscreteProcess
+from ruindask.models.process import RiskProcess
+from ruindask.models.value import Floats
+from ruindask.solvers.numerics.meshes import REACH, interpolate
+from ruindask.solvers.ruin.inverse import Found, Inverse, crossing
+
+# Capitals further than this factor from the first guess are taken to be infinite, or 0.
+FARTHEST, NEAREST = 1e100, 1e-14
+SCAN = np.geomspace(1.001 / REACH, 1, 49)
+POINTS = 129
+# A bracket of this many points is as wide as the error of ψ makes it.
+WIDE = 8
+
+
+def guess_capital(process: RiskProcess, target: float, loading: float, horizon: float = math.inf) -> float:
+    """The order of the answer: what one large claim needs, and what the many others do."""
+    claims, guess = process.claims, math.inf
+    caps = claims.typical_amount * 2.0 ** np.arange(-3, 120)
+    excess, logs = claims.stop_loss(caps), -math.log(min(target, 0.3))
+    layers = -np.diff(excess, prepend=claims.mean)
+    squares = np.cumsum(1.5 * caps * layers)
+    if loading > 0:
+        large = np.count_nonzero(excess[:-1] > loading * target * claims.mean)
+        guess = 0.7 * caps[large] + squares[large] * logs / (2 * min(loading, 1) * claims.mean)
+    count = process.arrival_rate * min(horizon, 1 / process.interest if process.interest else math.inf)
+    if math.isfinite(count):
+        large = np.count_nonzero((2 * count * layers > target * caps)[:-1])
+        drain = max(-loading, 0) * claims.mean * count
+        guess = min(guess, 0.7 * caps[large] + math.sqrt(logs * count * squares[large]) + drain)
+    return float(guess) if math.isfinite(guess) else claims.mean
+
+
+def _interpolated(x: Floats, curve: Floats, target: float) -> tuple[float, float, float] | None:
+    """`crossing` between evenly spaced points, if the curve is so smooth there that this adds little to its error."""
+    after = int(np.argmax(curve[0] <= target))
+    near = slice(max(after - WIDE, 0), after + WIDE)
+    if after == 0 or curve[1, near].min() <= 0:
+        return None
+    value, lower, upper = np.log(curve[:, near] / target)
+    after, least_slope = after - near.start, -np.diff(value).max()
+    slope = value[after - 1] - value[after]
+    index = np.array([after + value[after] / slope])
+    for _ in range(3):
+        residual, roughness = interpolate(value, index)
+        index += residual / slope
+    own = max((upper - value).max(), (value - lower).max(), 1e-14)
+    doubt = own + float(roughness[0] + abs(residual[0]))
+    if not doubt <= min(2 * own, least_slope * (WIDE - 2)):
+        return None
+    spacing = (x[-1] - x[0]) / (x.size - 1)
+    found, error = x[near.start] + spacing * float(index[0]), spacing * doubt / least_slope
+    return found, max(found - error - 1e-15 * found, 0.0), found + error + 1e-15 * found
+
+
+class RequiredCapital(Inverse):
+    """A rough solution brackets the capital, and a fine one on the bracket is interpolated."""
+
+    result, axes = "required_capital", ("loading", "target", "horizon")
+
+    @property
+    def smallest(self) -> float:
+        return 0.01 * self.model.claims.typical_amount / getattr(self.model.claims, "expected_claims", 1)
+
+    @property
+    def largest_piece(self) -> Mapping[str, int]:
+        return {"loading": 4, "target": 4, "horizon": 1}
+
+    @property
+    def seconds(self) -> float:
+        return 2 * self.ruin.seconds * self.grid["target"].size
+
+    def _guess(self, target: float, **fixed: float) -> float:
+        if isinstance(self.model, DiscreteProcess):
+            total = self.model.claims
+            return min(math.sqrt(total.variance * fixed["horizon"]), total.typical_amount) or total.typical_amount
+        return guess_capital(self.model, target, **fixed)
+
+    def _bracket(self, target: float, **fixed: float) -> tuple[float, float, float]:
+        guess = self._guess(target, **fixed)
+        x = np.append(0.0, 3 * guess * SCAN)
+        curve, scans = self.psi(target, True, capital=x, **fixed), 1
+        while curve[2, 0] > target:
+            # Far out, where ψ has sunk into its own error, no capital will be surely enough.
+            lost = curve[1, -1] <= target and scans > 2
+            if curve[2].min() > target and x[-1] < FARTHEST * guess and not lost:
+                fresh = x[-1] * np.geomspace(1, REACH ** min(scans, 8), SCAN.size + 1)[1:]
+            elif curve[2, 1] <= target < curve[1, 0] and x[1] > NEAREST * guess:
+                fresh = x[1] * SCAN[:-1]
+            else:
+                break
+            order, scans = np.argsort(np.append(x, fresh)), scans + 1
+            x = np.append(x, fresh)[order]
+            curve = np.hstack([curve, self.psi(target, True, capital=fresh, **fixed)])[:, order]
+        return crossing(x, curve, target)
+
+    def find(self, target: float, **fixed: float) -> Found:
+        value, low, high = self._bracket(target, **fixed)
+        met = high == 0 or not self.settings.has_tolerance
+        for _ in range(12):
+            top = 4 * max(value, low) if math.isinf(high) else high
+            if not 1e-12 * top < top - low < math.inf:
+                break
+            x = np.linspace(low, top, POINTS)
+            curve = self.psi(target, False, capital=x, **fixed)
+            met = self.is_within_tolerance(target, curve[:, np.argmax(curve[0] <= target)])
+            if not self.ruin.certain and (found := _interpolated(x, curve, target)):
+                return Found(*found, met)
+            value, low, closer = crossing(x, curve, target)
+            high = min(high, closer)
+            value = min(value, high)
+            if high - low >= WIDE * (x[1] - x[0]):
+                break
+        return Found(value, low, high, met)

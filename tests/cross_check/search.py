@@ -1,0 +1,47 @@
+"""From a seed to a model of some kind, and to what its examination finds."""
+
+import importlib
+import pkgutil
+import time
+import traceback
+import zlib
+
+import dask
+import numpy as np
+
+from cross_check import kinds
+from cross_check.examination import Examination
+
+KINDS = {
+    own.name: importlib.import_module(f"{kinds.__name__}.{own.name}") for own in pkgutil.iter_modules(kinds.__path__)
+}
+
+
+def _kind_of(seed):
+    """The winner of a race with one clock for each kind, so that a new kind leaves the others' seeds as they were."""
+    return min(
+        KINDS,
+        key=lambda name: np.random.default_rng([seed, zlib.crc32(name.encode())]).exponential() / KINDS[name].SHARE,
+    )
+
+
+def _attempt(exam):
+    try:
+        with dask.config.set(scheduler="synchronous"):
+            KINDS[exam.kind].examine(np.random.default_rng(exam.seed), exam)
+    except Exception:
+        exam.fault("".join(traceback.format_exc(-3)))
+    return exam
+
+
+def examine(seed, kind=None, verbose=False):
+    """A sampled interval may miss by chance. It is a fault only if it misses again, on new and more points."""
+    started, kind = time.process_time(), kind or _kind_of(seed)
+    exam = _attempt(Examination(seed, kind, verbose=verbose))
+    if exam.sampled_misses:
+        again = _attempt(Examination(seed, kind, effort=4, verbose=verbose))
+        exam.faults += again.sampled_misses
+        if again.sampled_misses:
+            exam.tally["chance misses"] = 0
+    exam.tally["seconds"] = time.process_time() - started
+    return exam

@@ -1,0 +1,24 @@
+"""A quick slice of the search in `cross_check/`. `make cross-check` runs as many fresh models as asked."""
+
+import numpy as np
+import pytest
+from cross_check.search import KINDS, examine
+
+from ruindask.solvers.ruin.volterra import Volterra
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_random_models_show_no_fault(kind):
+    found = {seed: examine(seed, kind).faults for seed in range(round(4 * KINDS[kind].SHARE))}
+    assert {seed: faults for seed, faults in found.items() if faults} == {}
+
+
+def test_the_search_sees_an_error_of_one_per_cent(monkeypatch):
+    right = Volterra.ruin_beyond
+
+    def wrong(self, *arguments):
+        value, error = right(self, *arguments)
+        return value * np.where(self.grid["capital"] > 0, 0.99, 1), error
+
+    monkeypatch.setattr(Volterra, "ruin_beyond", wrong)
+    assert any("by volterra" in fault for seed in range(24) for fault in examine(seed, "ruin").faults)
