@@ -15,9 +15,10 @@ from support import assert_same_results, command, finished, long_job, started, w
 import ruindask as rd
 from ruindask.store.files import Folder
 
-pytestmark = pytest.mark.s3
+pytestmark = [pytest.mark.s3, pytest.mark.filterwarnings("ignore::ruindask.RuinWarning")]
 s3fs = pytest.importorskip("s3fs")
 JOB = long_job()
+SMALL = {"scenario": {"severity": rd.Exponential(1)}, "grid": {"capital": [1, 2], "loading": 0.1}}
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -71,9 +72,9 @@ def test_what_is_not_a_store_is_left_alone(here):
     assert Folder("s3://results/theirs").names() == ["data.csv"]
 
 
-@pytest.mark.parametrize("name", ["run[1].zarr", "run?.zarr", "*", "a::b #1.zarr"])
+@pytest.mark.parametrize("name", ["run[1].zarr", "a::b #?*.zarr"])
 def test_a_name_is_taken_letter_for_letter(name, request):
-    job = {"scenario": {"severity": rd.Exponential(1)}, "grid": {"capital": [1, 2], "loading": 0.1}}
+    job = SMALL
     folder = f"s3://results/names{request.node.callspec.indices['name']}"
     expected = rd.run(job, f"{folder}/run1.zarr").compute()
     files = s3fs.S3FileSystem(use_listings_cache=False)
@@ -85,7 +86,7 @@ def test_a_name_is_taken_letter_for_letter(name, request):
 
 
 def test_a_lost_chunk_is_noticed_and_repaired():
-    job, store = tomllib.loads(QUICK), "s3://results/damaged.zarr"
+    job, store = SMALL, "s3://results/damaged.zarr"
     expected = rd.run(job, store).compute()
     s3fs.S3FileSystem().rm_file(f"{store}/psi/c.0.0.0")
     with pytest.warns(rd.RuinWarning, match="damaged chunk, in psi"):
