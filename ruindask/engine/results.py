@@ -19,7 +19,7 @@ FORMAT_VERSION = 1
 MOST_REMARKS = 30
 MISSED_TOLERANCE = (
     "the tolerance was not met in some cells, within the finest mesh or the budget of samples (max_samples). "
-    "Their intervals are wider, and hold."
+    "Their intervals are wider."
 )
 
 
