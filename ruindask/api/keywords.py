@@ -48,6 +48,7 @@ class BookKeywords(TypedDict, total=False):
     claim_rate: Axis | None
     waiting: Law
     interest: Axis | None
+    diffusion: Axis | None
 
 
 class RuinKeywords(MethodKeywords, BookKeywords, total=False):

@@ -128,7 +128,7 @@ def optimal_retention(
         "auto",
         "volterra",
     ):
-        classical = not any(options.get(key) is not None for key in ("horizon", "waiting", "interest"))
+        classical = not any(options.get(key) is not None for key in ("horizon", "waiting", "interest", "diffusion"))
         options |= {"relative_tolerance": 1e-7} if classical else {}
     treaty = {"type": type, "loading": reinsurer_loading} | ({} if limit is None else {"limit": limit})
 

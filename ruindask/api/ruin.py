@@ -17,6 +17,8 @@ def ruin_probability(
     horizon: Axis | None = None,
     target: Axis | None = None,
     deficit: Axis | None = None,
+    discount: Axis | None = None,
+    barrier: Axis | None = None,
     method: str = "auto",
     **options: Unpack[RuinKeywords],
 ) -> xr.Dataset:
@@ -38,11 +40,15 @@ def ruin_probability(
         Also gives the capital that holds ruin to each of these.
     deficit : float or list of float, optional
         Also gives the distribution of the deficit at ruin, at these amounts.
+    discount : float or list of float, optional
+        Also gives the chance of ruin and the expected deficit, both discounted at these forces of interest.
+    barrier : float or list of float, optional
+        With `discount`, also gives the expected discounted dividends if all surplus above the barrier is paid out.
     method : str, default "auto"
         The name of a method.
     **options
-        The keys of a job's scenario (`coverage`, `reinsurance`, `claim_rate`, `waiting`, `interest`) and of its
-        method (`tolerance`, `samples`, `seed`, `check`, ...), `extras`, and a Dask `client`.
+        The keys of a job's scenario (`coverage`, `reinsurance`, `claim_rate`, `waiting`, `interest`, `diffusion`) and
+        of its method (`tolerance`, `samples`, `seed`, `check`, ...), `extras`, and a Dask `client`.
 
     Returns
     -------
@@ -56,7 +62,7 @@ def ruin_probability(
     0.108268...
     """
     grid = {"capital": capital, "loading": loading, "premium_rate": premium_rate}
-    grid |= {"horizon": horizon, "target": target, "deficit": deficit}
+    grid |= {"horizon": horizon, "target": target, "deficit": deficit, "discount": discount, "barrier": barrier}
     return run_one("ruin", {"severity": claims}, grid, method, options)
 
 

@@ -18,6 +18,8 @@ BOUNDS: dict[str, dict[str, float]] = {
     "horizon": {"above": 0},
     "target": {"at_least": 1e-250, "below": 1},
     "deficit": {"at_least": 0, "at_most": 1e250},
+    "discount": {"at_least": 0, "at_most": 1e9},
+    "barrier": {"at_least": 0, "at_most": 1e250},
     "level": {"above": 0, "below": 1},
     "amount": {"at_least": 0, "at_most": 1e250},
 }

@@ -20,6 +20,10 @@ ORDER: dict[str, dict[str, int]] = {
     "psi": {"capital": FALLS, "horizon": RISES, "loading": FALLS, "premium_rate": FALLS},
     "required_capital": {"target": FALLS, "horizon": RISES, "loading": FALLS, "premium_rate": FALLS},
     "required_loading": {"capital": FALLS, "target": FALLS, "horizon": RISES},
+    "discounted_ruin": {"capital": FALLS, "discount": FALLS, "loading": FALLS, "premium_rate": FALLS},
+    "dividends": {"capital": RISES, "discount": FALLS, "loading": RISES, "premium_rate": RISES},
+    "best_dividends": {"capital": RISES, "discount": FALLS, "loading": RISES, "premium_rate": RISES},
+    "psi_by_oscillation": {},
     "ruin_time_cdf": {"horizon": RISES},
     "deficit_cdf": {"deficit": RISES},
     "value_at_risk": {"level": RISES},
@@ -32,7 +36,7 @@ MOST_INTEGRATION_ERROR = 1e-9
 
 def _range(name: str) -> tuple[float, float]:
     """All that the result can be."""
-    if name.startswith("psi") or name.endswith("cdf"):
+    if name.startswith("psi") or name.endswith(("cdf", "ruin")):
         return 0.0, 1.0
     return -1.0 if name == "required_loading" else 0.0, np.inf
 

@@ -169,6 +169,12 @@ class Panels:
         # Where the function underflows, its polynomial may dip below 0.
         return np.maximum(distance * mean, 0.0)
 
+    def value(self, x: Floats) -> Floats:
+        """The function itself, from its polynomials. Past the last edge it is taken as 0."""
+        panel, inside = self._locate(x)
+        values = _polynomials(self._powers(panel, 0.0), (inside - self.edges[panel]) / self._half_width[panel] - 1)
+        return np.where(x <= self.edges[-1], np.maximum(values, 0.0), 0.0)
+
     def head(self, x: Floats) -> Floats:
         """The integral up to x."""
         panel, inside = self._locate(x)

@@ -52,6 +52,8 @@ def continuous_path(
     order = np.argsort(time, kind="stable")
     time, annuity = time[order], -np.expm1(-force * time[order]) / force if force else time[order]
     surplus = (capital + premium_rate * annuity - np.cumsum(paid[order])) * np.exp(np.minimum(force * time, 600))
+    if process.diffusion:
+        surplus += process.diffusion * np.cumsum(np.sqrt(np.diff(time, prepend=0.0)) * random.normal(size=time.size))
     return _until_ruin(time, surplus, surplus < 0)
 
 

@@ -42,7 +42,7 @@ class Insurer(Value):
 
     def known_bounds(self, grid: Grid) -> dict[str, tuple[Floats, Floats]]:
         """With Poisson arrivals ψ is at most 1 / (1 + loading), as classical ruin from a capital of 0 is."""
-        if self.process.waiting is not None or self.process.claims.mean == 0:
+        if self.process.waiting is not None or self.process.diffusion or self.process.claims.mean == 0:
             return {}
         most = 1 / (1 + np.maximum(self.net_loading(grid), 0))[:, None] * (1 + TIE)
         if "horizon" in grid:

@@ -13,9 +13,9 @@ from ruindask.models.process import RiskProcess
 
 
 class RuinKind(Kind):
-    scenario_keys = ("severity", "coverage", "reinsurance", "claim_rate", "waiting", "interest")
-    axes = ("loading", "premium_rate", "capital", "horizon", "target", "deficit")
-    extras = ("approximations", "required_loading", "ruin_time")
+    scenario_keys = ("severity", "coverage", "reinsurance", "claim_rate", "waiting", "interest", "diffusion")
+    axes = ("loading", "premium_rate", "capital", "horizon", "target", "deficit", "discount", "barrier")
+    extras = ("approximations", "best_barrier", "required_loading", "ruin_time")
 
     def check(self, request: Request) -> None:
         grid, extras = request.grid, request.extras
@@ -24,20 +24,33 @@ class RuinKind(Kind):
             raise InputError("grid: give loading or premium_rate, not both: each sets the other.")
         if "loading" not in grid and "premium_rate" not in grid and extras != ("required_loading",):
             raise InputError("grid: loading is missing. Add it, or premium_rate.")
-        if "capital" not in grid and ("target" not in grid or extras or "deficit" in grid):
+        if "capital" not in grid and ("target" not in grid or extras or {"deficit", "discount"} & set(grid)):
             raise InputError("grid: capital is missing. Add it.")
         if request.check and not ("capital" in grid and {"loading", "premium_rate"} & set(grid)):
             raise InputError("method: check compares ruin probabilities, and needs capital and loading in the grid.")
-        for extra, needed in (("required_loading", "target"), ("ruin_time", "horizon")):
+        for extra, needed in (("required_loading", "target"), ("ruin_time", "horizon"), ("best_barrier", "discount")):
             if extra in extras and needed not in grid:
                 raise InputError(f"extras: {extra} needs {needed} in the grid. Add it.")
+        if "barrier" in grid and "discount" not in grid:
+            raise InputError(
+                "grid: barrier needs discount, the force of interest on the dividends. Add it; it may be 0."
+            )
+        if "discount" in grid and not {"loading", "premium_rate"} & set(grid):
+            raise InputError("grid: discount needs loading or premium_rate. Add one.")
+        if "best_barrier" in extras and grid["discount"].min() == 0:
+            raise InputError("extras: best_barrier needs a discount above 0. Without one, no barrier is high enough.")
 
     def model(self, scenario: Mapping[str, Any], builder: Builder, request: Request) -> Insurer:
         portfolio = builder.portfolio(require_table(scenario, scenario, ["severity"]))
         portfolio.require_premium()
         waiting = builder.part(scenario, "waiting")
-        process = RiskProcess(portfolio.net, scenario.get("claim_rate"), waiting, scenario.get("interest", 0.0))
-        for name in ("horizon", "premium_rate"):
+        interest, diffusion = (scenario.get(key, 0.0) for key in ("interest", "diffusion"))
+        process = RiskProcess(portfolio.net, scenario.get("claim_rate"), waiting, interest, diffusion)
+        if diffusion and waiting is not None and ("horizon" not in request.grid or "ruin_time" in request.extras):
+            raise InputError(
+                "no method gives ultimate ruin for diffusion with renewal arrivals, only ruin within a horizon."
+            )
+        for name in ("horizon", "premium_rate", "discount"):
             if name in request.grid:
                 process.require_rate(name)
         return Insurer(portfolio, process)

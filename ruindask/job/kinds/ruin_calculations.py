@@ -11,6 +11,7 @@ from ruindask.job.builder import label
 from ruindask.job.kinds.choice import Choice, Registry, checked, method_labels, own_defaults
 from ruindask.job.kinds.kind import Calculation, Dimensions, Formulas, Outline, Request
 from ruindask.job.kinds.net import Insurer, Net
+from ruindask.job.kinds.ruin_discounted import scale_calculations
 from ruindask.job.variables import with_ends
 from ruindask.methods.invariants import Guarded
 from ruindask.methods.method import Grid, Method, Settings, Solver
@@ -18,6 +19,7 @@ from ruindask.models.errors import InputError, located
 from ruindask.models.process import RiskProcess
 from ruindask.simulation.ruin.array_sobol import ArraySobol
 from ruindask.simulation.ruin.capital import SampledCapital
+from ruindask.simulation.ruin.diffusion_sobol import DiffusionLadderSobol, DiffusionPathSobol
 from ruindask.simulation.ruin.ladder_sobol import LadderSobol
 from ruindask.simulation.ruin.monte_carlo import MonteCarlo
 from ruindask.simulation.ruin.path_sobol import FiniteHorizonSobol, UltimateSobol
@@ -33,12 +35,14 @@ from ruindask.solvers.ruin.required_capital import RequiredCapital
 from ruindask.solvers.ruin.required_loading import RequiredLoading
 from ruindask.solvers.ruin.volterra import Volterra
 from ruindask.solvers.ruin.wiener_hopf import WienerHopf
+from ruindask.solvers.scale.discounted import DiffusionVolterra
 
 METHODS = Registry(
     [
         Exact,
         Volterra,
         InterestVolterra,
+        DiffusionVolterra,
         WienerHopf,
         Seal,
         Lattice,
@@ -46,6 +50,8 @@ METHODS = Registry(
         ArraySobol,
         FiniteHorizonSobol,
         UltimateSobol,
+        DiffusionLadderSobol,
+        DiffusionPathSobol,
         RareEvent,
         MonteCarlo,
     ]
@@ -85,6 +91,8 @@ class RuinCalculations:
         assert choice is not None
         if issubclass(choice.main, LadderSobol | RareEvent | MonteCarlo):
             return Volterra, Settings()
+        if choice.main is DiffusionLadderSobol:
+            return DiffusionVolterra, Settings()
         return choice.main, choice.settings
 
     def _net(self, name: str, variables: dict[str, Dimensions], make: Callable[[int], Make]) -> Calculation:
@@ -179,6 +187,7 @@ class RuinCalculations:
         if "deficit" in self.grid:
             variables = dict.fromkeys(with_ends("deficit_cdf"), (*premium, "capital", "deficit"))
             calculations.append(self._net("deficit", variables, self._plain(Deficit, Settings(), "the deficit")))
+        calculations += scale_calculations(self.names, self.insurers, request)
         if "approximations" in request.extras:
             make = self._plain(Approximations, Settings(), "the extra 'approximations'")
             calculations.append(self._net("approximations", dict.fromkeys(APPROXIMATIONS, premium + capital), make))

@@ -27,7 +27,8 @@ def _far_capital(process: RiskProcess, grid: Grid) -> float:
         height = claims.ladder_height().inverse_survival(min(loading, 1) * target / 100)
         return float(height * 4 + claims.mean * 100 * math.log(10 / target) / min(loading, 1))
     largest = claims.inverse_survival(claims.survival(0.0) * target / (100 * count))
-    return float(8 * largest + claims.mean * (count + 20 * math.sqrt(count)) * (1 + max(-loading, 0)))
+    diffused = 20 * math.sqrt(count * process.spread)
+    return float(8 * largest + diffused + claims.mean * (count + 20 * math.sqrt(count)) * (1 + max(-loading, 0)))
 
 
 def _far_capital_by_period(process: DiscreteProcess, grid: Grid) -> float:

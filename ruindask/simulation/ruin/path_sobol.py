@@ -75,6 +75,8 @@ class _Paths(Simulation[RiskProcess]):
 
 class FiniteHorizonSobol(_Paths):
     def objection(self) -> str | None:
+        if self.model.diffusion:
+            return "this form does not allow for diffusion"
         return None if "horizon" in self.grid else "this form needs a horizon"
 
     @property
@@ -150,6 +152,8 @@ class UltimateSobol(_Paths):
     """Paths run until later ruin is negligible, or for a set number of claims. Bounds on it enter the interval."""
 
     def objection(self) -> str | None:
+        if self.model.diffusion:
+            return "this form does not allow for diffusion"
         return "this form is for ultimate ruin" if "horizon" in self.grid else None
 
     @cached_property

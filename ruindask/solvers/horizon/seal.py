@@ -137,6 +137,8 @@ class Seal(Solver[RiskProcess]):
             return "it needs a horizon in the grid"
         if self.model.waiting is not None:
             return "it needs Poisson arrivals, and the scenario has a waiting law"
+        if self.model.diffusion:
+            return "it does not allow for diffusion"
         if self.model.interest * self.grid["horizon"][-1] > MOST_GROWTH:
             return f"interest times the horizon must be at most {MOST_GROWTH}"
         return "it needs a positive premium after reinsurance" if self.grid["loading"][0] <= -1 else None

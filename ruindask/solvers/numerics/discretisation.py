@@ -57,6 +57,11 @@ class DiscretisedLaw:
         nodes[1:] += upper[:-1]
         return nodes, growth * (self.stop_losses * np.expm1(per_cell) + risen) / per_cell
 
+    def tilted_means(self, rate: float) -> Floats:
+        """Each cell's mean of exp(rate x) P(X > x)."""
+        per_cell = rate * self.step
+        return np.exp(per_cell * np.arange(self.count)) * self.integrals(np.exp(per_cell * self.fraction)) / self.step
+
     def lattice_tails(self, keep_variance: bool) -> Floats:
         """P(X > k·step) for X moved to the nodes so that it keeps its mean.
 

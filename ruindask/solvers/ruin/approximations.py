@@ -40,6 +40,8 @@ class Lundberg(Solver[RiskProcess]):
             return Answer(total)
         heavy = self.model.claims.decay_rate == 0
         reason = "the claims are heavy-tailed" if heavy else "Lundberg's equation has no positive root at some loadings"
+        if self.model.diffusion and self.model.waiting is not None:
+            return Answer(total, notes=("Lundberg's bound need not hold for diffusion with renewal arrivals.",))
         return Answer(total, notes=(f"no adjustment coefficient exists, and so no Lundberg bound: {reason}.",))
 
 

@@ -50,7 +50,7 @@ def log_mgf(law: Severity, rate: float) -> float:
 
 
 def adjustment_coefficient(process: RiskProcess, loading: float) -> float:
-    """The R > 0 with E exp(R (claim − premiums since the last claim)) = 1, or NaN if there is none.
+    """The R > 0 with E exp(R (claim − gain since the last claim)) = 1, or NaN if there is none.
 
     Then ψ(u) ≤ exp(−R u), with or without interest (Lundberg). The root is sought inside the domain of the
     claims' moment generating function, since a closed form has false roots beyond its pole.
@@ -59,10 +59,12 @@ def adjustment_coefficient(process: RiskProcess, loading: float) -> float:
     if loading <= 0 or claims.decay_rate == 0 or claims.mean == 0:
         return math.nan
     if waiting is None:
-        target = (1 + loading) * claims.mean
-        return first_root(lambda r: claims.tilted_mean(r) / target - 1, loading / target, claims.decay_rate)
+        target, spread = (1 + loading) * claims.mean, process.spread
+        guess = loading / (target + spread / claims.mean)
+        return first_root(lambda r: (claims.tilted_mean(r) + spread * r) / target - 1, guess, claims.decay_rate)
     premium_rate = float(process.premium_rate(np.float64(loading)))  # type: ignore[arg-type]
-    if process.outruns_claims(np.array(loading)):
+    # A diffusion ruins between claims, where the bound for renewal arrivals need not hold.
+    if process.diffusion or process.outruns_claims(np.array(loading)):
         return math.nan
     return first_root(
         lambda r: (log_mgf(claims, r) + log_mgf(waiting, -premium_rate * r)) / (r * claims.mean),

@@ -25,7 +25,7 @@ def guess_capital(process: RiskProcess, target: float, loading: float, horizon: 
     caps = claims.typical_amount * 2.0 ** np.arange(-3, 120)
     excess, logs = claims.stop_loss(caps), -math.log(min(target, 0.3))
     layers = -np.diff(excess, prepend=claims.mean)
-    squares = np.cumsum(1.5 * caps * layers)
+    squares = np.cumsum(1.5 * caps * layers) + 2 * process.spread
     if loading > 0:
         large = np.count_nonzero(excess[:-1] > loading * target * claims.mean)
         guess = 0.7 * caps[large] + squares[large] * logs / (2 * min(loading, 1) * claims.mean)

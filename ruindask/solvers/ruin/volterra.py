@@ -33,6 +33,10 @@ SHARED_UP_TO = 2**14
 _shared_cells = lru_cache(maxsize=48)(DiscretisedLaw)
 
 
+def first_cells(claims: Severity, top: float) -> int:
+    return next((n for n in doubling(FEWEST_CELLS, SAFE_CELLS) if top <= n * claims.mean), SAFE_CELLS)
+
+
 def _equations(claims: Severity, rate: float, deficit: float, top: float) -> Iterator[tuple[Floats, Floats, Floats]]:
     """For meshes that halve: the tilted kernel on the nodes, and each cell's excess without and with the deficit."""
 
@@ -41,7 +45,7 @@ def _equations(claims: Severity, rate: float, deficit: float, top: float) -> Ite
         kernel, plain = cells(claims, step, count, 0.0).tilted(rate)
         return kernel, plain, cells(claims, step, count, deficit).tilted(rate)[1] if deficit else plain
 
-    first = next((n for n in doubling(FEWEST_CELLS, SAFE_CELLS) if top <= n * claims.mean), SAFE_CELLS)
+    first = first_cells(claims, top)
     # An estimate needs four meshes, and the finest of them holds the integrals of the others.
     first_four = [integrated(8 * first)]
     for _ in range(3):

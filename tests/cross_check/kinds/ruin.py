@@ -29,6 +29,7 @@ class Model:
     horizon: np.ndarray | None
     #: Too many claims to simulate.
     large: bool = False
+    diffusion: float = 0.0
 
     @property
     def premium(self):
@@ -45,7 +46,7 @@ class Model:
     @property
     def scenario(self):
         arrivals = {"claim_rate": 1 / self.waits.model.mean} if self.poisson else {"waiting": self.waits.model}
-        return self.book.table | arrivals | {"interest": self.interest}
+        return self.book.table | arrivals | {"interest": self.interest, "diffusion": self.diffusion}
 
     def job(self, scenario=None, extras=(), **axes):
         gross_rate = float(f"{(1 + self.loading) * self.book.gross.mean / self.waits.mean:.12g}")
@@ -105,7 +106,7 @@ def _simulated(model, random):
     )
 
 
-def _check_facts(model, exam, found):
+def check_facts(model, exam, found):
     """The mean, and Lundberg's equation."""
     net = model.book.net
     exam.agree(
@@ -116,7 +117,8 @@ def _check_facts(model, exam, found):
     if np.isnan(coefficient) or coefficient * model.premium * model.waits.mean > 10 or model.net_loading < 1e-4:
         return
     below, above = (
-        net.log_mgf(r) + model.waits.log_mgf(-model.premium * r) for r in coefficient * np.array([0.999, 1.001])
+        net.log_mgf(r) + model.waits.log_mgf(model.diffusion**2 / 2 * r**2 - model.premium * r)
+        for r in coefficient * np.array([0.999, 1.001])
     )
     if not below < 0 < above:
         exam.fault(f"the adjustment coefficient {coefficient} is no root: Lundberg's exponent goes {below}, {above}")
@@ -124,7 +126,7 @@ def _check_facts(model, exam, found):
     exam.agree(found["psi"], Interval("Lundberg's bound", 0 * bound, bound * (1 + 1e-9)))
 
 
-def _twins(model):
+def twins(model):
     """The same model said in other ways, as pairs of a name and a job."""
     scenario, book, rate = model.scenario, model.book, 1 / model.waits.model.mean
     if model.poisson and not model.large and not (model.interest and model.horizon is None):
@@ -224,15 +226,15 @@ def examine(random, exam):
     accuracy = {"tolerance": 1e-3} if rough or model.large else LOOSE
     results = exam.run_all(model.job(), methods, **accuracy) or [exam.run(model.job(), **accuracy)]
     intervals = [result["psi"] for result in results]
-    if twins := list(_twins(model)):
-        told_as, job = pick(random, *twins)
+    if said_otherwise := list(twins(model)):
+        told_as, job = pick(random, *said_otherwise)
         intervals.append(exam.run(job, told_as=told_as, **accuracy)["psi"])
     if len(model.waits.atoms) == 1 and model.horizon is not None:
         intervals += _by_period(model, exam)
     if not model.large:
         intervals.append(_simulated(model, exam.random))
     exam.agree(*intervals)
-    _check_facts(model, exam, results[0])
+    check_facts(model, exam, results[0])
 
     further = random.random()
     if endless and not model.is_classical:

@@ -1,0 +1,1 @@
+"""What the scale function of the surplus gives: ruin with diffusion, discounted ruin, and dividends."""
