@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint test-slurm test-browser test-s3 test-deploy test-notebooks test-install test-hosts bench bench-all
+.PHONY: install demo test lint test-slurm test-browser test-s3 test-deploy test-notebooks test-install test-hosts test-thorough cross-check bench bench-all
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -35,6 +35,14 @@ lint: $(VENV)/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+test-thorough: $(VENV)/installed-test
+	$(BIN)/pytest -m thorough --numprocesses auto --maxprocesses 4
+
+# MODELS models from fresh seeds, or from the seed FIRST on.
+MODELS ?= 1000
+cross-check: $(VENV)/installed-test
+	PYTHONPATH=tests $(BIN)/python -m cross_check --models $(MODELS) $(if $(FIRST),--first $(FIRST))
+
 # Needs root, and Debian's slurm-wlm and munge.
 test-slurm: $(VENV)/installed-test
 	$(BIN)/pytest -m slurm
@@ -57,4 +65,4 @@ bench: $(VENV)/installed-bench
 	$(BIN)/python benchmarks/bench_ladder.py
 
 bench-all: bench
-	for name in paths start reading accuracy scaling memory; do $(BIN)/python benchmarks/bench_$$name.py || exit 1; done
+	for name in paths start reading accuracy scaling memory busy company; do $(BIN)/python benchmarks/bench_$$name.py || exit 1; done

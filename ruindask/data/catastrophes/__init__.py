@@ -1,0 +1,1 @@
+"""From the tables of a catastrophe model to the events or years that lines share."""

@@ -1,0 +1,68 @@
+"""The entries of several lines, put in the order of a `LossTable`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ruindask.data.catastrophes.losses import LineRows
+from ruindask.models.company.loss_table import LossTable, summary_of_sizes
+from ruindask.models.errors import InputError
+from ruindask.models.value import Floats
+
+# An uncertain loss seldom lies more than this many deviations above its mean.
+DEVIATIONS = 5
+
+
+def assemble(
+    lines: Sequence[LineRows],
+    outcomes: np.ndarray,
+    weights: Floats,
+    *,
+    of_years: bool,
+    events: np.ndarray | None = None,
+    times: np.ndarray | None = None,
+) -> LossTable:
+    """`outcomes`, `events` and `times` have a value for each row of each line in turn, and `weights` for each outcome.
+
+    In a table of events, an outcome is one event. In one of years without `events`, each entry is.
+    """
+    losses = np.concatenate([line.losses for line in lines])
+    columns = np.repeat(np.arange(len(lines), dtype=np.int16), [line.losses.size for line in lines])
+    counted = np.flatnonzero((losses > 0) & (weights > 0)[outcomes])
+    if not counted.size:
+        raise InputError(f"{lines[0].columns.name} has no loss above 0 that can happen.")
+
+    # With the costliest first, the levels of a point order the outcomes by size, as its stratification needs.
+    costs = np.bincount(outcomes, losses, weights.size)
+    by_cost = np.argsort(-costs, kind="stable")
+    by_cost = by_cost[(weights[by_cost] > 0) & (of_years | (costs[by_cost] > 0))]
+    ranks = np.zeros(weights.size, np.int32)
+    ranks[by_cost] = np.arange(by_cost.size)
+    keys = [own[counted] for own in (events, times) if own is not None] + [ranks[outcomes[counted]]]
+    order = np.lexsort(keys)
+    continues = np.zeros(order.size, bool)
+    if events is not None or not of_years:
+        continues[:-1] = np.all([np.diff(own[order]) == 0 for own in keys], axis=0)
+    offsets = np.append(0, np.cumsum(np.bincount(keys[-1], minlength=by_cost.size)))
+    order = counted[order]
+    del keys, counted
+
+    losses, columns, rates = losses[order], columns[order], weights[outcomes[order]]
+    deviations, maxima, sizes = np.empty(0), np.empty(0), losses
+    if any(line.uncertainty for line in lines):
+        pairs = [line.uncertainty or (np.zeros_like(line.losses), line.losses) for line in lines]
+        deviations, maxima = (np.concatenate(own)[order] for own in zip(*pairs, strict=True))
+        sizes = np.maximum(np.minimum(losses + DEVIATIONS * deviations, maxima), losses)
+    return LossTable(
+        of_years,
+        np.cumsum(weights[by_cost]),
+        offsets,
+        columns,
+        losses,
+        continues,
+        deviations,
+        maxima,
+        np.empty(0, np.float32) if times is None else times[order],
+        tuple(np.bincount(columns, losses * rates, len(lines)).tolist()),
+        tuple(summary_of_sizes(sizes[columns == own], rates[columns == own]) for own in range(len(lines))),
+    )

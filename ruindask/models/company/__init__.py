@@ -1,0 +1,1 @@
+"""Several lines that share one surplus, behind one reinsurance programme."""

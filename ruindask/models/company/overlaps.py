@@ -1,0 +1,80 @@
+"""Treaties of one stage see the same claims, and may not together cede more than a claim."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ruindask.models.company.book import Book
+from ruindask.models.company.treaties import CompanyTreaty
+from ruindask.models.errors import InputError
+
+# Shares such as 0.1, 0.2 and 0.7 make a whole.
+WHOLE = 1 + 1e-9
+WAY_OUT = "Change their terms or shares, or put one in a later stage, where it sees the claims net of the other."
+
+
+class Band(NamedTuple):
+    """A share of the amounts from `low` to `high`."""
+
+    low: float
+    high: float
+    share: float
+    names: tuple[str, ...]
+
+
+def _fullest(bands: Sequence[Band]) -> tuple[float, list[str], float]:
+    """The largest sum of shares at one amount, the treaties that make it, and that amount."""
+    found = [(0.0, list[str](), 0.0)]
+    for low in (band.low for band in bands):
+        there = [band for band in bands if band.low <= low and low * WHOLE < band.high]
+        found.append((sum(band.share for band in there), [name for band in there for name in band.names], low))
+    return max(found, key=lambda own: own[0])
+
+
+def _listed(names: Sequence[str]) -> str:
+    *first, last = map(repr, dict.fromkeys(names))
+    return f"treaties {', '.join(first)} and {last}"
+
+
+def _bands(treaties: Sequence[CompanyTreaty]) -> list[Band]:
+    """The most that treaties can take of one claim. Those that differ only in their annual terms may take turns."""
+    alike: dict[tuple, list[Band]] = {}
+    for treaty in treaties:
+        terms = treaty.terms
+        in_the_year = Band(
+            terms.annual_deductible, terms.annual_deductible + terms.annual_limit, terms.share, (treaty.name,)
+        )
+        alike.setdefault((terms.retention, terms.limit, terms.per_claim, treaty.lines), []).append(in_the_year)
+    return [
+        Band(retention, retention + limit, share, tuple(names))
+        for (retention, limit, _, _), own in alike.items()
+        for share, names, _ in [_fullest(own)]
+    ]
+
+
+def _check_sum(bands: Sequence[Band], place: str, least: float = 0.0) -> None:
+    """The ceded part is piecewise linear in the claim, so it is enough to look at its corners and far beyond them."""
+    corners = [end for band in bands for end in band[:2] if least <= end < math.inf and end] or [1.0]
+    for claim in (*sorted(corners), 1e6 * max(corners)):
+        parts = {band.names: band.share * max(min(claim, band.high) - band.low, 0) for band in bands}
+        if sum(parts.values()) > WHOLE * claim:
+            names = [name for own, part in parts.items() if part for name in own]
+            raise InputError(f"{_listed(names)} overlap: together they cede more than a whole {place}. {WAY_OUT}")
+
+
+def check_stage(book: Book, stage: Sequence[CompanyTreaty]) -> None:
+    for index, line in enumerate(book.lines):
+        covering = [own for own in stage if index in own.lines and not (own.terms.per_claim and index in book.totals)]
+        share, names, amount = _fullest(_bands([own for own in covering if own.terms.per_claim]))
+        if share > WHOLE:
+            raise InputError(
+                f"{_listed(names)} overlap: from {amount:,.7g} on, they cede {share:.0%} of a claim of line "
+                f"{line.name!r}. {WAY_OUT}"
+            )
+        _check_sum(_bands(covering), f"claim of line {line.name!r}")
+    for lines in map(set, book.sharing):
+        # A layer on a whole event can pay what the layers on the event's lines have paid already.
+        layers = [own for own in stage if own.terms.per_claim and lines & set(own.lines)]
+        for pooled in (own for own in layers if len(lines & set(own.lines)) > 1):
+            meeting = [own for own in layers if lines & set(own.lines) & set(pooled.lines)]
+            _check_sum(_bands(meeting), "event", pooled.terms.retention)

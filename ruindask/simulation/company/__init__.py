@@ -1,0 +1,1 @@
+"""A company by simulation: its claims, its programme, and the counts and intervals of its results."""

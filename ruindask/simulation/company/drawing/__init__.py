@@ -1,0 +1,1 @@
+"""From points to the years of a company: gross claims, and what each layer takes of them."""

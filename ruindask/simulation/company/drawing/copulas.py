@@ -1,0 +1,128 @@
+"""Points of a copula. Each line gets a score, which is enough to rank it, and which rises with its level."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ruindask.models.company.dependence import Dependence
+from ruindask.models.families import Gamma
+from ruindask.models.severity import Severity
+from ruindask.models.value import Floats
+from ruindask.simulation.company.drawing.points import GAPS, Points
+from ruindask.simulation.kernels.company_claims import stable_order
+
+# Below this, a parameter cannot be told from independence.
+WEAK = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class _LogGaps(Severity):
+    """shift − log E for an exponential E, whose table is quicker than a logarithm. The shift keeps it above 0."""
+
+    shift: float = 4.0
+
+    def _survival(self, x: Floats) -> Floats:
+        return -np.expm1(-np.exp(self.shift - x))
+
+    def _cdf(self, x: Floats) -> Floats:
+        return np.exp(-np.exp(self.shift - x))
+
+    def _quantile(self, p: Floats) -> Floats:
+        return self.shift - np.log(-np.log(p))
+
+    def _inverse_survival(self, s: Floats) -> Floats:
+        return self.shift - np.log(-np.log1p(-s))
+
+
+LOG_GAPS = _LogGaps()
+
+
+class Scores(NamedTuple):
+    #: In the order of the copula's lines.
+    by_line: list[Floats]
+    level: Callable[[Floats], Floats]
+
+
+def _log_gamma(points: Points, shape: float) -> Floats:
+    """From the first two coordinates. A small shape would underflow, and so is drawn as G(shape + 1) U^(1 / shape)."""
+    if shape > 0.2:
+        return np.log(points.draw(Gamma(shape, 1), "copula", 0))
+    return np.log(points.levels("copula", 0)) / shape + np.log(points.draw(Gamma(shape + 1, 1), "copula", 0, 1))
+
+
+def _elliptical(points: Points, dependence: Dependence) -> Scores:
+    degrees, first = dependence.degrees, 2 if dependence.degrees else 0
+    normals = np.array([special.ndtri(points.levels("copula", 0, first + i)) for i in range(len(dependence.lines))])
+    # Term by term, since BLAS would round a point by its place in the block.
+    scores = [reduce(np.add, (row[i] * normals[i] for i in np.flatnonzero(row))) for row in dependence.loadings]
+    if degrees is None:
+        return Scores(scores, special.ndtr)
+    spread = np.exp(-_log_gamma(points, degrees / 2) / 2) * np.sqrt(degrees / 2)
+    return Scores([own * spread for own in scores], lambda score: special.stdtr(degrees, score))
+
+
+def _log_stable(points: Points, index: float) -> Floats:
+    """Kanter's (1975) form of the variable whose Laplace transform is exp(−t^index)."""
+    angle, gap = np.pi * points.levels("copula", 0), points.draw(GAPS, "copula", 0, 1)
+    shape = np.log(np.sin(index * angle)) - np.log(np.sin(angle)) / index
+    return shape + (1 / index - 1) * np.log(np.sin((1 - index) * angle) / gap)
+
+
+def _log_one_minus_exp(x: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.where(x > 1, np.log1p(-np.exp(-x)), np.log(-np.expm1(-x)))
+
+
+def _log_logarithmic(points: Points, theta: float) -> Floats:
+    """Kemp's (1981) form of the logarithmic law with p = 1 − exp(−theta)."""
+    log_ratio = _log_one_minus_exp(theta * points.levels("copula", 0))
+    return np.log(np.floor(1 + np.log(points.levels("copula", 0, 1)) / log_ratio))
+
+
+def _archimedean(points: Points, dependence: Dependence) -> Scores:
+    """Marshall and Olkin (1988): the levels are φ(Eᵢ / V), where φ is the Laplace transform of V.
+
+    Scores are log(V / Eᵢ).
+    """
+    theta = abs(dependence.theta or 0.0)
+    levels: dict[str, Callable[[Floats], Floats]] = {
+        "clayton": lambda score: np.exp(-np.logaddexp(0, -score) / theta),
+        "gumbel": lambda score: np.exp(-np.exp(-score / theta)),
+        "frank": lambda score: -np.log(-np.expm1(-np.exp(-score)) + np.exp(-theta - np.exp(-score))) / theta,
+    }
+    if theta - (dependence.copula == "gumbel") < WEAK:
+        return Scores([points.levels("copula", 0, i) for i in range(len(dependence.lines))], lambda level: level)
+    if dependence.copula == "clayton":
+        shared = _log_gamma(points, 1 / theta)
+    else:
+        shared = _log_stable(points, 1 / theta) if dependence.copula == "gumbel" else _log_logarithmic(points, theta)
+    scores = [
+        shared + (points.draw(LOG_GAPS, "copula", 0, 2 + i) - LOG_GAPS.shift) for i in range(len(dependence.lines))
+    ]
+    level = levels[dependence.copula]
+    if (dependence.theta or 0) < 0:
+        return Scores([level(scores[0]), 1 - level(scores[1])], lambda level: level)
+    return Scores(scores, level)
+
+
+def draw_scores(points: Points, dependence: Dependence) -> Scores:
+    scores = (_elliptical if dependence.theta is None else _archimedean)(points, dependence)
+    if not dependence.survival:
+        return scores
+    return Scores([-own for own in scores.by_line], lambda score: 1 - scores.level(-score))
+
+
+def _order(values: Floats) -> np.ndarray:
+    # Measured from a middle value, those of a narrow law keep their digits too.
+    return stable_order(values, np.median(values[:: max(values.size // 15, 1)]))
+
+
+def rows_by_rank(totals: Floats, scores: Floats) -> np.ndarray:
+    """For the year of each total, the row whose score has the same rank."""
+    rows = np.empty(totals.size, np.uint32)
+    rows[_order(totals)] = _order(scores)
+    return rows

@@ -1,0 +1,120 @@
+"""How a book's claims are drawn: which come one by one, and which coordinate of a point decides what.
+
+Scenarios that differ only in their treaties share one design, and so see the same claims.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ruindask.models.company.book import Book
+from ruindask.models.company.company import Company
+from ruindask.models.company.lines import CountedClaims, TableColumn, poisson_mixing
+from ruindask.models.value import Value
+
+#: The level of the largest word, which no draw exceeds.
+HIGHEST_LEVEL = 1 - 2.0**-33
+#: So many of a line's largest claims come one by one even if no layer sees them: the sum of the rest is then
+#: light-tailed.
+LARGEST_CLAIMS = 3
+#: Up to 2 to this power, small claims are drawn one by one too. That is exact, and no slower than a table.
+FEW_CLAIMS_POWER = 5
+SOBOL_DIMENSIONS = 1024
+
+#: What a source of claims draws in a year, and how many Sobol coordinates each use gets. The first ones matter most.
+LEADING = {"count": 1, "first": 1, "sum": 1}
+TRAILING = {"claims": 11, "more sums": 2, "rest": 0}
+# Each use also has a range of counter-based random dimensions, of this length.
+STREAM = 2**32
+
+
+@dataclass(frozen=True, eq=False)
+class Design(Value):
+    book: Book
+    #: For each line, the amount above which some scenario needs a claim by itself.
+    least_claims: tuple[float, ...]
+    most_treaties: int
+
+    @classmethod
+    def serving(cls, companies: Sequence[Company]) -> "Design":
+        """For companies with the same claims. It serves the lowest retention among them."""
+        book = companies[0].book.claims_only
+        least = (min(own.least_claim_that_matters(line) for own in companies) for line in range(len(book.lines)))
+        return cls(book, tuple(least), max(len(own.treaties) for own in companies))
+
+    @lru_cache(maxsize=4096)  # noqa: B019
+    def threshold(self, line: int, year: int) -> float:
+        """The payment, before any factor, up to which the claims of a line are only summed. 0 if none is."""
+        claims = self.book.lines[line].claims(year)
+        count, law = claims.frequency.mean, claims.severity
+        if not isinstance(self.book.lines[line].source, CountedClaims) or count <= 2**FEW_CLAIMS_POWER:
+            return 0.0
+        unseen = self.least_claims[line] / self.book.factor_at("amount", line, HIGHEST_LEVEL)
+        amount = min(unseen, float(law.inverse_survival(LARGEST_CLAIMS / count)))
+        return amount if count * law.cdf(amount) > 2**FEW_CLAIMS_POWER and amount > 0 else 0.0
+
+    @lru_cache(maxsize=1024)  # noqa: B019
+    def single_claims(self, year: int) -> float:
+        """About how many losses of a year are drawn one by one."""
+        return sum(
+            line.claims(year).frequency.mean * float(line.claims(year).severity.survival(self.threshold(index, year)))
+            for index, line in enumerate(self.book.lines)
+        )
+
+    def summed_lines(self, year: int) -> int:
+        return sum(self.threshold(line, year) > 0 for line in range(len(self.book.lines)))
+
+    @cached_property
+    def ranked(self) -> tuple[int, ...]:
+        """The lines of the copula whose years are paired with it by rank. A plain `total` is inverted instead."""
+        book = self.book
+        return tuple(line for line in book.joined if line not in book.totals or book.factors_on("amount", line))
+
+    def _uses(self, line: int) -> list[str]:
+        source = self.book.lines[line].source
+        if not isinstance(source, CountedClaims):
+            return ["first", "claims"] if isinstance(source, TableColumn) and not source.table.of_years else ["first"]
+        many = source.frequency.mean > 2**FEW_CLAIMS_POWER or self.book.lines[line].growth > 0
+        return [
+            *["count"] * (poisson_mixing(source.frequency) != 0),
+            "first",
+            "claims",
+            *["sum", "more sums", "rest"] * many,
+        ]
+
+    @cached_property
+    def _places(self) -> dict[tuple[str, int], range]:
+        """For each use and its owner, its coordinates among those of a year."""
+        owners = [lines[0] for lines in self.book.sharing]
+        sizes = {("factor", index): 1 for index in range(len(self.book.factors))}
+        sizes["copula", 0] = len(self.book.joined) + 2 * bool(self.book.joined)
+        for uses in (LEADING, TRAILING):
+            sizes |= {(use, line): size for use, size in uses.items() for line in owners if use in self._uses(line)}
+            sizes["investment", 0] = 1
+        ends = itertools.accumulate(sizes.values())
+        return {place: range(end - size, end) for (place, size), end in zip(sizes.items(), ends, strict=True)}
+
+    @lru_cache(maxsize=4096)  # noqa: B019
+    def dimensions(self, use: str, owner: int, year: int) -> np.ndarray:
+        """The Sobol coordinates of a use, and then the first of its random dimensions."""
+        places = self._places
+        stride, stream = max(own.stop for own in places.values()), list(places).index((use, owner))
+        own = places[use, owner]
+        return np.array(
+            [*range(year * stride + own.start, year * stride + own.stop), STREAM * (1 + stream + year * len(places))]
+        )
+
+    def ranking_bias(self, probability: np.ndarray | float, together: int) -> np.ndarray | float:
+        """How far pairing by rank can move the probability of an event of one year.
+
+        Among m years, a rank leaves a level u uncertain by √(u (1 − u) / m). A smooth copula averages that out to the
+        order of 1 / m, by less the stronger it is; a perfect one keeps all of it.
+        """
+        if not self.ranked or self.book.dependence is None:
+            return 0.0
+        smooth = math.sqrt(len(self.ranked)) / max(1 - self.book.dependence.strength, 1e-9) / together
+        return np.minimum(smooth, np.sqrt(len(self.ranked) * (probability + 1 / together) / together))

@@ -1,0 +1,210 @@
+"""A company simulated as its definition reads, claim by claim, with NumPy's random numbers.
+
+It shares no code with ruindask.
+
+A year is an array of losses by path, claim and line. Its claims stand in random order, and the totals come last.
+"""
+
+import numpy as np
+import pandas as pd
+import scipy.stats as stats
+
+LAWS = {
+    "exponential": lambda p, size, random: random.exponential(p["scale"], size),
+    "gamma": lambda p, size, random: random.gamma(p["shape"], p["scale"], size),
+    "weibull": lambda p, size, random: p["scale"] * random.weibull(p["shape"], size),
+    "lomax": lambda p, size, random: p["scale"] * random.pareto(p["shape"], size),
+    "lognormal": lambda p, size, random: random.lognormal(p["meanlog"], p["sdlog"], size),
+    "discrete": lambda p, size, random: random.choice(np.array(p["values"], float), size, p=p["probabilities"]),
+}
+
+
+def counts_of(table, volume, factor, random):
+    if table["family"] == "poisson":
+        return random.poisson(table["mean"] * volume * factor)
+    if table["family"] == "negative_binomial":
+        return random.negative_binomial(table["r"], 1 / (1 + table["beta"] * volume * factor))
+    return random.binomial(table["trials"], table["probability"] * volume, factor.size)
+
+
+def paid(losses, coverage):
+    deductible, limit = coverage.get("deductible", 0), coverage.get("limit", np.inf)
+    kept = 0 if coverage.get("franchise") else deductible
+    return coverage.get("coinsurance", 1) * np.where(losses > deductible, np.minimum(losses, limit) - kept, 0)
+
+
+def copula_scores(table, lines, paths, random):
+    """Only their ranks matter. Archimedean copulas come from their frailties, as SciPy draws those."""
+    name, theta = table["copula"], table.get("theta")
+    if name in ("gaussian", "t"):
+        matrix = np.where(np.eye(lines), 1, table["correlation"])
+        scores = random.multivariate_normal(np.zeros(lines), matrix, paths)
+        scores = scores / np.sqrt(random.chisquare(table["degrees"], (paths, 1))) if name == "t" else scores
+    else:
+        frailty = {
+            "clayton": lambda: stats.gamma(1 / theta),
+            "gumbel": lambda: stats.levy_stable(1 / theta, 1),
+            "frank": lambda: stats.logser(1 - np.exp(-theta)),
+        }[name]().rvs((paths, 1), random_state=random)
+        scores = frailty / random.exponential(size=(paths, lines))
+    return -scores if table.get("survival") else scores
+
+
+class PlainCompany:
+    def __init__(self, scenario, paths, seed):
+        self.scenario, self.paths, self.random = scenario, paths, np.random.default_rng(seed)
+        self.lines, self.treaties = scenario["lines"], scenario.get("treaties", [])
+        self.names = [line["name"] for line in self.lines]
+        self.lasting = [self.gamma(factor) for factor in scenario.get("factors", [])]
+
+    def gamma(self, factor):
+        return self.random.gamma(factor["variation"] ** -2, factor["variation"] ** 2, self.paths)
+
+    def covers(self, table):
+        return np.isin(self.names, table.get("lines", self.names))
+
+    def factors(self):
+        found = {"count": np.ones((len(self.lines), self.paths)), "amount": np.ones((len(self.lines), self.paths))}
+        for factor, lasting in zip(self.scenario.get("factors", []), self.lasting, strict=True):
+            found[factor.get("on", "count")][self.covers(factor)] *= (
+                lasting if factor.get("persistent") else self.gamma(factor)
+            )
+        return found
+
+    def claims_of(self, line, volume, prices, busier, shared):
+        """By path and claim. Lines on the one table of events get the same events, which `shared` keeps."""
+        if "total" in line:
+            return volume * prices * LAWS[line["total"]["family"]](line["total"], (self.paths, 1), self.random)
+        if "events" in line:
+            table = pd.DataFrame(line["events"]["file"])
+            if not shared:
+                shared["counts"] = self.random.poisson(table.Rate.sum() * volume * busier)
+                shared["rows"] = self.random.choice(
+                    len(table), (self.paths, shared["counts"].max()), p=table.Rate / table.Rate.sum()
+                )
+            counts, amounts = shared["counts"], prices * table[line["events"]["loss"]].to_numpy()[shared["rows"]]
+        else:
+            counts = counts_of(line["frequency"], volume, busier, self.random)
+            losses = LAWS[line["severity"]["family"]](line["severity"], (self.paths, counts.max()), self.random)
+            amounts = paid(prices * losses, line.get("coverage", {}))
+        return amounts * (np.arange(amounts.shape[1]) < counts[:, None])
+
+    def gross(self, year):
+        """The losses, and how many of their claims are single ones."""
+        factors, shared, own = self.factors(), {}, []
+        for index, line in enumerate(self.lines):
+            volume, prices = ((1 + line.get(key, 0)) ** year for key in ("growth", "inflation"))
+            own.append(
+                self.claims_of(line, volume, prices, factors["count"][index], shared)
+                * factors["amount"][index][:, None]
+            )
+        if dependence := self.scenario.get("dependence"):
+            joined = [self.names.index(name) for name in dependence.get("lines", self.names)]
+            for index, scores in zip(
+                joined, copula_scores(dependence, len(joined), self.paths, self.random).T, strict=True
+            ):
+                own[index] = own[index][np.argsort(own[index].sum(axis=1))[np.argsort(np.argsort(scores))]]
+        by_kind = {"frequency": [], "events": [], "total": []}
+        for index, line in enumerate(self.lines):
+            by_kind[next(key for key in by_kind if key in line)].append(
+                own[index][:, :, None] * np.eye(len(own))[index]
+            )
+        events = [sum(by_kind["events"])] if by_kind["events"] else []
+        single = np.concatenate([np.zeros((self.paths, 1, len(own))), *by_kind["frequency"], *events], axis=1)
+        order = np.argsort(self.random.random(single.shape[:2]), axis=1)
+        return np.concatenate(
+            [np.take_along_axis(single, order[:, :, None], 1), *by_kind["total"]], axis=1
+        ), single.shape[1]
+
+    def apply(self, treaty, losses, singles):
+        """What it recovers of each loss, and the part of its annual limit that each year uses."""
+        seen = losses * self.covers(treaty)
+        claims, limit = seen.sum(axis=2), treaty.get("limit", np.inf)
+        layer, deductible, most = claims, treaty.get("retention", 0), limit
+        if treaty["type"] == "excess_of_loss":
+            layer = np.clip(claims - treaty["retention"], 0, limit) * (np.arange(claims.shape[1]) < singles)
+            deductible, most = treaty.get("annual_deductible", 0), treaty.get("annual_limit", np.inf)
+            most = limit * (1 + len(treaty["reinstatements"])) if "reinstatements" in treaty else most
+        covered = np.clip(np.cumsum(layer, axis=1) - deductible, 0, most)
+        recovered = treaty.get("cession", treaty.get("share", 1)) * np.diff(covered, axis=1, prepend=0)
+        return seen * (recovered / np.maximum(claims, 1e-300))[:, :, None], covered[:, -1], most
+
+    def year(self, year):
+        losses, singles = self.gross(year)
+        found = {"lines": losses.sum(axis=1).T, "largest": losses[:, :singles].sum(axis=2).max(axis=1), "treaties": {}}
+        premiums = np.array(
+            [
+                own["premium"] * ((1 + own.get("growth", 0)) * (1 + own.get("inflation", 0))) ** year
+                for own in self.lines
+            ]
+        )
+        income, net = premiums @ [1 - own.get("expenses", 0) for own in self.lines], losses.sum(axis=(1, 2))
+        for stage in sorted({own.get("stage", 1) for own in self.treaties}):
+            before = losses
+            for treaty in (own for own in self.treaties if own.get("stage", 1) == stage):
+                recovered, covered, most = self.apply(treaty, before, singles)
+                losses, recoveries = np.maximum(losses - recovered, 0), recovered.sum(axis=(1, 2))
+                rates = enumerate(treaty.get("reinstatements", []))
+                multiple = sum((rate * np.clip(covered / treaty["limit"] - i, 0, 1) for i, rate in rates), 0 * covered)
+                premium = treaty.get("premium", 0)
+                if "loading" in treaty:
+                    premium = (1 + treaty["loading"]) * recoveries.mean() / (1 + multiple.mean())
+                if "commission" in treaty:
+                    premium = treaty["cession"] * premiums[self.covers(treaty)].sum() * (1 - treaty["commission"])
+                income, net = income - premium, net + premium * multiple - recoveries
+                found["treaties"][treaty["name"]] = {
+                    "expected_recoveries": recoveries,
+                    "attachment_probability": covered > 1e-9 * found["lines"].mean(),
+                    "exhaustion_probability": covered >= most * (1 - 1e-9),
+                    "treaty_premium": premium + 0 * covered,
+                    "relief": premium * multiple - recoveries,
+                }
+        return found | {"net": net, "result": income - net}
+
+    def ruined(self, results, capitals):
+        """By capital, year and path, running forwards."""
+        scenario, surplus = self.scenario, np.outer(capitals, np.ones(self.paths))
+        investment, ruined = scenario.get("investment", 0), []
+        for result in results:
+            returns = investment
+            if isinstance(investment, dict):
+                spread = np.log(1 + (investment["volatility"] / (1 + investment["mean"])) ** 2)
+                returns = (1 + investment["mean"]) * self.random.lognormal(-spread / 2, spread**0.5, self.paths) - 1
+            profit = returns * surplus + result
+            surplus = surplus + profit - scenario.get("tax", 0) * np.maximum(profit, 0)
+            ruined.append(surplus < scenario.get("floor", 0))
+            surplus = np.minimum(surplus, scenario.get("dividend_barrier", np.inf))
+        return np.logical_or.accumulate(ruined).swapaxes(0, 1)
+
+
+def estimates(scenario, grid, paths, seed):
+    """The means among a company's results, as arrays along the axes of the grid."""
+    company = PlainCompany(scenario, paths, seed)
+    years = [company.year(year) for year in range(max(grid["horizon"]))]
+    first, treaties = years[0], [years[0]["treaties"][own["name"]] for own in company.treaties]
+
+    def tail_weights(values):
+        var = np.quantile(values, grid["level"], method="inverted_cdf")[:, None]
+        above, tied = values > var * (1 + 1e-9), np.isclose(values, var, rtol=1e-9, atol=0)
+        wanted = paths * (1 - np.array(grid["level"]))[:, None]
+        return (above + tied * (wanted - above.sum(axis=1, keepdims=True)) / tied.sum(axis=1, keepdims=True)) / wanted
+
+    weights, gross = tail_weights(first["net"]), first["lines"].sum(axis=0)
+    found = {
+        "psi": company.ruined([own["result"] for own in years], grid["capital"])[:, np.array(grid["horizon"]) - 1].mean(
+            axis=2
+        ),
+        "cdf": (first["net"] <= np.array(grid["amount"])[:, None]).mean(axis=1),
+        "tail_value_at_risk": weights @ first["net"],
+        "gross_tail_value_at_risk": tail_weights(gross) @ gross,
+        "line_contribution": weights @ first["lines"].T,
+        "expected_profit": first["result"].mean(),
+    }
+    if treaties:
+        found["treaty_contribution"] = weights @ np.array([own["relief"] for own in treaties]).T
+        found |= {name: np.array([own[name].mean() for own in treaties]) for name in treaties[0] if name != "relief"}
+    return found, {
+        "value_at_risk": first["net"],
+        "gross_value_at_risk": gross,
+        "occurrence_value_at_risk": first["largest"],
+    }
