@@ -109,6 +109,7 @@ def test_examples_and_links_in_the_docs(page, here, quiet):
 
 def test_every_option_in_the_docs_exists():
     known = "".join(command(verb.name or verb.callback.__name__, "--help").out for verb in cli.app.registered_commands)
+    known += "--memory-limit"  # of `dask worker`
     named = {option for page in PAGES for option in re.findall(r"(?<![-\w])--[a-z][-a-z]+", page.read_text("utf-8"))}
     assert {option for option in named if option not in known} == set()
 

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 
 import numpy as np
 import pytest
@@ -27,7 +28,7 @@ def store(here):
 def test_the_table_samples_the_surface_and_keeps_names_as_text(store):
     result = command("show", "small.zarr")
     assert NAME in result.out
-    assert "0.8333333333 ± " in result.out
+    assert " 0.8333\n" in result.out
     assert "11 of 26 values of capital" in result.out
     assert "no adjustment coefficient exists" in result.out
     assert "warning: ruin is certain" in result.err
@@ -69,7 +70,7 @@ def test_every_example_runs_shows_and_plots(here, name, x):
     found = rd.run(ROOT / "jobs" / f"{name}.toml", "example.zarr")
     assert found.tolerance_met
     assert not any("do not meet" in warning for warning in found.warnings)
-    assert "±" in command("show", "example.zarr").out
+    assert not re.search(r"\.\d*[1-9]\d{7}", command("show", "example.zarr").out)
     assert rd.plot("example.zarr", "example.svg").axes[-1].get_xlabel() == x
     assert command("report", "example.zarr", "--out", "example.html").code == 0
     assert "<figure>" in (here / "example.html").read_text(encoding="utf-8")

@@ -10,11 +10,12 @@ from typing import Annotated
 import typer
 
 import ruindask
-from ruindask.cli import claims, results, runs
+from ruindask.cli import claims, new, results, runs
 from ruindask.models.errors import InputError, RuinWarning, RunError
 from ruindask.report.terminal import say
 
 COMMANDS: dict[str, Callable[..., None]] = {
+    "new": new.new,
     "run": runs.run,
     "check": runs.check,
     "submit": runs.submit,

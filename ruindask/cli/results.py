@@ -9,11 +9,12 @@ import typer
 
 import ruindask
 from ruindask.cli.arguments import JobFile, StorePath
-from ruindask.cli.running import repeat_warnings, show_results
+from ruindask.cli.running import repeat_warnings
 from ruindask.models.errors import InputError
-from ruindask.report.terminal import say
+from ruindask.report.terminal import say, show
 
 Variable = Annotated[str | None, typer.Option(metavar="NAME", help="Default: the main result.")]
+CostOfCapital = Annotated[float | None, typer.Option(metavar="RATE", help="Such as 0.06: names the best programme.")]
 
 
 class Format(enum.StrEnum):
@@ -23,20 +24,24 @@ class Format(enum.StrEnum):
 
 
 def show_store(
-    store: StorePath, format: Annotated[Format, typer.Option()] = Format.table, variable: Variable = None
+    store: StorePath,
+    format: Annotated[Format, typer.Option()] = Format.table,
+    variable: Variable = None,
+    cost_of_capital: CostOfCapital = None,
 ) -> None:
     """Print the results in a store."""
     from ruindask.report.export import write_csv, write_json
+    from ruindask.report.tables.results import results_table
     from ruindask.store.status import reading
 
     if format == Format.table and variable:
         raise InputError("--variable goes with --format csv or json.")
     with reading(store) as results:
         if format == Format.table:
-            show_results(results, [])
+            show(results_table(results, cost_of_capital))
         else:
             (write_csv if format == Format.csv else write_json)(results, sys.stdout, variable)
-            repeat_warnings(results.attrs.get("warnings", []), [])
+        repeat_warnings(results.attrs.get("warnings", []), [])
 
 
 def plot(
@@ -66,10 +71,14 @@ def paths(
     say(f"plot: {out}")
 
 
-def report(store: StorePath, out: Annotated[Path, typer.Option(metavar="FILE.html", help="The page.")]) -> None:
-    """Write one self-contained page on a store."""
+def report(
+    store: StorePath,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A page (.html) or a workbook (.xlsx).")],
+    cost_of_capital: CostOfCapital = None,
+) -> None:
+    """Write a report to hand on: one self-contained page, or a workbook."""
     from ruindask.store.status import reading
 
     with reading(store) as results:
-        ruindask.write_report(results, out)
+        ruindask.write_report(results, out, cost_of_capital=cost_of_capital)
     say(f"report: {out}")

@@ -7,7 +7,6 @@ from typing import Any, TextIO
 
 import xarray as xr
 
-from ruindask.data.fitting.ranking import Ranking
 from ruindask.models.errors import InputError, suggestion
 
 MAIN_VARIABLES = ("psi", "value_at_risk", "cdf", "required_capital", "required_loading")
@@ -73,15 +72,3 @@ def write_json(results: xr.Dataset, file: TextIO, variable: str | None = None) -
         raise InputError(f"the store has over {MOST_JSON_VALUES:,} values, too many for JSON. Use --format csv.")
     json.dump(_strict(results.compute(scheduler="synchronous").to_dict()), file)
     file.write("\n")
-
-
-def fits_json(ranking: Ranking, record: dict[str, Any]) -> str:
-    content = {
-        "claims": ranking.observations,
-        "mean": ranking.mean,
-        "best": ranking.best.family if ranking.best else None,
-        "fits": [fit.record for fit in ranking.fits],
-        "notes": ranking.notes,
-    }
-    content |= {key: record[key] for key in ("censored", "claim_rate", "periods", "counts", "whole") if record.get(key)}
-    return json.dumps(_strict(content), indent=2)

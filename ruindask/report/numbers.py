@@ -62,23 +62,48 @@ def coordinate(value: object) -> str:
 def _rounded_up(error: float) -> str:
     unit = 10.0 ** (math.floor(math.log10(error)) - 1)
     rounded = math.ceil(error / unit - 1e-9) * unit
-    return amount(rounded) if rounded >= 0.01 else f"{rounded:.1e}"
+    return amount(rounded) if rounded >= 1e-4 else f"{rounded:.1e}"
 
 
-def with_interval(value: float, lower: float, upper: float) -> str:
+def with_interval(value: float, lower: float, upper: float, most_digits: int = 10) -> str:
     """The value to the digits that its interval supports. What is shown still contains the interval."""
     if math.isnan(lower) or lower == upper or not math.isfinite(value):
         return amount(value) + (f" [{amount(lower)}; inf]" if math.isinf(value) and math.isfinite(lower) else "")
     error = max(upper - value, value - lower)
     if error >= 0.5 * abs(value):
         return f"{rounded(value, 2)} [{rounded(lower, 2, math.floor)}; {rounded(upper, 2, math.ceil)}]"
-    digits = min(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 10)
+    digits = min(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, most_digits)
     shown = float(f"{value:.{digits - 1}e}")
     if 1e-4 <= abs(value) < 1e15:
         text = f"{shown:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
     else:
         text = f"{shown:.{digits - 1}e}"
     return f"{text} ± {_rounded_up(error + abs(shown - value))}"
+
+
+def brief(value: float, lower: float, upper: float, direction: Callable[[float], int] = round) -> str:
+    """To four digits, with the numerical interval wherever it shows in them."""
+    last_digit = 10.0 ** (math.floor(math.log10(abs(value))) - 3) if 0 < abs(value) < math.inf else 0.0
+    if math.isfinite(value) and not max(upper - value, value - lower) > max(last_digit / 2, 1e-250):
+        return in_a_table(value, direction, 4)
+    return with_interval(value, lower, upper, 4)
+
+
+def brief_capital(value: float, lower: float, upper: float) -> str:
+    """Rounded up, so that the amount shown is enough."""
+    return "no amount is enough" if math.isinf(lower) else brief(value, lower, upper, math.ceil)
+
+
+def brief_chance(value: float, lower: float, upper: float) -> str:
+    """In per cent."""
+    if value == 0 and 0 < upper < 1:
+        return f"below {rounded(100 * upper, 1, math.ceil)}%"
+    text = brief(100 * value, 100 * lower, 100 * upper)
+    return text if math.isnan(value) else f"{text}%"
+
+
+def chance(value: float) -> str:
+    return f"{rounded(100 * value)}%" if abs(value) >= 1e-6 or not value else f"{value:.1e}"
 
 
 def duration(seconds: float) -> str:

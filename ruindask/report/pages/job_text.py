@@ -7,21 +7,22 @@ from typing import Any
 from ruindask.job.builder import describe
 from ruindask.methods.method import Settings
 
-TEXT_KEYS = ("name", "file", "column", "sheet", "date")
+TEXT_KEYS = ("name", "file", "column", "sheet", "date", "lines", "event", "loss", "year")
+LISTS_OF_TABLES = ("lines", "factors", "treaties")
 
 
-def _value(value: Any, key: str = "") -> str:
+def toml_value(value: Any, key: str = "") -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(_pairs(value)) + " }"
+        return "{ " + ", ".join(toml_pairs(value)) + " }"
     if isinstance(value, list):
-        return "[" + ", ".join(_value(item, key) for item in value) + "]"
+        return "[" + ", ".join(toml_value(item, key) for item in value) + "]"
     # Attributes hold infinity as text.
     return "inf" if value == "inf" and key not in TEXT_KEYS else json.dumps(value, ensure_ascii=False)
 
 
-def _pairs(table: dict[str, Any]) -> list[str]:
+def toml_pairs(table: dict[str, Any]) -> list[str]:
     return [
-        f"{key if re.fullmatch('[a-z_0-9]+', key) else json.dumps(key)} = {_value(own, key)}"
+        f"{key if re.fullmatch('[a-z_0-9]+', key) else json.dumps(key)} = {toml_value(own, key)}"
         for key, own in table.items()
     ]
 
@@ -29,7 +30,12 @@ def _pairs(table: dict[str, Any]) -> list[str]:
 def job_text(job: dict[str, Any]) -> str:
     defaults = describe(Settings().parameters)
     method = {key: own for key, own in job["method"].items() if key in ("name", "seed") or own != defaults.get(key)}
-    tables = [("", {key: job[key] for key in ("kind", "extras") if job[key]})]
-    tables += [("[[scenario]]\n", scenario) for scenario in job["scenario"]]
+    tables = [("", {key: job[key] for key in ("kind", "extras", "cost_of_capital") if job.get(key, []) != []})]
+    for scenario in job["scenario"]:
+        listed = {
+            key: own for key, own in scenario.items() if key in LISTS_OF_TABLES and own and isinstance(own[0], dict)
+        }
+        tables.append(("[[scenario]]\n", {key: own for key, own in scenario.items() if key not in listed}))
+        tables += [(f"[[scenario.{key}]]\n", table) for key, own in listed.items() for table in own]
     tables += [("[grid]\n", job["grid"]), ("[method]\n", method)]
-    return "\n\n".join(header + "\n".join(_pairs(table)) for header, table in tables) + "\n"
+    return "\n\n".join((header + "\n".join(toml_pairs(table))).rstrip() for header, table in tables) + "\n"

@@ -42,3 +42,13 @@ def html_figure(figure: Figure, caption: str) -> str:
         figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
     return f'<figure><img alt="{html.escape(caption)}" src="{source}">{tag("figcaption", caption)}</figure>'
+
+
+def side_by_side(figures: Iterable[str]) -> Iterator[str]:
+    """On a narrow page they stand one under the other."""
+    yield from ("<div class=figures>", *figures, "</div>")
+
+
+def with_small_print(blocks: Iterable[Block]) -> Iterator[str]:
+    for block in blocks:
+        yield from html_blocks([block], "quiet" if type(block) is str else "")

@@ -8,19 +8,31 @@ import xarray as xr
 
 from ruindask.models.errors import InputError
 from ruindask.report import numbers
+from ruindask.report.featured import at_hand
 from ruindask.report.pages.claims import claims_section, source_line, unswept
+from ruindask.report.pages.company import company_sections
 from ruindask.report.pages.job_text import job_text
-from ruindask.report.pages.markup import html_blocks, html_figure, html_table, tag
+from ruindask.report.pages.markup import html_blocks, html_figure, side_by_side, tag, with_small_print
 from ruindask.report.plots import maps
+from ruindask.report.plots.choice import frontier_figure
 from ruindask.report.plots.curves import Results, curves, longest_axis, opened
+from ruindask.report.programmes import Programmes
 from ruindask.report.tables import answer
-from ruindask.report.tables.results import interval_lines, results_table
+from ruindask.report.tables.choice import choice_tables
+from ruindask.report.tables.results import interval_lines, rounding_line, sampled_results
 
-TITLES = {"ruin": "Ruin and capital", "aggregate": "Aggregate loss", "discrete": "Ruin by period"}
+TITLES = {
+    "ruin": "Ruin and capital",
+    "aggregate": "Aggregate loss",
+    "discrete": "Ruin by period",
+    "company": "Capital and reinsurance",
+}
 CURVES = {
     "psi": "The chance of ruin.",
     "required_capital": "The capital that holds ruin to the target.",
     "required_loading": "The loading that holds ruin to the target.",
+    "discounted_ruin": "The chance of ruin, discounted from its time.",
+    "dividends": "The expected discounted dividends until ruin, when all surplus above the barrier is paid out.",
     "value_at_risk": "Value at risk: the total that is not exceeded, at each level of probability.",
     "tail_value_at_risk": "Tail value at risk: the mean total in the worst cases beyond each level.",
     "cdf": "The distribution of the total.",
@@ -32,20 +44,32 @@ TERMS = (
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def _answer(results: xr.Dataset) -> Iterator[str]:
+def _answer(programmes: Programmes) -> Iterator[str]:
+    results = programmes.results
     if not results.attrs["complete"]:
         yield tag("p", "The run is unfinished, and some results are missing. Run its job again to resume.", "warnings")
-    yield from (
-        "<div class=answer>",
-        *html_blocks(answer.headline(results)),
-        "</div>",
-        html_table(answer.answer_table(results)),
-    )
-    exact = "The numerical error is below the last digit shown, unless it is given."
-    yield tag("p", " ".join([exact * results.attrs["job"]["method"]["scramble"], *interval_lines(results)]), "quiet")
+    yield from ("<div class=answer>", *html_blocks(answer.leading_sentences(programmes)), "</div>")
+    if programmes.groups:
+        caption = "Each point is a programme. Along the frontier, less risk has to be paid for."
+        yield from side_by_side(
+            [html_figure(frontier_figure(programmes.first), caption)] if programmes.first.viable.any() else []
+        )
+        yield from with_small_print(choice_tables(programmes))
+    elif results.attrs["kind"] != "company" or results.sizes["scenario"] > 1:
+        yield from with_small_print([answer.answer_table(results), *answer.answer_left_out(results)])
+    yield tag("p", " ".join([*rounding_line(results), *interval_lines(results)]), "quiet")
     yield from [tag("p", TERMS, "quiet")] if results.attrs["kind"] == "ruin" else ()
     if messages := results.attrs.get("warnings"):
         yield from ("<div class=warnings>", tag("strong", "Read with care"), *html_blocks(messages), "</div>")
+
+
+def _body(programmes: Programmes) -> Iterator[str]:
+    results = programmes.results
+    if results.attrs["kind"] != "company":
+        yield from (*claims_section(results), *_curves(results))
+    elif results.attrs["complete"]:
+        yield from company_sections(programmes.job, programmes.featured_scenario)
+        yield from claims_section(results) if results.attrs["data"] else ()
 
 
 def _curves(results: xr.Dataset) -> Iterator[str]:
@@ -73,38 +97,19 @@ def _record(results: xr.Dataset) -> Iterator[str]:
         yield tag("pre", "\n".join(f"SHA-256 of {name}\n{checksum}" for name, checksum in hashes.items()))
     yield tag("p", ", ".join(f"{name} {version}" for name, version in attributes["versions"].items()), "quiet")
     yield from ("<details>", tag("summary", "More figures, with their numerical intervals"))
-    yield from html_blocks(results_table(results))
+    yield from html_blocks([*sampled_results(results), *(f"Note: {own}" for own in attributes.get("notes", ()))])
     yield from html_blocks(
         (f"{numbers.words(name)}. {text}" for name, text in attributes["intervals"].items()), "quiet"
     )
     yield "</details>"
 
 
-def write_report(results: Results, out: str | os.PathLike[str]) -> None:
-    """One self-contained HTML page on a store or dataset: the answer, the claims and fits, the curves, and the job.
-
-    Parameters
-    ----------
-    results : xarray.Dataset or path
-        What a verb returned, or a store.
-    out : path
-        The page to write.
-
-    Examples
-    --------
-    >>> import ruindask as rd
-    >>> ruin = rd.ruin_probability(rd.Exponential(1), capital=range(40), loading=[0.1, 0.2, 0.3])
-    >>> rd.write_report(ruin, "ruin.html")
-    """
-    dataset = opened(results)
-    if "job" not in dataset.attrs:
-        raise InputError("a report needs the results of a job or verb, with their attributes.")
-    if "scenario" not in dataset.dims:
-        labels = {name: ("scenario", [own.item()]) for name, own in dataset.coords.items() if own.dtype.kind in "OU"}
-        dataset = dataset.expand_dims("scenario").assign_coords({"scenario": ["model"]} | labels)
-    title = TITLES[dataset.attrs["kind"]]
-    about = "; ".join(map(source_line, dataset.attrs["data"][:3])) or unswept(dataset.scenario.values[0])
-    count = dataset.sizes["scenario"]
+def _page(programmes: Programmes, title: str) -> str:
+    results = programmes.results
+    about = "; ".join(map(source_line, results.attrs["data"][:3])) or unswept(results.scenario.values[0])
+    if results.attrs["kind"] == "company":
+        about = ", ".join(own["name"] for own in programmes.job.lines(programmes.featured_scenario))
+    count = results.sizes["scenario"]
     head = [
         "<!doctype html><html lang=en><meta charset=utf-8>",
         '<meta name=viewport content="width=device-width, initial-scale=1">',
@@ -114,15 +119,50 @@ def write_report(results: Results, out: str | os.PathLike[str]) -> None:
         tag("h1", title),
         tag("p", about + f" · {count:,} scenarios" * (count > 1), "quiet"),
     ]
-    page = "\n".join(
-        [*head, *_answer(dataset), *claims_section(dataset), *_curves(dataset), *_record(dataset), "</html>\n"]
-    )
-    path = Path(out)
-    if path.suffix.lower() not in (".html", ".htm") and path.is_file():
+    return "\n".join([*head, *_answer(programmes), *_body(programmes), *_record(results), "</html>\n"])
+
+
+def write_report(results: Results, out: str | os.PathLike[str], *, cost_of_capital: float | None = None) -> None:
+    """A report to hand on: one self-contained page, or a workbook with a sheet for each result.
+
+    Parameters
+    ----------
+    results : xarray.Dataset or path
+        What a verb returned, or a store.
+    out : path
+        A name that ends in .xlsx gives the workbook, and any other the page.
+    cost_of_capital : float, optional
+        The yearly cost of a unit of capital, such as 0.06, by which the best of several programmes is named. By
+        default, the job's.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> ruin = rd.ruin_probability(rd.Exponential(1), capital=range(40), loading=[0.1, 0.2, 0.3])
+    >>> rd.write_report(ruin, "ruin.html")
+    """
+    dataset, path = at_hand(opened(results)), Path(out)
+    if "job" not in dataset.attrs:
+        raise InputError("a report needs the results of a job or verb, with their attributes.")
+    if path.suffix.lower() not in (".html", ".htm", ".xlsx") and path.is_file():
         raise InputError(
-            f"{os.fspath(out)!r} exists and is not a page, so it is left alone. Name a file that ends in .html."
+            f"{os.fspath(out)!r} exists and is no report, so it is left alone. Name a .html or .xlsx file."
         )
+    if "scenario" not in dataset.dims:
+        labels = {
+            name: ("scenario", [own.item()])
+            for name, own in dataset.coords.items()
+            if own.dtype.kind in "OU" and not own.ndim
+        }
+        dataset = dataset.expand_dims("scenario").assign_coords({"scenario": ["model"]} | labels)
+    programmes, title = Programmes(dataset, cost_of_capital), TITLES[dataset.attrs["kind"]]
+    if path.suffix.lower() == ".xlsx":
+        from ruindask.report.pages.workbook import workbook
+
+        content = workbook(programmes, title)
+    else:
+        content = _page(programmes, title).encode()
     try:
-        path.write_text(page, encoding="utf-8")
+        path.write_bytes(content)
     except OSError as error:
         raise InputError(f"the report cannot be saved as {os.fspath(out)!r}: {error.strerror}.") from None

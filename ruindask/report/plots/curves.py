@@ -12,11 +12,14 @@ from matplotlib.patches import Patch
 from ruindask.models.errors import InputError, suggestion
 from ruindask.report import numbers
 from ruindask.report.export import main_variable
+from ruindask.report.featured import at_hand
 from ruindask.report.numbers import words
 from ruindask.report.plots import figures
+from ruindask.report.plots.company import named_bars
 from ruindask.store.status import open_results
 
 Results = xr.Dataset | str | os.PathLike[str]
+NAMED_AXES = ("scenario", "line", "treaty")
 MOST_PANELS, MOST_LINES, MOST_POINTS, MARKED_UP_TO = 16, 6, 1000, 25
 
 
@@ -37,7 +40,7 @@ def _sweeps(array: xr.DataArray) -> list[str]:
 
 
 def _lengths(array: xr.DataArray) -> dict[str, int]:
-    lengths = {str(d): size for d, size in array.sizes.items() if d != "scenario"}
+    lengths = {str(d): size for d, size in array.sizes.items() if d not in NAMED_AXES}
     return lengths | dict.fromkeys(_sweeps(array), array.sizes.get("scenario", 0))
 
 
@@ -136,7 +139,7 @@ def curves(dataset: xr.Dataset, name: str, x: str | None = None, widths: bool = 
 
     def caption(part: xr.Dataset, dimensions: list[str]) -> str:
         return ", ".join(
-            ("" if d == "scenario" else f"{words(d)} ") + numbers.coordinate(part[d].item()) for d in dimensions
+            ("" if d in NAMED_AXES else f"{words(d)} ") + numbers.coordinate(part[d].item()) for d in dimensions
         )
 
     count = cells.sizes[by_panel[0]] if by_panel else 1
@@ -197,5 +200,7 @@ def plot(
     >>> ruin = rd.ruin_probability(rd.Exponential(1), capital=range(40), loading=[0.1, 0.2, 0.3])
     >>> figure = rd.plot(ruin, "ruin.png")
     """
-    dataset = opened(results)
-    return figures.save(curves(dataset, main_variable(dataset, variable), x), out)
+    dataset = at_hand(opened(results))
+    name = main_variable(dataset, variable)
+    by_name = x is None and dataset[name].dims[-1:] in (("line",), ("treaty",)) and not longest_axis(dataset[name])
+    return figures.save(named_bars(dataset, name) if by_name else curves(dataset, name, x), out)

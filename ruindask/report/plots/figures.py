@@ -12,6 +12,7 @@ from ruindask.models.errors import InputError
 from ruindask.report.blocks import printable
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31", "#7f7f7f")
+GREY = "#9aa3ad"
 
 
 class NotebookFigure(Figure):
@@ -41,8 +42,29 @@ def panels(count: int, strips: bool = False) -> tuple[Figure, list[Any], list[An
     return figure, main, lower
 
 
-def legend(figure: Figure, entries: dict[str, Any], place: Any = "outside right center", **options: Any) -> None:
-    labels = [textwrap.fill(printable(label.strip()), 36, max_lines=2, placeholder="…") for label in entries]
+def single(height: float = 3.9) -> tuple[Figure, Any]:
+    """One panel, narrow enough to be read on a phone, or beside another."""
+    figure, (axes,), _ = panels(1)
+    figure.set_size_inches(5.2, height)
+    axes.set_axisbelow(True)
+    return figure, axes
+
+
+def short_name(name: object, most: int = 24) -> str:
+    text = printable(str(name))
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def legend_below(figure: Figure, axes: Any) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    columns = max(min(48 // (max(map(len, labels), default=0) + 4), 3), 1)
+    legend(figure, dict(zip(labels, handles, strict=True)), "outside lower center", 64, ncols=columns)
+
+
+def legend(
+    figure: Figure, entries: dict[str, Any], place: Any = "outside right center", width: int = 36, **options: Any
+) -> None:
+    labels = [textwrap.fill(printable(label.strip()), width, max_lines=2, placeholder="…") for label in entries]
     for text in figure.legend(list(entries.values()), labels, loc=place, frameon=False, **options).get_texts():
         text.set_parse_math(False)
 
@@ -60,6 +82,7 @@ def _short(value: float, _: object) -> str:
 
 
 SHORT_AMOUNTS = FuncFormatter(_short)
+PERCENTS = FuncFormatter(lambda share, _: f"{100 * share:.4g}%")
 
 
 def save(figure: Figure, out: str | os.PathLike[str] | None) -> Figure:

@@ -10,9 +10,11 @@ from ruindask.job.job import JobSource, load
 from ruindask.job.kinds.discrete import PeriodInsurer
 from ruindask.methods.method import Grid
 from ruindask.models.checks import number
+from ruindask.models.company.company import Company
 from ruindask.models.errors import InputError
 from ruindask.report import numbers
 from ruindask.report.plots import figures
+from ruindask.simulation.company.sample_paths import company_paths
 from ruindask.simulation.sample_paths import SamplePath, continuous_path, discrete_path
 
 MOST_PANELS = 6
@@ -21,6 +23,9 @@ CLAIMS_WITHOUT_HORIZON = 200
 
 
 def _paths(model: Any, grid: Grid, capital: float, count: int, seed: int) -> tuple[list[SamplePath], str]:
+    if isinstance(model, Company):
+        premium = f", loading {numbers.coordinate(grid['loading'][0])}" if "loading" in grid else ""
+        return company_paths(model, grid, capital, count, seed), premium
     random = np.random.default_rng(seed)
     if isinstance(model, PeriodInsurer):
         return [discrete_path(model.process, capital, int(grid["horizon"].max()), random) for _ in range(count)], ""
@@ -29,6 +34,12 @@ def _paths(model: Any, grid: Grid, capital: float, count: int, seed: int) -> tup
     horizon = grid["horizon"].max() if "horizon" in grid else CLAIMS_WITHOUT_HORIZON / process.arrival_rate
     paths = [continuous_path(process, premium_rate, capital, horizon, random) for _ in range(count)]
     return paths, f", {axis.replace('_', ' ')} {numbers.coordinate(grid[axis][0])}"
+
+
+def _time_label(model: Any) -> str:
+    if isinstance(model, Company | PeriodInsurer):
+        return "year" if isinstance(model, Company) else "period"
+    return "time" if model.process.claim_rate or model.process.waiting else "expected claims"
 
 
 def plot_paths(
@@ -65,7 +76,9 @@ def plot_paths(
     """
     loaded = load(job)
     grid, count = loaded.request.grid, int(number("count", count, at_least=1, at_most=1000))
-    if loaded.resolved["kind"] == "aggregate" or not {"loading", "premium_rate", "horizon"} & set(grid):
+    if (kind := loaded.resolved["kind"]) == "aggregate" or not (
+        {"horizon"} if kind == "company" else {"loading", "premium_rate", "horizon"}
+    ) & set(grid):
         raise InputError("only a job on ruin, with its premiums, has paths to plot.")
     if capital is None and "capital" not in grid:
         raise InputError("the job has no capital for the paths to start from. Give one.")
@@ -82,13 +95,9 @@ def plot_paths(
             colour = figures.COLOURS[path.ruined]
             axes.plot(path.time, path.surplus, color=colour, linewidth=0.9, alpha=0.9 if path.ruined else 0.35)
             axes.plot(path.time[-1:][: path.ruined], path.surplus[-1:][: path.ruined], "x", color=colour)
-        axes.axhline(0, color="black", linewidth=1)
-        timed = isinstance(model, PeriodInsurer) or model.process.claim_rate or model.process.waiting
-        axes.set(
-            xlabel="period" if isinstance(model, PeriodInsurer) else "time" if timed else "expected claims",
-            ylabel="surplus",
-        )
-        axes.locator_params("x", integer=isinstance(model, PeriodInsurer))
+        axes.axhline(model.finances.floor if isinstance(model, Company) else 0, color="black", linewidth=1)
+        axes.set(xlabel=_time_label(model), ylabel="surplus")
+        axes.locator_params("x", integer=isinstance(model, Company | PeriodInsurer))
         axes.yaxis.set_major_formatter(figures.SHORT_AMOUNTS)
         figures.set_title(axes, f"{name}{premium}: {sum(path.ruined for path in paths)} of {count} paths ruined")
     return figures.save(figure, out)

@@ -3,48 +3,41 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ruindask.report import numbers
 from ruindask.report.blocks import Table
+from ruindask.report.featured import answer_name, capitalised, conditions, coordinate_text, featured_cell, left_out
 from ruindask.report.numbers import words
+from ruindask.report.programmes import Programmes
+from ruindask.report.tables.choice import choice_sentences
+from ruindask.report.tables.company import profit_line
 
-#: The first of these that a store holds is its answer.
-ANSWERS = ("required_capital", "required_loading", "psi", "value_at_risk", "cdf")
-SHARES = ("loading", "target", "level", "required_loading")
 MOST_ROWS, MOST_SCENARIOS = 24, 12
 
 
-def _name(results: xr.Dataset) -> str:
-    return next(name for name in ANSWERS if name in results)
-
-
 def _sample(results: xr.Dataset) -> xr.Dataset:
-    """The answer's variables on an even sample of the cells."""
-    name = _name(results)
+    """The answer's variables on an even sample of the cells, which holds the featured one."""
+    name = answer_name(results)
     cells = results[[own for own in results if str(own).removeprefix("tail_").startswith(name)]]
     sizes = {d: min(size, MOST_SCENARIOS if d == "scenario" else 8) for d, size in cells.sizes.items()}
     while math.prod(sizes.values()) > MOST_ROWS:
         sizes[max(sizes, key=lambda d: sizes[d] * (d != "scenario"))] -= 1
-    # Where there is room for one value, it is the last: the largest capital, or the longest horizon.
-    chosen = {d: numbers.spread_out(cells.sizes[d], size) if size > 1 else [-1] for d, size in sizes.items()}
+    chosen = {d: numbers.spread_out(cells.sizes[d], size) for d, size in sizes.items()}
+    for axis, index in featured_cell(results, name).items():
+        chosen[axis][np.abs(chosen[axis] - index).argmin()] = index
     return cells.isel(chosen).compute(scheduler="synchronous")
 
 
-def _coordinate(name: object, value: Any) -> str:
-    return numbers.percent(value) if name in SHARES else numbers.coordinate(value)
+def answer_left_out(results: xr.Dataset) -> Iterator[str]:
+    yield from left_out(_sample(results), results)
 
 
 def _value(cell: xr.Dataset, name: str) -> str:
-    """To four digits, with the numerical interval wherever it shows in them."""
-    value, lower, upper = (cell[name + end].item() for end in ("", "_lower", "_upper"))
-    if max(upper - value, value - lower) > 2e-4 * abs(value):
-        return numbers.with_interval(value, lower, upper)
-    text = numbers.in_a_table(value, math.ceil if name.startswith("required") else round, 4)
-    return "no amount is enough" if math.isinf(value) and name.startswith("required") else text
+    text = numbers.brief_capital if name.startswith("required") else numbers.brief
+    return text(*(cell[name + end].item() for end in ("", "_lower", "_upper")))
 
 
 def _band(cell: xr.Dataset, name: str) -> str:
@@ -53,7 +46,7 @@ def _band(cell: xr.Dataset, name: str) -> str:
 
 
 def answer_table(results: xr.Dataset) -> Table:
-    cells, name = _sample(results), _name(results)
+    cells, name = _sample(results), answer_name(results)
     names = [own for own in (name, f"tail_{name}") if own in cells]
     axes = [str(d) for d in cells[name].dims if d != "scenario"]
     headings = ["scenario", *map(words, axes)]
@@ -62,29 +55,10 @@ def answer_table(results: xr.Dataset) -> Table:
     rows = []
     for *at, scenario in itertools.product(*(range(cells.sizes[d]) for d in (*axes, "scenario"))):
         cell = cells.isel(dict(zip(axes, at, strict=True), scenario=scenario))
-        rows.append([str(cell.scenario.item()), *(_coordinate(d, cell[d].item()) for d in axes)])
+        rows.append([str(cell.scenario.item()), *(coordinate_text(d, cell[d].item()) for d in axes)])
         for own in names:
             rows[-1] += [_value(cell, own)] + ([_band(cell, own)] if f"{own}_fit_lower" in cells else [])
     return Table(headings, rows, left=1)
-
-
-def _featured(results: xr.Dataset) -> xr.Dataset:
-    """All scenarios at the middle premium and capital, the strictest target or level, and the longest horizon."""
-    name, at = _name(results), {}
-    for axis in map(str, results[name].dims[1:]):
-        order = np.argsort(results[axis].values)
-        at[axis] = order[0 if axis == "target" else -1 if axis in ("horizon", "level") else (order.size - 1) // 2]
-    return results[[own for own in results if str(own).startswith(name)]].isel(at).compute(scheduler="synchronous")
-
-
-def _conditions(cell: xr.Dataset, kind: str) -> dict[str, str]:
-    given = {str(d): _coordinate(d, own.item()) for d, own in cell.coords.items() if not own.ndim}
-    premium = next((f"At a {words(d)} of {given[d]}, " for d in ("loading", "premium_rate") if d in given), "")
-    unit = ("period" if kind == "discrete" else "year") + "s" * (given.get("horizon") != "1")
-    return given | {
-        "premium": premium,
-        "when": f"within {given['horizon']} {unit}" if "horizon" in given else "at any time",
-    }
 
 
 SENTENCES = {
@@ -98,7 +72,9 @@ SENTENCES = {
 
 def headline(results: xr.Dataset) -> Iterator[str]:
     """The answer, and then what qualifies it."""
-    cells, name = _featured(results), _name(results)
+    name = answer_name(results)
+    cell = featured_cell(results, name)
+    cells = results[[own for own in results if str(own).startswith(name)]].isel(cell).compute(scheduler="synchronous")
     known = cells[name].values[~np.isnan(cells[name].values)]
     if not known.size:
         yield "There is no answer yet."
@@ -109,15 +85,15 @@ def headline(results: xr.Dataset) -> Iterator[str]:
             return "more than any amount"
         if name in ("required_capital", "value_at_risk"):
             return numbers.in_words(value, direction)
-        return f"{numbers.rounded(100 * value)}%" if abs(value) >= 1e-6 or not value else f"{value:.1e}"
+        return numbers.chance(value)
 
     first, compared = cells.isel(scenario=0), _compares_laws(results) and known.size == cells[name].size
     ends = dict.fromkeys(map(said, [first[name].item()] if compared else (known.min(), known.max())))
     value = " to ".join(ends) + (
         f" under the {words(first.scenario.item())} law" if compared else ", by scenario" * (len(ends) > 1)
     )
-    sentence = SENTENCES[name].format(**_conditions(cells, results.attrs["kind"]), value=value)
-    yield sentence[0].upper() + sentence[1:]
+    sentence = SENTENCES[name].format(**conditions(results, cell), value=value)
+    yield capitalised(sentence)
     about = f"For {first.scenario.item()}, the" if known.size > 1 and not compared else "The"
     for kind, cause in (("", "numerical error"), ("_fit", "uncertainty of the fit")):
         lower, upper = (first.get(f"{name}{kind}_{end}", first[name]).item() for end in ("lower", "upper"))
@@ -129,6 +105,14 @@ def headline(results: xr.Dataset) -> Iterator[str]:
         yield f"Across the {known.size} laws compared, it runs from {low} to {high}."
     if "empirical" in results.scenario.values:
         yield "The empirical law has no claim above the largest seen, so it understates the tail."
+
+
+def leading_sentences(programmes: Programmes) -> Iterator[str]:
+    """The choice between programmes, if there is one to make; and else the answer."""
+    results = programmes.results
+    yield from choice_sentences(programmes) if programmes.groups else headline(results)
+    if results.sizes["scenario"] == 1 and results.attrs["complete"]:
+        yield from profit_line(results.isel(scenario=0))
 
 
 def _compares_laws(results: xr.Dataset) -> bool:

@@ -1,6 +1,7 @@
 """Results as lines and tables of plain text, which a terminal or a page then lays out."""
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,8 +9,12 @@ import xarray as xr
 
 from ruindask.report import numbers
 from ruindask.report.blocks import Block, Heading, Table
+from ruindask.report.featured import at_hand, left_out
+from ruindask.report.programmes import Programmes
+from ruindask.report.tables.choice import choice_sentences, choice_tables
+from ruindask.report.tables.company import company_tables
 
-MOST_SCENARIOS, MOST_ROWS, MOST_COLUMNS = 16, 11, 4
+MOST_SCENARIOS, MOST_ROWS, MOST_COLUMNS = 8, 11, 4
 # More scenarios than this share one table, with a few rows each.
 MOST_APART, ROWS_IN_A_SWEEP = 4, 3
 #: The results that are shown, each with its title and the dimension along its rows.
@@ -19,6 +24,12 @@ SECTIONS = {
     "required_capital": ("Required capital", "target"),
     "required_capital_fit_lower": ("Band of the required capital, from the uncertainty of the fit", "target"),
     "required_loading": ("Required loading", "capital"),
+    "psi_by_oscillation": ("Ruin by the diffusion", "capital"),
+    "discounted_ruin": ("Discounted chance of ruin", "capital"),
+    "discounted_deficit": ("Discounted deficit at ruin", "capital"),
+    "dividends": ("Expected discounted dividends", "barrier"),
+    "best_barrier": ("Best barrier", "capital"),
+    "best_dividends": ("Dividends under the best barrier", "capital"),
     "ruin_time_cdf": ("Share of all ruin that comes within the horizon", "horizon"),
     "deficit_cdf": ("Distribution of the deficit at ruin", "deficit"),
 }
@@ -37,8 +48,9 @@ def _cell(cells: xr.Dataset, name: str, at: dict[str, int]) -> str:
     if name.endswith("_fit_lower"):
         return numbers.band(cells[name][at].item(), cells[name.replace("_lower", "_upper")][at].item())
     if f"{name}_lower" not in cells:
-        return numbers.amount(cells[name][at].item())
-    return numbers.with_interval(*(cells[name + end][at].item() for end in ("", "_lower", "_upper")))
+        return numbers.rounded(cells[name][at].item(), 4)
+    value, lower, upper = (cells[name + end][at].item() for end in ("", "_lower", "_upper"))
+    return numbers.brief(value, lower, upper, math.ceil if name.startswith("required") else round)
 
 
 def _rows(cells: xr.Dataset, down: list[str]) -> Iterator[tuple[list[str], dict[str, int]]]:
@@ -103,10 +115,18 @@ def _check_line(cells: xr.Dataset) -> Iterator[Block]:
         yield f"Check by {check}: {name} differs by at most {gap:.1e} in the cells above."
 
 
-def results_table(results: xr.Dataset) -> Iterator[Block]:
+def _companies(results: xr.Dataset) -> Iterator[Block]:
+    for index in range(results.sizes["scenario"]):
+        yield from (Heading(str(results.scenario.values[index])), "", *company_tables(results.isel(scenario=index)))
+
+
+def sampled_results(results: xr.Dataset) -> Iterator[Block]:
     """A sample of the surface that fits a screen or a few. Only the chunks that hold it are read."""
     most = {"scenario": MOST_SCENARIOS, "loading": MOST_COLUMNS, "premium_rate": MOST_COLUMNS}
     apart = results.sizes["scenario"] <= MOST_APART
+    if apart and results.attrs["kind"] == "company":
+        yield from _companies(results)
+        return
     rows = MOST_ROWS if apart else ROWS_IN_A_SWEEP
     wanted = (*SECTIONS, *FACTS, *itertools.chain(*SIDE_BY_SIDE.values()))
     cells = results[[name for name in results if str(name).removeprefix("check_").startswith(wanted)]]
@@ -119,14 +139,28 @@ def results_table(results: xr.Dataset) -> Iterator[Block]:
         yield f"{results.sizes['scenario']:,} scenarios, by {', '.join(dict.fromkeys(cells.method.values))}"
         yield from _results(cells)
     yield from _check_line(cells)
+    yield from left_out(cells, results)
+
+
+def results_table(results: xr.Dataset, cost_of_capital: float | None = None) -> Iterator[Block]:
+    """What the terminal shows. Of programmes to choose between, it is the choice and then the chosen one."""
+    results = at_hand(results)
+    programmes = Programmes(results, cost_of_capital)
+    if programmes.groups:
+        first, *others = choice_sentences(programmes)
+        yield from (Heading(first), *others, "", *choice_tables(programmes), "")
+        yield from sampled_results(results.isel(scenario=[programmes.featured_scenario]))
+        yield f"Shown in detail: 1 of {results.sizes['scenario']:,} scenarios. `ruindask show --format csv` gives all."
+    else:
+        yield from sampled_results(results)
     for note in results.attrs.get("notes", ()):
         yield f"Note: {note}"
-    left_out = [
-        f"{size} of {results.sizes[d]:,} values of {d}" for d, size in cells.sizes.items() if size < results.sizes[d]
-    ]
-    if left_out:
-        yield f"Shown: {', '.join(left_out)}. `ruindask show --format csv` gives all."
-    yield from interval_lines(results)
+    yield " ".join([*rounding_line(results), *interval_lines(results)])
+
+
+def rounding_line(results: xr.Dataset) -> Iterator[str]:
+    if results.attrs["job"]["method"]["scramble"]:
+        yield "The numerical error is below the last digit shown, unless it is given."
 
 
 def interval_lines(results: xr.Dataset) -> Iterator[str]:

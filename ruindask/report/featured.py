@@ -1,0 +1,69 @@
+"""The result that a store is about, and the one cell of its grid that a sentence can speak of."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ruindask.report import numbers
+from ruindask.report.numbers import words
+
+#: The first of these that a store holds is its answer.
+ANSWERS = ("required_capital", "required_loading", "psi", "value_at_risk", "cdf")
+MOST_BYTES_AT_ONCE = 20e6
+SHARES = ("loading", "target", "level", "required_loading")
+
+
+def at_hand(results: xr.Dataset) -> xr.Dataset:
+    """A small store is read once and whole, since each later look at it would cost as much.
+
+    Of a large one, its labels.
+    """
+    if results.nbytes <= MOST_BYTES_AT_ONCE:
+        return results.compute(scheduler="synchronous")
+    return results.assign_coords(results.coords.to_dataset().compute(scheduler="synchronous").coords)
+
+
+def answer_name(results: xr.Dataset) -> str:
+    return next(name for name in ANSWERS if name in results)
+
+
+def featured_cell(results: xr.Dataset, name: str) -> dict[str, int]:
+    """The middle premium and capital, the strictest target or level, and the longest horizon."""
+    at = {}
+    for axis in (str(own) for own in results[name].dims if own != "scenario"):
+        order = np.argsort(results[axis].values)
+        at[axis] = int(order[0 if axis == "target" else -1 if axis in ("horizon", "level") else (order.size - 1) // 2])
+    return at
+
+
+def coordinate_text(axis: object, value: Any) -> str:
+    return numbers.percent(value) if axis in SHARES else numbers.coordinate(value)
+
+
+def conditions(results: xr.Dataset, cell: dict[str, int]) -> dict[str, str]:
+    """The words for each axis of a cell, and for its `premium` and `when`. A lone value counts as an axis too."""
+    given = {str(name): coordinate_text(name, own.item()) for name, own in results.coords.items() if not own.ndim}
+    given |= {axis: coordinate_text(axis, results[axis].values[index]) for axis, index in cell.items()}
+    premium = next((f"At a {words(d)} of {given[d]}, " for d in ("loading", "premium_rate") if d in given), "")
+    unit = ("period" if results.attrs["kind"] == "discrete" else "year") + "s" * (given.get("horizon") != "1")
+    when = f"within {given['horizon']} {unit}" if "horizon" in given else "at any time"
+    return given | {"premium": premium, "when": when}
+
+
+def with_ends(results: xr.Dataset, name: str, cell: dict[str, int]) -> np.ndarray:
+    """A result and the two ends of its interval, at those axes of the cell that it has."""
+    at = {axis: index for axis, index in cell.items() if axis in results[name].dims}
+    arrays = (results.get(name + end, results[name]).isel(at) for end in ("", "_lower", "_upper"))
+    return np.array([own.compute(scheduler="synchronous").values for own in arrays])
+
+
+def left_out(shown: xr.Dataset, results: xr.Dataset) -> Iterator[str]:
+    sizes = {axis: size for axis, size in shown.sizes.items() if size < results.sizes[axis]}
+    if parts := [f"{size} of {results.sizes[axis]:,} values of {axis}" for axis, size in sizes.items()]:
+        yield f"Shown: {', '.join(parts)}. `ruindask show --format csv` gives all."
+
+
+def capitalised(sentence: str) -> str:
+    return sentence[:1].upper() + sentence[1:]

@@ -1,0 +1,101 @@
+"""The part of a report on one company: its capital, its programme, and where its risk comes from."""
+
+from collections.abc import Iterator
+
+import xarray as xr
+
+from ruindask.report import numbers
+from ruindask.report.blocks import Table
+from ruindask.report.pages.markup import html_figure, html_table, side_by_side, tag, with_small_print
+from ruindask.report.plots import company as plots
+from ruindask.report.plots.towers import lines_covered, terms_text, towers_figure
+from ruindask.report.stored_job import StoredJob
+from ruindask.report.tables import company as tables
+
+BY_YEAR = {
+    "required_capital": "The capital that holds the chance of ruin to the target.",
+    "psi": "The chance of ruin from each opening capital.",
+}
+TOWERS = {
+    ("excess_of_loss",): ("one claim or event", "The layers on each claim or event. A block is as wide as its share."),
+    ("quota_share", "stop_loss"): ("the year's claims", "The treaties on the year's total of their lines."),
+}
+
+
+def _capital(cells: xr.Dataset) -> Iterator[str]:
+    if names := [name for name in BY_YEAR if name in cells]:
+        yield tag("h2", "Capital and ruin by year")
+        if cells.sizes["horizon"] > 1:
+            yield from side_by_side(html_figure(plots.by_year_figure(cells, name), BY_YEAR[name]) for name in names)
+        yield from with_small_print(tables.by_year(cells))
+        yield tag(
+            "p",
+            "Ruin is a surplus below the floor at the end of a year. The floor is 0 unless the job sets one.",
+            "quiet",
+        )
+
+
+def _programme(job: StoredJob, index: int) -> Iterator[str]:
+    treaties, lines = job.treaties(index), job.lines(index)
+    yield tag("h2", "The reinsurance programme")
+    if not treaties:
+        yield tag("p", "The company has no reinsurance.")
+        return
+    drawn = []
+    for types, (label, caption) in TOWERS.items():
+        # No excess of loss sees a total.
+        names = [own["name"] for own in lines if "total" not in own or "stop_loss" in types]
+        if figure := towers_figure([own for own in treaties if own["type"] in types], names, label):
+            drawn.append(html_figure(figure, caption))
+    yield from side_by_side(drawn)
+    rows = [
+        [own["name"], ", ".join(lines_covered(own, ["all"])), terms_text(own), numbers.coordinate(own.get("stage", 1))]
+        for own in treaties[: tables.MOST_NAMES]
+    ]
+    yield html_table(Table(["treaty", "lines", "terms", "stage"], rows, left=3))
+    shown = f" Shown: {len(rows)} of {len(treaties)} treaties." * (len(rows) < len(treaties))
+    yield tag(
+        "p", f"A later stage sees the claims net of the earlier ones. The towers are not to scale.{shown}", "quiet"
+    )
+
+
+def _claims(cells: xr.Dataset) -> Iterator[str]:
+    yield tag("h2", "How bad a year can be")
+    caption = "The gap between the curves is what the programme pays, less its reinstatement premiums."
+    yield from side_by_side([html_figure(plots.exceedance_figure(cells), caption)])
+    yield from with_small_print(tables.first_year(cells))
+    if "level" in cells.dims:
+        yield tag(
+            "p",
+            "VaR is exceeded with the chance that its level leaves. TVaR is the mean of those worst years.",
+            "quiet",
+        )
+
+
+def _shares(cells: xr.Dataset) -> Iterator[str]:
+    has_treaties = "treaty" in cells.dims and tables.present(cells, "treaty").size
+    if "level" in cells.dims:
+        yield tag(
+            "h2", "Where the risk comes from, and what relieves it" if has_treaties else "Where the risk comes from"
+        )
+        drawn = [html_figure(plots.lines_figure(cells), "What each line brings to the years that make the net TVaR.")]
+        if has_treaties:
+            drawn.append(
+                html_figure(plots.treaties_figure(cells), "What each treaty takes off the TVaR, against what it costs.")
+            )
+        yield from side_by_side(drawn)
+        yield from with_small_print(tables.by_line(cells))
+    else:
+        yield tag(
+            "p", "With a level in its grid, a job also shows what each line adds and each treaty relieves.", "quiet"
+        )
+    yield from with_small_print(tables.by_treaty(cells))
+    if has_treaties:
+        yield tag("p", "The expected cost is the premium and the reinstatement premiums, less the recoveries.", "quiet")
+
+
+def company_sections(job: StoredJob, index: int) -> Iterator[str]:
+    cells = job.results.isel(scenario=index)
+    if job.names.size > 1:
+        yield tag("p", f"The sections below are for {job.names[index]}.", "featured")
+    yield from (*_capital(cells), *_programme(job, index), *_claims(cells), *_shares(cells))

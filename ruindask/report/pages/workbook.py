@@ -1,0 +1,145 @@
+"""The report as a workbook: real numbers with every digit, and a sheet for each result."""
+
+import io
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import xlsxwriter
+
+from ruindask.job.variables import meaning
+from ruindask.models.errors import InputError
+from ruindask.report.blocks import printable
+from ruindask.report.pages.job_text import job_text
+from ruindask.report.programmes import Choice, Programmes
+from ruindask.report.stored_job import LABELS
+from ruindask.report.tables.answer import leading_sentences
+from ruindask.report.tables.choice import RISKS, profit_name, shown_profits, verdicts
+from ruindask.report.tables.results import interval_lines
+
+#: The limits of a sheet, less the rows of its title and headings.
+MOST_ROWS, LONGEST_NAME, LONGEST_TEXT = 2**20 - 3, 31, 32_767
+ENDS = ("_lower", "_upper", "_fit_lower", "_fit_upper")
+ROWS_FOR_WIDTHS = 200
+
+
+class Book:
+    """Text is written as text, so that a user's name never becomes a formula, a number or a link."""
+
+    def __init__(self) -> None:
+        self.content = io.BytesIO()
+        self._book = xlsxwriter.Workbook(self.content, {"constant_memory": True})
+        self._bold, self._wrapped = (self._book.add_format({key: True}) for key in ("bold", "text_wrap"))
+        self._amount = self._book.add_format({"num_format": "#,##0"})
+        self._names: set[str] = set()
+
+    def _sheet(self, name: str) -> Any:
+        choices = (
+            name[: LONGEST_NAME - len(suffix)] + suffix
+            for suffix in itertools.chain([""], map(" {}".format, itertools.count(2)))
+        )
+        self._names.add(free := next(own for own in choices if own not in self._names))
+        return self._book.add_worksheet(free)
+
+    def _write(self, sheet: Any, row: int, column: int, value: Any) -> None:
+        if isinstance(value, bool | np.bool_):
+            sheet.write_boolean(row, column, bool(value))
+        elif isinstance(value, str) or math.isinf(value):
+            sheet.write_string(row, column, printable(str(value))[:LONGEST_TEXT])
+        elif not math.isnan(value):
+            sheet.write_number(row, column, value, self._amount if 1e4 <= abs(value) < 1e15 else None)
+
+    def add_text(self, name: str, lines: Iterable[str]) -> None:
+        sheet = self._sheet(name)
+        sheet.set_column(0, 0, 120)
+        pieces = (
+            line[at : at + LONGEST_TEXT]
+            for line in map(printable, lines)
+            for at in range(0, len(line) or 1, LONGEST_TEXT)
+        )
+        for row, line in enumerate(pieces):
+            sheet.write_string(row, 0, line, self._wrapped)
+
+    def add_table(self, name: str, title: str, headings: Sequence[str], rows: Iterator[Sequence[Any]]) -> None:
+        sheet, first = self._sheet(name), list(itertools.islice(rows, ROWS_FOR_WIDTHS))
+        for column, heading in enumerate(headings):
+            texts = [len(row[column]) for row in first if isinstance(row[column], str)]
+            sheet.set_column(column, column, min(max(len(heading), 14 * (not texts), *texts) + 2, 60))
+        sheet.write_string(0, 0, title)
+        for column, heading in enumerate(headings):
+            sheet.write_string(1, column, heading, self._bold)
+        sheet.freeze_panes(2, 0)
+        for row, values in enumerate(itertools.chain(first, rows), 2):
+            for column, value in enumerate(values):
+                self._write(sheet, row, column, value)
+
+    def close(self) -> bytes:
+        self._book.close()
+        return self.content.getvalue()
+
+
+def _add_choices(book: Book, choices: Sequence[Choice], results: xr.Dataset) -> None:
+    def rows() -> Iterator[list[Any]]:
+        for choice in choices:
+            numbers = [choice.risk, shown_profits(choice)]
+            if choices[0].value is not None:
+                numbers.append(np.full_like(choice.risk, np.nan) if choice.value is None else choice.value)
+            for i, (label, verdict) in enumerate(zip(choice.labels, verdicts(choice), strict=True)):
+                yield [
+                    results.scenario.values[choice.scenarios[i]],
+                    label,
+                    verdict,
+                    *(own for ends in numbers for own in ends[:, i]),
+                ]
+
+    first = choices[0]
+    names = [RISKS[first.measure], profit_name(first)] + ["profit after the cost of capital"] * (
+        first.value is not None
+    )
+    cell = ", ".join(f"{axis} {results[axis].values[index]:g}" for axis, index in first.cell.items())
+    headings = [
+        "scenario",
+        "programme",
+        "verdict",
+        *(name + end for name in names for end in ("", ", lower", ", upper")),
+    ]
+    book.add_table("programmes", f"The programmes at {cell}", headings, rows())
+
+
+def _add_result(book: Book, results: xr.Dataset, name: str) -> None:
+    table = results[[name + end for end in ("", *ENDS) if name + end in results]]
+    swept = [str(own) for own in table.coords if own not in table.dims and own not in LABELS]
+    columns = [*map(str, results[name].dims), *swept, *map(str, table.data_vars)]
+    frame = table.compute(scheduler="synchronous").to_dataframe(results[name].dims).reset_index()[columns]
+    book.add_table(name, meaning(name), columns, frame.itertuples(index=False))
+
+
+def workbook(programmes: Programmes, title: str) -> bytes:
+    results, book = programmes.results, Book()
+    names = [
+        str(own)
+        for own in results.data_vars
+        if not any(str(own).endswith(end) and str(own).removesuffix(end) in results for end in ENDS)
+    ]
+    if (largest := max(results[name].size for name in names)) > MOST_ROWS:
+        raise InputError(
+            f"a result has {largest:,} cells, and a sheet holds {MOST_ROWS:,} rows. Use `ruindask show --format csv`."
+        )
+    unfinished = ["The run is unfinished, and some results are missing."] * (not results.attrs["complete"])
+    remarks = [
+        f"{kind[:-1].capitalize()}: {own}" for kind in ("warnings", "notes") for own in results.attrs.get(kind, ())
+    ]
+    key = "Each result has a sheet, with the lower and upper end of its interval. An empty cell has no value."
+    book.add_text(
+        "summary", [title, "", *unfinished, *leading_sentences(programmes), "", key, *interval_lines(results), *remarks]
+    )
+    if programmes.groups:
+        _add_choices(book, list(map(programmes.choice, programmes.groups)), results)
+    for name in sorted(names, key=lambda name: (-results[name].ndim, f"{name}_lower" not in results, name)):
+        _add_result(book, results, name)
+    versions = ", ".join(f"{name} {version}" for name, version in results.attrs["versions"].items())
+    book.add_text("job", [f"# {versions}", *job_text(results.attrs["job"]).split("\n")])
+    return book.close()

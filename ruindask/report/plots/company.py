@@ -1,0 +1,114 @@
+"""Figures of one company. Each function takes the results of one scenario."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ruindask.report import numbers
+from ruindask.report.featured import coordinate_text, featured_cell, with_ends
+from ruindask.report.plots import figures
+from ruindask.report.tables.company import present, relief, treaty_figure
+
+MOST_CURVES, MOST_BARS = 5, 16
+
+
+def _curve(axes: Any, x: np.ndarray, ends: np.ndarray, colour: str, label: str) -> None:
+    value, lower, upper = np.where(np.isfinite(ends), ends, np.nan)
+    axes.plot(x, value, "o-" if x.size <= 25 else "-", color=colour, markersize=4, label=label)
+    axes.fill_between(x, lower, upper, color=colour, alpha=0.2, linewidth=0)
+
+
+def by_year_figure(cells: xr.Dataset, name: str) -> Figure:
+    """`psi` or `required_capital` against the horizon."""
+    figure, axes = figures.single()
+    across, cell = "capital" if name == "psi" else "target", featured_cell(cells, name)
+    values = with_ends(cells, name, {axis: cell[axis] for axis in cell.keys() & {"loading"}})
+    years, order = np.argsort(cells.horizon.values), np.argsort(cells[across].values)
+    for colour, index in zip(figures.COLOURS, order[numbers.spread_out(order.size, MOST_CURVES)], strict=False):
+        value = cells[across].values[index]
+        label = (
+            f"from {figures.SHORT_AMOUNTS(value)}" if name == "psi" else f"for ruin of {coordinate_text(across, value)}"
+        )
+        _curve(axes, cells.horizon.values[years], values[:, index][:, years], colour, label)
+    seen = values[0][np.isfinite(values[0]) & (values[0] > 0)]
+    if name == "psi" and seen.size and seen.max() > 30 * seen.min():
+        axes.set(yscale="log", ylim=(seen.min() / 3, min(seen.max() * 2, 1.1)))
+    else:
+        axes.set_ylim(bottom=0)
+    axes.set(xlabel="within so many years", ylabel="ruin probability" if name == "psi" else "required capital")
+    axes.locator_params("x", integer=True)
+    axes.yaxis.set_major_formatter(figures.PERCENTS if name == "psi" else figures.SHORT_AMOUNTS)
+    figures.legend_below(figure, axes)
+    return figure
+
+
+def exceedance_figure(cells: xr.Dataset) -> Figure:
+    figure, axes = figures.single()
+    periods = cells.return_period.values
+    _curve(axes, periods, with_ends(cells, "gross_exceedance", {}), figures.COLOURS[1], "gross")
+    _curve(axes, periods, with_ends(cells, "net_exceedance", {}), figures.COLOURS[0], "net of reinsurance")
+    axes.set(xscale="log", xlabel="exceeded once in so many years", ylabel="claims of the first year")
+    axes.set_xticks(periods, [f"{period:,.0f}" for period in periods])
+    axes.minorticks_off()
+    axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter(figures.SHORT_AMOUNTS)
+    figures.legend_below(figure, axes)
+    return figure
+
+
+def _bars(names: np.ndarray, series: dict[str, tuple[np.ndarray, str]], label: str) -> Figure:
+    """The largest first, by the first series. What is infinite gets no bar."""
+    order = np.argsort(-next(iter(series.values()))[0][0], kind="stable")[:MOST_BARS]
+    figure, axes = figures.single(height=max(1.5 + 0.22 * (1 + len(series)) * order.size, 2.6))
+    height = 0.76 / len(series)
+    for position, (name, (ends, colour)) in enumerate(series.items()):
+        value, lower, upper = np.where(np.isfinite(ends[:, order]), ends[:, order], np.nan)
+        rows, errors = (
+            np.arange(order.size) + (position - (len(series) - 1) / 2) * height,
+            [value - lower, upper - value],
+        )
+        axes.barh(rows, value, height, xerr=np.abs(errors), color=colour, label=name, error_kw={"linewidth": 0.8})
+    axes.set_yticks(range(order.size), [figures.short_name(own) for own in names[order]], parse_math=False)
+    axes.set(xlabel=label, ylim=(order.size - 0.4, -0.6))
+    axes.grid(axis="y", visible=False)
+    axes.xaxis.set_major_formatter(figures.SHORT_AMOUNTS)
+    if len(series) > 1:
+        figures.legend_below(figure, axes)
+    return figure
+
+
+def named_bars(results: xr.Dataset, name: str) -> Figure:
+    """A result by line or by treaty, at the featured cell, with a bar for each of a few scenarios."""
+    axis, results = (
+        str(results[name].dims[-1]),
+        results if "scenario" in results.dims else results.expand_dims("scenario"),
+    )
+    cell = {own: index for own, index in featured_cell(results, name).items() if own != axis}
+    values, shown = with_ends(results, name, cell), numbers.spread_out(results.sizes["scenario"], MOST_CURVES)
+    series = {
+        f" {results.scenario.values[i]}": (values[:, i], colour)
+        for i, colour in zip(shown, figures.COLOURS, strict=False)
+    }
+    at = (f"{own} {coordinate_text(own, results[own].values[index])}" for own, index in cell.items())
+    return _bars(results[axis].values, series, ", ".join([numbers.words(name), *at]))
+
+
+def lines_figure(cells: xr.Dataset) -> Figure:
+    values, lines = (
+        with_ends(cells, "line_contribution", featured_cell(cells, "tail_value_at_risk")),
+        present(cells, "line"),
+    )
+    return _bars(
+        cells.line.values[lines], {"": (values[:, lines], figures.COLOURS[0])}, "gross claims in the worst years"
+    )
+
+
+def treaties_figure(cells: xr.Dataset) -> Figure:
+    treaties = present(cells, "treaty")
+    series = {
+        "relief in the worst years": (relief(cells)[:, treaties], figures.COLOURS[2]),
+        "expected cost in a year": (treaty_figure(cells, "treaty_cost")[:, treaties], figures.COLOURS[1]),
+    }
+    return _bars(cells.treaty.values[treaties], series, "")

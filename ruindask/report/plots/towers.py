@@ -1,0 +1,121 @@
+"""A programme drawn as towers: a column for each line, and a block for each layer."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from ruindask.report.plots import figures
+
+MOST_LINES_LABELLED = 5
+
+
+class Block(NamedTuple):
+    name: str
+    #: The columns that it covers, ascending.
+    columns: list[int]
+    bottom: float
+    top: float
+    share: float
+    stage: int
+
+
+def terms_text(treaty: Mapping[str, Any]) -> str:
+    """A treaty's table from a stored job, as the market writes it."""
+    short = figures.SHORT_AMOUNTS
+    if treaty["type"] == "quota_share":
+        return f"quota share of {100 * treaty['cession']:.4g}%"
+    limit, share = float(treaty.get("limit", math.inf)), treaty.get("share", 1)
+    layer = f"{short(limit) if limit < math.inf else 'unlimited'} xs {short(float(treaty['retention']))}"
+    parts = [
+        f"{100 * share:.4g}% of " * (share != 1)
+        + layer
+        + (" on the year" if treaty["type"] == "stop_loss" else " each claim")
+    ]
+    parts += [
+        f"{key.replace('_', ' ')} {short(float(treaty[key]))}"
+        for key in ("annual_deductible", "annual_limit")
+        if treaty.get(key)
+    ]
+    if "reinstatements" in treaty:
+        rates = ", ".join(f"{100 * rate:.4g}%" if rate else "free" for rate in treaty["reinstatements"])
+        parts.append(f"reinstated at {rates}" if rates else "no reinstatement")
+    return "; ".join(parts)
+
+
+def lines_covered(treaty: Mapping[str, Any], lines: Sequence[str]) -> list[str]:
+    named = treaty.get("lines", lines)
+    return [named] if isinstance(named, str) else list(named)
+
+
+def _block(treaty: Mapping[str, Any], lines: Sequence[str]) -> Block:
+    bottom = float(treaty.get("retention", 0))
+    columns = sorted(lines.index(own) for own in lines_covered(treaty, lines) if own in lines)
+    share = treaty.get("cession", treaty.get("share", 1))
+    return Block(
+        treaty["name"], columns, bottom, bottom + float(treaty.get("limit", math.inf)), share, treaty.get("stage", 1)
+    )
+
+
+def _lanes(blocks: Sequence[Block]) -> list[tuple[float, float]]:
+    """Where each block starts and ends across a column. Those that cover the same amounts stand side by side."""
+
+    def meet(one: Block, other: Block) -> bool:
+        return bool(set(one.columns) & set(other.columns)) and one.bottom < other.top and other.bottom < one.top
+
+    lanes: list[tuple[float, float]] = []
+    for block in blocks:
+        start = max([0.0, *(lane[1] for lane, other in zip(lanes, blocks, strict=False) if meet(block, other))])
+        lanes.append((start, start + block.share))
+    widths = [
+        max(1, *(lane[1] for lane, other in zip(lanes, blocks, strict=True) if meet(block, other))) for block in blocks
+    ]
+    return [(start / width, end / width) for (start, end), width in zip(lanes, widths, strict=True)]
+
+
+def _heights(blocks: Sequence[Block]) -> dict[float, float]:
+    """The height of each amount. Layers are drawn by their size, but none so thin that its name is lost."""
+    amounts = sorted({0.0, *(end for block in blocks for end in (block.bottom, block.top))})
+    finite = max(own for own in amounts if own < math.inf) or 1.0
+    steps = [max((high - low) / finite, 0.12) if high < math.inf else 0.25 for low, high in itertools.pairwise(amounts)]
+    return dict(zip(amounts, np.append(0, np.cumsum(steps)), strict=True))
+
+
+def towers_figure(treaties: Sequence[Mapping[str, Any]], lines: Sequence[str], label: str) -> Figure | None:
+    """A block is as wide as its share. None if no treaty covers anything."""
+    lines = [own for own in lines if any(own in lines_covered(treaty, lines) for treaty in treaties)]
+    blocks = sorted((_block(treaty, lines) for treaty in treaties), key=lambda block: block.stage)
+    if not (blocks := [block for block in blocks if block.share and block.bottom < math.inf and block.columns]):
+        return None
+    heights, stages = _heights(blocks), sorted({block.stage for block in blocks})
+    figure, axes = figures.single(height=min(max(1.6 + 0.42 * len(heights), 3), 8))
+    for block, (start, end) in zip(blocks, _lanes(blocks), strict=True):
+        colour, bottom = figures.COLOURS[(block.stage - 1) % len(figures.COLOURS)], heights[block.bottom]
+        # A whole layer over neighbouring lines is one block.
+        runs = np.split(block.columns, np.flatnonzero((np.diff(block.columns) > 1) | (end - start < 1)) + 1)
+        for run in runs:
+            left, width = run[0] - 0.46 + 0.92 * start, run[-1] - run[0] + 0.92 * (end - start)
+            style: dict[str, Any] = {"facecolor": colour, "alpha": 0.3, "edgecolor": colour, "linewidth": 1.2}
+            axes.add_patch(
+                Rectangle((left, bottom), width, heights[block.top] - bottom, label=f"stage {block.stage}", **style)
+            )
+            room = int(56 * width / max(len(lines), 2))
+            text = {"ha": "center", "va": "center", "parse_math": False, "fontsize": 9}
+            if room >= 6 or len(blocks) <= 12:
+                name = figures.short_name(block.name, room if room >= 6 else 12)
+                axes.text(left + width / 2, (bottom + heights[block.top]) / 2, name, rotation=90 * (room < 6), **text)
+    margin = 0.5 + 0.5 * (len(lines) == 1)
+    axes.set(xlim=(-margin, len(lines) - 1 + margin), ylim=(0, max(heights.values()) * 1.02), ylabel=label)
+    axes.set_yticks(
+        list(heights.values()), [figures.SHORT_AMOUNTS(own) if own < math.inf else "no limit" for own in heights]
+    )
+    slanted = {"rotation": 40, "ha": "right"} if len(lines) > MOST_LINES_LABELLED else {}
+    axes.set_xticks(range(len(lines)), [figures.short_name(own, 14) for own in lines], parse_math=False, **slanted)
+    axes.grid(axis="x", visible=False)
+    if stages != [1]:
+        figures.legend_below(figure, axes)
+    return figure

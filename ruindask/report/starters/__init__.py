@@ -1,0 +1,1 @@
+"""Commented job files to start from."""

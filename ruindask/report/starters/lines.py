@@ -1,0 +1,89 @@
+"""The lines that a new job starts with: made-up ones, or those of a claims file."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ruindask.job.builder import Builder
+from ruindask.models.aggregate import Line
+from ruindask.models.checks import number
+from ruindask.models.errors import InputError, RuinWarning, located
+from ruindask.report import numbers
+
+FIT = "best"
+#: A count is fitted to the file's years if it has this many whole ones, and else taken as Poisson.
+YEARS_FOR_A_FIT = 3
+#: The options that only a law of amounts takes.
+NOT_FOR_COUNTS = ("fit", "index", "index_to", "censoring", "open", "period")
+
+
+class StartingLine(NamedTuple):
+    name: str
+    #: Its frequency, severity and coverage, as tables of a job.
+    tables: dict[str, Any]
+    #: The count of losses and the payment for each, by which the job's amounts are chosen.
+    claims: Line
+    remarks: list[str]
+
+
+def made_up_lines() -> list[StartingLine]:
+    laws = {
+        "motor": (2000, {"family": "lognormal", "meanlog": 7.2, "sdlog": 1.3}),
+        "property": (300, {"family": "lomax", "shape": 1.9, "scale": 8000}),
+    }
+    remarks = ['Made up. For a law from your own claims: severity = { file = "claims.csv", column = "amount" }']
+    tables = {
+        name: {"frequency": {"family": "poisson", "mean": mean}, "severity": law} for name, (mean, law) in laws.items()
+    }
+    return [StartingLine(name, own, Builder(Path()).line(own)[0], remarks) for name, own in tables.items()]
+
+
+def _line(name: str, source: Mapping[str, Any], years: float | None, builder: Builder) -> StartingLine:
+    severity = {**source, "fit": FIT}
+    claims, fitted = builder.sources.claims(severity), builder.sources.severity(severity)
+    observed, floor = claims.years or years or 1.0, claims.sample.floor
+    length = "one year" if observed == 1 else f"{observed:.3g} years"
+    remarks = [f"{claims.sample.count:,.0f} claims in {length}. The law is {fitted.family}."]
+    if not (claims.years or years):
+        remarks.append("The file has no dates, and is taken as one year's claims. If it is not, correct the mean.")
+
+    frequency: dict[str, Any] = {key: own for key, own in source.items() if key not in NOT_FOR_COUNTS}
+    if claims.periods is None or source.get("period", "year") != "year" or claims.periods.whole.sum() < YEARS_FOR_A_FIT:
+        losses = claims.sample.count * fitted.losses_per_claim / observed
+        frequency = {"family": "poisson", "mean": float(f"{losses:.5g}")}
+    coverage: dict[str, Any] = {}
+    if floor:
+        coverage |= {"deductible": floor} | ({} if source.get("basis") == "payment" else {"franchise": True})
+        remarks.append("The law is that of all losses, and the coverage pays those that the file would record.")
+    if math.isinf(fitted.law.mean):
+        coverage["limit"] = float(f"{10 * claims.sample.amounts.max():.1g}")
+        limit = numbers.amount(coverage["limit"])
+        remarks.append(f"The law has no mean, so claims are capped at {limit}. Put in the policies' own limit.")
+        warnings.warn(f"{name}: {remarks[-1]}", RuinWarning, stacklevel=2)
+    tables = {"frequency": frequency, "severity": severity} | ({"coverage": coverage} if coverage else {})
+    return StartingLine(name, tables, builder.line(tables)[0], remarks)
+
+
+def lines_of_file(file: str, options: Mapping[str, Any], years: float | None, folder: Path) -> list[StartingLine]:
+    """One for each value of `by`, or else one. `folder` is where the job will lie, and its paths start."""
+    from ruindask.data.reading.groups import of_group
+
+    if years is not None and "date" in options:
+        raise InputError("the dates give the years observed. Leave --years out, or give --since and --until.")
+    if years is None and "date" not in options:
+        message = f"{file} is taken as one year's claims. If it is not, give --date or --years."
+        warnings.warn(message, RuinWarning, stacklevel=2)
+    path = Path(file).expanduser()
+    written = path if path.is_absolute() else Path(os.path.relpath(path.resolve(), folder.resolve()))
+    source, builder = {"file": written.as_posix(), **options}, Builder(folder)
+    years = None if years is None else number("years", years, above=0)
+    if "by" not in options:
+        return [_line(path.name.partition(".")[0] or "claims", source, years, builder)]
+    lines = []
+    for group in builder.sources.groups(source):
+        with located(f"{options['by']} {group!r}"):
+            lines.append(_line(group, of_group(source, options["by"], group), years, builder))
+    return lines

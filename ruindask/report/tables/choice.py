@@ -1,0 +1,162 @@
+"""The choice between programmes, as sentences and tables."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ruindask.report import numbers
+from ruindask.report.blocks import Block, Heading, Table
+from ruindask.report.featured import capitalised, conditions, coordinate_text
+from ruindask.report.numbers import words
+from ruindask.report.programmes import Choice, Programmes
+
+MOST_ROWS, MOST_NAMED, MOST_GROUPS, MOST_PREMIUMS = 12, 4, 6, 4
+RISKS = {"required_capital": "capital", "psi": "ruin probability", "value_at_risk": "VaR and treaty premiums"}
+LEAST = {
+    "required_capital": "{premium}the least capital that holds ruin {when} to {target} is {value}, with {programme}.",
+    "psi": "{premium}the least chance of ruin {when} from a capital of {capital} is {value}, with {programme}.",
+    "value_at_risk": "The least sum of the {level} VaR and the treaty premiums is {value}, with {programme}.",
+}
+
+
+def profit_name(choice: Choice) -> str:
+    return ("expected profit" if choice.has_premiums else "expected cost") + " for each loss" * (not choice.is_timed)
+
+
+def shown_profits(choice: Choice) -> np.ndarray:
+    """Without premiums, a profit is shown as the cost that it is."""
+    return choice.profit if choice.has_premiums else -choice.profit[[0, 2, 1]]
+
+
+def _risk_in_words(choice: Choice, programme: int) -> str:
+    risk = choice.risk[0, programme]
+    return numbers.chance(risk) if choice.measure == "psi" else numbers.in_words(risk, math.ceil)
+
+
+def _risk(choice: Choice, programme: int) -> str:
+    return (numbers.brief_chance if choice.measure == "psi" else numbers.brief_capital)(*choice.risk[:, programme])
+
+
+def _named(choice: Choice, which: np.ndarray) -> str:
+    labels = [choice.labels[index] for index in np.flatnonzero(which)]
+    return "; ".join(labels[:MOST_NAMED]) + f"; and {len(labels) - MOST_NAMED:,} more" * (len(labels) > MOST_NAMED)
+
+
+def _qualifications(choice: Choice, programme: int, near: np.ndarray) -> Iterator[str]:
+    if near.any():
+        yield f"Too near to tell apart from it: {_named(choice, near)}."
+    if end := choice.end_of_range(programme):
+        yield f"That is the {end} value tried, and one beyond it may do better."
+
+
+def _best(choice: Choice) -> Iterator[str]:
+    if choice.best is not None and choice.cost_of_capital is not None:
+        profit = numbers.in_words(shown_profits(choice)[0, choice.best])
+        yield (
+            f"At a cost of capital of {numbers.percent(choice.cost_of_capital)}, the best programme is "
+            f"{choice.labels[choice.best]}: {RISKS[choice.measure]} {_risk_in_words(choice, choice.best)}, and "
+            f"{profit_name(choice)} {profit}."
+        )
+        yield from _qualifications(choice, choice.best, choice.near_best)
+
+
+def _why_no_best(choice: Choice) -> str:
+    needs = ["cost_of_capital"] * (choice.cost_of_capital is None)
+    needs += ["a target in the grid"] * (choice.measure == "psi") + ["a claim_rate"] * (not choice.is_timed)
+    return f"To name the best programme, give the job {' and '.join(needs)}."
+
+
+def choice_sentences(programmes: Programmes) -> Iterator[str]:
+    """The answer, and then what qualifies it."""
+    choice = programmes.first
+    about, given = f"For {choice.subject}: " * bool(choice.subject), conditions(programmes.results, choice.cell)
+    if not choice.viable.any():
+        yield about + capitalised(f"{given['premium']}no capital is enough under any of the programmes.")
+        return
+    least = LEAST[choice.measure].format(
+        **given, value=_risk_in_words(choice, choice.least), programme=choice.labels[choice.least]
+    )
+    sentences = [*_best(choice), capitalised(least), *_qualifications(choice, choice.least, choice.near_least)]
+    yield about + sentences[0]
+    yield from sentences[1:]
+    counts = {
+        "on the frontier, where less risk costs profit": choice.frontier,
+        "beaten by one that is as good in both": choice.beaten,
+        "too near the frontier to tell": choice.near_frontier,
+        "ruined for certain": ~choice.viable,
+    }
+    found = "; ".join(f"{which.sum():,} {verdict}" for verdict, which in counts.items() if which.any())
+    yield f"Of the {choice.scenarios.size:,} programmes, compared on the same claims: {found}."
+
+
+def verdicts(choice: Choice) -> list[str]:
+    found = np.select(
+        [choice.frontier, choice.beaten, choice.viable], ["frontier", "beaten", "too near to tell"], "ruined"
+    ).tolist()
+    marks = (
+        {choice.least: ["least risk" if choice.measure == "psi" else "least capital"]} if choice.viable.any() else {}
+    )
+    if choice.best is not None:
+        marks[choice.best] = ["best", *marks.get(choice.best, ())]
+    return [", ".join(marks.get(index, [verdict])) for index, verdict in enumerate(found)]
+
+
+def _shown(choice: Choice) -> np.ndarray:
+    """By rising risk: the chosen ones, most of the frontier, and a few of the rest."""
+    order = np.lexsort([-choice.profit[0], choice.risk[0]])
+    frontier, rest = order[choice.frontier[order]], order[~choice.frontier[order]]
+    room = min(frontier.size, MOST_ROWS - min(rest.size, 3))
+    wanted = {choice.least, choice.chosen, *frontier[numbers.spread_out(frontier.size, room)]}
+    wanted |= set(rest[numbers.spread_out(rest.size, max(MOST_ROWS - len(wanted), 0))])
+    return order[np.isin(order, list(wanted))]
+
+
+def _frontier_table(choice: Choice) -> Iterator[Block]:
+    shown, marks, profits = _shown(choice), verdicts(choice), shown_profits(choice)
+    headings = ["programme", "verdict", RISKS[choice.measure], profit_name(choice)]
+    rows = [[choice.labels[i], marks[i], _risk(choice, i), numbers.brief(*profits[:, i])] for i in shown]
+    if choice.value is not None:
+        headings.append("profit after the cost of capital" if choice.has_premiums else "with the cost of capital")
+        values = choice.value if choice.has_premiums else -choice.value[[0, 2, 1]]
+        rows = [[*row, numbers.brief(*values[:, i])] for row, i in zip(rows, shown, strict=True)]
+    yield Table(headings, rows, left=2)
+    if shown.size < choice.scenarios.size:
+        yield f"Shown: {shown.size} of {choice.scenarios.size:,} programmes. An .xlsx report lists them all."
+    if choice.value is None and choice.viable.any():
+        yield _why_no_best(choice)
+
+
+def _other_choices(programmes: Programmes) -> Iterator[Block]:
+    """A row for each group and premium."""
+    results, first = programmes.results, programmes.first
+    axis = next((own for own in ("loading", "premium_rate") if own in first.cell), None)
+    count = results.sizes[axis] if axis else 1
+    premiums = np.union1d(numbers.spread_out(count, MOST_PREMIUMS), [first.cell[axis] if axis else 0])
+    if len(programmes.groups) == premiums.size == 1:
+        return
+    rows = []
+    for group, index in itertools.product(programmes.groups[:MOST_GROUPS], premiums):
+        choice = programmes.choice(group, **({axis: int(index)} if axis else {}))
+        row = [choice.subject] * bool(first.subject) + (
+            [coordinate_text(axis, results[axis].values[index])] if axis else []
+        )
+        for programme in [choice.least] + [choice.chosen] * (first.best is not None):
+            row += [
+                choice.labels[programme] if choice.viable.any() else "none",
+                _risk(choice, programme),
+            ]
+        rows.append(row)
+    headings = ["scenario"] * bool(first.subject) + ([words(axis)] if axis else [])
+    headings += ["least risk", RISKS[first.measure]] + ["best", RISKS[first.measure]] * (first.best is not None)
+    yield from ("", Heading("The choice in other cases"), Table(headings, rows, left=int(bool(first.subject))))
+    left_out = [f"{MOST_GROUPS} of {len(programmes.groups):,} cases"] * (len(programmes.groups) > MOST_GROUPS)
+    left_out += [f"{premiums.size} of {count:,} values of {axis}"] * bool(premiums.size < count)
+    if left_out:
+        yield f"Shown: {', '.join(left_out)}."
+
+
+def choice_tables(programmes: Programmes) -> Iterator[Block]:
+    yield from _frontier_table(programmes.first)
+    yield from _other_choices(programmes)

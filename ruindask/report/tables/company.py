@@ -1,0 +1,157 @@
+"""One company's results as tables. Each function takes the results of one scenario."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from ruindask.report import numbers
+from ruindask.report.blocks import Block, Heading, Table
+from ruindask.report.featured import capitalised, conditions, coordinate_text, featured_cell, with_ends
+
+MOST_YEARS, MOST_COLUMNS, MOST_LEVELS, MOST_NAMES = 10, 4, 6, 30
+
+
+def _shown(cells: xr.Dataset, axis: str, most: int, featured: int | None = None) -> np.ndarray:
+    order = np.argsort(cells[axis].values)
+    wanted = {*order[numbers.spread_out(order.size, most)], order[-1] if featured is None else featured}
+    return order[np.isin(order, list(wanted))]
+
+
+def _left_out(cells: xr.Dataset, **shown: int) -> Iterator[str]:
+    parts = [
+        f"{size} of {cells.sizes[axis]:,} values of {axis}" for axis, size in shown.items() if size < cells.sizes[axis]
+    ]
+    if parts:
+        yield f"Shown: {', '.join(parts)}."
+
+
+def present(cells: xr.Dataset, axis: str) -> np.ndarray:
+    """The indices of the lines or treaties that this scenario has."""
+    values = cells.treaty_premium if axis == "treaty" else cells.line_contribution
+    return np.flatnonzero(values.notnull().any([own for own in values.dims if own != axis]).values)
+
+
+def by_year(cells: xr.Dataset) -> Iterator[Block]:
+    for name, across, title, prefix in (
+        ("required_capital", "target", "Required capital", "for ruin of"),
+        ("psi", "capital", "Ruin probability", "from"),
+    ):
+        if name not in cells:
+            continue
+        cell = featured_cell(cells, name)
+        years, columns = _shown(cells, "horizon", MOST_YEARS), _shown(cells, across, MOST_COLUMNS, cell[across])
+        values = with_ends(cells, name, {axis: cell[axis] for axis in cell.keys() & {"loading"}})
+        text = numbers.brief_chance if name == "psi" else numbers.brief_capital
+        rows = [
+            [numbers.coordinate(cells.horizon.values[y]), *(text(*values[:, c, y]) for c in columns)] for y in years
+        ]
+        headings = [f"{prefix} {coordinate_text(across, value)}" for value in cells[across].values[columns]]
+        loading = f", at a loading of {conditions(cells, cell)['loading']}" if "loading" in cell else ""
+        yield from (Heading(f"{title} by year{loading}"), Table(["within years", *headings], rows))
+        yield from _left_out(cells, horizon=years.size, **{across: columns.size}, **{"loading": 1} if loading else {})
+        yield ""
+
+
+def first_year(cells: xr.Dataset) -> Iterator[Block]:
+    if "level" in cells.dims:
+        names = {
+            "gross VaR": "gross_value_at_risk",
+            "gross TVaR": "gross_tail_value_at_risk",
+            "net VaR": "value_at_risk",
+            "net TVaR": "tail_value_at_risk",
+            "largest claim or event": "occurrence_value_at_risk",
+        }
+        columns = {heading: with_ends(cells, name, {}) for heading, name in names.items()}
+        columns = {heading: own for heading, own in columns.items() if not np.isnan(own).all()}
+        levels = _shown(cells, "level", MOST_LEVELS)
+        rows = [
+            [numbers.percent(cells.level.values[i]), *(numbers.brief(*own[:, i]) for own in columns.values())]
+            for i in levels
+        ]
+        yield from (Heading("The first year's claims"), Table(["level", *columns], rows))
+        yield from (*_left_out(cells, level=levels.size), "")
+    if "amount" in cells.dims:
+        amounts, values = _shown(cells, "amount", MOST_YEARS), with_ends(cells, "cdf", {})
+        rows = [[numbers.coordinate(cells.amount.values[i]), numbers.brief(*values[:, i])] for i in amounts]
+        yield Table(["amount", "P(net claims ≤ amount)"], rows)
+        yield from (*_left_out(cells, amount=amounts.size), "")
+
+
+def _largest(values: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """Of these indices, those with the largest sizes, in their own order."""
+    return np.sort(indices[np.argsort(-np.abs(values[indices]), kind="stable")[:MOST_NAMES]])
+
+
+def by_line(cells: xr.Dataset) -> Iterator[Block]:
+    if "line_contribution" not in cells:
+        return
+    cell = featured_cell(cells, "tail_value_at_risk")
+    values, lines = with_ends(cells, "line_contribution", cell), present(cells, "line")
+    gross, shown = float(np.nansum(values[0])), _largest(values[0], lines)
+    shares = (f"{values[0, i] / gross:.0%}" if 0 < gross < math.inf else "–" for i in shown)
+    rows = [
+        [str(cells.line.values[i]), numbers.brief(*values[:, i]), share] for i, share in zip(shown, shares, strict=True)
+    ]
+    if "treaty_contribution" in cells and present(cells, "treaty").size:
+        rows.append(
+            [
+                "less the treaties' relief",
+                numbers.brief(*np.nansum(with_ends(cells, "treaty_contribution", cell), axis=1)),
+                "",
+            ]
+        )
+    rows.append(["net TVaR", numbers.brief(*with_ends(cells, "tail_value_at_risk", cell)), ""])
+    yield Heading(f"What each line adds to the {conditions(cells, cell)['level']} TVaR")
+    yield Table(["line", "gross claims in the worst years", "share"], rows, left=1)
+    yield from [f"Shown: the {shown.size} largest of {lines.size} lines."] * (shown.size < lines.size)
+    yield ""
+
+
+def relief(cells: xr.Dataset) -> np.ndarray:
+    """By treaty, with its interval: recoveries less reinstatement premiums, in the years of the highest TVaR."""
+    return -with_ends(cells, "treaty_contribution", featured_cell(cells, "tail_value_at_risk"))[[0, 2, 1]] + 0.0
+
+
+def treaty_figure(cells: xr.Dataset, name: str) -> np.ndarray:
+    return with_ends(cells, name, featured_cell(cells, "expected_profit") if "expected_profit" in cells else {})
+
+
+def by_treaty(cells: xr.Dataset) -> Iterator[Block]:
+    if "treaty" not in cells.dims or not (treaties := present(cells, "treaty")).size:
+        return
+    amounts = {
+        "premium": "treaty_premium",
+        "expected recoveries": "expected_recoveries",
+        "expected cost": "treaty_cost",
+    }
+    columns = {heading: (treaty_figure(cells, name), numbers.brief) for heading, name in amounts.items()}
+    if "treaty_contribution" in cells:
+        columns["relief of the TVaR"] = relief(cells), numbers.brief
+    for heading, name in (
+        ("chance that it pays", "attachment_probability"),
+        ("that it is used up", "exhaustion_probability"),
+    ):
+        columns[heading] = treaty_figure(cells, name), numbers.brief_chance  # type: ignore[assignment]
+    shown = _largest(columns["expected recoveries"][0][0], treaties)
+    rows = [[str(cells.treaty.values[i]), *(text(*values[:, i]) for values, text in columns.values())] for i in shown]
+    yield from (Heading("The treaties in the first year"), Table(["treaty", *columns], rows, left=1))
+    yield from [f"Shown: the {shown.size} of {treaties.size} treaties that recover the most."] * (
+        shown.size < treaties.size
+    )
+    yield ""
+
+
+def profit_line(cells: xr.Dataset) -> Iterator[str]:
+    if "expected_profit" in cells:
+        cell = featured_cell(cells, "expected_profit")
+        profit = numbers.brief(*with_ends(cells, "expected_profit", cell))
+        premium = conditions(cells, cell)["premium"]
+        yield capitalised(f"{premium}the first year's expected profit is {profit}, before investment and tax.")
+
+
+def company_tables(cells: xr.Dataset) -> Iterator[Block]:
+    for part in (by_year, first_year, by_line, by_treaty, profit_line):
+        yield from part(cells)
+    yield ""
