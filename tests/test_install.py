@@ -46,14 +46,22 @@ def run_main_job(venv, home, work, prefix=()):
     return json.loads(shown.stdout)["data_vars"]["required_capital"]["data"][0][1]
 
 
+def capitals_from_the_checkout():
+    found = rd.required_capital({"file": ROOT / "jobs" / "outpatient_claims.csv"}, [0.01, 0.005], 0.2)
+    return pytest.approx(found.required_capital.values[0], rel=1e-6)
+
+
+def copy_of_the_source(folder):
+    shutil.copytree(ROOT / "ruindask", folder / "source" / "ruindask", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, folder / "source")
+    return folder / "source"
+
+
 @pytest.mark.parametrize("newer", [False, True], ids=["this Python", "a newer one"])
 def test_from_a_wheel_and_from_git_and_with_read_only_folders(newer, tmp_path):
-    expected = rd.required_capital({"file": ROOT / "jobs" / "outpatient_claims.csv"}, [0.01, 0.005], 0.2)
-    expected = pytest.approx(expected.required_capital.values[0], rel=1e-6)
-    source, venv, home = tmp_path / "source", tmp_path / "venv", tmp_path / "home"
-    shutil.copytree(ROOT / "ruindask", source / "ruindask", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", ".gitignore"):
-        shutil.copy(ROOT / name, source)
+    expected = capitals_from_the_checkout()
+    source, venv, home = copy_of_the_source(tmp_path), tmp_path / "venv", tmp_path / "home"
     for step in (
         ["init"],
         ["add", "."],
@@ -76,4 +84,23 @@ def test_from_a_wheel_and_from_git_and_with_read_only_folders(newer, tmp_path):
         assert run_main_job(venv, home, tmp_path / "from a wheel", AS_A_USER) == expected
     finally:
         run("chmod", "-R", "u+w", venv, home)
+    shutil.rmtree(venv)
+
+
+def test_on_the_lowest_versions_that_are_declared(tmp_path):
+    source, venv, uv = copy_of_the_source(tmp_path), tmp_path / "venv", (sys.executable, "-m", "uv")
+    run(*uv, "venv", "--python", sys.executable, venv)
+    install = *uv, "pip", "install", "--python", venv, "--no-cache"
+    run(*install, "--resolution", "lowest-direct", ".[cluster,s3]", cwd=source)
+    (tmp_path / "home").mkdir()
+    assert run_main_job(venv, tmp_path / "home", tmp_path / "work") == capitals_from_the_checkout()
+    assert "--overwrite" in run(venv / "bin" / "ruindask", "run", "--help").stdout
+
+    # These lean the most on the internals of Dask and Zarr.
+    run(*install, "pytest", "hypothesis")
+    shutil.copytree(ROOT / "tests", tmp_path / "work" / "tests")
+    chosen = "test_standstills.py", "test_batch_systems.py", "test_briefings.py"
+    environment = {"HOME": str(tmp_path / "home"), "PATH": os.defpath}
+    run(venv / "bin" / "python", "-m", "pytest", *chosen, cwd=tmp_path / "work" / "tests", env=environment)
+    run(venv / "bin" / "python", "-c", "import distributed.dashboard.scheduler, s3fs", env=environment)
     shutil.rmtree(venv)
