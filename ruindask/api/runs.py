@@ -17,7 +17,7 @@ from ruindask.job.job import JobSource, load
 from ruindask.models.errors import RuinWarning, RunError
 from ruindask.store.files import location_of
 from ruindask.store.record import require_usable
-from ruindask.store.status import open_results
+from ruindask.store.status import opened
 from ruindask.store.writing import Store
 
 
@@ -42,6 +42,7 @@ def run_on(
     overwrite: bool,
     watchers: Iterable[Callable[[Snapshot], None]] = (),
     lone: bool = False,
+    for_a_command: bool = False,
 ) -> xr.Dataset:
     """`connect` is entered once the store is known to take the job, and before anything in it changes."""
     if out is None:
@@ -59,7 +60,7 @@ def run_on(
                 f"{error} Finished work is saved: run the job on {store.location} again to resume"
                 f"{', without overwriting' * overwrite}."
             ) from None
-    return open_results(store.location)
+    return opened(store.location, for_a_command)
 
 
 def run_plan(

@@ -75,7 +75,7 @@ def run_with_progress(
             yield runner
 
     try:
-        return run_on(connect, plan, store, overwrite, [ProgressBar()])
+        return run_on(connect, plan, store, overwrite, [ProgressBar()], for_a_command=True)
     except KeyboardInterrupt:
         again = "without --overwrite" if overwrite else "again"
         say("stopped." + f" Finished work is saved in {store}: run the same command {again} to resume." * bool(store))

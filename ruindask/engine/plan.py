@@ -19,7 +19,7 @@ from ruindask.models.value import Floats
 TASK_SECONDS = 1.5
 # Below this, a task's work is not worth its own writes.
 SMALL_SECONDS = 0.2
-CLUSTER_SECONDS = 10
+CLUSTER_SECONDS = 15
 # What Python, NumPy, numba and Dask take in a worker before any task.
 WORKER_BYTES = 350e6
 CHUNK_CELLS = 2**20
@@ -196,8 +196,8 @@ class Plan:
 
     @property
     def is_small(self) -> bool:
-        """Whether the job is deterministic, and done sooner than a cluster would start."""
-        return not any(chunking.sampled for chunking in self.chunkings) and self.seconds.sum() < CLUSTER_SECONDS
+        """Whether threads finish the job sooner than a cluster would, which takes seconds to start."""
+        return self.seconds.sum() < CLUSTER_SECONDS
 
     @property
     def headline(self) -> str:

@@ -119,3 +119,7 @@ def missing_coordinates(folder: Folder, root: dict[str, Any]) -> list[str]:
         for name in (*array["dimension_names"], *array["attributes"].get("coordinates", "").split())
     }
     return [name for name in sorted(used & arrays.keys()) if not (folder / name).sizes().get("c/0")]
+
+
+def cells(root: dict[str, Any]) -> int:
+    return sum(math.prod(array["shape"]) for array in _arrays(root).values())

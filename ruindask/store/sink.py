@@ -1,6 +1,7 @@
 """The tasks' side of a store: saved counts, result chunks and their receipts."""
 
 import dataclasses
+import functools
 import io
 import zipfile
 import zlib
@@ -14,6 +15,8 @@ from ruindask.engine.sinks import Sink
 from ruindask.methods.method import Summary, Values
 from ruindask.models.errors import RunError
 from ruindask.store.files import RUN_FOLDER, Folder, persistently
+
+OPEN_ARRAYS = 256
 
 
 def _checksum(chunk: np.ndarray) -> int:
@@ -41,7 +44,9 @@ class StoreSink(Sink):
         if owner.decode(errors="replace") != self.owner:
             raise RunError(f"another run has taken over the store {self.location}, so this one has stopped.")
 
+    @functools.lru_cache(maxsize=OPEN_ARRAYS)  # noqa: B019
     def _array(self, name: str) -> Any:
+        """Opening takes as long as writing a small chunk. The layout cannot change while the owner is the same."""
         import zarr
 
         array = zarr.open_array(Folder(self.location).zarr_store(), path=name, mode="r+", zarr_format=3)

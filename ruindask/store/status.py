@@ -13,13 +13,14 @@ from typing import TYPE_CHECKING, Any
 from ruindask.engine.results import FORMAT_VERSION
 from ruindask.models.errors import InputError, RuinWarning
 from ruindask.store.files import RUN_FOLDER, Folder, as_os_errors, location_of
-from ruindask.store.layout import missing_chunks, missing_coordinates
+from ruindask.store.layout import cells, missing_chunks, missing_coordinates
 
 if TYPE_CHECKING:
     import xarray as xr
 
 # A run records its progress every second; one that has not for this long is taken for dead.
 SILENCE = 30
+MOST_CELLS_AT_ONCE = 10**6
 REPAIR = "Run its job on it again to repair it."
 
 
@@ -97,6 +98,11 @@ def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
     >>> rd.open_results("example.zarr").psi.shape
     (1, 2, 3)
     """
+    return opened(store)
+
+
+def opened(store: str | os.PathLike[str], for_a_command: bool = False) -> "xr.Dataset":
+    """A command reads a small store at once, which spares it the time that Dask takes to load and to plan."""
     import xarray as xr
 
     location = location_of(store)
@@ -107,16 +113,17 @@ def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
             raise InputError(f"{location} is damaged: it has lost its values of {', '.join(lost)}. {REPAIR}")
         damage = _damage(folder, root)
         try:
-            results = xr.open_zarr(folder.zarr_store(read_only=True))
+            at_once = for_a_command and 0 < cells(root) <= MOST_CELLS_AT_ONCE
+            results = xr.open_zarr(folder.zarr_store(read_only=True), chunks=None if at_once else {})
         except (ValueError, RuntimeError, KeyError, EOFError, FileNotFoundError) as error:
             raise InputError(f"{location} is damaged ({error}). {REPAIR}") from None
     if damage:
         results.attrs["complete"] = False
-        warnings.warn(f"{location} has {damage}. Cells that are missing read as NaN. {REPAIR}", RuinWarning, 2)
+        warnings.warn(f"{location} has {damage}. Cells that are missing read as NaN. {REPAIR}", RuinWarning, 3)
     elif not results.attrs["complete"]:
         message = f"{location} is unfinished, and its missing cells are NaN. Run its job on it again to resume."
-        warnings.warn(message, RuinWarning, stacklevel=2)
-    return results
+        warnings.warn(message, RuinWarning, stacklevel=3)
+    return results.load() if at_once else results
 
 
 def read_status(store: str | os.PathLike[str]) -> dict[str, Any]:
@@ -147,9 +154,8 @@ def read_status(store: str | os.PathLike[str]) -> dict[str, Any]:
 @contextmanager
 def reading(store: str | os.PathLike[str]) -> Iterator[Any]:
     """`open_results`, with a damaged chunk or an outage that is met while reading reported as such."""
-    results = open_results(store)
     try:
-        yield results
+        yield opened(store, for_a_command=True)
     except InputError:
         raise
     except Exception as error:

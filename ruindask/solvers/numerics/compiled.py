@@ -10,13 +10,14 @@ import pickle
 import sys
 import uuid
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core.compiler import CompileResult
+from numba.core.registry import CPUDispatcher
 from numba.core.serialize import dumps
 
 # Numba notices a change to a kernel's own file, but not to a kernel that it calls in another. So these name the cache.
@@ -39,15 +40,16 @@ class _KernelCache:
     processes and kinds of processor may share the folder.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self.function, self.cache_path = function, str(_cache_folder())
+        self._options = bool(options["fastmath"]), "no_cpython_wrapper" in options
         self._source = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         function, versions = self.function, (sys.version, numba.__version__, np.__version__)
         enclosed = [getattr(cell.cell_contents, "py_func", cell.cell_contents) for cell in function.__closure__ or ()]
         place = function.__module__, function.__qualname__, function.__code__.co_firstlineno, self._source
-        key = repr((place, signature, codegen.magic_tuple(), versions)).encode() + pickle.dumps(enclosed)
+        key = repr((place, self._options, signature, codegen.magic_tuple(), versions)).encode() + pickle.dumps(enclosed)
         return Path(self.cache_path, f"{function.__name__}-{hashlib.sha256(key).hexdigest()[:32]}.nbc")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -75,11 +77,37 @@ class _KernelCache:
         """No entry can go stale."""
 
 
+class _Cached(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], *arguments: Any, **keywords: Any) -> None:
+        super().__init__(function, *arguments, **keywords)
+        with contextlib.suppress(OSError):
+            self._cache = _KernelCache(function, self.targetoptions)
+
+
+class _Callee(_Cached):
+    """A kernel as other kernels call it."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Numba would compile it again for each constant that it is given.
+        plain = {name: numba.types.unliteral(kind) for name, kind in kws.items()}
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), plain)
+
+
+class _Kernel(_Cached):
+    """A kernel as Python calls it. Other kernels call a twin without the wrapper for that, which is slow to compile."""
+
+    @cached_property
+    def _callee(self) -> _Callee:
+        return _Callee(self.py_func, targetoptions=self.targetoptions | {"no_cpython_wrapper": True})
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.types.Dispatcher(self._callee)
+
+
 def _compile(function: Callable[..., Any], fastmath: set[str] | bool) -> Any:
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
-    with contextlib.suppress(OSError):
-        compiled._cache = _KernelCache(function)
-    return compiled
+    options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return _Kernel(function, targetoptions=options | {"fastmath": fastmath})
 
 
 #: Rounds as written, so that a point gives the same bits in whichever lane or block it is drawn.
