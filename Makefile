@@ -64,5 +64,10 @@ bench: $(VENV)/installed-bench
 	$(BIN)/python benchmarks/bench_peers.py docs/error-against-time.png
 	$(BIN)/python benchmarks/bench_ladder.py
 
-bench-all: bench
-	for name in paths start reading accuracy scaling memory busy company; do $(BIN)/python benchmarks/bench_$$name.py || exit 1; done
+# PAL and prospicio pin libraries of their own, and so get an environment of their own.
+$(VENV)/peers: | $(BIN)/python
+	$(BIN)/python -m venv $@
+	$@/bin/python -m pip install --quiet proteusllp-actuarial-library==0.3.1 prospicio==0.0.5
+
+bench-all: bench $(VENV)/peers
+	for name in paths start reading accuracy scaling memory busy company catastrophes; do $(BIN)/python benchmarks/bench_$$name.py || exit 1; done

@@ -1,6 +1,7 @@
 """Numbers and names as people read them."""
 
 import math
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +14,7 @@ LABELS = {
     "value_at_risk": "VaR",
     "tail_value_at_risk": "TVaR",
 }
+SUFFIXES = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
 
 
 def words(name: object) -> str:
@@ -37,7 +39,7 @@ def in_words(value: float, direction: Callable[[float], int] = round, digits: in
     """The first digits of an amount, as they are said."""
     shown = float(rounded(value, digits, direction).replace(",", "")) if math.isfinite(value) else value
     for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
-        if words_from <= size <= shown < 1e18:
+        if words_from <= size <= abs(shown) < 1e18:
             return f"{amount(shown / size)} {word}"
     return amount(shown)
 
@@ -89,6 +91,16 @@ def brief(value: float, lower: float, upper: float, direction: Callable[[float],
     return with_interval(value, lower, upper, 4)
 
 
+def compact(value: float, lower: float, upper: float, direction: Callable[[float], int] = round) -> str:
+    """`brief` in millions or more, for tables with many columns."""
+    size, suffix = next((own for own in SUFFIXES[:-1] if own[0] <= abs(value) < 1e15), (1, ""))
+    return re.sub(r"\d[\d,.]*(e-\d+)?", rf"\g<0>{suffix}", brief(value / size, lower / size, upper / size, direction))
+
+
+def compact_capital(value: float, lower: float, upper: float) -> str:
+    return brief_capital(value, lower, upper) if math.isinf(lower) else compact(value, lower, upper, math.ceil)
+
+
 def brief_capital(value: float, lower: float, upper: float) -> str:
     """Rounded up, so that the amount shown is enough."""
     return "no amount is enough" if math.isinf(lower) else brief(value, lower, upper, math.ceil)
@@ -100,6 +112,13 @@ def brief_chance(value: float, lower: float, upper: float) -> str:
         return f"below {rounded(100 * upper, 1, math.ceil)}%"
     text = brief(100 * value, 100 * lower, 100 * upper)
     return text if math.isnan(value) else f"{text}%"
+
+
+def said(value: float, lower: float, upper: float) -> str:
+    """An amount for a sentence, with its interval where that is wider than one per cent."""
+    if not upper - lower > 0.01 * abs(value):
+        return in_words(value)
+    return f"between {in_words(lower, math.floor)} and {in_words(upper, math.ceil)}"
 
 
 def chance(value: float) -> str:

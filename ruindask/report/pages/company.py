@@ -17,7 +17,7 @@ BY_YEAR = {
     "psi": "The chance of ruin from each opening capital.",
 }
 TOWERS = {
-    ("excess_of_loss",): ("one claim or event", "The layers on each claim or event. A block is as wide as its share."),
+    ("excess_of_loss",): ("one claim or event", "The layers on each claim or event."),
     ("quota_share", "stop_loss"): ("the year's claims", "The treaties on the year's total of their lines."),
 }
 
@@ -61,7 +61,7 @@ def _programme(job: StoredJob, index: int) -> Iterator[str]:
 
 def _claims(cells: xr.Dataset) -> Iterator[str]:
     yield tag("h2", "How bad a year can be")
-    caption = "The gap between the curves is what the programme pays, less its reinstatement premiums."
+    caption = "The first year's claims, before and after the programme. Net claims include reinstatement premiums."
     yield from side_by_side([html_figure(plots.exceedance_figure(cells), caption)])
     yield from with_small_print(tables.first_year(cells))
     if "level" in cells.dims:

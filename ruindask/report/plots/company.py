@@ -52,7 +52,6 @@ def exceedance_figure(cells: xr.Dataset) -> Figure:
     axes.set(xscale="log", xlabel="exceeded once in so many years", ylabel="claims of the first year")
     axes.set_xticks(periods, [f"{period:,.0f}" for period in periods])
     axes.minorticks_off()
-    axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter(figures.SHORT_AMOUNTS)
     figures.legend_below(figure, axes)
     return figure

@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter
 
 from ruindask.models.errors import InputError
 from ruindask.report.blocks import printable
+from ruindask.report.numbers import SUFFIXES
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31", "#7f7f7f")
 GREY = "#9aa3ad"
@@ -75,7 +76,7 @@ def set_title(axes: Any, text: str) -> None:
 
 
 def _short(value: float, _: object) -> str:
-    for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k")):
+    for size, suffix in SUFFIXES:
         if size <= abs(value) < 1e15:
             return f"{value / size:.6g}{suffix}"
     return f"{value:.6g}"

@@ -22,6 +22,7 @@ class Block(NamedTuple):
     top: float
     share: float
     stage: int
+    is_quota: bool
 
 
 def terms_text(treaty: Mapping[str, Any]) -> str:
@@ -56,8 +57,15 @@ def _block(treaty: Mapping[str, Any], lines: Sequence[str]) -> Block:
     bottom = float(treaty.get("retention", 0))
     columns = sorted(lines.index(own) for own in lines_covered(treaty, lines) if own in lines)
     share = treaty.get("cession", treaty.get("share", 1))
+    name = treaty["name"] + f", {100 * share:.3g}%" * (share != 1)
     return Block(
-        treaty["name"], columns, bottom, bottom + float(treaty.get("limit", math.inf)), share, treaty.get("stage", 1)
+        name,
+        columns,
+        bottom,
+        bottom + float(treaty.get("limit", math.inf)),
+        share,
+        treaty.get("stage", 1),
+        "cession" in treaty,
     )
 
 
@@ -65,7 +73,8 @@ def _lanes(blocks: Sequence[Block]) -> list[tuple[float, float]]:
     """Where each block starts and ends across a column. Those that cover the same amounts stand side by side."""
 
     def meet(one: Block, other: Block) -> bool:
-        return bool(set(one.columns) & set(other.columns)) and one.bottom < other.top and other.bottom < one.top
+        same_amounts = one.bottom < other.top and other.bottom < one.top and one.is_quota == other.is_quota
+        return same_amounts and bool(set(one.columns) & set(other.columns))
 
     lanes: list[tuple[float, float]] = []
     for block in blocks:
@@ -74,7 +83,9 @@ def _lanes(blocks: Sequence[Block]) -> list[tuple[float, float]]:
     widths = [
         max(1, *(lane[1] for lane, other in zip(lanes, blocks, strict=True) if meet(block, other))) for block in blocks
     ]
-    return [(start / width, end / width) for (start, end), width in zip(lanes, widths, strict=True)]
+    alone = [not block.is_quota and sum(meet(block, other) for other in blocks) == 1 for block in blocks]
+    shares = zip(lanes, widths, alone, strict=True)
+    return [(0.0, 1.0) if whole else (start / width, end / width) for (start, end), width, whole in shares]
 
 
 def _heights(blocks: Sequence[Block]) -> dict[float, float]:
@@ -86,7 +97,7 @@ def _heights(blocks: Sequence[Block]) -> dict[float, float]:
 
 
 def towers_figure(treaties: Sequence[Mapping[str, Any]], lines: Sequence[str], label: str) -> Figure | None:
-    """A block is as wide as its share. None if no treaty covers anything."""
+    """None if no treaty covers anything."""
     lines = [own for own in lines if any(own in lines_covered(treaty, lines) for treaty in treaties)]
     blocks = sorted((_block(treaty, lines) for treaty in treaties), key=lambda block: block.stage)
     if not (blocks := [block for block in blocks if block.share and block.bottom < math.inf and block.columns]):
@@ -106,8 +117,14 @@ def towers_figure(treaties: Sequence[Mapping[str, Any]], lines: Sequence[str], l
             room = int(56 * width / max(len(lines), 2))
             text = {"ha": "center", "va": "center", "parse_math": False, "fontsize": 9}
             if room >= 6 or len(blocks) <= 12:
-                name = figures.short_name(block.name, room if room >= 6 else 12)
-                axes.text(left + width / 2, (bottom + heights[block.top]) / 2, name, rotation=90 * (room < 6), **text)
+                name = figures.short_name(block.name, max(room, 16) if room < 12 else room)
+                axes.text(
+                    left + width / 2,
+                    (bottom + heights[block.top]) / 2,
+                    name,
+                    rotation=90 * (room < min(len(block.name), 12)),
+                    **text,
+                )
     margin = 0.5 + 0.5 * (len(lines) == 1)
     axes.set(xlim=(-margin, len(lines) - 1 + margin), ylim=(0, max(heights.values()) * 1.02), ylabel=label)
     axes.set_yticks(

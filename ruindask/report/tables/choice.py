@@ -36,7 +36,7 @@ def _risk_in_words(choice: Choice, programme: int) -> str:
 
 
 def _risk(choice: Choice, programme: int) -> str:
-    return (numbers.brief_chance if choice.measure == "psi" else numbers.brief_capital)(*choice.risk[:, programme])
+    return (numbers.brief_chance if choice.measure == "psi" else numbers.compact_capital)(*choice.risk[:, programme])
 
 
 def _named(choice: Choice, which: np.ndarray) -> str:
@@ -116,11 +116,11 @@ def _shown(choice: Choice) -> np.ndarray:
 def _frontier_table(choice: Choice) -> Iterator[Block]:
     shown, marks, profits = _shown(choice), verdicts(choice), shown_profits(choice)
     headings = ["programme", "verdict", RISKS[choice.measure], profit_name(choice)]
-    rows = [[choice.labels[i], marks[i], _risk(choice, i), numbers.brief(*profits[:, i])] for i in shown]
+    rows = [[choice.labels[i], marks[i], _risk(choice, i), numbers.compact(*profits[:, i])] for i in shown]
     if choice.value is not None:
         headings.append("profit after the cost of capital" if choice.has_premiums else "with the cost of capital")
         values = choice.value if choice.has_premiums else -choice.value[[0, 2, 1]]
-        rows = [[*row, numbers.brief(*values[:, i])] for row, i in zip(rows, shown, strict=True)]
+        rows = [[*row, numbers.compact(*values[:, i])] for row, i in zip(rows, shown, strict=True)]
     yield Table(headings, rows, left=2)
     if shown.size < choice.scenarios.size:
         yield f"Shown: {shown.size} of {choice.scenarios.size:,} programmes. An .xlsx report lists them all."

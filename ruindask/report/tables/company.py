@@ -43,7 +43,7 @@ def by_year(cells: xr.Dataset) -> Iterator[Block]:
         cell = featured_cell(cells, name)
         years, columns = _shown(cells, "horizon", MOST_YEARS), _shown(cells, across, MOST_COLUMNS, cell[across])
         values = with_ends(cells, name, {axis: cell[axis] for axis in cell.keys() & {"loading"}})
-        text = numbers.brief_chance if name == "psi" else numbers.brief_capital
+        text = numbers.brief_chance if name == "psi" else numbers.compact_capital
         rows = [
             [numbers.coordinate(cells.horizon.values[y]), *(text(*values[:, c, y]) for c in columns)] for y in years
         ]
@@ -67,7 +67,7 @@ def first_year(cells: xr.Dataset) -> Iterator[Block]:
         columns = {heading: own for heading, own in columns.items() if not np.isnan(own).all()}
         levels = _shown(cells, "level", MOST_LEVELS)
         rows = [
-            [numbers.percent(cells.level.values[i]), *(numbers.brief(*own[:, i]) for own in columns.values())]
+            [numbers.percent(cells.level.values[i]), *(numbers.compact(*own[:, i]) for own in columns.values())]
             for i in levels
         ]
         yield from (Heading("The first year's claims"), Table(["level", *columns], rows))
@@ -92,17 +92,18 @@ def by_line(cells: xr.Dataset) -> Iterator[Block]:
     gross, shown = float(np.nansum(values[0])), _largest(values[0], lines)
     shares = (f"{values[0, i] / gross:.0%}" if 0 < gross < math.inf else "–" for i in shown)
     rows = [
-        [str(cells.line.values[i]), numbers.brief(*values[:, i]), share] for i, share in zip(shown, shares, strict=True)
+        [str(cells.line.values[i]), numbers.compact(*values[:, i]), share]
+        for i, share in zip(shown, shares, strict=True)
     ]
     if "treaty_contribution" in cells and present(cells, "treaty").size:
         rows.append(
             [
                 "less the treaties' relief",
-                numbers.brief(*np.nansum(with_ends(cells, "treaty_contribution", cell), axis=1)),
+                numbers.compact(*np.nansum(with_ends(cells, "treaty_contribution", cell), axis=1)),
                 "",
             ]
         )
-    rows.append(["net TVaR", numbers.brief(*with_ends(cells, "tail_value_at_risk", cell)), ""])
+    rows.append(["net TVaR", numbers.compact(*with_ends(cells, "tail_value_at_risk", cell)), ""])
     yield Heading(f"What each line adds to the {conditions(cells, cell)['level']} TVaR")
     yield Table(["line", "gross claims in the worst years", "share"], rows, left=1)
     yield from [f"Shown: the {shown.size} largest of {lines.size} lines."] * (shown.size < lines.size)
@@ -126,9 +127,9 @@ def by_treaty(cells: xr.Dataset) -> Iterator[Block]:
         "expected recoveries": "expected_recoveries",
         "expected cost": "treaty_cost",
     }
-    columns = {heading: (treaty_figure(cells, name), numbers.brief) for heading, name in amounts.items()}
+    columns = {heading: (treaty_figure(cells, name), numbers.compact) for heading, name in amounts.items()}
     if "treaty_contribution" in cells:
-        columns["relief of the TVaR"] = relief(cells), numbers.brief
+        columns["relief of the TVaR"] = relief(cells), numbers.compact
     for heading, name in (
         ("chance that it pays", "attachment_probability"),
         ("that it is used up", "exhaustion_probability"),
@@ -146,8 +147,8 @@ def by_treaty(cells: xr.Dataset) -> Iterator[Block]:
 def profit_line(cells: xr.Dataset) -> Iterator[str]:
     if "expected_profit" in cells:
         cell = featured_cell(cells, "expected_profit")
-        profit = numbers.brief(*with_ends(cells, "expected_profit", cell))
-        premium = conditions(cells, cell)["premium"]
+        ends = with_ends(cells, "expected_profit", cell)
+        premium, profit = conditions(cells, cell)["premium"], numbers.said(*ends)
         yield capitalised(f"{premium}the first year's expected profit is {profit}, before investment and tax.")
 
 
