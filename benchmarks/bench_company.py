@@ -105,9 +105,7 @@ def cluster():
             ((found.required_capital_upper - found.required_capital_lower) / 2 / found.required_capital).max().item()
         )
         most = max(size for name, size in peaks.items() if "worker" in name)
-        print(
-            f"{workers} workers, {samples:,} samples: {seconds[workers, samples]:.0f} s, ±{width:.2%}, worker {most:.0f} MB"
-        )
+        print(f"{workers} workers, {samples:,} samples: {seconds[workers, samples]:.0f} s, ±{width:.2%}, {most:.0f} MB")
     print(f"two workers are {seconds[1, 2**16] / seconds[2, 2**16]:.2f} times as fast as one")
 
 

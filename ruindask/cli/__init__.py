@@ -1,5 +1,7 @@
 """The `ruindask` command: it parses, calls a verb and prints. Heavy modules load only when a command needs them."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -49,6 +51,10 @@ def _interrupt(*_: object) -> None:
 
 
 def main() -> None:
+    # Libraries make a great many lasting objects as they load. Searching them for cycles, then and at the exit, takes a
+    # second.
+    gc.set_threshold(100_000, 50, 100)
+    atexit.register(gc.freeze)
     # A batch system ends a job with SIGTERM, which must stop a run as cleanly as Ctrl-C.
     signal.signal(signal.SIGTERM, _interrupt)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")  # type: ignore[assignment]

@@ -45,11 +45,16 @@ FACTS = (
 
 
 def _cell(cells: xr.Dataset, name: str, at: dict[str, int]) -> str:
+    def read(own: str) -> float:
+        # Indexing the bare array is a hundred times as quick.
+        variable = cells.variables[own]
+        return variable.values[tuple(at[str(axis)] for axis in variable.dims)].item()
+
     if name.endswith("_fit_lower"):
-        return numbers.band(cells[name][at].item(), cells[name.replace("_lower", "_upper")][at].item())
+        return numbers.band(read(name), read(name.replace("_lower", "_upper")))
     if f"{name}_lower" not in cells:
-        return numbers.rounded(cells[name][at].item(), 4)
-    value, lower, upper = (cells[name + end][at].item() for end in ("", "_lower", "_upper"))
+        return numbers.rounded(read(name), 4)
+    value, lower, upper = (read(name + end) for end in ("", "_lower", "_upper"))
     return numbers.brief(value, lower, upper, math.ceil if name.startswith("required") else round)
 
 
