@@ -9,7 +9,7 @@ from ruindask.solvers.ruin.volterra import Volterra
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_models_show_no_fault(kind):
-    found = {seed: examine(seed, kind).faults for seed in range(round(4 * KINDS[kind].SHARE))}
+    found = {seed: examine(seed, [kind]).faults for seed in range(round(4 * KINDS[kind].SHARE))}
     assert {seed: faults for seed, faults in found.items() if faults} == {}
 
 
@@ -21,4 +21,4 @@ def test_the_search_sees_an_error_of_one_per_cent(monkeypatch):
         return value * np.where(self.grid["capital"] > 0, 0.99, 1), error
 
     monkeypatch.setattr(Volterra, "ruin_beyond", wrong)
-    assert any("by volterra" in fault for seed in range(24) for fault in examine(seed, "ruin").faults)
+    assert any("by volterra" in fault for seed in range(24) for fault in examine(seed, ["ruin"]).faults)

@@ -145,3 +145,31 @@ def test_capital_loading_and_lundberg_allow_for_diffusion():
 def test_a_combination_that_nothing_covers_is_refused(options, message):
     with pytest.raises(rd.InputError, match=message):
         rd.ruin_probability(EXP, 1, 0.1, **{"claim_rate": 1} | options)
+
+
+@pytest.mark.parametrize("diffusion", [1e-9, 1e-5, 1e-3])
+def test_a_small_diffusion_keeps_the_slope_from_before_an_atom(diffusion):
+    """Up to the smallest claim, W is that of a surplus which any claim ruins: a difference of two exponentials."""
+    model = {"claim_rate": 1, "diffusion": diffusion, "discount": 0.1, "relative_tolerance": 1e-4}
+    found = rd.ruin_probability(rd.Discrete([1], [1]), [0.5, 1], 0.5, **model, barrier=1)
+    rises = 2.2 / (1.5 + math.sqrt(2.25 + 2.2 * diffusion**2))
+    assert holds(found.squeeze(), np.exp(rises * np.array([-0.5, 0])) / rises, "dividends").all()
+
+
+def test_a_small_diffusion_still_ruins_from_no_capital():
+    assert rd.ruin_probability(EXP, 0, 0.2, claim_rate=1, diffusion=1e-9, horizon=1, samples=256).psi.item() == 1
+
+
+def test_the_deficit_allows_for_the_rounding_of_a_thin_negative_margin(quiet):
+    found = rd.ruin_probability(rd.Lomax(1.5, 1), 0, -1e-6, claim_rate=1, discount=0)
+    assert holds(found, 3141591.7951823, "discounted_deficit").all()
+    assert holds(
+        rd.ruin_probability(rd.Lomax(1.05, 1), 0, -1e-3, claim_rate=1, discount=0), 1.8596e57, "discounted_deficit"
+    )
+
+
+def test_the_best_retention_with_diffusion():
+    model = {"claim_rate": 1, "diffusion": 0.5}
+    found = rd.optimal_retention(EXP, 0.2, 0.3, capital=20, **model)
+    treaty = {"type": "excess_of_loss", "retention": found.retention.item() * np.array([0.98, 1, 1.02]), "loading": 0.3}
+    assert rd.ruin_probability(EXP, 20, 0.2, reinsurance=treaty, **model).psi.values.argmin() == 1

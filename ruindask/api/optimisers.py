@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ruindask.api.keywords import Law, RetentionKeywords
+from ruindask.api.one_model import headline_of, plan_one
 from ruindask.api.ruin import required_capital, ruin_probability
 from ruindask.models.aggregate import Line
 from ruindask.models.checks import number, numbers
@@ -18,9 +19,10 @@ from ruindask.models.families import as_severity
 from ruindask.models.frequency import Frequency
 from ruindask.models.reinsurance import TREATIES
 from ruindask.models.value import Floats
+from ruindask.solvers.numerics.minima import Tried, search_least
 from ruindask.solvers.totals import cessions
 
-FIRST_SCAN, LATER_SCAN, ROUNDS = 24, 6, 6
+FIRST_SCAN = 12
 
 
 def optimal_cessions(lines: Sequence[Any], loading: Any, reinsurer_loading: Any, expected_gain: float) -> xr.Dataset:
@@ -130,37 +132,34 @@ def optimal_retention(
     ):
         classical = not any(options.get(key) is not None for key in ("horizon", "waiting", "interest", "diffusion"))
         options |= {"relative_tolerance": 1e-7} if classical else {}
+    loading, claims = number("loading", loading), as_severity(claims)
     treaty = {"type": type, "loading": reinsurer_loading} | ({} if limit is None else {"limit": limit})
 
-    def evaluate(retention: Floats) -> xr.Dataset:
+    def terms(retention: Floats | float) -> dict[str, Any]:
         swept = {"retention": retention} if type == "excess_of_loss" else {"cession": np.maximum(1 - retention, 1e-15)}
-        with warnings.catch_warnings(action="ignore", category=RuinWarning):
-            found = verb(claims, goal, number("loading", loading), reinsurance=treaty | swept, **options)
-        if found[name].size != retention.size:
+        return options | {"reinsurance": treaty | swept}
+
+    def evaluate(retention: Floats) -> Floats:
+        keys = terms(retention)
+        grid = {
+            "capital" if target is None else "target": goal,
+            "loading": loading,
+            "horizon": keys.pop("horizon", None),
+        }
+        plan = plan_one("ruin", {"severity": claims}, grid, keys.pop("method", "auto"), keys)
+        if math.prod(plan.shape(name)) != retention.size:
             raise InputError("a retention is optimal for one horizon and one model. Give single values.")
-        found = found.drop_vars(["scenario", "cession"], errors="ignore").assign_coords(
-            retention=("scenario", retention)
-        )
-        return found.swap_dims(scenario="retention").drop_dims("order", errors="ignore")
+        return headline_of(plan, keys.get("client"))
 
-    tried = evaluate(_first_retentions(claims, options.get("coverage"), type))
-    for _ in range(ROUNDS):
-        retention, best = tried.retention.values, _least(tried, name)
-        low, high = retention[max(best - 1, 0)], retention[min(best + 1, retention.size - 1)]
-        fresh = np.linspace(low, high if math.isfinite(high) else 4 * retention[-2], LATER_SCAN + 2)[1:-1]
-        fresh = fresh[np.abs(fresh[:, None] - retention).min(axis=1) > 1e-9 * fresh]
-        if fresh.size:
-            tried = xr.concat([tried, evaluate(fresh)], "retention", coords="minimal", compat="override").sortby(
-                "retention"
-            )
-    return _optimum(tried, name)
-
-
-def _least(tried: xr.Dataset, name: str) -> int:
-    """Of equal results, the largest retention: reinsurance that gains nothing is not worth buying."""
-    # A value that is small only within its own error must not win.
-    values = np.fmax(tried[name].values.ravel(), tried[f"{name}_upper"].values.ravel() / 1.01)
-    return values.size - 1 - int(np.argmin(values[::-1]))
+    scan = _first_retentions(claims, options.get("coverage"), type)
+    if np.any(options.get("diffusion")):  # type: ignore[arg-type]
+        # The methods for a diffusion need some claims to be kept.
+        scan[0] = 1e-3 * scan[1]
+    with warnings.catch_warnings(action="ignore", category=RuinWarning):
+        tried = search_least(evaluate, scan)
+        best = float(tried.x[tried.best])
+        optimum = verb(claims, goal, loading, **terms(best)).drop_dims("order", errors="ignore").squeeze()
+    return _described(optimum.assign(retention=best), tried, name)
 
 
 def _first_retentions(claims: Any, coverage: Any, treaty: str) -> Floats:
@@ -173,23 +172,18 @@ def _first_retentions(claims: Any, coverage: Any, treaty: str) -> Floats:
     return np.concatenate([[0.0], np.geomspace(low, high, FIRST_SCAN), [math.inf]])
 
 
-def _optimum(tried: xr.Dataset, name: str) -> xr.Dataset:
-    retention, value = tried.retention.values, tried[name].values.ravel()
-    best = _least(tried, name)
-    if value[best] == (1 if name == "psi" else math.inf):
+def _described(optimum: xr.Dataset, tried: Tried, name: str) -> xr.Dataset:
+    if optimum[name] == (1 if name == "psi" else math.inf):
         raise InputError("ruin is certain at every retention. Raise the loading.")
-    plausible = np.flatnonzero(tried[f"{name}_lower"].values.ravel() <= tried[f"{name}_upper"].values.ravel()[best])
-    lower, upper = retention[max(plausible[0] - 1, 0)], retention[min(plausible[-1] + 1, retention.size - 1)]
-    optimum = tried.isel(retention=best).squeeze().reset_coords("retention")
     notes = []
-    if best == retention.size - 1:
+    if tried.best == tried.x.size - 1:
         notes.append("no reinsurance is best: at this price every treaty raises the risk.")
-    if best == 0:
+    if tried.x[tried.best] == 0:
         notes.append("ceding everything is best: the treaty is cheap enough to leave no risk.")
-    least, most = (tried[f"{name}_{end}"].values.ravel()[plausible] for end in ("lower", "upper"))
-    if plausible.size > 1 and np.any(most > 1.25 * least):
+    (lower, upper), (_, least, most) = tried.interval, tried.results[:, tried.plausible]
+    if least.size > 1 and np.any(most > 1.25 * least):
         warning = f"{name} is too uncertain here: the retentions from {lower:.4g} to {upper:.4g} cannot be told apart."
         warnings.warn(f"{warning} Ask for a relative_tolerance, or for more samples.", RuinWarning, stacklevel=3)
         notes = notes if most.min() == 0 else []
-    optimum.attrs = {"notes": notes, "versions": tried.attrs["versions"]}
+    optimum.attrs = {"notes": notes, "versions": optimum.attrs["versions"]}
     return optimum.assign(retention_lower=lower, retention_upper=upper)

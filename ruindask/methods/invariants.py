@@ -50,7 +50,7 @@ def _gap(lower: Floats, upper: Floats) -> float:
 
 def _disorder(lower: Floats, upper: Floats, axis: int, direction: int) -> float:
     falling = (slice(None),) * axis + (slice(None, None, -direction),)
-    return _gap(lower[falling], np.minimum.accumulate(upper[falling], axis=axis)) if lower.shape[axis] > 1 else 0.0
+    return _gap(lower[falling], np.minimum.accumulate(upper[falling], axis=axis))
 
 
 class Guarded(Derived):
@@ -80,7 +80,11 @@ class Guarded(Derived):
         if name in self.bounds and (gap := max(_gap(lower, self.bounds[name][1]), _gap(self.bounds[name][0], upper))):
             return gap, "it disagrees with what is known in closed form"
         for position, axis in enumerate(self.results[name]):
-            if axis in ORDER[name] and (gap := _disorder(lower, upper, position, ORDER[name][axis])):
+            if (
+                axis in ORDER[name]
+                and lower.shape[position] > 1
+                and (gap := _disorder(lower, upper, position, ORDER[name][axis]))
+            ):
                 return gap, f"it is out of order along {axis}"
         return None
 

@@ -18,6 +18,8 @@ MOST_VARIATION = 20.0
 STALLED, MOST_SPLITS = 2e-11, 20_000
 # A polynomial is this much noisier at the edges of its panel than its last coefficients are.
 EDGE_SLACK = 32.0
+# Half an octave of a power up to this is a polynomial to rounding.
+STEEPEST_POWER = 4
 # Up to this many points, neither a table nor a loop of calls pays.
 FEW_POINTS = 32
 
@@ -129,13 +131,22 @@ class Panels:
     """
 
     def __init__(
-        self, function: Callable[[Floats], Floats], edges: Floats, decay: float = np.inf, steps: bool = False
+        self,
+        function: Callable[[Floats], Floats],
+        edges: Floats,
+        decay: float = np.inf,
+        steps: bool = False,
+        power_tail: tuple[Floats, Floats] | None = None,
     ) -> None:
+        """`power_tail` has further panels that need no refining: their right edges, and the values at their points."""
         if steps:
             self.edges, self._values = edges, function(edges[None, :-1])
         else:
             self.edges, self._values = _refined(function, edges)
-        self._half_width = np.diff(self.edges) / 2
+        if power_tail:
+            self.edges, self._values = np.append(self.edges, power_tail[0]), np.hstack([self._values, power_tail[1]])
+        self.widths = self.edges[1:] - self.edges[:-1]
+        self._half_width = self.widths / 2
         self._decay = decay
         self._masses = 2 * self._half_width * _times(gauss_rule(len(self._values))[1][None], self._values)[0]
         top = self.edges[-1]
@@ -146,6 +157,43 @@ class Panels:
         self.total = float(self._tails[0])
         self._tables: dict[float, Floats] = {}
 
+    @classmethod
+    def of_falling(
+        cls, function: Callable[[Floats], Floats], edges: Floats, heights: Floats, decay: float, smooth_from: float
+    ) -> "Panels":
+        """The same panels, sooner, for a falling function whose `heights` at the edges are known.
+
+        Past `smooth_from`, the edges must lie half an octave apart.
+        """
+        logs = np.log(np.maximum(heights, 1e-300))
+        drops = logs[:-1] - logs[1:]
+        if decay <= STEEPEST_POWER:
+            # Far out, a power tail has the same shape on every panel.
+            unlike = (np.abs(drops - decay * np.log(2) / 2) > EPSILON * (50 - 4 * logs[1:])) | (
+                edges[:-1] <= smooth_from
+            )
+            if (near := int(np.flatnonzero(unlike).max(initial=0)) + 12) < edges.size - 1:
+                shape = (1 + (np.sqrt(2) - 1) * gauss_rule(NODES)[0]) ** -decay
+                return cls(
+                    function,
+                    edges[: near + 1],
+                    decay,
+                    power_tail=(edges[near + 1 :], np.outer(shape, heights[near:-1])),
+                )
+        # A steep panel is cut at once into about as many as halving would make of it.
+        parts = np.where((edges[:-1] > smooth_from) & (heights[1:] > 0), np.clip(np.ceil(drops / 2), 1, 64), 1).astype(
+            int
+        )
+        shares = (np.arange(parts.sum()) - np.repeat(parts.cumsum() - parts, parts)) / np.repeat(parts, parts)
+        starts = np.repeat(edges[:-1], parts) + np.repeat(np.diff(edges), parts) * shares
+        return cls(function, np.append(starts, edges[-1]), decay)
+
+    def moment(self, power: int) -> float:
+        """The integral of x^power times the function, for a small power at which it is finite."""
+        x, weights = gauss_points(self.edges[:-1], self.edges[1:], NODES)
+        beyond = self._end_value * self.edges[-1] ** (power + 1) / (self._decay - power - 1) if self._end_value else 0.0
+        return float((weights * self._values * x**power).sum() + beyond)
+
     def reach_above(self, level: float) -> float:
         """For a falling function: the edge up to which it stays above this level."""
         return float(self.edges[np.count_nonzero(self._values[-1] > level)])
@@ -155,6 +203,8 @@ class Panels:
         to_legendre, to_powers = _transforms(len(self._values))
         if panel.ndim == 1 and panel.size <= FEW_POINTS:
             return _times(to_powers[side], _times(to_legendre, self._values[:, panel]))
+        if side not in self._tables and (last := panel.max()) - (first := panel.min()) < 2 * FEW_POINTS:
+            return _times(to_powers[side], _times(to_legendre, self._values[:, first : last + 1]))[:, panel - first]
         if side not in self._tables:
             self._tables[side] = _times(to_powers[side], _times(to_legendre, self._values))
         return self._tables[side][:, panel]
@@ -192,6 +242,10 @@ class Panels:
         if not 0 < self._beyond < np.inf:
             return within
         return within * (self.edges[-1] / np.maximum(x, self.edges[-1])) ** (self._decay - 1)
+
+    def rough_tail(self, x: Floats) -> Floats:
+        """`tail` as a broken line through the edges."""
+        return np.interp(x, self.edges, self._tails, right=0.0)
 
     def invert_head(self, mass: Floats) -> Floats:
         """The x at which the integral up to x is `mass`."""

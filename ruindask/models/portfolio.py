@@ -65,8 +65,9 @@ class Portfolio(Value):
             return loading
         price = self.reinsurance.parameters["loading"]
         # In this form a treaty at the insurer's own loading leaves exactly that loading.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return price + (loading - price) * np.divide(self.gross.mean, self.net.mean)
+        if self.net.mean:
+            return price + (loading - price) * (self.gross.mean / self.net.mean)
+        return np.select([loading > price, loading < price], [np.inf, -np.inf], np.nan)
 
     def gross_loading(self, net_loading: Floats) -> Floats:
         if self.reinsurance is None:

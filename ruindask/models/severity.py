@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -49,7 +49,9 @@ class Severity(Value, ABC):
 
     def _moment(self, order: float) -> float:
         """E X^order for an order below the tail index."""
-        return self._power_integral(order).total
+        if order == 2:
+            return 2 * self.integrated.moment(1)
+        return (self.integrated if order == 1 else self._power_integral(order)).total
 
     def _log_survival(self, x: Floats) -> Floats:
         """log P(X > x).
@@ -79,7 +81,8 @@ class Severity(Value, ABC):
     @property
     def breakpoints(self) -> Floats:
         """The finite amounts, ascending, at which the survival function jumps or bends sharply."""
-        return np.union1d(self.atoms[0], [end for end in self.support if 0 < end < math.inf])
+        ends = [end for end in self.support if 0 < end < math.inf]
+        return np.union1d(self.atoms[0], ends) if ends else self.atoms[0]
 
     @property
     def tail_index(self) -> float:
@@ -141,12 +144,21 @@ class Severity(Value, ABC):
 
     def stop_loss(self, retention: ArrayLike) -> Any:
         """E max(X − retention, 0)."""
-        return elementwise(
-            lambda x: _on_support(self.integrated.tail, np.maximum(x, 0), 0.0, 0.0) - np.minimum(x, 0), retention
-        )
+
+        def excess(x: Floats) -> Floats:
+            least = x.min(initial=math.inf)
+            if least >= self.support[1]:
+                return np.zeros(x.size)
+            if least >= 0 and x.max() < math.inf:
+                return self.integrated.tail(x)
+            return _on_support(self.integrated.tail, np.maximum(x, 0), 0.0, 0.0) - np.minimum(x, 0)
+
+        return elementwise(excess, retention)
 
     def layer_mean(self, low: ArrayLike, high: ArrayLike) -> Any:
         """The integral of the survival function from `low` to `high`: the mean loss to that layer."""
+        if np.ndim(low) == np.ndim(high) == 0 and (low == 0 or (high == math.inf and low < high)):  # type: ignore[operator]
+            return self.limited_moment(high) if low == 0 else self.stop_loss(low)
         up_to_high, from_low = self.limited_moment(high), self.stop_loss(low)
         with np.errstate(invalid="ignore"):
             by_heads, by_tails = up_to_high - self.limited_moment(low), from_low - self.stop_loss(high)
@@ -211,7 +223,7 @@ class Severity(Value, ABC):
         if not smooth:
             x, weights = gauss_points(left, right, 10)
             return x.ravel(), weights.ravel()
-        small = 16 * (right - left) <= np.diff(edges)[edges[1:-1].searchsorted(left, side="right")]
+        small = 16 * (right - left) <= self.integrated.widths[edges[1:-1].searchsorted(left, side="right")]
         few, many = gauss_points(left[small], right[small], 4), gauss_points(left[~small], right[~small], 10)
         return np.concatenate([few[0].ravel(), many[0].ravel()]), np.concatenate([few[1].ravel(), many[1].ravel()])
 
@@ -220,7 +232,7 @@ class Severity(Value, ABC):
         if math.isinf(self.tail_index):
             mesh = mesh[: np.searchsorted(mesh, self.integrated.edges[-1]) + 1]
         x, weights = self.panel_points(mesh, smooth)
-        return x, weights * self.survival(x)
+        return x, weights * elementwise(self._survival, x)
 
     def ladder_height(self) -> "Severity":
         """The law with density P(X > x) / E X: how far the surplus falls below its previous low."""
@@ -240,16 +252,20 @@ class Severity(Value, ABC):
     def _power_integral(self, order: float) -> Panels:
         """The panels of order · x^(order−1) · P(X > x), whose integrals are the limited moments."""
         # A tail rarely resolves on panels that double, so those start halved.
-        powers = np.concatenate([np.arange(-60 / min(order, 1), 0), np.arange(0, 199 / max(order / 4, 1), 0.5)])
+        powers = np.concatenate([np.arange(-60 / min(order, 1), -4), np.arange(-4, 199 / max(order / 4, 1), 0.5)])
         ladder = self.typical_amount * 2.0**powers
         breakpoints = self.breakpoints
-        edges = np.union1d(np.append(0.0, ladder), breakpoints)
-        edges = edges[: np.count_nonzero(self.survival(edges) > NEGLIGIBLE * 1e-5) + 1]
-        if edges.size < 2:
-            edges = np.array([0.0, ladder[0]])
-        decay = self.tail_index - order + 1 if self.survival(edges[-1]) > 0 else math.inf
-        return Panels(
-            self.survival if order == 1 else lambda x: order * x ** (order - 1) * self.survival(x), edges, decay
+        edges = np.append(0.0, ladder)
+        edges = np.union1d(edges, breakpoints) if breakpoints.size or not ladder[0] else edges
+        edges = edges[: max(edges.searchsorted(min(self.support[1], 1e300)) + 1, 2)]
+        survival = self.survival(edges)
+        count = max(np.count_nonzero(survival > NEGLIGIBLE * 1e-5) + 1, 2)
+        edges, survival = edges[:count], survival[:count]
+        decay = self.tail_index - order + 1 if survival[-1] > 0 else math.inf
+        if order != 1:
+            return Panels(lambda x: order * x ** (order - 1) * self.survival(x), edges, decay)
+        return Panels.of_falling(
+            partial(elementwise, self._survival), edges, survival, decay, breakpoints.max(initial=0.0)
         )
 
     def _first_reaching(self, rising: Callable[[Floats], Floats], level: Floats) -> Floats:

@@ -1,9 +1,10 @@
 """The nets that kernels draw from. Seed, replicate, dimension and index fix a point, whichever worker draws it."""
 
-import threading
 from functools import cache
+from pathlib import Path
 
 import numpy as np
+import scipy
 
 from ruindask.models.errors import RunError
 from ruindask.models.value import Floats
@@ -11,27 +12,32 @@ from ruindask.simulation.kernels.buckets import Buckets
 from ruindask.simulation.kernels.words import WORD_BITS, Net, scramble
 from ruindask.simulation.sampling import SOBOL_DIMENSIONS
 
-_LOADING_DIRECTIONS = threading.Lock()
-
 
 def _directions(dimensions: int) -> np.ndarray:
     """Joe and Kuo's direction numbers, one row a dimension."""
-    # SciPy fills a global table on first use, and a second thread would read it half filled.
-    with _LOADING_DIRECTIONS:
-        return _scipy_directions(1024 if dimensions <= 1024 else SOBOL_DIMENSIONS)[:dimensions]
+    return _scipy_directions(1024 if dimensions <= 1024 else SOBOL_DIMENSIONS)[:dimensions]
 
 
 @cache
 def _scipy_directions(dimensions: int) -> np.ndarray:
-    from scipy.stats import qmc
-
-    engine = qmc.Sobol(dimensions, scramble=False, bits=WORD_BITS)
-    # SciPy has no public way to these numbers, so they are checked against its public points.
-    directions = np.ascontiguousarray(engine._sv, dtype=np.uint32)
-    first_points = (engine.random(16) * 2.0**WORD_BITS).astype(np.uint32)
-    if not np.array_equal(first_points[[1, 2, 4, 8]] ^ first_points[[0, 1, 3, 7]], directions[:, :4].T):
-        raise RunError("this SciPy keeps its Sobol direction numbers in a way that ruindask does not know.")
-    return directions
+    """From the table that SciPy ships. Its Sobol class would load all of scipy.stats, which takes most of a second."""
+    try:
+        with np.load(Path(scipy.__file__).parent / "stats" / "_sobol_direction_numbers.npz") as table:
+            polynomials, first = table["poly"][:dimensions].astype(np.int64), table["vinit"][:dimensions]
+    except (OSError, KeyError):
+        raise RunError("this SciPy keeps its Sobol direction numbers in a way that ruindask does not know.") from None
+    degrees, rows = np.frexp(polynomials)[1] - 1, np.arange(dimensions)
+    numbers = np.zeros((dimensions, WORD_BITS), np.int64)
+    numbers[:, : first.shape[1]] = first
+    # Past the first numbers of a row, its primitive polynomial gives the recurrence (Bratley and Fox 1988).
+    for bit in range(1, WORD_BITS):
+        following = numbers[rows, bit - degrees]
+        for lag in range(1, min(bit, degrees.max()) + 1):
+            has_term = (lag <= degrees) & (polynomials >> np.maximum(degrees - lag, 0))
+            following ^= has_term * (numbers[:, bit - lag] << lag)
+        numbers[:, bit] = np.where(bit < degrees, numbers[:, bit], following)
+    numbers[0] = 1
+    return (numbers << np.arange(WORD_BITS - 1, -1, -1)).astype(np.uint32)
 
 
 def _key(*address: int) -> np.uint64:

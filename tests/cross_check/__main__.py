@@ -17,14 +17,14 @@ def main():
     parser = argparse.ArgumentParser(prog="cross_check", description=__doc__)
     parser.add_argument("--models", type=int, default=1000)
     parser.add_argument("--first", type=int, default=secrets.randbelow(10**9), help="the first seed; fresh by default")
-    parser.add_argument("--kind", choices=KINDS, help="only this kind")
+    parser.add_argument("--kind", choices=KINDS, nargs="+", help="only these kinds")
     parser.add_argument("--processes", type=int, default=os.cpu_count())
     parser.add_argument("--verbose", action="store_true", help="print every job and its time")
     options = parser.parse_args()
     seeds, tally, started = range(options.first, options.first + options.models), Counter(), time.monotonic()
     print(f"seeds {seeds[0]} to {seeds[-1]}", flush=True)
     with ProcessPoolExecutor(options.processes) as pool:
-        for exam in pool.map(partial(examine, kind=options.kind, verbose=options.verbose), seeds):
+        for exam in pool.map(partial(examine, names=options.kind, verbose=options.verbose), seeds):
             tally.update(exam.tally | {exam.kind: 1, "faulty": bool(exam.faults)})
             for fault in exam.faults[:3]:
                 print(f"seed {exam.seed} ({exam.kind}): {fault}", flush=True)

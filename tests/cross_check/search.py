@@ -17,10 +17,10 @@ KINDS = {
 }
 
 
-def _kind_of(seed):
+def _kind_of(seed, names):
     """The winner of a race with one clock for each kind, so that a new kind leaves the others' seeds as they were."""
     return min(
-        KINDS,
+        names,
         key=lambda name: np.random.default_rng([seed, zlib.crc32(name.encode())]).exponential() / KINDS[name].SHARE,
     )
 
@@ -34,9 +34,9 @@ def _attempt(exam):
     return exam
 
 
-def examine(seed, kind=None, verbose=False):
+def examine(seed, names=None, verbose=False):
     """A sampled interval may miss by chance. It is a fault only if it misses again, on new and more points."""
-    started, kind = time.process_time(), kind or _kind_of(seed)
+    started, kind = time.process_time(), _kind_of(seed, names or KINDS)
     exam = _attempt(Examination(seed, kind, verbose=verbose))
     if exam.sampled_misses:
         again = _attempt(Examination(seed, kind, effort=4, verbose=verbose))

@@ -32,7 +32,10 @@ def _advance(state: np.ndarray, i: int, rates: np.ndarray, span: float, move: fl
     """Let time pass. `move` is the diffusion's step, and `reach` its variance times twice an exponential number."""
     for row in range(rates.size):
         step = move - rates[row] * span
-        peak = state[LOST, i] - rates[row] * state[TIME, i] + (step + np.sqrt(step * step + reach)) / 2
+        root = np.sqrt(step * step + reach)
+        # Both forms are the same rise, and each keeps its digits for one sign of the step.
+        rise = (step + root) / 2 if step >= 0 else reach / (2 * (root - step))
+        peak = state[LOST, i] - rates[row] * state[TIME, i] + rise
         state[WORST + row, i] = max(state[WORST + row, i], peak)
     state[TIME, i] += span
     state[LOST, i] += move

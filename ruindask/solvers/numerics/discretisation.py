@@ -16,8 +16,8 @@ class DiscretisedLaw:
 
     def __init__(self, law: Severity, step: float, count: int, offset: float = 0.0, cap: float = np.inf) -> None:
         self.law, self.step, self.count, self.offset = law, step, count, offset
-        x, self.weights = law.quadrature(np.minimum(offset + step * np.arange(count + 1), cap))
-        position = (x - offset) / step
+        self.points, self.weights = law.quadrature(np.minimum(offset + step * np.arange(count + 1), cap))
+        position = (self.points - offset) / step
         self.cell = np.minimum(position.astype(np.intp), count - 1)
         #: Where in its cell each point lies, from 0 to 1.
         self.fraction = position - self.cell
@@ -62,15 +62,22 @@ class DiscretisedLaw:
         per_cell = rate * self.step
         return np.exp(per_cell * np.arange(self.count)) * self.integrals(np.exp(per_cell * self.fraction)) / self.step
 
-    def lattice_tails(self, keep_variance: bool) -> Floats:
-        """P(X > k·step) for X moved to the nodes so that it keeps its mean.
+    def lattice_tails(self, keep_variance: bool, joined: int = 1) -> Floats:
+        """P(X > k·step) for X moved to the nodes so that it keeps its mean; with `joined`, to every so many nodes.
 
         Moving adds variance, which thousands of claims pile up. With `keep_variance`, a second difference takes it
         out again; some masses are then negative, but the law's transform stays within the unit disc.
         """
-        tails = self.areas / self.step
+        areas, step = self.areas.reshape(-1, joined), self.step * joined
+        tails = areas.sum(axis=1) / step
         if not keep_variance:
             return tails
-        added = self.integrals(0.5 - self.fraction) / self.step
+        lean = self._leans.reshape(areas.shape) + areas * ((joined - 1) / 2 - np.arange(joined))
+        added = lean.sum(axis=1) / (joined * step)
         tails[1:] -= added[:-1]
         return tails + added
+
+    @cached_property
+    def _leans(self) -> Floats:
+        """How much more of each cell's area lies in its lower half than in its upper, as a first moment."""
+        return self.integrals(0.5 - self.fraction)

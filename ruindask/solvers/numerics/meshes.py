@@ -54,13 +54,25 @@ def interpolate(values: Floats, index: Floats) -> tuple[Floats, Floats]:
     jump or kink that the stencil straddles.
     """
     first = np.minimum(np.maximum(index.astype(int) - 2, 0), values.size - STENCIL)
+    return _quintic(values, first, index - first)
+
+
+def interpolate_each(meshes: list[Floats], index: Floats) -> tuple[Floats, Floats]:
+    """`interpolate` on several meshes in one pass, with a row of indices for each."""
+    sizes = np.array([[mesh.size] for mesh in meshes])
+    first = np.minimum(np.maximum(index.astype(int) - 2, 0), sizes - STENCIL)
+    return _quintic(np.concatenate(meshes), first + (sizes.cumsum(axis=0) - sizes), index - first)
+
+
+def _quintic(values: Floats, first: np.ndarray, offset: Floats) -> tuple[Floats, Floats]:
+    """By Newton's differences of the values from `first` on."""
     orders = np.arange(STENCIL).reshape(-1, *[1] * first.ndim)
     differences = values[first + orders]
     for order in range(1, STENCIL):
         differences[order:] = differences[order:] - differences[order - 1 : -1]
         if order == 4:
             roughness = np.maximum(np.abs(differences[4]), np.abs(differences[5])) / 2
-    factors = ((index - first - orders[:-1]) / orders[1:]).cumprod(axis=0)
+    factors = ((offset - orders[:-1]) / orders[1:]).cumprod(axis=0)
     return differences[0] + (factors * differences[1:]).sum(axis=0), roughness
 
 

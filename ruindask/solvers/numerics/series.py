@@ -1,12 +1,13 @@
 """Power series by FFT, which solve the Toeplitz systems of renewal equations in O(n log n)."""
 
 import numpy as np
-from scipy import fft
+from numpy import fft
+from scipy.fft import next_fast_len
 from scipy.linalg import blas
 
 from ruindask.models.value import Floats
 
-SUBSTITUTED, DIRECT_BELOW = 128, 512
+SUBSTITUTED, DIRECT_BELOW = 128, 256
 
 
 def multiply(first: Floats, second: Floats, terms: int) -> Floats:
@@ -14,7 +15,7 @@ def multiply(first: Floats, second: Floats, terms: int) -> Floats:
     first, second = first[:terms], second[:terms]
     if terms <= DIRECT_BELOW:
         return np.convolve(first, second)[:terms]
-    size = fft.next_fast_len(max(first.size + second.size - 1, terms), real=True)
+    size = next_fast_len(max(first.size + second.size - 1, terms), real=True)
     return fft.irfft(fft.rfft(first, size) * fft.rfft(second, size), size)[:terms]
 
 

@@ -28,7 +28,7 @@ class Lundberg(Solver[RiskProcess]):
 
     @property
     def seconds(self) -> float:
-        return 1e-4 + self.grid["loading"].size * (5e-3 if self.model.claims.decay_rate else 1e-5)
+        return 1e-4 + self.grid["loading"].size * (1e-3 if self.model.claims.decay_rate else 1e-5)
 
     def solve(self) -> Values:
         coefficient = np.array([adjustment_coefficient(self.model, loading) for loading in self.grid["loading"]])

@@ -49,6 +49,16 @@ def log_mgf(law: Severity, rate: float) -> float:
     return rate * low + (math.log(transform) if transform else -700.0)
 
 
+def _for_bounded_claims(claims: Severity, target: float) -> float | None:
+    """The classical coefficient from one fixed rule, if exp(R × the largest claim) is small enough for that."""
+    top = claims.support[1]
+    if math.isinf(top):
+        return None
+    x, weights = claims.quadrature(np.linspace(0, top, 17), smooth=False)
+    rate = balancing_rate(x, weights / target, 50 / top)
+    return rate if rate < 50 / top else None
+
+
 def adjustment_coefficient(process: RiskProcess, loading: float) -> float:
     """The R > 0 with E exp(R (claim − gain since the last claim)) = 1, or NaN if there is none.
 
@@ -60,6 +70,8 @@ def adjustment_coefficient(process: RiskProcess, loading: float) -> float:
         return math.nan
     if waiting is None:
         target, spread = (1 + loading) * claims.mean, process.spread
+        if not spread and (found := _for_bounded_claims(claims, target)):
+            return found
         guess = loading / (target + spread / claims.mean)
         return first_root(lambda r: (claims.tilted_mean(r) + spread * r) / target - 1, guess, claims.decay_rate)
     premium_rate = float(process.premium_rate(np.float64(loading)))  # type: ignore[arg-type]
@@ -73,23 +85,26 @@ def adjustment_coefficient(process: RiskProcess, loading: float) -> float:
     )
 
 
-def balancing_rate(x: Floats, masses: Floats, largest: float) -> float:
+def balancing_rate(x: Floats, masses: Floats, largest: float, accuracy: float = 1e-14) -> float:
     """The r in [0, largest] that gives masses at x, which sum to less than 1, the sum Σ mass · exp(r x) = 1."""
-    x, logs = x[masses > 0], np.log(masses[masses > 0])
-    mean = float((x * masses[masses > 0]).sum())
+    x, masses = x[masses > 0], masses[masses > 0]
+    logs, mean = np.log(masses), float((x * masses).sum())
     if mean == 0:
         return largest
     total = float(masses.sum())
     # Jensen's inequality starts Newton's method to the right of the root, from where it falls straight to it.
     rate = min(max(-math.log(total), 0.0) * total / mean, largest)
+    reach = float(x.max())
     for _ in range(100):
         exponents = logs + rate * x
         top = exponents.max()
         terms = np.exp(exponents - top)
-        step = (top + math.log(terms.sum())) * terms.sum() / (terms * x).sum()
-        if step <= 1e-14 * rate:
+        total = float(terms.sum())
+        step = (top + math.log(total)) * total / float((terms * x).sum())
+        rate = max(rate - max(step, 0.0), 0.0)
+        # Newton's method doubles the digits, so the error left is about the square of the last step.
+        if step * reach <= math.sqrt(accuracy) and step <= math.sqrt(accuracy) * rate:
             break
-        rate = max(rate - step, 0.0)
     return rate
 
 

@@ -10,11 +10,14 @@ from ruindask.models.process import RiskProcess
 from ruindask.models.value import Floats
 from ruindask.solvers.numerics.meshes import REACH, interpolate
 from ruindask.solvers.ruin.inverse import Found, Inverse, crossing
+from ruindask.solvers.ruin.volterra import Volterra, rough_capital
 
 # Capitals further than this factor from the first guess are taken to be infinite, or 0.
 FARTHEST, NEAREST = 1e100, 1e-14
 SCAN = np.geomspace(1.001 / REACH, 1, 49)
+CAPS = 2.0 ** np.arange(-3, 120)
 POINTS = 129
+WINDOW = np.linspace(0.88, 1.05, 81)
 # A bracket of this many points is as wide as the error of ψ makes it.
 WIDE = 8
 
@@ -22,9 +25,9 @@ WIDE = 8
 def guess_capital(process: RiskProcess, target: float, loading: float, horizon: float = math.inf) -> float:
     """The order of the answer: what one large claim needs, and what the many others do."""
     claims, guess = process.claims, math.inf
-    caps = claims.typical_amount * 2.0 ** np.arange(-3, 120)
-    excess, logs = claims.stop_loss(caps), -math.log(min(target, 0.3))
-    layers = -np.diff(excess, prepend=claims.mean)
+    caps = claims.typical_amount * CAPS
+    excess, logs = claims.integrated.rough_tail(caps), -math.log(min(target, 0.3))
+    layers = np.maximum(np.append(claims.mean, excess[:-1]) - excess, 0)
     squares = np.cumsum(1.5 * caps * layers) + 2 * process.spread
     if loading > 0:
         large = np.count_nonzero(excess[:-1] > loading * target * claims.mean)
@@ -37,8 +40,11 @@ def guess_capital(process: RiskProcess, target: float, loading: float, horizon: 
     return float(guess) if math.isfinite(guess) else claims.mean
 
 
-def _interpolated(x: Floats, curve: Floats, target: float) -> tuple[float, float, float] | None:
-    """`crossing` between evenly spaced points, if the curve is so smooth there that this adds little to its error."""
+def _interpolated(x: Floats, curve: Floats, target: float, allowed: float = 0.0) -> tuple[float, float, float] | None:
+    """`crossing` between evenly spaced points, if the curve is so smooth there that this adds little to its error.
+
+    Nor does it matter while the error stays within the share `allowed` of the target.
+    """
     after = int(np.argmax(curve[0] <= target))
     near = slice(max(after - WIDE, 0), after + WIDE)
     if after == 0 or curve[1, near].min() <= 0:
@@ -47,12 +53,12 @@ def _interpolated(x: Floats, curve: Floats, target: float) -> tuple[float, float
     after, least_slope = after - near.start, -np.diff(value).max()
     slope = value[after - 1] - value[after]
     index = np.array([after + value[after] / slope])
-    for _ in range(3):
-        residual, roughness = interpolate(value, index)
-        index += residual / slope
+    index += interpolate(value, index)[0] / slope
+    residual, roughness = interpolate(value, index)
+    index += residual / slope
     own = max((upper - value).max(), (value - lower).max(), 1e-14)
     doubt = own + float(roughness[0] + abs(residual[0]))
-    if not doubt <= min(2 * own, least_slope * (WIDE - 2)):
+    if not doubt <= min(max(2 * own, allowed), least_slope * (WIDE - 2)):
         return None
     spacing = (x[-1] - x[0]) / (x.size - 1)
     found, error = x[near.start] + spacing * float(index[0]), spacing * doubt / least_slope
@@ -74,7 +80,7 @@ class RequiredCapital(Inverse):
 
     @property
     def seconds(self) -> float:
-        return 2 * self.ruin.seconds * self.grid["target"].size
+        return (1 if type(self.ruin) is Volterra else 2) * self.ruin.seconds * self.grid["target"].size
 
     def _guess(self, target: float, **fixed: float) -> float:
         if isinstance(self.model, DiscreteProcess):
@@ -100,7 +106,21 @@ class RequiredCapital(Inverse):
             curve = np.hstack([curve, self.psi(target, True, capital=fresh, **fixed)])[:, order]
         return crossing(x, curve, target)
 
+    def _at_once(self, target: float, loading: float) -> Found | None:
+        """In the classical model one coarse mesh comes so close that the fine solution needs no bracket."""
+        near = rough_capital(self.model.claims, loading, target, self._guess(target, loading=loading))
+        if near is None:
+            return None
+        x = near * WINDOW
+        curve = self.psi(target, False, capital=x, loading=loading)
+        inside = curve[2, -WIDE] <= target < curve[1, WIDE]
+        if not inside or not (found := _interpolated(x, curve, target, self.tolerance_at(target) / target)):
+            return None
+        return Found(*found, self.is_within_tolerance(target, curve[:, np.argmax(curve[0] <= target)]))
+
     def find(self, target: float, **fixed: float) -> Found:
+        if type(self.ruin) is Volterra and (at_once := self._at_once(target, **fixed)):
+            return at_once
         value, low, high = self._bracket(target, **fixed)
         met = high == 0 or not self.settings.has_tolerance
         for _ in range(12):

@@ -42,8 +42,8 @@ class Dividends(ScaleMethod):
 
     def _dividends(self, scale: ScaleFunction, level_at_capital: Floats, barrier: Floats) -> Floats:
         """With the ends of their interval, by capital and barrier."""
-        # W′ jumps at the claims' atoms, and a barrier that only rounding puts below one lies on it.
-        capital, at = self.grid["capital"][:, None], barrier * (1 + TIE / 100)
+        # Without diffusion W′ jumps at the claims' atoms, and a barrier that only rounding puts below one lies on it.
+        capital, at = self.grid["capital"][:, None], barrier * (1 if scale.depth else 1 + TIE / 100)
         level = scale.level(at, self._allowed_in_factors)
         slope, slope_error = scale.slope(at, level, self._allowed_in_factors)
         start, error = np.where(capital < barrier, level_at_capital[..., None], np.array(level)[:, None])
@@ -88,6 +88,9 @@ class BestBarrier(Dividends):
         bottom = min(claims.typical_amount, top) / 256
         values, masses = claims.atoms
         atoms = values[np.argsort(-masses, kind="stable")[:MOST_ATOMS]]
+        if scale.depth:
+            # W′ then falls within a few depths past the atom.
+            atoms = atoms * (1 + TIE) + 16 * scale.depth
         spaced = np.geomspace(bottom, top, math.ceil(PER_OCTAVE * math.log2(top / bottom)))
         return np.unique(np.concatenate([[0.0], spaced, atoms[atoms < top]]))
 

@@ -12,19 +12,19 @@ renewal equation like ψ's, and is no difference of large terms (Gerber and Land
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
-from scipy import special
 from scipy.optimize import brentq
 
 from ruindask.models.process import NO_MARGIN, RiskProcess
 from ruindask.models.value import EPSILON, NEGLIGIBLE, Floats
 from ruindask.solvers.numerics import series
 from ruindask.solvers.numerics.discretisation import DiscretisedLaw
-from ruindask.solvers.numerics.meshes import OVERHANG, Estimate, doubling, extrapolated, interpolate, over_meshes
+from ruindask.solvers.numerics.meshes import Estimate, doubling, extrapolated, interpolate, over_meshes
 from ruindask.solvers.ruin.lundberg import LARGEST_EXPONENT
-from ruindask.solvers.ruin.volterra import MOST_CELLS, first_cells
+from ruindask.solvers.ruin.volterra import MOST_CELLS, first_mesh
+from ruindask.solvers.scale.depths import diffused, diffused_survival
 from ruindask.solvers.scale.heights import DiscountedHeight
 
 #: From values, the errors that they may have.
@@ -40,13 +40,14 @@ class ScaleFunction:
     def __init__(self, process: RiskProcess, loading: float, discount: float = 0.0) -> None:
         self.claims, self.spread = process.claims, process.spread
         self.premium, self.discount = (1 + loading) * process.claims.mean, discount / process.arrival_rate
-        self.growth = self._largest_root() if discount or loading < -NO_MARGIN else 0.0
+        #: Φ, and the share by which rounding may have moved it.
+        self.growth, self.growth_error = self._largest_root() if discount or loading < -NO_MARGIN else (0.0, 0.0)
         self.heights = _shared_heights(self.claims, self.growth)
         #: a, and the mean depth D / a to which the diffusion takes the surplus between two lows that claims make.
         self.drift = self.premium + self.spread * self.growth
         self.depth = self.spread / self.drift
 
-    def _largest_root(self) -> float:
+    def _largest_root(self) -> tuple[float, float]:
         def excess(log_rate: float) -> float:
             rate = math.exp(log_rate) / self.claims.mean
             return self.premium + self.spread * rate - self.claims.tilted_mean(-rate) - self.discount / rate
@@ -57,8 +58,10 @@ class ScaleFunction:
         while excess(low) > 0:
             low, high = low - 4, low
             if low < -100:
-                return 0.0
-        return math.exp(brentq(excess, low, high, xtol=1e-16, rtol=1e-15)) / self.claims.mean
+                return math.exp(low) / self.claims.mean, math.inf
+        root = brentq(excess, low, high, xtol=1e-16, rtol=1e-15)
+        slope = max(excess(root) - excess(root - 0.5), 1e-300)
+        return math.exp(root) / self.claims.mean, 16 * EPSILON * self.claims.mean / slope
 
     def _decay(self, top: float) -> float:
         """The rate at which V falls if heights are capped at `top`: the tilt that keeps the digits of small results."""
@@ -73,73 +76,60 @@ class ScaleFunction:
             return 0.0
         return (LARGEST_EXPONENT if excess(LARGEST_EXPONENT) <= 0 else brentq(excess, 0, LARGEST_EXPONENT)) / top
 
-    def _at(self, x: Floats) -> Floats:
-        """The first three functions f. Without a mean, the third is left at 0."""
-        tail = self.heights.mass * self.heights.survival(x)
-        overshoot = self.heights.mass * self.heights.stop_loss(x) if self.heights.has_mean else np.zeros_like(x)
-        return np.array([self.claims.survival(x) - self.growth * tail, tail, overshoot])
-
     @cached_property
     def _at_zero(self) -> Floats:
-        return np.append(self._at(np.zeros(1)), 1.0)
+        """Each f at 0. Without a mean, the third is left at 0."""
+        tail, overshoot = self.heights.mass, self.heights.stop_loss(0.0) if self.heights.has_mean else 0.0
+        return np.array([self.claims.survival(0.0) - self.growth * tail, tail, tail * overshoot, 1.0])
 
     def _on_cells(self, rate: float, step: float, count: int) -> tuple[Floats, Floats]:
         """Under the tilt: the measure k(x) dx on the nodes, and each cell's mean of each f."""
         claims, heights = (DiscretisedLaw(law, step, count) for law in (self.claims, self.heights))
-        tail, means = self.heights.mass * heights.tilted_means(rate), np.ones((4, count))
+        tail = self.heights.mass * heights.tilted_means(rate)
         with np.errstate(invalid="ignore"):
             nodes, overshoot = heights.tilted(rate)
-        means[:GROWTH] = claims.tilted_means(rate) - self.growth * tail, tail, np.zeros(count)
-        if self.heights.has_mean:
-            means[OVERSHOOT] = self.heights.mass * overshoot
+        overshoot = self.heights.mass * overshoot if self.heights.has_mean else np.zeros(count)
+        means = np.array([claims.tilted_means(rate) - self.growth * tail, tail, overshoot, np.ones(count)])
         return claims.tilted(rate)[0] - self.growth * self.heights.mass * nodes, means
 
-    def _diffused(self, values: Floats, rate: float, step: float) -> Floats:
-        """Convolved with the exponential law of the diffusion's depth, which is tilted and shared between the nodes."""
-        if not self.depth:
-            return values
-        mass = 1 / (1 - rate * self.depth)
-        fall = min(step / (self.depth * mass), 1e300)
-        kept = float(special.exprel(-fall))
-        later = kept * -math.expm1(-fall) * np.exp(-min(fall, 800) * np.arange(values.size - 1))
-        return mass * series.multiply(np.append(1 - kept, later), values, values.size)
+    def _sharp_terms(self, weights: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """Atoms put jumps and kinks in the result, which a small diffusion hardly smooths. They sit in three terms.
 
-    def _extent(self, top: float, cells: int) -> float:
-        """A little past `top`, with the likeliest atom between two cells: a jump inside one errs at first order."""
-        (values, masses), step = self.claims.atoms, top * OVERHANG / cells
-        inside = (values >= 4 * step) & (values <= top * OVERHANG)
-        if not inside.any():
-            return top * OVERHANG
-        atom = float(values[inside][masses[inside].argmax()])
-        return cells * atom / math.floor(atom / step)
+        These are k diffused twice, and K diffused once and twice. Returns their weights, and their values at x.
+        """
+        kink = -(weights @ self._at_zero + weights[:, DENSITY] * self._at_zero[DENSITY]) / self.drift
+        once, twice = self.heights.mass * diffused_survival(self.heights, self.depth, x)
+        density = diffused_survival(self.claims, self.depth, x)[1] - self.growth * twice
+        return np.column_stack([weights[:, DENSITY], weights[:, TAIL], kink]) / self.drift, np.array(
+            [density, once, twice]
+        )
 
     def _levels(self, weights: Floats, x: Floats, top: float) -> Iterator[Estimate]:
         """V ∗ f for each row of weights on the functions f. In a row with exp(Φx), that growth is divided out."""
-        grows = bool(weights[:, GROWTH].any())
-        first = first_cells(self.claims, top)
-        extent = self._extent(top, first)
+        grows, (first, extent) = bool(weights[:, GROWTH].any()), first_mesh(self.claims, x.min(), top)
         rate = -self.growth if grows else self._decay(extent)
         decay = np.ones(x.size) if grows else np.exp(-rate * x)
-        # Atoms put jumps and kinks in the result, unless the diffusion smooths them. They sit in terms that are known.
-        sharp = weights / self.drift * (self.depth < 1e-6 * top)
-        sharp[:, TAIL] -= (sharp @ self._at_zero + sharp[:, DENSITY] * self._at_zero[DENSITY]) / self.drift
-        terms = sharp[:, :GROWTH, None] * self._at(x) * (np.exp(rate * x) if grows else 1)
-        known = terms.sum(axis=1) + sharp[:, GROWTH:]
+        sharp, exact = self._sharp_terms(weights, x)
+        terms = sharp[..., None] * exact * (np.exp(rate * x) if grows else 1)
         for count in doubling(first, MOST_CELLS):
             step = extent / count
+            diffuse = partial(diffused, depth=self.depth, rate=rate, step=step)
             kernel, means = self._on_cells(rate, step, count)
-            renewals = series.renewal_series(self._diffused(kernel, rate, step) / self.drift)
-            lows = self._diffused(renewals, rate, step) / self.drift
-            # V's density is the diffusion's first low, which is known, and then V ∗ k after such a low.
-            after_low = self._diffused(means[DENSITY], rate, step) if weights[:, DENSITY].any() else means[DENSITY]
-            forcing = np.einsum("rf,fc->rc", weights, np.vstack([after_low, means[TAIL:]]))
-            solved = np.array([series.multiply(lows, own, count) for own in forcing]) - np.einsum(
-                "rf,fc->rc", sharp, means
-            )
-            rest, roughness = np.stack([interpolate(own, x / step - 0.5) for own in solved], axis=1) * decay
-            of_fft = 20 * series.norm(lows) * np.array([[series.norm(own)] for own in forcing]) * decay
-            of_kernel = (1000 + 40 * np.abs(renewals).sum()) * np.abs(known + rest) + 1000 * np.abs(terms).sum(axis=1)
-            yield Estimate(known + rest, roughness, EPSILON * (of_fft + of_kernel) + NEGLIGIBLE / 10)
+            renewals = series.renewal_series(diffuse(kernel) / self.drift)
+            lows = diffuse(renewals) / self.drift
+            # V's density is that of the diffusion's first low, which is known, and then V ∗ k after such a low.
+            means[DENSITY], tail = diffuse(means[DENSITY]), diffuse(means[TAIL])
+            forcing = np.einsum("rf,fc->rc", weights, means)
+            on_mesh = np.einsum("rf,fc->rc", sharp, [diffuse(means[DENSITY]), tail, diffuse(tail)])
+            rests = [series.multiply(lows, own, count) - known for own, known in zip(forcing, on_mesh, strict=True)]
+            rest, roughness = np.stack([interpolate(own, x / step - 0.5) for own in rests], axis=1) * decay
+            value = terms.sum(axis=1) + rest
+            sizes = [
+                series.norm(lows) * series.norm(own) + series.norm(known)
+                for own, known in zip(forcing, on_mesh, strict=True)
+            ]
+            of_kernel = (1000 + 40 * np.abs(renewals).sum()) * np.abs(value) + 1000 * np.abs(terms).sum(axis=1)
+            yield Estimate(value, roughness, EPSILON * (20 * np.outer(sizes, decay) + of_kernel) + NEGLIGIBLE / 10)
 
     def _convolved(self, weights: Floats, x: Floats, allowed: Allowed) -> Known:
         positive = x > EPSILON * min(self.claims.mean, self.depth or math.inf)
@@ -163,6 +153,9 @@ class ScaleFunction:
         }
         first = np.outer([part != "deficit" for part in parts], self._first_low(capital))
         value, error = self._convolved(np.array([rows[part] for part in parts], float), capital, allowed)
+        if "deficit" in parts:
+            # Under a heavy tail the deficit grows up to as fast as 1 / Φ.
+            error[parts.index("deficit")] += min(self.growth_error, 1e100) * value[parts.index("deficit")]
         return value + first, error + 1000 * EPSILON * first
 
     def level(self, x: Floats, allowed: Allowed) -> Known:

@@ -26,6 +26,7 @@ from ruindask.solvers.totals.sums_of_atoms import SumsOfAtoms
 
 MOST_CELLS, MOST_NODES = 2**20, 2**21
 MOST_PANJER_TERMS = 2e10
+SHARED_CELLS = 2**14
 
 
 def first_cells(total: AggregateLoss) -> int:
@@ -36,6 +37,9 @@ def first_cells(total: AggregateLoss) -> int:
 def rough_quantiles(total: AggregateLoss, level: Floats, cells: int = 2**12) -> Floats:
     """VaR to a few per cent, from above, for ascending levels past P(total = 0)."""
     found, pending, top = np.empty(level.size), level.size, 4 * total.typical_amount
+    if pending and len(total.lines) == 1:
+        (line,) = total.lines
+        top += 2 * min(line.severity.inverse_survival((1 - level[-1]) / max(line.frequency.mean, 1)), 1e280)
     for _ in range(2000):
         if not pending:
             return found
@@ -99,9 +103,11 @@ class Fft(Solver[AggregateLoss], AggregateMethod):
         not_atoms = [min(max(1 - line.severity.atoms[1].sum(), 0.0), 1.0) for line in total.lines]
         return bool((total.atom_values <= top).any() and total.chance_of_loss - total.any_of(not_atoms) >= 1e-15)
 
+    def _cells(self, step: float, count: int) -> Iterator[DiscretisedLaw]:
+        return (DiscretisedLaw(line.severity, step, count) for line in self.model.lines)
+
     def _tails(self, step: float, count: int) -> Iterator[Floats]:
-        laws = (line.severity for line in self.model.lines)
-        return (DiscretisedLaw(law, step, count).lattice_tails(self.keep_variance) for law in laws)
+        return (cells.lattice_tails(self.keep_variance) for cells in self._cells(step, count))
 
     def _levels(self, top: float, span: float | None, sums: SumsOfAtoms | None) -> Iterator[MeshLaw]:
         """Meshes that halve. Jumps lie on the nodes if there is a `span`, and are otherwise listed in `sums`."""
@@ -109,10 +115,13 @@ class Fft(Solver[AggregateLoss], AggregateMethod):
         if span:
             step = span / 2 ** max(math.ceil(math.log2(span / step)), 0)
         count = math.ceil(top / step)
+        # An estimate needs four meshes. If there is room, the finest of them is kept and gives the others.
+        finest = list(self._cells(step / 8, 8 * count)) if count * len(total.lines) <= SHARED_CELLS else []
         for level in range(64):
             if level >= 4 and not self.affordable(self._tails(step, count)):
                 return
-            survival, noise = self.compounding(total, self._tails(step, count))
+            shared = [cells.lattice_tails(self.keep_variance, 8 >> level) for cells in finest if level < 4]
+            survival, noise = self.compounding(total, shared or self._tails(step, count))
             if span:
                 above, more = self.compounding(total, (atom_tails(line.severity, step, count) for line in total.lines))
                 jumps = Jumps(step * np.arange(count, dtype=float), above)

@@ -13,6 +13,8 @@ from ruindask.solvers.numerics.meshes import Estimate, interpolate
 
 # Sums such as 0.1 + 0.2 count as at most 0.3.
 ON_JUMP = 1e-12
+# Within this share of a cell, the survival function is taken as a straight line.
+FINEST_BRACKET = 2.0**-10
 
 
 class Jumps(NamedTuple):
@@ -55,7 +57,9 @@ class MeshLaw:
         node = self._node(x)
         if self.grain:
             roughness += self._ripples[node]
-        return Estimate(self.jumps.above[self._jump(x)] - below, roughness, self.noise[node])
+        return Estimate(
+            self.jumps.above[self._jump(x) if self.jumps.above.size > 1 else 0] - below, roughness, self.noise[node]
+        )
 
     def stop_loss(self, x: Floats) -> Estimate:
         if math.isinf(self.mean):
@@ -82,15 +86,17 @@ class MeshLaw:
             survival, roughness, noise = self.survival(np.minimum(x, end))
             return survival + by_roughness * roughness + by_noise * (noise + EPSILON) - tail
 
-        low, width, parts = np.zeros((3, level.size)), end, 2 ** max(8 - level.size.bit_length(), 1)
+        low, width, parts = np.zeros((3, level.size)), end, 2 ** max(8 - level.size.bit_length(), 2)
         # A bracket that holds a jump is cut until it holds nothing else.
-        while width > 2.0**-18 * self.step or np.any(
+        while width > FINEST_BRACKET * self.step or np.any(
             (self._jump(low) < self._jump(low + width)) & (width > 1e-14 * low)
         ):
             width /= parts
-            missed = excess(low + width * np.arange(1, parts)[:, None, None]) > 0
-            low += width * np.where(missed.all(axis=0), parts - 1, missed.argmin(axis=0))
-        before, after = excess(np.array([low, low + width]))
+            heights = excess(low + width * np.arange(parts + 1)[:, None, None])
+            missed = heights[1:-1] > 0
+            cut = np.where(missed.all(axis=0), parts - 1, missed.argmin(axis=0))
+            low += width * cut
+            before, after = np.take_along_axis(heights, np.array([cut, cut + 1]), axis=0)
         found = low + width * np.clip(before / np.maximum(before - after, 1e-300), 0, 1)
         jump = self._jump(low + width)
         found = np.where(self._jump(low) < jump, self.jumps.amounts[jump], found)

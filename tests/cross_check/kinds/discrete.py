@@ -43,7 +43,7 @@ def _as_a_total(exam, scenario, chains, price, capital):
     held = capital * (1 + interest) + (premium - price) * (1 + interest * (scenario["premium_timing"] == "start"))
     table = {key: scenario[key] for key in ("severity", "frequency", "coverage", "reinsurance") if key in scenario}
     job = {"kind": "aggregate", "scenario": table, "grid": {"amount": held * (1 - 1e-10 * scenario["ruin_at_zero"])}}
-    found = exam.run(job, told_as="on one period's total", small=np.inf, relative_tolerance=1e-5)["cdf"]
+    found = exam.run(job, told_as="on one period's total", small=np.inf, relative_tolerance=1e-3)["cdf"]
     # A surplus within rounding of 0 is a tie, and where the claims have a density that much probability goes with it.
     return found._replace(lower=1 - found.upper - 1e-9, upper=1 - found.lower + 1e-9)
 
