@@ -26,6 +26,7 @@ from .models.families import Lomax as Lomax
 from .models.families import Mixture as Mixture
 from .models.families import Pareto as Pareto
 from .models.families import PhaseType as PhaseType
+from .models.families import Spliced as Spliced
 from .models.families import Uniform as Uniform
 from .models.families import Weibull as Weibull
 from .models.frequency import Binomial as Binomial
@@ -36,6 +37,8 @@ from .models.frequency import NegativeBinomial as NegativeBinomial
 from .models.frequency import Poisson as Poisson
 from .models.reinsurance import ExcessOfLoss as ExcessOfLoss
 from .models.reinsurance import QuotaShare as QuotaShare
+from .report.comparison import compare_programmes as compare_programmes
+from .report.comparison import plot_programmes as plot_programmes
 from .report.pages.page import write_report as write_report
 from .report.plots.curves import plot as plot
 from .report.plots.fits import plot_fits as plot_fits

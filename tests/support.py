@@ -63,6 +63,7 @@ def laws(unit=1.0):
         "uniform": rd.Uniform(0.5 * unit, 2 * unit),
         "discrete": rd.Discrete(unit * np.array([0, 1, 2.5]), [0.2, 0.5, 0.3]),
         "mixture": rd.Mixture([0.7, 0.2, 0.1], [gamma, lomax, rd.Discrete([2 * unit], [1])]),
+        "spliced": rd.Spliced(gamma, rd.GeneralizedPareto(0.3, 0.7 * unit, 1.5 * unit), 1.5 * unit, 0.15),
         "combination": rd.Mixture([2, -1], [rd.Exponential(unit), rd.Exponential(unit / 2)]),
         "phase_type": rd.PhaseType([0.6, 0.4, 0], np.array([[-3, 1, 1], [0.5, -2, 1], [0, 0.2, -1]]) / unit),
         "empirical": as_severity(unit * np.random.default_rng(1).lognormal(0, 1, 60)),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from support import OUTPATIENT, assert_same_results, command, finished
 
 import ruindask as rd
@@ -25,11 +26,23 @@ def job(fit, resamples, grid=None, **scenario):
 def test_the_band_is_that_of_the_resampled_means_for_exponential_claims(here):
     write(here, claims := rd.Exponential(1).quantile((np.arange(400) + 0.5) / 400))
     found = rd.run(job("exponential", 199)).squeeze()
-    means = np.sort([claims[np.random.default_rng([0, i]).integers(400, size=400)].mean() for i in range(199)])[[4, -5]]
-    assert means == pytest.approx(1 + np.array([-1.96, 1.96]) / 20, abs=0.03)
-    for end, mean in zip(("lower", "upper"), means, strict=True):
-        assert found[f"psi_fit_{end}"].values == pytest.approx(0.8 * np.exp(-0.2 * found.capital.values / mean))
-        assert found[f"required_capital_fit_{end}"].item() == pytest.approx(5 * np.log(100) * mean, rel=2e-3)
+    means = np.sort([claims[np.random.default_rng([0, i]).integers(400, size=400)].mean() for i in range(199)])
+    assert means[[4, -5]] == pytest.approx(1 + np.array([-1.96, 1.96]) / 20, abs=0.03)
+
+    def psi(capital, mean):
+        """Every resample has the premium of the fitted law."""
+        share = mean / (1.25 * claims.mean())
+        return share * np.exp(-(1 - share) * capital / mean)
+
+    def capital(means):
+        return brentq(lambda capital: np.mean(psi(capital, means)) - 0.008, 0, 1000)
+
+    for end, mean in zip(("lower", "upper"), means[[4, -5]], strict=True):
+        assert found[f"psi_fit_{end}"].values == pytest.approx(psi(found.capital.values, mean))
+        assert found[f"required_capital_fit_{end}"].item() == pytest.approx(capital(mean), rel=1e-6)
+    assert found.psi_predictive.values == pytest.approx([psi(own, means).mean() for own in (5, 20)])
+    assert found.required_capital_predictive.item() == pytest.approx(capital(means), rel=1e-4)
+    assert found.required_capital_predictive > 1.05 * found.required_capital
     assert np.all(found.psi_upper - found.psi_lower < 1e-12)
     assert (found.resamples, found.resamples_without_mean) == (199, 0)
 
@@ -42,7 +55,7 @@ def test_resamples_with_no_mean_are_counted_and_a_limit_saves_them(here):
     assert found.resamples_without_mean == sum(np.log(x / x.min()).mean() >= 1 for x in resamples) > 1
     assert found.psi_fit_upper.values.tolist() == [1, 1]
     assert found.required_capital_fit_upper == np.inf
-    capped = rd.run(job("pareto", 39, {"capital": 20, "loading": 0.25}, coverage={"limit": 50})).squeeze()
+    capped = rd.run(job("pareto", 39, {"capital": 20, "loading": 1}, coverage={"limit": 50})).squeeze()
     assert capped.resamples_without_mean == 0
     assert capped.psi_fit_lower < capped.psi < capped.psi_fit_upper < 1
 
@@ -71,6 +84,18 @@ def test_a_cluster_gives_the_same_band_in_any_blocks(here, monkeypatch):
     assert_same_results(rd.run("job.toml"), "job.zarr")
 
 
+def test_a_capital_far_from_the_fitted_one_is_solved_for(here):
+    write(here, claims := rd.Exponential(1).quantile((np.arange(300) + 0.5) / 300))
+    means = np.sort([claims[np.random.default_rng([0, i]).integers(300, size=300)].mean() for i in range(39)])
+    premium = 1.005 * means[-1]
+    found = rd.run(job("exponential", 39, {"loading": premium / claims.mean() - 1, "target": [0.008, 0.1]})).squeeze()
+    share = means[-1] / premium
+    assert found.required_capital_fit_upper.values == pytest.approx(
+        means[-1] * np.log(share / found.target) / (1 - share), rel=2e-3
+    )
+    assert (found.required_capital_fit_upper > 8 * found.required_capital).all()
+
+
 def test_dates_give_the_claim_rate_of_all_losses(here):
     days = np.arange("2020-01-01", "2024-01-01", dtype="M8[D]")
     claims = 2 + rd.Exponential(3).quantile((np.arange(days.size) + 0.5) / days.size)
@@ -89,8 +114,12 @@ def test_assess_sets_the_best_laws_side_by_side(here):
     fits = rd.fit(OUTPATIENT, column="amount")
     assert found.scenario.values.tolist() == ["inverse_gaussian", "lognormal", "gamma", "loglogistic", "empirical"]
     assert any("pareto fits well but has no mean" in warning for warning in found.warnings)
-    alone = rd.required_capital(fits.model.sel(family="lognormal").item(), 0.005, 0.2)
-    assert found.required_capital.sel(scenario="lognormal").item() == alone.required_capital.item()
+    lognormal, premium = (
+        fits.model.sel(family="lognormal").item(),
+        1.2 * fits.law_mean.sel(family=fits.recommended).item(),
+    )
+    alone = rd.required_capital(lognormal, 0.005, premium / lognormal.mean - 1)
+    assert found.required_capital.sel(scenario="lognormal").item() == pytest.approx(alone.required_capital.item())
 
     result = command("assess", OUTPATIENT, "--loading", 0.2, "--target", 0.005, "--date", "year", "--horizon", 1)
     assert result.code == 0

@@ -88,9 +88,10 @@ def test_a_row_that_may_be_a_total_stays_and_is_named(last):
     assert any("row 26 may hold a total" in own for own in warnings_of(read_text, text))
 
 
-def test_clean_columns_lose_no_claim():
+@pytest.mark.parametrize("columns", [1000, pytest.param(10_000, marks=pytest.mark.thorough)])
+def test_clean_columns_lose_no_claim(columns):
     random, kinds = np.random.default_rng(0), np.array(["Total loss", "glass", "theft"])
-    for trial in range(10_000):
+    for trial in range(columns):
         size = int(random.choice([3, 4, 6, 9, 12, 20, 50, 300]))
         drawn = random.lognormal(6, random.uniform(0.3, 3), size)
         amounts = [

@@ -8,18 +8,21 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Unpack
 
+import pandas as pd
 import xarray as xr
 
-from ruindask.api.fitting import Families
+from ruindask.api.claims import as_table
+from ruindask.api.fitting import Families, FitKeywords
 from ruindask.api.keywords import Axis, Table
 from ruindask.api.runs import run_on, run_plan
-from ruindask.data.fitting.fitted import EMPIRICAL
+from ruindask.data.fitting.choices import CHOICE_KEYS, FLEXIBLE, Choices
+from ruindask.data.fitting.splices import EMPIRICAL
 from ruindask.data.reading.groups import of_group
-from ruindask.data.reading.options import Options
 from ruindask.engine.plan import Plan
 from ruindask.engine.runners import runner_for
-from ruindask.job.builder import Builder
-from ruindask.job.job import build
+from ruindask.job.builder import Builder, describe
+from ruindask.job.job import Job, build
+from ruindask.job.pricing import own_tariff
 from ruindask.job.schema import given, require_table
 from ruindask.job.sources import FILE_KEYS
 from ruindask.models.coverage import Coverage
@@ -27,9 +30,10 @@ from ruindask.models.errors import InputError, RuinWarning
 from ruindask.models.reinsurance import Treaty
 
 LAWS_COMPARED = 4
+TERMS = ("coverage", "reinsurance", "claim_rate")
 
 
-class AssessmentKeywords(Options, total=False):
+class AssessmentKeywords(FitKeywords, total=False):
     bootstrap: int | None
     seed: int | None
     coverage: Coverage | Table | None
@@ -37,103 +41,171 @@ class AssessmentKeywords(Options, total=False):
     claim_rate: float | None
 
 
-def _compared(builder: Builder, source: Mapping[str, Any], terms: Mapping[str, Any]) -> list[str]:
-    claims, ranking, coverage = (
-        builder.sources.claims(source),
-        builder.sources.ranking(source),
-        builder.part(terms, "coverage"),
-    )
-    usable = [
-        own for own in ranking.fits if math.isfinite((coverage.per_loss(own.model) if coverage else own.model).mean)
-    ]
-    if not usable:
-        raise InputError("every fitted law has an infinite mean. Cap the claims with a limit.")
-    for own in ranking.fits[: ranking.fits.index(usable[:LAWS_COMPARED][-1])]:
-        if own not in usable:
-            message = f"{own.family} fits well but has no mean: under it no capital is enough, and it is left out."
-            warnings.warn(message, RuinWarning, stacklevel=2)
-    return [own.family for own in usable[:LAWS_COMPARED]] + [EMPIRICAL] * claims.sample.is_complete
+def _computed(job: Job) -> xr.Dataset:
+    plan = Plan(job)
+    with warnings.catch_warnings(action="ignore", category=RuinWarning):
+        return run_on(lambda: nullcontext(runner_for(None, plan)), plan, None, False)
+
+
+class _Assessment:
+    """Of one group of claims."""
+
+    def __init__(
+        self, builder: Builder, source: Mapping[str, Any], terms: Mapping[str, Any], families: Families
+    ) -> None:
+        self.builder, self.source, self.terms = builder, source, terms
+        self.laws, self.limited = builder.sources.of(source), builder.is_limited(terms)
+        self.advice = builder.sources.advice(source, self.limited)
+        named = [families] if isinstance(families, str) else families
+        #: The `fit` of each scenario, by its name. The first sets the premium.
+        self.fits = self._best_few() if named is None else {name: name for name in named}
+        if not self.fits:
+            raise InputError("there is no law to assess. Name a family, or leave families out.")
+
+    def _best_few(self) -> dict[str, str]:
+        ranked = (ranking := self.laws.study.ranking(None, Choices.of(self.source))).fits
+        flexible = [
+            self.laws.study.fit(own, Choices.of(self.source)) for own in self.advice.standing if own in FLEXIBLE
+        ]
+        # Refuted laws only fill the places that are left, but for the best: users will ask after it.
+        others = sorted([*flexible[:2], *ranked], key=lambda own: bool(own.refuted) and own is not ranking.best)
+        fits = list({own.family: own for own in (self.advice.fit, *others)}.values())
+        usable = [own for own in fits if self.limited or math.isfinite(own.model.mean)][:LAWS_COMPARED]
+        if not usable:
+            raise InputError("every fitted law has an infinite mean. Cap the claims with a limit.")
+        for own in fits[: fits.index(usable[-1])]:
+            if own not in usable and not own.refuted:
+                message = f"{own.family} fits well but has no mean: under it no capital is enough, and it is left out."
+                warnings.warn(message, RuinWarning, stacklevel=2)
+        found = {own.family: "recommended" if own is self.advice.fit else own.family for own in usable}
+        return found | ({EMPIRICAL: EMPIRICAL} if self.laws.claims.sample.is_complete else {})
+
+    def scenarios(self, prefix: str, changes: Mapping[str, Any]) -> list[dict[str, Any]]:
+        shared = {**self.source, **changes, "priced_by": next(iter(self.fits.values()))}
+        return [
+            {"name": f"{prefix}{name}", "severity": shared | {"fit": fit}, **self.terms}
+            for name, fit in self.fits.items()
+        ]
+
+    def under_limits(self, grid: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """If the tail is open: the capital under a limit just above the largest claim, and under ten times that."""
+        if self.limited or not self.advice.cautions:
+            return []
+        coverage, largest = self.builder.part(self.terms, "coverage", Coverage()), self.laws.study.sample.middles.max()
+        unit = 10.0 ** math.floor(math.log10(lowest := max(largest, 2 * coverage.deductible)))
+        limits = [factor * unit * math.ceil(lowest / unit) for factor in (1, 10)]
+        terms = {**self.terms, "coverage": coverage.parameters | {"limit": limits}}
+        # What these scenarios fit and warn of is no part of the assessment's own job.
+        with warnings.catch_warnings(action="ignore", category=RuinWarning):
+            fitted = self.laws.aside().fitted("recommended", Choices.of(self.source), limited=True)
+        timeless = "claim_rate" not in terms and fitted.years
+        scenario = {"severity": fitted.law, **terms} | ({"claim_rate": fitted.loss_rate} if timeless else {})
+        cells = _computed(build({"scenario": scenario, "grid": grid}, Builder(Path()))).required_capital
+        first = cells.isel(dict.fromkeys(cells.dims[1:], 0))
+        at = {str(name): first[name].item() for name in cells.dims[1:]}
+        return [
+            {"limit": limit, "family": fitted.family, "capital": float(own), "at": at}
+            for limit, own in zip(limits, first.values, strict=True)
+        ]
+
+    def compared(self, prefix: str, job: Job) -> list[dict[str, Any]]:
+        """Each scenario's law, with its expected payments for a year, or for a claim if there is no time scale."""
+        models, found = {own.name: own.model for own in job.scenarios}, []
+        for name, fit in self.fits.items():
+            fitted = self.builder.sources.severity(self.builder.sources.for_family(self.source, fit), self.limited)
+            tariff, model = own_tariff(models[f"{prefix}{name}"], fitted), models[f"{prefix}{name}"]
+            found.append(
+                {
+                    "scenario": f"{prefix}{name}",
+                    "family": fitted.family,
+                    "mean": fitted.law.mean,
+                    "expected_payments": tariff and tariff.expected_payments,
+                    "yearly": model.process.claim_rate is not None,
+                }
+            )
+        return found
 
 
 def plan_assessment(
-    path: str | os.PathLike[str], grid: Mapping[str, Any], families: Families, curves: bool, options: Mapping[str, Any]
+    path: Any, grid: Mapping[str, Any], families: Families, curves: bool, options: Mapping[str, Any]
 ) -> Plan:
     """A job with a scenario for each law. With `curves`, its capitals span what the laws require."""
-    options = given(options)
-    require_table(options, [*FILE_KEYS[1:], "bootstrap", "seed", "coverage", "reinsurance", "claim_rate"])
-    method = {"seed": options.pop("seed", 0)}
-    terms: dict[str, Any] = {
-        key: options.pop(key) for key in ("coverage", "reinsurance", "claim_rate") if key in options
-    }
-    source, builder = {"file": path, **options}, Builder(Path())
-    laws: dict[str, dict[str, Any]] = {}
+    options, grid = given(options), given(grid)
+    require_table(options, [*FILE_KEYS[1:], *CHOICE_KEYS, "bootstrap", "seed", *TERMS])
+    if ("loading" in grid) == ("premium_rate" in grid):
+        raise InputError("give either loading (--loading) or premium (--premium): each sets the other.")
+    require_table(grid, grid, ["target"])
+    method, terms = {"seed": options.pop("seed", 0)}, {key: options.pop(key) for key in TERMS if key in options}
+    if "premium_rate" in grid and "claim_rate" not in terms and "date" not in options:
+        raise InputError("a premium is for a year, and so needs the claims of a year. Give date or claim_rate.")
+    table = as_table(path, options)
+    source, builder, by = {"file": path if table is None else table, **options}, Builder(Path()), options.get("by")
     with builder.recording_warnings():
-        by = source.get("by")
-        groups = (
+        sources = (
             {"": source}
             if by is None
             else {f"{own}: ": of_group(source, by, own) for own in builder.sources.groups(source)}
         )
-        for prefix, own in groups.items():
-            ranking = builder.sources.ranking(own)
-            names = (
-                _compared(builder, own, terms)
-                if families is None
-                else [families]
-                if isinstance(families, str)
-                else families
-            )
-            laws |= {f"{prefix}{name}": {**own, "fit": name} for name in names}
+        groups = {prefix: _Assessment(builder, own, terms, families) for prefix, own in sources.items()}
 
-    def plan(changes: Mapping[str, Any], grid: Mapping[str, Any]) -> Plan:
-        scenarios = [{"name": name, "severity": {**own, **changes}, **terms} for name, own in laws.items()]
-        return Plan(build({"scenario": scenarios, "grid": grid, "method": method}, builder))
+    def job(changes: Mapping[str, Any], grid: Mapping[str, Any]) -> Job:
+        scenarios = [scenario for prefix, own in groups.items() for scenario in own.scenarios(prefix, changes)]
+        return build({"scenario": scenarios, "grid": grid, "method": method}, builder)
 
+    capitals = {}
     if curves:
-        pilot = plan({"bootstrap": 0}, grid)
-        needed = run_on(lambda: nullcontext(runner_for(None, pilot)), pilot, None, False)
-        known = [own for own in needed.required_capital.values.ravel() if 0 < own < math.inf] or [100 * ranking.mean]
+        needed = _computed(job({"bootstrap": 0}, grid)).required_capital.values.ravel()
+        known = [own for own in needed if 0 < own < math.inf] or [
+            100 * next(iter(groups.values())).laws.study.sample.mean
+        ]
         start, stop = (float(f"{own:.0e}") for own in (min(known) / 30, min(3 * max(known), 100 * known[0])))
-        grid = {**grid, "capital": {"start": start, "stop": stop, "num": 41, "spacing": "log"}}
-    return plan({}, grid)
+        capitals = {"capital": {"start": start, "stop": stop, "num": 41, "spacing": "log"}}
+    final = job({}, grid | capitals)
+    for record, (prefix, own) in zip(final.data, groups.items(), strict=True):
+        record |= describe({"compared": own.compared(prefix, final), "under_limits": own.under_limits(grid)})
+    return Plan(final)
 
 
 def assess(
-    path: str | os.PathLike[str],
-    loading: Axis,
-    target: Axis,
+    path: str | os.PathLike[str] | pd.DataFrame,
+    loading: Axis | None = None,
+    target: Axis | None = None,
     *,
+    premium: Axis | None = None,
     horizon: Axis | None = None,
     families: Families = None,
     out: str | os.PathLike[str] | None = None,
     client: Any = None,
     **options: Unpack[AssessmentKeywords],
 ) -> xr.Dataset:
-    """From a claims file to the required capital and the ruin curve, under each of the best few laws.
+    """From a claims file to the required capital and the ruin curve, under the recommended law and a few others.
 
     Parameters
     ----------
-    path : path
-        A claims file.
+    path : path or data frame
+        The claims.
     loading : float or list of float
-        The premium's margin over the expected payments.
+        The premium's margin over the payments that the first law expects. Every law has that same premium.
     target : float or list of float
         The largest acceptable probability of ruin.
+    premium : float or list of float, optional
+        In place of `loading`, the premium of a year; it needs `claim_rate` or `date`.
     horizon : float or list of float, optional
         The time within which ruin counts; it needs `claim_rate` or `date`. By default ruin counts at any time.
     families : str or list of str, optional
-        The laws to compare. By default, the best few.
+        The laws to compare. By default the recommended one, the best few others, and the empirical one.
     out : path or s3:// address, optional
         A store for the results.
     client : dask.distributed.Client, optional
         By default the work goes to Dask's current scheduler.
     **options
-        The options of a claims file, and `bootstrap`, `seed`, `coverage`, `reinsurance` and `claim_rate`.
+        The options of a claims file and of `fit`, and `bootstrap`, `seed`, `coverage`, `reinsurance` and `claim_rate`.
 
     Returns
     -------
     xarray.Dataset
-        `required_capital` and the curve `psi`, with a scenario for each law.
+        `required_capital` and the curve `psi`, with a scenario for each law. The attribute `data` says which
+        laws the claims refute, and what they leave open.
 
     Examples
     --------
@@ -143,5 +215,5 @@ def assess(
     >>> rd.assess("claims.csv", 0.25, 0.008, families="exponential").required_capital.item()
     17830.6...
     """
-    grid = {"loading": loading, "target": target, "horizon": horizon}
+    grid = {"loading": loading, "premium_rate": premium, "target": target, "horizon": horizon}
     return run_plan(plan_assessment(path, grid, families, True, options), out, client, overwrite=False)

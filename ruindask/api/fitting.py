@@ -1,5 +1,6 @@
 """The verb that fits laws to claims."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from typing import Any, NamedTuple, Unpack
@@ -9,17 +10,21 @@ import pandas as pd
 import xarray as xr
 
 from ruindask.api.claims import as_table, claims_in_memory, opened_file
+from ruindask.data.fitting.advice import advise
+from ruindask.data.fitting.choices import ALL_FAMILIES, CHOICE_KEYS, FLEXIBLE, Choices, FitOptions
 from ruindask.data.fitting.count_fits import fit_counts
 from ruindask.data.fitting.ranking import Ranking
-from ruindask.data.fitting.severity_fits import fit_severities
+from ruindask.data.fitting.severity_fits import USUAL
+from ruindask.data.fitting.study import Study
 from ruindask.data.reading.claims import Claims, open_table, parse_claims
 from ruindask.data.reading.counts import parse_counts
 from ruindask.data.reading.groups import find_groups, of_group
-from ruindask.data.reading.options import Options
+from ruindask.data.reading.options import DECLARED, Options
 from ruindask.data.sample import Counts, per_claim
 from ruindask.job.builder import describe
+from ruindask.job.laws import describe_claims, misfit, with_fits
 from ruindask.job.schema import given, require_table
-from ruindask.job.sources import describe_claims, title
+from ruindask.job.sources import title
 from ruindask.models.checks import numbers
 from ruindask.models.errors import located
 
@@ -32,11 +37,28 @@ class Ranked(NamedTuple):
     record: dict[str, Any]
 
 
-def _ranked(found: Claims | Counts, families: Families, source: Mapping[str, Any]) -> Ranked:
+class FitKeywords(Options, FitOptions, total=False):
+    pass
+
+
+def _ranked(found: Claims | Counts, families: list[str] | None, choices: Choices, source: Mapping[str, Any]) -> Ranked:
+    named = [own for own in families or () if str(own) not in ("recommended", "best")]
     if isinstance(found, Counts):
-        return Ranked(fit_counts(found, families), describe({**source, **found.origin}))
-    ranking = fit_severities(found.sample, families)
-    return Ranked(ranking, describe({**source, **describe_claims(found, ranking)}))
+        choices.require_use(["a count"])
+        return Ranked(fit_counts(found, named), describe({**source, **found.origin}))
+    usual = not named or len(named) < len(families or ())
+    if usual:
+        asked = [own for own in FLEXIBLE[:2] if choices.of_family(own).given and choices.can_fix(own)]
+        named = [*(own for own in USUAL if choices.can_fix(own)), *asked, *named] or list(USUAL)
+    study = Study(found.sample)
+    if set(map(str, named)) <= set(ALL_FAMILIES):
+        choices.require_use(named)
+    ranking = study.ranking(named, choices)
+    advice = advise(study, ranking, choices, flexible=usual, limited=False)
+    ranking = with_fits(ranking, [advice.fit])
+    if ranking.best and (doubt := misfit(ranking.best, study)):
+        ranking = dataclasses.replace(ranking, notes=[*ranking.notes, doubt])
+    return Ranked(ranking, describe({**source, **describe_claims(found, study, ranking, advice)}))
 
 
 def _counts_in_memory(counts: Any, options: Mapping[str, Any]) -> Counts:
@@ -50,9 +72,12 @@ def _counts_in_memory(counts: Any, options: Mapping[str, Any]) -> Counts:
 def rank_fits(claims: Any, families: Families, counts: bool, options: Mapping[str, Any]) -> dict[str | None, Ranked]:
     """For each group of `by`, or else under None."""
     families = None if families is None else [families] if isinstance(families, str) else list(families)
-    options = given(options)
+    options = given(require_table(options, [*DECLARED, *CHOICE_KEYS]))
+    choices, options = Choices.of(options), {key: own for key, own in options.items() if key not in CHOICE_KEYS}
     if as_table(claims, options) is None:
-        return {None: _ranked((_counts_in_memory if counts else claims_in_memory)(claims, options), families, {})}
+        return {
+            None: _ranked((_counts_in_memory if counts else claims_in_memory)(claims, options), families, choices, {})
+        }
     content, name, checked = opened_file(claims, options)
     table, by = open_table(content, name, checked), options.get("by")
     chosen = (
@@ -65,7 +90,7 @@ def rank_fits(claims: Any, families: Families, counts: bool, options: Mapping[st
         source = {"file": name} | {key: own[key] for key in ("where", "multiply") if key in own}  # type: ignore[literal-required]
         read = (parse_counts if counts else parse_claims)(table, title(source), own)
         with nullcontext() if group is None else located(title(source)):
-            found[group] = _ranked(read, families, source)
+            found[group] = _ranked(read, families, choices, source)
     return found
 
 
@@ -80,9 +105,15 @@ def _as_dataset(ranked: Ranked, counts: bool) -> xr.Dataset:
             for name in found.standard_errors
         },
         **{name: [getattr(own, name) for own in fits] for name in measures},
+        **(
+            {}
+            if counts
+            else {"law_mean": [own.model.mean for own in fits], "refuted": [bool(own.refuted) for own in fits]}
+        ),
         "model": np.array([own.model for own in fits], dtype=object),
     }
     attributes = {"claims": ranking.observations, "mean": ranking.mean, "notes": ranking.notes}
+    attributes |= {key: ranked.record[key] for key in ("recommended", "reason", "cautions") if key in ranked.record}
     return xr.Dataset(
         {name: ("family", values) for name, values in columns.items()},
         {"family": [own.family for own in fits]},
@@ -96,6 +127,7 @@ def _side_by_side(groups: Mapping[Any, xr.Dataset]) -> xr.Dataset:
     joined = xr.concat(list(groups.values()), pd.Index(list(groups), name="group", dtype=object), join="outer")
     joined.attrs = {
         "notes": [f"{group}: {note}" for group, own in groups.items() for note in own.attrs["notes"]],
+        "cautions": [f"{group}: {note}" for group, own in groups.items() for note in own.attrs.get("cautions", ())],
         "data": [record for own in groups.values() for record in own.attrs["data"]],
     }
     # "mean" is also the name of a parameter.
@@ -105,7 +137,7 @@ def _side_by_side(groups: Mapping[Any, xr.Dataset]) -> xr.Dataset:
     )
 
 
-def fit(claims: Any, families: Families = None, *, counts: bool = False, **options: Unpack[Options]) -> xr.Dataset:
+def fit(claims: Any, families: Families = None, *, counts: bool = False, **options: Unpack[FitKeywords]) -> xr.Dataset:
     """Maximum-likelihood fits to claim amounts, or to numbers of claims.
 
     Parameters
@@ -113,18 +145,20 @@ def fit(claims: Any, families: Families = None, *, counts: bool = False, **optio
     claims : path, xarray.Dataset, data frame or array
         A claims file, what `read_claims` returns, or the amounts themselves.
     families : str or list of str, optional
-        The families to fit. By default, the usual ones.
+        The families to fit. By default the usual ones, and a splice or mixture if that is recommended.
     counts : bool, default False
         Fit numbers of claims, and not their amounts.
     **options
-        The options of a claims file, as for `read_claims`.
+        The options of a claims file, as for `read_claims`; `fixed`, a dict of parameters that are not fitted; `body`
+        and `threshold` for "spliced"; and `components` for a mixture.
 
     Returns
     -------
     xarray.Dataset
-        Along `family`, by ascending AIC: the parameters with their standard errors, the measures of fit, and the
-        `model` itself. The attribute `best` names the lowest AIC among the laws with a mean, and `notes` says why
-        others were passed over. With `by`, all of these lie along `group` too.
+        Along `family`, by ascending AIC: the parameters with their standard errors, the measures of fit, whether the
+        largest claims have `refuted` the law, and the `model` itself. The attribute `recommended` names the law to use
+        for capital, `reason` says why, and `cautions` what the claims leave open. `best` names the lowest AIC among the
+        usual laws with a mean, and `notes` says why others were passed over. With `by`, these lie along `group`.
 
     Examples
     --------

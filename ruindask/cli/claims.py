@@ -1,5 +1,6 @@
 """The commands that start from a file of claims."""
 
+import shlex
 from typing import Annotated, Any
 
 import typer
@@ -17,6 +18,24 @@ Family = Annotated[list[str] | None, typer.Option(metavar="F", help="One or more
 MoreFamilies = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
 
 
+Fixed = Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="A parameter that is not fitted.")]
+Body = Annotated[str | None, typer.Option(metavar="F", help='Of a spliced law: a family, or "empirical".')]
+Threshold = Annotated[float | None, typer.Option(metavar="AMOUNT", help="Of a spliced law. Default: by the data.")]
+Components = Annotated[int | None, typer.Option(metavar="N", help="Of a mixture. Default: by the data.")]
+
+
+def _choices(
+    fixed: list[str] | None, body: str | None, threshold: float | None, components: int | None
+) -> dict[str, Any]:
+    try:
+        parameters = {name.strip(): float(value) for name, _, value in (own.partition("=") for own in fixed or ())}
+    except ValueError:
+        raise InputError(
+            f"--fixed takes a parameter and a number, such as scale=1e6; not {' '.join(fixed or ())!r}."
+        ) from None
+    return {"fixed": parameters or None, "body": body, "threshold": threshold, "components": components}
+
+
 def _families(first: list[str] | None, more: list[str] | None) -> list[str] | None:
     if more and not first:
         raise InputError(f"the command takes one file, and {more[0]!r} is a second.")
@@ -29,6 +48,10 @@ def fit(
     file: ClaimsFile,
     more_families: MoreFamilies = None,
     family: Family = None,
+    fixed: Fixed = None,
+    body: Body = None,
+    threshold: Threshold = None,
+    components: Components = None,
     counts: Annotated[
         bool, typer.Option("--counts", help="Fit numbers of claims: the column's, or by --date.")
     ] = False,
@@ -38,7 +61,9 @@ def fit(
     from ruindask.api.fitting import rank_fits
     from ruindask.report.tables.fits import fits_json, ranking_table
 
-    found = rank_fits(file, _families(family, more_families), counts, options)
+    found = rank_fits(
+        file, _families(family, more_families), counts, options | _choices(fixed, body, threshold, components)
+    )
     if as_json:
         print(fits_json(found))
         return
@@ -50,12 +75,17 @@ def fit(
 def assess(
     options: dict[str, Any],
     file: ClaimsFile,
-    loading: Annotated[list[float], typer.Option(metavar="L", help="The premium's margin, such as 0.2.")],
     target: Annotated[list[float], typer.Option(metavar="P", help="The ruin probability, such as 0.005.")],
     more_families: MoreFamilies = None,
+    loading: Annotated[list[float] | None, typer.Option(metavar="L", help="The premium's margin, such as 0.2.")] = None,
+    premium: Annotated[list[float] | None, typer.Option(metavar="AMOUNT", help="Or the premium of a year.")] = None,
     out: Annotated[str | None, typer.Option(metavar="STORE", help="Keep the results, with ruin curves.")] = None,
     overwrite: Overwrite = False,
     family: Family = None,
+    fixed: Fixed = None,
+    body: Body = None,
+    threshold: Threshold = None,
+    components: Components = None,
     bootstrap: Annotated[int | None, typer.Option(metavar="N", help="Resamples, for the fit's uncertainty.")] = None,
     horizon: Annotated[list[float] | None, typer.Option(metavar="YEARS", help="Default: ruin at any time.")] = None,
     claim_rate: Annotated[float | None, typer.Option(metavar="N", help="Losses a year. Default: by --date.")] = None,
@@ -63,19 +93,21 @@ def assess(
     franchise: Annotated[bool, typer.Option("--franchise", help="A loss above the deductible is paid whole.")] = False,
     limit: Annotated[float | None, typer.Option(metavar="AMOUNT", help="The largest covered loss.")] = None,
 ) -> None:
-    """From a claims file to the required capital, under the best few laws."""
+    """From a claims file to the required capital, under the recommended law and a few others."""
     from ruindask.api.assessment import plan_assessment
-    from ruindask.report.tables.fits import assessment_table
+    from ruindask.report.tables.assessment import assessment_table
 
     terms = {"deductible": deductible, "franchise": franchise, "limit": limit}
     coverage = {key: value for key, value in terms.items() if value is not None}
-    options |= {"bootstrap": bootstrap, "claim_rate": claim_rate}
+    options |= {"bootstrap": bootstrap, "claim_rate": claim_rate} | _choices(fixed, body, threshold, components)
     options["coverage"] = coverage if coverage != {"franchise": False} else None
-    grid = {"loading": loading, "target": target, "horizon": horizon or None}
+    grid = {"loading": loading or None, "premium_rate": premium or None, "target": target, "horizon": horizon or None}
     plan = plan_assessment(file, grid, _families(family, more_families), out is not None, options)
-    repeat_warnings(plan.job.warnings, [])
+    # The table says these in their place.
+    said = [*(own for record in plan.job.data for own in record["cautions"]), "the claims refute the tail"]
+    repeat_warnings([own for own in plan.job.warnings if not any(words in own for words in said)], [])
     results = run_with_progress(plan, out, overwrite, lambda: own_cluster(plan, None, None))
     show(assessment_table(results))
     repeat_warnings(results.attrs["warnings"], plan.job.warnings)
     if out:
-        say(f"results: {out}. For a page to hand on: ruindask report {out} --out report.html")
+        say(f"results: {out}. For a page to hand on: ruindask report {shlex.quote(out)} --out report.html")

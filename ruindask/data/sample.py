@@ -106,6 +106,17 @@ class Sample:
         columns = self.amounts, self.truncation, self.censored, self.weights, self.upper
         return Sample(*(None if own is None else own[rows] for own in columns))  # type: ignore[arg-type]
 
+    def above(self, threshold: float) -> "Sample":
+        """The claims that are known to exceed a threshold, as if no others could have been seen."""
+        own = self.take(self.exceeds(threshold))
+        return replace(
+            own, truncation=np.maximum(np.zeros(own.size) if own.truncation is None else own.truncation, threshold)
+        )
+
+    def exceeds(self, threshold: float) -> np.ndarray:
+        beyond = self.amounts > threshold
+        return beyond if self.censored is None else beyond | (self.censored & (self.amounts == threshold))
+
     def ascending(self) -> "Sample":
         plain = self.is_complete and self.weights is None
         return Sample(np.sort(self.amounts)) if plain else self.take(np.argsort(self.amounts, kind="stable"))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,14 +12,17 @@ import numpy as np
 
 from ruindask.job.builder import Builder
 from ruindask.job.kinds.kind import Calculation, Dimensions, Formulas, Kind, Request
+from ruindask.job.predictive import Curves, capital_for
+from ruindask.job.pricing import Tariff, priced_model
 from ruindask.methods.method import Answer, Grid, Method, Settings, Summary
-from ruindask.models.errors import InputError, NoMean
+from ruindask.models.errors import InputError, NoMean, RuinWarning
 
 if TYPE_CHECKING:
     from ruindask.data.fitting.fitted import Fitted
 
 #: The results that get a band, each with the worst value that it can take.
 BANDED = {"psi": 1.0, "required_capital": math.inf, "value_at_risk": math.inf, "tail_value_at_risk": math.inf}
+PREDICTED = ("psi", "required_capital")
 TALLIES = ("resamples", "resamples_without_mean", "resamples_without_maximum", "resamples_failed")
 REMARKS = {
     "resamples_without_mean": "give a law with no mean, under which no premium or capital is enough. They count so",
@@ -27,13 +31,7 @@ REMARKS = {
 }
 # A band is per cents wide, so each resample needs few digits.
 ROUGH = Settings(tolerance=1e-5, relative_tolerance=1e-3, samples=2**11, max_samples=2**11, replicates=8)
-BLOCK_SECONDS, MOST_VALUES = 2.0, 2**20
-
-
-def with_law(table: Mapping[str, Any], fitted: "Fitted", kind: Kind) -> dict[str, Any]:
-    """A scenario with this law, and with the rate of its dates unless the scenario has its own."""
-    timeless = "claim_rate" in kind.scenario_keys and not {"claim_rate", "waiting"} & set(table)
-    return {**table, "severity": fitted} | ({"claim_rate": fitted.loss_rate} if timeless and fitted.years else {})
+BLOCK_SECONDS, MOST_VALUES, CURVE_POINTS = 2.0, 2**21, 32
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,10 +41,11 @@ class Resampling:
     table: Mapping[str, Any]
     fitted: "Fitted"
     count: int
+    tariff: Tariff | None
 
-    def method(self, fitted: "Fitted", grid: Grid, seed: int) -> Method[Any]:
-        request = Request(grid, dataclasses.replace(ROUGH, seed=seed), frozenset(), None, ())
-        model = self.kind.model(with_law(self.table, fitted, self.kind), Builder(Path()), request)
+    def method(self, fitted: "Fitted", grid: Grid, settings: Settings) -> Method[Any]:
+        request = Request(grid, settings, frozenset(), None, ())
+        model = priced_model(self.table, fitted, self.tariff, self.kind, Builder(Path()), request)
         return self.kind.outline([("resample", model)], request).calculations[0].method(0, grid)
 
 
@@ -58,19 +57,31 @@ class Bootstrap(Method[Resampling]):
 
     def __init__(self, model: Resampling, grid: Grid, settings: Settings, variables: Mapping[str, Dimensions]) -> None:
         super().__init__(model, grid, settings)
-        self.variables = variables
+        self.variables, self.rough = variables, dataclasses.replace(ROUGH, seed=settings.seed)
+        laws = "the laws that fit about equally well" if len(model.fitted.rivals) > 1 else "laws of the same family"
         self.interval = (
-            f"The middle {100 * settings.fit_confidence:g}% of the results under laws of the same family, refitted to "
-            "resampled claims. It does not cover the choice of the family."
+            f"The middle {100 * settings.fit_confidence:g}% of the results under {laws}, refitted to resampled claims, "
+            "all at one premium." + " It does not cover the choice of the family." * (len(model.fitted.rivals) < 2)
         )
 
     @cached_property
     def _typical(self) -> Method[Any]:
-        return self.model.method(self.model.fitted, self.grid, self.settings.seed)
+        return self.model.method(self.model.fitted, self.grid, self.rough)
+
+    @cached_property
+    def _curves(self) -> Curves | None:
+        """For a required capital, the capitals at which each resample's ruin probability is computed."""
+        if "required_capital" not in self.variables:
+            return None
+        return Curves(self.variables["required_capital"], self.grid, self._typical.run().values["required_capital"])
 
     @property
     def _seconds_each(self) -> float:
-        return 0.01 + 1e-7 * self.model.fitted.sample.size + self._typical.seconds / 3
+        return (
+            (0.05 if self.model.fitted.family == "spliced" or self.model.fitted.rivals[1:] else 0.01)
+            + 1e-7 * self.model.fitted.sample.size
+            + self._typical.seconds / 3
+        )
 
     @property
     def _each_block(self) -> int:
@@ -87,43 +98,66 @@ class Bootstrap(Method[Resampling]):
     @property
     def memory(self) -> float:
         cells = math.prod(values.size for values in self.grid.values())
-        return self._typical.memory + 64 * (self.model.fitted.sample.size + self.model.count * cells)
+        return self._typical.memory + 64 * (self.model.fitted.sample.size + self.model.count * cells * CURVE_POINTS)
 
     @property
     def largest_piece(self) -> Mapping[str, int]:
         piece = {axis: min(size, self._typical.largest_piece.get(axis, size)) for axis, size in self._sizes.items()}
+        most = MOST_VALUES // (CURVE_POINTS if "required_capital" in self.variables else 1)
         for axis in sorted(piece, key=piece.__getitem__, reverse=True):
-            piece[axis] = min(
-                max(piece[axis] * MOST_VALUES // (self.model.count * math.prod(piece.values())), 1), piece[axis]
-            )
+            piece[axis] = min(max(piece[axis] * most // (self.model.count * math.prod(piece.values())), 1), piece[axis])
         return piece
 
     @property
     def _sizes(self) -> dict[str, int]:
         return {axis: values.size for axis, values in self.grid.items()}
 
+    def _results(self, fitted: "Fitted") -> dict[str, Any]:
+        """The two ends of each result; and under "psi_curve", the ruin probabilities that are averaged."""
+
+        def solved(grid: Grid, settings: Settings = self.rough) -> dict[str, Any]:
+            with warnings.catch_warnings(action="ignore", category=RuinWarning):
+                return self.model.method(fitted, grid, settings).run().values
+
+        if self._curves is None:
+            values = solved(self.grid)
+            found = {name: [values[f"{name}_lower"], values[f"{name}_upper"]] for name in self.variables}
+            no_mean = {"resamples_without_mean": int(np.isinf(values.get("tail_value_at_risk", 0.0)).any())}
+            return found | no_mean | ({"psi_curve": values["psi"]} if "psi" in self.variables else {})
+        # One curve gives the resample's own capital and its share of the predictive one.
+        settings = dataclasses.replace(self.rough, tolerance=1e-3 * float(self.grid["target"].min()))
+        ends, curve = self._curves.read(solved(self._curves.grid, settings), lambda: solved(self.grid))
+        return {"required_capital": ends, "psi_curve": curve}
+
     def _resample(self, index: int) -> dict[str, Any]:
-        """The two ends of each result, and a 0 or 1 for each tally."""
-        tallies, floor = dict.fromkeys(TALLIES, 0) | {"resamples": 1}, 0.0
+        """Its results, and a 0 or 1 for each tally."""
+        tallies = dict.fromkeys(TALLIES, 0) | {"resamples": 1}
         try:
             fitted = self.model.fitted.resampled(self.settings.seed, index)
             tallies["resamples_without_maximum"] = int(not fitted.converged)
-            values = self.model.method(fitted, self.grid, self.settings.seed).run().values
-            tallies["resamples_without_mean"] = int(np.isinf(values.get("tail_value_at_risk", 0.0)).any())
-            return tallies | {name: [values[f"{name}_lower"], values[f"{name}_upper"]] for name in self.variables}
+            return tallies | self._results(fitted)
         except InputError as error:
             floor = math.inf if isinstance(error, NoMean) else 0.0
             tallies["resamples_without_mean" if floor else "resamples_failed"] = 1
-        return tallies | {
-            name: [np.full([self._sizes[axis] for axis in axes], min(end, BANDED[name])) for end in (floor, math.inf)]
-            for name, axes in self.variables.items()
+        shapes = {name: [self._sizes[axis] for axis in axes] for name, axes in self.variables.items()}
+        ends = {
+            name: [np.full(shape, min(end, BANDED[name])) for end in (floor, math.inf)]
+            for name, shape in shapes.items()
         }
+        curve = self._curves.shape if self._curves else shapes.get("psi", ())
+        return tallies | ends | {"psi_curve": np.full(curve, 1.0 if floor else np.nan)}
+
+    @property
+    def _predicted(self) -> list[str]:
+        return [name for name in PREDICTED if name in self.variables]
 
     def compute(self, block: int) -> Summary:
         indices = range(block * self._each_block, min((block + 1) * self._each_block, self.model.count))
         found = [self._resample(index) for index in indices]
-        tallies = {name: np.sum([own[name] for own in found]) for name in TALLIES}
-        return tallies | {f"{name} {block}": np.array([own[name] for own in found]) for name in self.variables}
+        summary = {name: np.sum([own[name] for own in found]) for name in TALLIES}
+        names = [*self.variables, *["psi_curve"] * bool(self._predicted)]
+        summary |= {"capitals": self._curves.all_capitals} if self._curves and not block else {}
+        return summary | {f"{name} {block}": np.array([own[name] for own in found]) for name in names}
 
     def can_finish(self, total: Summary) -> bool:
         return bool(total) and int(total["resamples"]) == self.model.count
@@ -134,14 +168,22 @@ class Bootstrap(Method[Resampling]):
             ends = np.sort(np.concatenate([total[f"{name} {block}"] for block in range(self.stages[-1])]), axis=0)
             rank = max(math.floor((self.model.count + 1) * outside / 2 + 1e-9), 1)
             values |= {f"{name}_fit_lower": ends[rank - 1, 0], f"{name}_fit_upper": ends[-rank, 1]}
-        warnings = [
+        for name in self._predicted:
+            curves = np.concatenate([total[f"psi_curve {block}"] for block in range(self.stages[-1])])
+            valid = np.count_nonzero(~np.isnan(curves), axis=0)
+            mean = np.where(valid, np.nansum(curves, axis=0) / np.maximum(valid, 1), np.nan)
+            axis = self.variables[name].index("target") if name != "psi" else 0
+            values[f"{name}_predictive"] = (
+                mean if name == "psi" else capital_for(total["capitals"], mean, self.grid["target"], axis)
+            )
+        remarks = [
             f"{int(total[name]):,} of {self.model.count:,} resamples {remark}."
             for name, remark in REMARKS.items()
             if total[name]
         ]
         if (self.model.count + 1) * outside / 2 < 1 - 1e-9:
-            warnings.append("there are too few resamples for a band at this confidence. Raise bootstrap.")
-        return Answer(values, warnings=tuple(warnings))
+            remarks.append("there are too few resamples for a band at this confidence. Raise bootstrap.")
+        return Answer(values, warnings=tuple(remarks))
 
 
 def band_calculations(
@@ -159,6 +201,7 @@ def band_calculations(
     for calculation in calculations if any(resamplings) else ():
         if banded := {name: axes for name, axes in calculation.variables.items() if name in BANDED}:
             variables = {f"{name}_fit_{end}": axes for name, axes in banded.items() for end in ("lower", "upper")}
+            variables |= {f"{name}_predictive": axes for name, axes in banded.items() if name in PREDICTED}
             variables |= {} if bands else dict.fromkeys(TALLIES, ())
             bands.append(Calculation(f"{calculation.name}band", variables, partial(method, banded, variables)))
     if any(resamplings) and not bands:

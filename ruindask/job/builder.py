@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from ruindask.job.sources import Sources
 
 LINE_KEYS = ("frequency", "severity", "coverage", "reinsurance", "side")
+COMPANY_TERMS = ("reinstatements", "annual_limit", "annual_deductible", "share", "premium", "commission")
 SEVERITIES_KEPT = 1000
 COUNTS = FREQUENCIES | {CountTable.family: CountTable}
 
@@ -116,6 +117,34 @@ def names_file(table: Any) -> bool:
     )
 
 
+def _of_a_part(table: Mapping[str, Any]) -> Mapping[str, Any]:
+    for key in (own for own in ("bootstrap", "by", "priced_by") if table.get(own) is not None):
+        raise InputError(f"{key} applies only to the severity of a whole scenario. Leave it out here.")
+    return table
+
+
+def refuse_company_terms(scenario: Any) -> None:
+    """For the scenario, or a line, of a kind that has one treaty and no annual terms."""
+    if not isinstance(scenario, Mapping):
+        return
+    treaty, found = (
+        scenario.get("reinsurance"),
+        [key for key in ("treaties", "dependence", "factors") if key in scenario],
+    )
+    if isinstance(treaty, list | tuple):
+        found.append("a list of treaties")
+    elif isinstance(treaty, Mapping):
+        found += ["a stop loss"] * (str(treaty.get("type")) == "stop_loss") + [
+            key for key in COMPANY_TERMS if key in treaty
+        ]
+    if found:
+        raise InputError(
+            f'{found[0]} needs kind = "company", which takes stop losses, annual terms and several treaties.'
+        )
+    for line in scenario["lines"] if isinstance(scenario.get("lines"), list | tuple) else ():
+        refuse_company_terms(line)
+
+
 class Builder:
     """Gives scenarios with the same table the same model."""
 
@@ -163,13 +192,14 @@ class Builder:
         if not isinstance(table, Mapping):
             return table.law if hasattr(table, "losses_per_claim") else as_severity(table)
         if names_file(table):
-            for key in (own for own in ("bootstrap", "by") if table.get(own) is not None):
-                raise InputError(f"{key} applies only to the severity of a whole scenario. Leave it out here.")
-            return self.sources.severity(table).law
+            return self.sources.severity(_of_a_part(table)).law
         model, parameters = _chosen(table, "family", FAMILIES)
         if isinstance(parameters.get("components"), list | tuple):
             with located("components"):
                 parameters["components"] = [self._severity(component) for component in parameters["components"]]
+        for part in (own for own in ("body", "tail") if own in parameters):
+            with located(part):
+                parameters[part] = self._severity(parameters[part])
         return construct(model, parameters)
 
     def frequency(self, table: Any) -> Frequency:
@@ -204,7 +234,19 @@ class Builder:
         with located(key):
             return build(scenario[key]) if key in scenario else default
 
+    def is_limited(self, scenario: Mapping[str, Any]) -> bool:
+        return math.isfinite(getattr(self.part(scenario, "coverage"), "limit", math.inf))
+
+    def _with_fit(self, scenario: Mapping[str, Any]) -> Mapping[str, Any]:
+        """With the fitted law in place of a severity that names a file."""
+        if not names_file(table := scenario.get("severity", ())):
+            return scenario
+        limited = self.is_limited(scenario)
+        with located("severity"):
+            return {**scenario, "severity": self.sources.severity(_of_a_part(table), limited)}
+
     def portfolio(self, scenario: Mapping[str, Any]) -> Portfolio:
+        scenario = self._with_fit(scenario)
         return Portfolio(*(self.part(scenario, key) for key in ("severity", "coverage", "reinsurance")))
 
     def count(self, scenario: Mapping[str, Any]) -> Frequency | Recorded:
@@ -220,9 +262,8 @@ class Builder:
 
     def line(self, scenario: Mapping[str, Any], count: Frequency | None = None) -> tuple[Line, Portfolio]:
         """`count` stands in where the scenario has no frequency."""
-        portfolio, law = self.portfolio(scenario), scenario.get("severity")
+        portfolio = self.portfolio(scenario)
         found: Any = self.count(scenario) if "frequency" in scenario else count
         if isinstance(found, Recorded):
-            fitted = self.sources.severity(law) if names_file(law) else law  # type: ignore[arg-type]
-            found = found.of_all_losses(getattr(fitted, "losses_per_claim", 1.0))
+            found = found.of_all_losses(getattr(self._with_fit(scenario)["severity"], "losses_per_claim", 1.0))
         return Line(found, portfolio.side(scenario.get("side", "net"))), portfolio

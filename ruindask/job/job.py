@@ -13,11 +13,12 @@ import numpy as np
 from ruindask.data.reading.text import read_bytes
 from ruindask.job import limits, sweeps
 from ruindask.job.axes import axis
-from ruindask.job.bootstrap import Resampling, with_law
-from ruindask.job.builder import Builder, describe, names_file
+from ruindask.job.bootstrap import Resampling
+from ruindask.job.builder import Builder, describe, names_file, refuse_company_terms
 from ruindask.job.cluster_table import ClusterTable
 from ruindask.job.kinds import KINDS
 from ruindask.job.kinds.kind import Kind, Request
+from ruindask.job.pricing import Tariff, own_tariff, priced_model
 from ruindask.job.schema import MethodTable, parse, require_table
 from ruindask.job.text import is_one_line, read_toml
 from ruindask.methods.method import Settings
@@ -131,32 +132,53 @@ def _request(content: Mapping[str, Any], kind: Kind) -> Request:
     return request
 
 
+def _tariff(
+    table: Mapping[str, Any], source: Mapping[str, Any], kind: Kind, request: Request, builder: Builder
+) -> Tariff:
+    """That of the law which `priced_by` names."""
+    family = source["priced_by"]
+    with located("priced_by"):
+        fitted = builder.sources.severity(builder.sources.for_family(source, family), builder.is_limited(table))
+        tariff = own_tariff(priced_model(table, fitted, None, kind, builder, request), fitted)
+        if tariff is None or "required_loading" in request.extras:
+            raise InputError(
+                "it sets the premium that a given loading stands for, and this job has none. Leave it out."
+            )
+    return tariff._replace(treaty_price=None)
+
+
 def _scenario(name: str, table: Mapping[str, Any], kind: Kind, request: Request, builder: Builder) -> Scenario:
     table = sweeps.of_its_group(table)
     source: Any = table.get("severity")
     if not names_file(source):
         return Scenario(name, kind.model(table, builder, request), None)
+    limited = builder.is_limited(table)
     with located("severity"):
-        fitted = builder.sources.severity(source)
+        own = builder.sources.for_family(source, source.get("fit")) if source.get("priced_by") is not None else source
+        fitted = builder.sources.severity(own, limited)
         count = number("bootstrap", source.get("bootstrap", 0), at_least=0, at_most=limits.RESAMPLES)
         if not count.is_integer():
             raise InputError(f"bootstrap must be a whole number of resamples, not {count:g}.")
     if "frequency" in table:
         table = {**table, "frequency": builder.count(table)}
-    model = kind.model(with_law(table, fitted, kind), builder, request)
+    tariff = None if source.get("priced_by") is None else _tariff(table, source, kind, request, builder)
+    model = priced_model(table, fitted, tariff, kind, builder, request)
     if not getattr(builder.part(table, "coverage"), "deductible", 0) and fitted.unseen_share > 0.01:
         warnings.warn(
             f"{builder.sources.name(source)}: the {fitted.family} law is that of all losses, and "
-            f"{fitted.unseen_share:.0%} of its "
-            "mean lies below the truncation point, where the file has none. To insure only the losses above it, "
-            "give it as the deductible of the coverage, with a franchise if they are paid in full.",
+            f"{fitted.unseen_share:.0%} of its mean lies below the truncation point, where the file has none. To "
+            "insure only the losses above it, give it as the deductible of the coverage, with a franchise if they are "
+            "paid in full.",
             RuinWarning,
             stacklevel=2,
         )
     if not count:
         return Scenario(name, model, None)
     models = {key: builder.part(table, key) for key in ("waiting", "observed") if key in table}
-    return Scenario(name, model, Resampling(kind, {**table, **models}, fitted, int(count)))
+    # Every resample has the premium, and pays for the treaty what the fitted law does.
+    if (own_prices := own_tariff(model, fitted)) and tariff:
+        own_prices = own_prices._replace(expected_payments=tariff.expected_payments)
+    return Scenario(name, model, Resampling(kind, {**table, **models}, fitted, int(count), own_prices))
 
 
 def _scenarios(
@@ -170,6 +192,8 @@ def _scenarios(
         if not isinstance(name, str) or not name.strip() or not is_one_line(name):
             raise InputError(f"scenario {position}: name must be printable text on one line, not {name!r}.")
         with located(f"scenario {name!r}"):
+            if "treaties" not in kind.scenario_keys:
+                refuse_company_terms(table)
             require_table(table, ["name", *kind.scenario_keys])
             found.append([*sweeps.of_groups(table, builder), *sweeps.find(table)])
         names.append(name)

@@ -1,16 +1,15 @@
-"""The claims files of a job. Each is read once, and each family is fitted to it once."""
+"""The claims files of a job. Each is read once."""
 
 import hashlib
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, cast
 
+from ruindask.data.fitting.advice import Advice
+from ruindask.data.fitting.choices import CHOICE_KEYS, Choices
 from ruindask.data.fitting.count_fits import fit_counts
-from ruindask.data.fitting.fitted import EMPIRICAL, Fitted, summary
-from ruindask.data.fitting.ranking import Fit, Ranking
-from ruindask.data.fitting.severity_fits import FITTED, fit_severities
+from ruindask.data.fitting.fitted import Fitted
 from ruindask.data.reading.claims import Claims, columns_named, open_table, parse_claims
 from ruindask.data.reading.columns import Columns, read_columns
 from ruindask.data.reading.counts import parse_counts
@@ -20,14 +19,14 @@ from ruindask.data.reading.options import DECLARED, Options, several
 from ruindask.data.reading.tables import Table
 from ruindask.data.reading.text import listed, read_bytes
 from ruindask.job.builder import describe, is_frame
+from ruindask.job.laws import Laws, best_of
 from ruindask.job.schema import require_table
-from ruindask.models.errors import InputError, RuinWarning, suggestion
+from ruindask.models.errors import InputError
 from ruindask.models.frequency import Frequency
 from ruindask.models.value import Floats, digest
 
 FILE_KEYS = ("file", *DECLARED)
 VALUE_KEYS = ("file", "column", "multiply", "decimal", "sheet", "sheets", "skip_unreadable", "where", "add")
-MOST_PERIODS = 400
 
 
 def title(source: Mapping[str, Any]) -> str:
@@ -36,41 +35,17 @@ def title(source: Mapping[str, Any]) -> str:
     return source["file"] + (f" ({listed(values, 4)})" if values else "")
 
 
-def _chosen(ranking: Ranking, family: str, file: str) -> Fit:
-    if family != "best":
-        return next(fit for fit in ranking.fits if fit.family == family)
-    if ranking.best is None:
-        raise InputError("every fitted law has an infinite mean. Name a family, and cap the claims with a limit.")
-    for note in ranking.notes:
-        if "in spite of" in note:
-            warnings.warn(f"{file}: {note}", RuinWarning, stacklevel=2)
-    return ranking.best
-
-
-def describe_claims(claims: Claims, ranking: Ranking | None) -> dict[str, Any]:
-    record = {"column": claims.column, "left_out": claims.left_out} | claims.origin | summary(claims.sample, ranking)
-    if claims.periods is not None:
-        record |= {"years": claims.years, "claim_rate": claims.rate}
-        if claims.periods.counts.size <= MOST_PERIODS:
-            record |= {"periods": list(map(str, claims.periods.starts)), "counts": claims.periods.counts.tolist()}
-            record |= {"whole": claims.periods.whole.tolist()}
-    return record
-
-
 class Sources:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         #: The SHA-256 of each file that was read, by its path as written.
         self.hashes: dict[str, str] = {}
-        #: Each law that was taken from a file.
-        self.laws: list[dict[str, Any]] = []
         self._contents: dict[str, bytes] = {}
         self._frames: dict[int, tuple[Any, str]] = {}
         self._opened: tuple[str, Any] = ("", None)
         self._tables: dict[str, Columns] = {}
-        self._claims: dict[str, tuple[dict[str, Any], Claims]] = {}
-        self._rankings: dict[str, Ranking] = {}
-        self._models: dict[str, Any] = {}
+        self._laws: dict[str, Laws] = {}
+        self._counts: dict[str, tuple[Frequency, dict[str, Any]]] = {}
 
     def _content(self, file: Any, keep: bool = True) -> tuple[Any, str]:
         """The bytes of a file, or the data frame; and the name under which it stands in `hashes`."""
@@ -125,60 +100,49 @@ class Sources:
     def values(self, table: Mapping[str, Any]) -> Floats:
         return parse_counts(*self._arguments(require_table(table, VALUE_KEYS, ["file"]))).values
 
+    def of(self, table: Mapping[str, Any]) -> Laws:
+        """The claims of a table, and their laws."""
+        if (key := digest(source := self._source(table))) not in self._laws:
+            self._laws[key] = Laws(source, self.name(table), parse_claims(*self._arguments(table)))
+        return self._laws[key]
+
     def claims(self, table: Mapping[str, Any]) -> Claims:
-        if (key := digest(self._source(table))) not in self._claims:
-            self._claims[key] = self._source(table), parse_claims(*self._arguments(table))
-        return self._claims[key][1]
+        return self.of(table).claims
 
-    def ranking(self, table: Mapping[str, Any]) -> Ranking:
-        """All the usual families, so that a report can set the one that is used beside the others."""
-        if (key := digest(self._source(table))) not in self._rankings:
-            self._rankings[key] = fit_severities(self.claims(table).sample)
-        return self._rankings[key]
+    def advice(self, table: Mapping[str, Any], limited: bool = False) -> Advice:
+        return self.of(table).advice(Choices.of(table), limited)
 
-    def severity(self, table: Mapping[str, Any]) -> Fitted:
-        family = require_table(table, [*FILE_KEYS, "fit", "bootstrap"], ["file"]).get("fit", "best")
-        if family not in (choices := ["best", EMPIRICAL, *FITTED]):
-            raise InputError(f"fit is {family!r}. {suggestion(family, choices)}")
-        if (key := digest([self._source(table), family])) not in self._models:
-            claims = self.claims(table)
-            if family == EMPIRICAL:
-                self._models[key] = Fitted.empirical(claims.sample, claims.years)
-                self.laws.append(self._source(table) | {"family": EMPIRICAL})
-            else:
-                ranking = self.ranking(table)
-                if family != "best" and all(fit.family != family for fit in ranking.fits):
-                    ranking = fit_severities(claims.sample, [family])
-                fit = _chosen(ranking, family, self.name(table))
-                self._models[key] = Fitted(claims.sample, fit.family, fit.model, claims.years)
-                self.laws.append(self._source(table) | fit.record)
-        return self._models[key]
+    def for_family(self, table: Mapping[str, Any], family: Any) -> dict[str, Any]:
+        """One of several laws that are compared, with only the choices that bear on it."""
+        choices = Choices.of(table)
+        kept = choices if family in (None, "recommended") else choices.of_family(str(family))
+        return {key: own for key, own in table.items() if key not in CHOICE_KEYS} | kept.given | {"fit": family}
+
+    def severity(self, table: Mapping[str, Any], limited: bool = False) -> Fitted:
+        """If the policy is `limited`, a law needs no mean to be the best or the recommended one."""
+        require_table(table, [*FILE_KEYS, *CHOICE_KEYS, "fit", "bootstrap", "priced_by"], ["file"])
+        family = "best" if table.get("fit") is None else table["fit"]
+        return self.of(table).fitted(family, Choices.of(table), limited)
 
     def frequency(self, table: Mapping[str, Any]) -> Frequency:
         family = require_table(table, [*FILE_KEYS, "fit"]).get("fit", "best")
         if table.get("by") is not None:
             raise InputError("by applies only to the counts of a whole scenario. Leave it out here, and give where.")
-        if (key := digest([self._source(table), family, "counts"])) not in self._models:
-            ranking = fit_counts(parse_counts(*self._arguments(table)), None if family == "best" else [family])
-            fit = _chosen(ranking, family, self.name(table))
-            self._models[key] = fit.model
-            self.laws.append(self._source(table) | fit.record | {"counts": True})
-        return self._models[key]
+        if (key := digest([self._source(table), family])) not in self._counts:
+            named = None if str(family) in ("best", "recommended") else [family]
+            fit = best_of(fit_counts(parse_counts(*self._arguments(table)), named), self.name(table))
+            self._counts[key] = fit.model, self._source(table) | fit.record | {"counts": True}
+        return self._counts[key][0]
+
+    @property
+    def laws(self) -> list[dict[str, Any]]:
+        """Each law that was taken from a file."""
+        return [
+            *(law for own in self._laws.values() for law in own.records),
+            *(law for _, law in self._counts.values()),
+        ]
 
     @property
     def data(self) -> list[dict[str, Any]]:
         """For each column of claims, its summary and fits, and the laws that the job took from it."""
-        records = []
-        for key, (source, claims) in self._claims.items():
-            laws = [
-                law
-                for law in self.laws
-                if {key: law.get(key) for key in FILE_KEYS if key in law} == source and "counts" not in law
-            ]
-            record = source | describe_claims(claims, self._rankings.get(key))
-            known = {fit["family"] for fit in record["fits"]} | {EMPIRICAL}
-            record["fits"] += [
-                {k: v for k, v in law.items() if k not in source} for law in laws if law["family"] not in known
-            ]
-            records.append(record | {"used": list(dict.fromkeys(law["family"] for law in laws))})
-        return records
+        return [own.record for own in self._laws.values()]

@@ -1,26 +1,19 @@
 """A law that was taken from a sample, and the laws that other samples like it would have given."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ruindask.data.fitting.likelihood import Likelihood, log_survival
-from ruindask.data.fitting.ranking import Ranking
-from ruindask.data.fitting.severity_fits import estimate
-from ruindask.data.sample import Sample
+from ruindask.data.fitting.advice import Rival
+from ruindask.data.fitting.choices import NO_CHOICES, Choices
+from ruindask.data.fitting.likelihood import log_survival
+from ruindask.data.fitting.ranking import NoMaximum
+from ruindask.data.fitting.severity_fits import empirical
+from ruindask.data.fitting.splices import EMPIRICAL
+from ruindask.data.fitting.study import Study
+from ruindask.data.sample import SAME, Sample
 from ruindask.models.errors import InputError
-from ruindask.models.families import Discrete
 from ruindask.models.severity import Severity
-
-EMPIRICAL = "empirical"
-PLOTTED_CLAIMS = 300
-
-
-def empirical(sample: Sample) -> Discrete:
-    values, places = np.unique(sample.amounts, return_inverse=True)
-    counts = np.bincount(places, sample.weights)
-    return Discrete(values, counts / counts.sum())
 
 
 @dataclass(frozen=True)
@@ -32,6 +25,9 @@ class Fitted:
     years: float | None = None
     #: False for a law at the edge of its family, where the likelihood has no maximum.
     converged: bool = True
+    choices: Choices = NO_CHOICES
+    #: For a recommended law, it and the others that fit about as well.
+    rivals: tuple[Rival, ...] = ()
 
     @classmethod
     def empirical(cls, sample: Sample, years: float | None) -> "Fitted":
@@ -44,7 +40,7 @@ class Fitted:
         """Each claim also stands for the losses that its truncation point hid."""
         if self.sample.truncation is None:
             return 1.0
-        hidden = np.exp(np.minimum(-log_survival(self.law, self.sample.truncation), 600))
+        hidden = np.exp(np.minimum(-log_survival(self.law, self.sample.truncation * (1 - SAME)), 600))
         return float(np.average(hidden, weights=self.sample.weights))
 
     @property
@@ -61,28 +57,20 @@ class Fitted:
         )
 
     def resampled(self, seed: int, index: int) -> "Fitted":
-        """The same family, fitted to as many claims drawn with replacement. Seed and index fix the draw."""
-        sample = self.sample.resampled(np.random.default_rng([seed, index]))
+        """The same family, or one of its rivals, fitted to as many claims drawn with replacement.
+
+        Seed and index fix the draw.
+        """
+        random = np.random.default_rng([seed, index])
+        sample = self.sample.resampled(random)
         if self.family == EMPIRICAL:
             return Fitted.empirical(sample, self.years)
-        law, errors = estimate(self.family, Likelihood(sample), near=self.law)
-        return Fitted(sample, self.family, law, self.years, errors is not None)
-
-
-def summary(sample: Sample, ranking: Ranking | None) -> dict[str, Any]:
-    """What tables and plots need of a sample and its fits, as plain data of a bounded size."""
-    amounts, survival = sample.survival_points(PLOTTED_CLAIMS)
-    return {
-        "claims": sample.count,
-        "mean": sample.mean,
-        "median": float(sample.quantiles(0.5)),
-        "largest": float(max(sample.amounts.max(), amounts.max(initial=0))),
-        "truncation": [sample.floor, float(sample.truncation.max())] if sample.truncation is not None else [],
-        "censored": sample.count_of(~sample.is_exact & ~sample.in_band),
-        "banded": sample.upper is not None,
-        "amounts": amounts.tolist(),
-        "survival": survival.tolist(),
-        "fits": [fit.record for fit in ranking.fits] if ranking else [],
-        "best": ranking.best.family if ranking and ranking.best else None,
-        "notes": ranking.notes if ranking else [],
-    }
+        rivals = self.rivals or [Rival(self.family, self.law, self.choices, 1.0)]
+        family, near, choices, _ = rivals[
+            random.choice(len(rivals), p=[own.share for own in rivals]) if rivals[1:] else 0
+        ]
+        try:
+            law, errors = Study(sample).refit(family, choices, near)
+        except NoMaximum as reason:
+            raise InputError(str(reason)) from None
+        return Fitted(sample, family, law, self.years, errors is not None)

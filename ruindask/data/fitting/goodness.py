@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ruindask.data.fitting.likelihood import Likelihood, log_survival, lots
+from ruindask.data.fitting.likelihood import Likelihood, log_density, log_survival, lots
 from ruindask.data.sample import Sample
 from ruindask.models.value import Floats
 
@@ -14,6 +14,10 @@ class Goodness(NamedTuple):
     log_likelihood: float
     ks: float
     anderson_darling: float
+
+
+def has_density(law: Any) -> bool:
+    return not law.atoms[0].size
 
 
 def _hazards(law: Any, sample: Sample) -> tuple[Floats, float]:
@@ -25,7 +29,7 @@ def _hazards(law: Any, sample: Sample) -> tuple[Floats, float]:
         early = above > -1e-3
         above[early] = np.log1p(-law.cdf(amounts[early]))
         before = 0.0 if sample.truncation is None else log_survival(law, sample.truncation[lot])
-        terms = law.log_density(amounts)
+        terms = log_density(law, amounts)
         terms = terms if sample.censored is None else np.where(sample.censored[lot], above, terms)
         hazards[lot] = np.maximum(before - above, 0)
         log_likelihood += float(((terms - before) * (1 if sample.weights is None else sample.weights[lot])).sum())
@@ -50,6 +54,8 @@ def goodness(law: Any, sample: Sample) -> Goodness:
     Censored levels enter through Kaplan and Meier's estimate, which is compared as far as it reaches. For complete
     claims this gives the usual statistics.
     """
+    if not has_density(law):
+        return Goodness(math.nan, math.nan, math.nan)
     if sample.upper is not None:
         return _in_bands(law, sample)
     hazards, log_likelihood = _hazards(law, sample)

@@ -1,5 +1,6 @@
 """The likelihood of a sample under a claim law, and the search for its maximum."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -8,13 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ruindask.data.sample import Sample
+from ruindask.models.families import Mixture
+from ruindask.models.severity import Severity
 from ruindask.models.value import NEGLIGIBLE, Floats
 
-BINS = 2**13
+BINS, KEPT_WHOLE = 2**13, 500
 # Parameters are searched as logarithms, within this distance of their start.
 REACH = 40.0
 # A likelihood that bends less than this for each claim has no peak that rounding would not move.
 FLAT = 2e-8
+
+
+class Estimate(NamedTuple):
+    law: Severity
+    #: None where the likelihood has no maximum. The law is then the last on the way to the family's edge.
+    standard_errors: dict[str, float] | None
 
 
 class Points(NamedTuple):
@@ -53,9 +62,50 @@ def condensed(amounts: Floats, weights: Floats | None, count: float) -> Points:
     return Points(np.clip(np.exp(low + width * places), amounts.min(), amounts.max()), np.tile(counts / (2 * count), 2))
 
 
+def summarised(sample: Sample) -> Sample:
+    """A few thousand rows with weights, which stand for any number in the choice of a law.
+
+    The largest stay as they are.
+    """
+    if sample.size <= 4 * KEPT_WHOLE or sample.upper is not None:
+        return sample
+    sample, rest = sample.ascending(), slice(None, -KEPT_WHOLE)
+    weights = np.ones(sample.size) if sample.weights is None else sample.weights
+    logs = np.log(sample.amounts[rest])
+    keys = ((logs - logs[0]) * (2 * KEPT_WHOLE / max(logs[-1] - logs[0], 1e-300))).astype(np.int64)
+    if not sample.is_complete:
+        points = np.zeros(logs.size) if sample.truncation is None else sample.truncation[rest]
+        with np.errstate(divide="ignore"):
+            steps = np.where(points > 0, np.round(20 * np.log(points)) + 2**14, 0).astype(np.int64)
+        keys = np.unique((keys * 2**16 + steps) * 2 + sample.is_exact[rest], return_inverse=True)[1]
+    counts = np.bincount(keys, weights[rest])
+    used = counts > 0
+
+    def means(values: Floats) -> Floats:
+        # Equal values must stay exactly so, since a threshold may lie on them.
+        first = np.zeros(counts.size)
+        first[keys] = values[rest]
+        shifts = np.bincount(keys, weights[rest] * (values[rest] - first[keys]))
+        return np.append(first[used] + shifts[used] / counts[used], values[-KEPT_WHOLE:])
+
+    return Sample(
+        means(sample.amounts),
+        None if sample.truncation is None else means(sample.truncation),
+        None if sample.censored is None else means(sample.censored.astype(float)) > 0.5,
+        np.append(counts[used], weights[-KEPT_WHOLE:]),
+    )
+
+
 def lots(size: int) -> list[slice]:
     """Ranges short enough for the cache."""
     return [slice(start, start + 2**15) for start in range(0, size, 2**15)]
+
+
+def log_density(law: Any, x: Floats) -> Floats:
+    if not isinstance(law, Mixture):
+        return law.log_density(x)
+    terms = [math.log(weight) + log_density(own, x) for weight, own in zip(law.weights, law.components, strict=True)]
+    return functools.reduce(np.logaddexp, terms)
 
 
 def log_survival(law: Any, x: Floats) -> Floats:
@@ -63,7 +113,7 @@ def log_survival(law: Any, x: Floats) -> Floats:
     with np.errstate(all="ignore"):
         logs = np.log(law.survival(x))
         if (far := (logs < math.log(NEGLIGIBLE)) & (x < law.support[1])).any():
-            at, further = law.log_density(x[far]), law.log_density(x[far] * (1 + 1e-6))
+            at, further = log_density(law, x[far]), log_density(law, x[far] * (1 + 1e-6))
             logs[far] = at - np.log((at - further) / (1e-6 * x[far]))
     return logs
 
@@ -95,6 +145,8 @@ class Likelihood:
             self.band_shares = np.bincount(places.ravel(), weights) / sample.count
 
     def _points(self, values: Floats, rows: np.ndarray) -> Points:
+        if not rows.any():
+            return Points(np.empty(0), np.empty(0))
         weights = self.sample.weights
         return condensed(
             values if rows.all() else values[rows], None if weights is None else weights[rows], self.sample.count
@@ -108,7 +160,7 @@ class Likelihood:
     def __call__(self, law: Any) -> float:
         """The logarithm, for each claim; -inf where it cannot be computed."""
         with np.errstate(all="ignore"):
-            value = float((self.exact.shares * law.log_density(self.exact.values)).sum())
+            value = float((self.exact.shares * log_density(law, self.exact.values)).sum())
             if self._survivals.values.size:
                 value += float((self._survivals.shares * log_survival(law, self._survivals.values)).sum())
             if self.band_shares.size:

@@ -25,6 +25,10 @@ class Fit:
     anderson_darling: float = math.nan
     #: The number of parameters that were fitted, if not all were.
     fitted: int | None = None
+    #: Why the claims refute the law's tail, or "" if they do not.
+    refuted: str = ""
+    #: What tables and plots show besides, as plain data.
+    details: dict[str, Any] = field(default_factory=dict)
 
     @property
     def free(self) -> int:
@@ -42,7 +46,7 @@ class Fit:
     def record(self) -> dict[str, Any]:
         """As plain data."""
         keys = ("family", "parameters", "standard_errors", "log_likelihood", "aic", "bic", "ks", "anderson_darling")
-        return {key: getattr(self, key) for key in keys}
+        return {key: getattr(self, key) for key in keys} | self.details
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,18 @@ class Ranking:
     notes: list[str]
 
 
-def rank(fit: Callable[[str], Fit], families: Iterable[str], known: Collection[str], mean: float) -> Ranking:
+def by_aic(fit: Fit) -> float:
+    """A law with an empirical body has no likelihood, and comes last."""
+    return math.inf if math.isnan(fit.aic) else fit.aic
+
+
+def rank(
+    fit: Callable[[str], Fit],
+    families: Iterable[str],
+    known: Collection[str],
+    mean: float,
+    never_best: Collection[str] = (),
+) -> Ranking:
     fits, notes = [], []
     for family in dict.fromkeys(map(str, families)):
         if family not in known:
@@ -68,8 +83,9 @@ def rank(fit: Callable[[str], Fit], families: Iterable[str], known: Collection[s
             notes.append(f"{family} has no maximum-likelihood fit: {reason}.")
     if not fits:
         raise InputError(" ".join(notes) + " Choose another family.")
-    fits.sort(key=lambda fit: fit.aic)
-    best = next((fit for fit in fits if math.isfinite(fit.model.mean)), None)
+    fits.sort(key=by_aic)
+    contenders = [fit for fit in fits if fit.family not in never_best] or fits
+    best = next((fit for fit in contenders if math.isfinite(fit.model.mean)), None)
     for position, passed in enumerate(fits):
         if math.isinf(passed.model.mean):
             better = best is None or position < fits.index(best)

@@ -4,16 +4,15 @@ Parameters are searched as logarithms, from starts that scale with the claims. S
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import optimize, special
 
-from ruindask.data.fitting.goodness import goodness
-from ruindask.data.fitting.likelihood import Likelihood, Points, maximise
-from ruindask.data.fitting.ranking import Fit, NoMaximum, Ranking, rank
+from ruindask.data.fitting.direct_fits import OF_COMPLETE_CLAIMS
+from ruindask.data.fitting.likelihood import Estimate, Likelihood, Points, maximise
+from ruindask.data.fitting.ranking import NoMaximum
 from ruindask.data.sample import Sample
 from ruindask.models import families as laws
 from ruindask.models.errors import InputError
@@ -23,12 +22,6 @@ from ruindask.models.value import Floats
 #: Parameters that are given, and not fitted.
 Fixed = Mapping[str, float]
 NONE_FIXED: Fixed = MappingProxyType({})
-
-
-class Estimate(NamedTuple):
-    law: Severity
-    #: None where the likelihood has no maximum. The law is then the last on the way to the family's edge.
-    standard_errors: dict[str, float] | None
 
 
 class _Moments:
@@ -166,23 +159,6 @@ def _uniform(likelihood: Likelihood, fixed: Fixed) -> Estimate:
     return Estimate(laws.Uniform(low, high), errors)
 
 
-def _gamma_of_complete(likelihood: Likelihood) -> Estimate:
-    """Solves log(shape) − digamma(shape) = log(mean) − mean log. That holds its digits however close the claims lie."""
-    points, count = likelihood.exact, likelihood.sample.count
-    mean = points.mean(points.values)
-    ratios = points.values / mean
-    gap = points.mean(ratios - 1 - np.log(ratios))
-
-    def excess(shape: float) -> float:
-        return (1 + 1 / (6 * shape)) / (2 * shape) if shape > 1e4 else math.log(shape) - special.digamma(shape)
-
-    shape = optimize.brentq(lambda shape: excess(shape) / gap - 1, 0.4 / gap, 1.1 / gap, xtol=1e-300, rtol=1e-14)
-    slope = float(special.polygamma(1, shape))
-    information = count * ((1 + 1 / (3 * shape)) / (2 * shape) if shape > 1e4 else shape * slope - 1)
-    errors = {"shape": math.sqrt(shape / information), "scale": mean / shape * math.sqrt(slope / information)}
-    return Estimate(laws.Gamma(shape, mean / shape), errors)
-
-
 #: Families whose parameters bound the claims, so that the likelihood has a corner and no smooth peak.
 BOUNDED = {"pareto": _pareto, "uniform": _uniform}
 FITTED = (*STARTS, *BOUNDED)
@@ -192,6 +168,12 @@ EDGES = {
     "lomax": "the fit tends to an exponential or Pareto law",
     "burr": "the fit tends to a Weibull or Pareto law",
 }
+
+
+def empirical(sample: Sample) -> laws.Discrete:
+    values, places = np.unique(sample.amounts, return_inverse=True)
+    counts = np.bincount(places, sample.weights)
+    return laws.Discrete(values, counts / counts.sum())
 
 
 def require_spread(likelihood: Likelihood, fixed: Fixed) -> None:
@@ -211,23 +193,8 @@ def estimate(family: str, likelihood: Likelihood, near: Severity | None = None, 
     require_spread(likelihood, fixed)
     if family in BOUNDED:
         return BOUNDED[family](likelihood, fixed)
-    if family == "gamma" and sample.is_complete and not fixed:
-        return _gamma_of_complete(likelihood)
+    if family in OF_COMPLETE_CLAIMS and sample.is_complete and not fixed:
+        return OF_COMPLETE_CLAIMS[family](likelihood.exact, sample.count)
     if near is not None and (found := search([near], likelihood, sample.count, fixed)).standard_errors is not None:
         return found
     return search(starts(family, likelihood), likelihood, sample.count, fixed)
-
-
-def fit_severities(sample: Sample, families: Iterable[str] | None = None) -> Ranking:
-    # In ascending order, the levels of the claims need no sorting for each family.
-    sample = sample.ascending()
-    likelihood = Likelihood(sample)
-
-    def fit(family: str) -> Fit:
-        law, errors = estimate(family, likelihood)
-        if errors is None:
-            raise NoMaximum(EDGES.get(family, "a parameter runs to the end of its range"))
-        log_likelihood, ks, anderson_darling = goodness(law, sample)
-        return Fit(family, law, law.parameters, log_likelihood, ks, sample.count, errors, anderson_darling, len(errors))
-
-    return rank(fit, families or USUAL, FITTED, sample.mean)

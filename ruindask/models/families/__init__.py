@@ -14,6 +14,7 @@ from ruindask.models.families.mixture import Mixture
 from ruindask.models.families.phase_type import PhaseType
 from ruindask.models.families.power_tails import Burr, Loglogistic, Lomax, Pareto
 from ruindask.models.families.scipy_law import from_scipy
+from ruindask.models.families.spliced import Spliced
 from ruindask.models.families.uniform import Uniform
 from ruindask.models.families.weibull import Weibull
 from ruindask.models.severity import Severity
@@ -34,6 +35,7 @@ FAMILIES: dict[str, type[Severity]] = {
         Uniform,
         Discrete,
         Mixture,
+        Spliced,
         PhaseType,
     )
 }

@@ -10,7 +10,18 @@ from ruindask.data.reading.loss_runs.ledger import REASONS
 from ruindask.report.blocks import Table
 from ruindask.report.pages.markup import html_blocks, html_figure, html_table, tag
 from ruindask.report.plots.fits import counts_figure, fits_figure
-from ruindask.report.tables.fits import claims_lines, fits_table, misfit_line, origin_lines, source_line
+from ruindask.report.tables.assessment import comparison, limit_lines
+from ruindask.report.tables.fits import (
+    REFUTED_KEY,
+    advice_lines,
+    claims_lines,
+    fits_table,
+    layers_table,
+    misfit_line,
+    origin_lines,
+    recommended_first,
+    source_line,
+)
 
 MOST_FILES = 8
 
@@ -27,6 +38,8 @@ def claims_section(results: xr.Dataset) -> Iterator[str]:
         yield from (tag("h3", source_line(record)), tag("p", " ".join(claims_lines(record))))
         yield from html_blocks([" ".join(origin_lines(record))])
         yield html_table(_rows_table(record)) if record["left_out"] else tag("p", "No row was left out.")
+        yield from html_blocks([*advice_lines(record), *limit_lines(record)])
+        yield from html_blocks(comparison(record, results) if "compared" in record else ())
         if len(record.get("counts", ())) > 1:
             yield html_figure(counts_figure(record), "The model assumes that claims arrive at a steady rate.")
         caption = "The laws against the claims. Beyond the largest claim the data are silent, and the laws part ways."
@@ -36,6 +49,8 @@ def claims_section(results: xr.Dataset) -> Iterator[str]:
             key = "* Used in this run. Lower AIC, BIC, KS (Kolmogorov–Smirnov) and AD (Anderson–Darling) are better."
             yield tag("p", " ".join([key, *(note[0].upper() + note[1:] for note in record["notes"])]), "quiet")
             yield from html_blocks(misfit_line(record))
+        if any(fit.get("refuted") for fit in record["fits"]):
+            yield from (html_table(layers_table(recommended_first(record))), tag("p", REFUTED_KEY, "quiet"))
         if len(record["used"]) == 1:
             yield tag(
                 "p", "These results rest on one law. The command “ruindask assess” compares the best few.", "quiet"

@@ -1,4 +1,4 @@
-"""Claims, the laws fitted to them, and the capital that each law asks for, as lines and tables."""
+"""Claims and the laws fitted to them, as lines and tables."""
 
 import json
 import math
@@ -6,20 +6,19 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
+from ruindask.data.fitting.layers import Layer
 from ruindask.data.fitting.ranking import Ranking
 from ruindask.data.reading.text import listed
 from ruindask.job.sources import title
 from ruindask.report import numbers
 from ruindask.report.blocks import Block, Heading, Table
-from ruindask.report.tables.answer import answer_table, headline
-from ruindask.report.tables.results import interval_lines
 
 MOST_COUNTS = 60
+REFUTED_KEY = "! The largest claims refute this law: it expects far more or fewer of them than there are."
 JSON_KEYS = (
     *("censored", "claim_rate", "periods", "counts", "whole"),
     *("column", "sheets_read", "rows", "steps", "left_out", "observed"),
+    *("recommended", "reason", "cautions"),
 )
 
 
@@ -55,7 +54,7 @@ def claims_lines(record: dict[str, Any]) -> Iterator[str]:
         yield f"{numbers.rounded(rate, 4)} claims a year over {years:.4g} years{days} (Poisson standard error {error})."
 
 
-def _opening_lines(record: dict[str, Any]) -> Iterator[str]:
+def opening_lines(record: dict[str, Any]) -> Iterator[str]:
     if "file" in record:
         yield from (Heading(source_line(record)), *origin_lines(record))
     yield from claims_lines(record) if "claims" in record else ()
@@ -69,7 +68,7 @@ def fits_json(found: Mapping[str | None, tuple[Ranking, dict[str, Any]]]) -> str
             "claims": ranking.observations,
             "mean": ranking.mean,
             "best": ranking.best.family if ranking.best else None,
-            "fits": [fit.record for fit in ranking.fits],
+            "fits": [{key: own for key, own in fit.record.items() if key != "curve"} for fit in ranking.fits],
             "notes": ranking.notes,
             **{key: record[key] for key in JSON_KEYS if record.get(key)},
         }
@@ -85,22 +84,51 @@ def _parameter(name: str, value: float, error: float | None) -> str:
 def fits_table(fits: list[dict[str, Any]], marked: list[str]) -> Table:
     """A row for each parameter."""
     measures = {"log-likelihood": ("log_likelihood", 2), "AIC": ("aic", 2), "BIC": ("bic", 2), "KS": ("ks", 4)}
-    measures |= {"AD": ("anderson_darling", 2)} if fits[0]["standard_errors"] else {}
+    measures |= {"AD": ("anderson_darling", 2)} if any(fit["standard_errors"] for fit in fits) else {}
     rows = []
     for fit in fits:
-        first, *others = (
+        first, *others = [
             _parameter(name, own, fit["standard_errors"].get(name)) for name, own in fit["parameters"].items()
-        )
+        ] or [""]
         figures = (f"{float(fit[key]):.{digits}f}".replace("nan", "–") for key, digits in measures.values())
-        rows.append([fit["family"] + " *" * (fit["family"] in marked), first, *figures])
+        rows.append(
+            [fit["family"] + " *" * (fit["family"] in marked) + " !" * bool(fit.get("refuted")), first, *figures]
+        )
         rows += [["", parameter, *[""] * len(measures)] for parameter in others]
     return Table(
         ["family", "parameters (standard error)" if "AD" in measures else "parameters", *measures], rows, left=2
     )
 
 
+def layers_table(fits: list[dict[str, Any]]) -> Table:
+    """The claims above high amounts, and the number that each law expects there."""
+
+    def count(value: float) -> str:
+        return f"{value:,.0f}" if value >= 100 or float(value).is_integer() else f"{value:.1f}"
+
+    def expected(layer: dict[str, Any]) -> str:
+        return count(layer["expected"]) + " !" * Layer(**layer).refutes
+
+    rows = [[fit["family"], *map(expected, fit["layers"])] for fit in fits]
+    seen = ["seen", *(count(layer["seen"]) for layer in fits[0]["layers"])]
+    return Table(
+        ["claims above", *(numbers.rounded(own["amount"], 4) for own in fits[0]["layers"])], [seen, *rows], left=1
+    )
+
+
+def advice_lines(record: dict[str, Any]) -> Iterator[str]:
+    """What the claims leave open comes first."""
+    if "recommended" in record:
+        yield from (*record["cautions"], f"Recommended: {record['reason']}")
+
+
+def recommended_first(record: dict[str, Any]) -> list[dict[str, Any]]:
+    first = [*record.get("used", ()), record.get("recommended")]
+    return sorted(record["fits"], key=lambda fit: first.index(fit["family"]) if fit["family"] in first else len(first))
+
+
 def ranking_table(ranking: Ranking, record: dict[str, Any]) -> Iterator[Block]:
-    yield from _opening_lines(record)
+    yield from opening_lines(record)
     if "claims" not in record:
         yield f"{ranking.observations:,} counts, mean {numbers.amount(ranking.mean)}"
     if 0 < len(record.get("counts", ())) <= MOST_COUNTS:
@@ -108,38 +136,28 @@ def ranking_table(ranking: Ranking, record: dict[str, Any]) -> Iterator[Block]:
             f"{n:,}" + " (part)" * (not whole) for n, whole in zip(record["counts"], record["whole"], strict=True)
         )
         yield f"Counts for each period, from {record['periods'][0]}: {'; '.join(counts)}."
-    yield from ("", fits_table([fit.record for fit in ranking.fits], [ranking.best.family] if ranking.best else []), "")
-    yield "* best: the lowest AIC among the laws with a finite mean" if ranking.best else "No fit has a finite mean."
+    yield from ("", *advice_lines(record), "") if "recommended" in record else [""]
+    yield fits_table([fit.record for fit in ranking.fits], [ranking.best.family] if ranking.best else [])
+    yield ""
+    yield (
+        "* best: the lowest AIC among the usual laws with a finite mean"
+        if ranking.best
+        else "No fit has a finite mean."
+    )
     yield from (f"Note: {note}" for note in ranking.notes)
+    if any(fit.refuted for fit in ranking.fits):
+        yield from ("", layers_table(recommended_first(record)), "", REFUTED_KEY)
 
 
 def misfit_line(record: dict[str, Any]) -> Iterator[str]:
     """Kolmogorov's critical value at 1% is lenient for a fitted law, so a law that exceeds it has surely failed."""
     if (
         record["fits"]
-        and min(fit["ks"] for fit in record["fits"]) > 1.63 / math.sqrt(record["claims"])
+        and min(float(fit["ks"]) for fit in record["fits"]) > 1.63 / math.sqrt(record["claims"])
         and not record["censored"]
     ):
-        yield "No law fits these claims closely: the Kolmogorov–Smirnov test rejects each at 1%."
-
-
-def assessment_table(results: xr.Dataset) -> Iterator[Block]:
-    table, start = answer_table(results), 0
-    for record in results.attrs["data"]:
-        fits = {fit["family"]: fit for fit in record["fits"]}
-        least, names = (
-            min(fit["aic"] for fit in fits.values()),
-            results.scenario.values[start : start + len(record["used"])],
+        standing = any(fit["family"] == record.get("recommended") and not fit["refuted"] for fit in record["fits"])
+        yield "No law fits these claims closely: the Kolmogorov–Smirnov test rejects each at 1%." + (
+            " That test weighs ordinary claims most. On the large ones, which decide ruin, the recommended law holds."
+            * standing
         )
-        gaps = {
-            name: f"{fits[own]['aic'] - least:.1f}" if own in fits else "–"
-            for name, own in zip(names, record["used"], strict=True)
-        }
-        rows = [[row[0], gaps[row[0]], *row[1:]] for row in table.rows if row[0] in gaps]
-        yield from (*_opening_lines(record), "")
-        yield Table(["law", "AIC above the best", *table.headings[1:]], rows, left=1)
-        yield ""
-        yield from misfit_line(record)
-        start += len(names)
-    yield from headline(results)
-    yield from interval_lines(results)

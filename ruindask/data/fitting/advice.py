@@ -1,0 +1,179 @@
+"""The law to use for capital, and what the claims leave open about their tail."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ruindask.data.fitting.choices import FLEXIBLE, NO_CHOICES, Choices
+from ruindask.data.fitting.goodness import has_density
+from ruindask.data.fitting.ranking import Fit, NoMaximum, Ranking
+from ruindask.data.fitting.study import Study, free_parameters, in_words
+from ruindask.data.fitting.tails import Tail
+from ruindask.models.errors import InputError
+from ruindask.models.families import Mixture
+from ruindask.models.severity import Severity
+
+# A score is −2 log-likelihood, plus these for each parameter and for the mean strain of the highest thresholds.
+# Twice AIC's penalty keeps a simple law that is true; the strain makes the tail count for more than its few claims.
+FOR_A_PARAMETER, FOR_STRAIN, HIGHEST = 4.0, 1.5, 0.15
+#: The most that another law can gain by a tail of its own.
+MOST_GAIN = 30.0
+#: A law with no mean is recommended only if the shape of the tail clearly exceeds 1, and it leads by this score.
+CLEAR_LEAD = 6.0
+#: Laws within this score of the recommended one take turns with it in a bootstrap.
+RIVALS_WITHIN = 12.0
+FEWEST_FOR_FLEXIBLE_LAWS = 100
+#: Chi-squared with one degree of freedom, at 95%.
+PLAUSIBLE = 3.84
+#: A shape with a larger standard error leaves the claim that comes once in 1,000 tails open by a factor of four.
+LOOSE_SHAPE = 0.1
+
+
+class Rival(NamedTuple):
+    family: str
+    law: Severity
+    choices: Choices
+    #: Its share of the resamples.
+    share: float
+
+
+@dataclass(frozen=True)
+class Advice:
+    fit: Fit
+    #: A sentence.
+    reason: str
+    #: Sentences on what the claims leave open, to be said before any result.
+    cautions: list[str]
+    #: Whether the tail may have no mean.
+    may_have_no_mean: bool
+    #: The law itself, and those that fit about as well.
+    rivals: list[Rival]
+    #: The families that the claims do not refute, the best first.
+    standing: list[str]
+
+
+class _Candidate(NamedTuple):
+    refuted: bool
+    score: float
+    family: str
+    law: Any
+
+
+def _strain(tails: list[Tail], law: Severity, study: Study) -> float:
+    # An empirical body has no likelihood.
+    tails = [own for own in tails if not law.atoms[0].size or own.threshold >= law.atoms[0][-1]]
+    with np.errstate(all="ignore"):
+        return float(
+            np.nan_to_num(np.mean([own.strain(law, study.brief) for own in tails] or [0]), nan=1e9, posinf=1e9)
+        )
+
+
+def _with_any_body(study: Study, splice: Any, laws: dict[str, Severity], scores: dict[str, float]) -> float:
+    """The score of a splice's tail on the best of all bodies. Its own body has no bearing on its tail, so a mixture
+    that follows every bump among the small claims must not win by that."""
+    tail = [Tail(study.brief, splice.threshold)]
+    extra = {family: FOR_A_PARAMETER * (0.5 if isinstance(law, Mixture) else 3) for family, law in laws.items()}
+    swapped = (
+        scores[own] - min(_strain(tail, law, study), MOST_GAIN) + extra[own]
+        for own, law in laws.items()
+        if own != "spliced"
+    )
+    return min([scores["spliced"], *swapped])
+
+
+def _candidates(study: Study, ranking: Ranking, choices: Choices, flexible: bool) -> list[_Candidate]:
+    """The best first."""
+    families, count = [fit.family for fit in ranking.fits], study.sample.count
+    more = [
+        own
+        for own in FLEXIBLE
+        if flexible and choices.can_fix(own) and (count >= FEWEST_FOR_FLEXIBLE_LAWS or choices.of_family(own).given)
+    ]
+    laws, scores = {}, {}
+    for family in dict.fromkeys([*families, *more]):
+        own = choices.of_family(family)
+        with contextlib.suppress(NoMaximum, *([] if own.given else [InputError])):
+            law, errors = study.estimate(family, own)
+            if family in families or not isinstance(law, Mixture) or law.weights.size > 1:
+                height = count * study.likelihood(law) if has_density(law) else -math.inf
+                laws[family], scores[family] = (
+                    law,
+                    FOR_A_PARAMETER * free_parameters(family, law, errors, own) - 2 * height,
+                )
+    if "spliced" in laws:
+        scores["spliced"] = _with_any_body(study, laws["spliced"], laws, scores)
+    highest = [own for own in study.tails if own.sample.count <= HIGHEST * count] or study.tails[-1:]
+    found = [
+        _Candidate(bool(study.refutation(law)), scores[family] + FOR_STRAIN * _strain(highest, law, study), family, law)
+        for family, law in laws.items()
+    ]
+    return sorted(found, key=lambda own: own[:2])
+
+
+def _reason(chosen: _Candidate, first: _Candidate, best: Fit | None) -> str:
+    name = in_words(chosen.family, chosen.law)
+    if chosen.refuted:
+        return f"{name} comes closest, but the claims refute its tail as they do every other's."
+    among = " of the laws with a mean" * (chosen is not first)
+    if best is None or best.family == chosen.family:
+        return f"{name} fits best{among}, and the largest claims agree with its tail."
+    if best.refuted:
+        return f"{name} agrees with the largest claims, which refute {best.family}: {best.refuted}."
+    if free_parameters(chosen.family, chosen.law, chosen.law.parameters, NO_CHOICES) < best.free:
+        return (
+            f"{name} fits about as well as {best.family} with fewer parameters, and the largest claims agree with it."
+        )
+    return f"{name} fits better than {best.family} when the largest claims are given their weight."
+
+
+def _cautions(study: Study, candidates: list[_Candidate], limited: bool) -> Iterator[tuple[str, bool]]:
+    """Each with whether it is about the mean."""
+    leader = candidates[0]
+    no_mean = [own for own in candidates if math.isinf(own.law.mean) and own[:2] <= (False, leader.score + PLAUSIBLE)]
+    if not study.tails:
+        few = f"{study.sample.count:,g} claims" if study.sample.upper is None else "These bands"
+        yield f"{few} cannot pin the tail down: beyond the largest, the family of the law decides it.", False
+    else:
+        tail = study.holding_tails[0]
+        shape, error = tail.shape, tail.shape_error
+        claims = f"The {tail.sample.count:,.0f} claims above {tail.threshold:,.12g}"
+        span = f"its shape is {shape:.2f} ± {2 * error:.2f}"
+        if not limited and (shape >= 1 or tail.deviance_of_shape(1.0) < PLAUSIBLE):
+            verb = "point to" if tail.least_shape > 1 else "cannot rule out"
+            yield (
+                f"{claims} {verb} a tail with no mean: {span}, and from 1 on no capital is enough without a limit.",
+                True,
+            )
+            return
+        if error > LOOSE_SHAPE:
+            yield f"{claims} cannot pin the tail down: {span}, where 0 is exponential and 0.5 has no variance.", False
+    if no_mean and not limited:
+        yield (
+            f"The claims cannot rule out a tail with no mean: {no_mean[0].family} has none and fits well. Under it no "
+            "capital is enough without a limit.",
+            True,
+        )
+
+
+def advise(study: Study, ranking: Ranking, choices: Choices, flexible: bool, limited: bool) -> Advice:
+    """Among the ranking's laws, and with `flexible` also splices and mixtures. Under a limit a law needs no mean."""
+    candidates = _candidates(study, ranking, choices, flexible)
+    first = candidates[0]
+    usable = [own for own in candidates if limited or math.isfinite(own.law.mean)]
+    lead = CLEAR_LEAD if study.holding_tails and study.holding_tails[0].least_shape > 1 else math.inf
+    chosen = usable[0] if usable and usable[0][:2] <= (first.refuted, first.score + lead) else first
+    close = [own for own in usable if own is not chosen and own[:2] < (chosen.refuted, chosen.score + RIVALS_WITHIN)]
+    close = [own for own in close if math.isfinite(own.score)]
+    weights = np.array([1.0, *(math.exp(min(chosen.score - own.score, 0) / 4) for own in close)])
+    rivals = [
+        Rival(own.family, own.law, choices.of_family(own.family), float(share))
+        for own, share in zip([chosen, *close], weights / weights.sum(), strict=True)
+    ]
+    cautions = dict(_cautions(study, candidates, limited))
+    reason = _reason(chosen, first, ranking.best)
+    standing = [own.family for own in candidates if not own.refuted]
+    return Advice(study.fit(chosen.family, choices), reason, list(cautions), any(cautions.values()), rivals, standing)

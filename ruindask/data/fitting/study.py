@@ -1,0 +1,193 @@
+"""A sample, with the laws of any family that are fitted to it and what the claims say of their tails."""
+
+import math
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ruindask.data.fitting import mixtures, splices
+from ruindask.data.fitting.choices import ALL_FAMILIES, FLEXIBLE, NO_CHOICES, Choices
+from ruindask.data.fitting.goodness import goodness
+from ruindask.data.fitting.layers import Layer, layer_amounts, layers, refutation
+from ruindask.data.fitting.likelihood import Likelihood, summarised
+from ruindask.data.fitting.ranking import Fit, NoMaximum, Ranking, rank
+from ruindask.data.fitting.severity_fits import EDGES, USUAL, Estimate, estimate, require_spread
+from ruindask.data.fitting.tails import FEWEST_IN_TAIL, Tail, generalized_pareto, lowest_that_holds, scan
+from ruindask.data.sample import Sample
+from ruindask.models.errors import InputError
+from ruindask.models.families import Mixture, Spliced
+from ruindask.models.severity import Severity
+
+#: The chances of a larger claim at which a flexible law is stored for plots.
+CURVE_LEVELS = np.concatenate([1 - np.geomspace(1e-5, 0.4, 30), np.geomspace(0.55, 1e-9, 90)])
+#: A tail may add this share to the mean of complete claims; for others, it may have this shape.
+SOUND_EXCESS, SOUND_SHAPE = 0.25, 0.85
+MOST_CHOSEN = {"mixed_exponential": 6, "mixed_lognormal": 3}
+
+
+def flat_parameters(law: Severity) -> dict[str, float]:
+    if isinstance(law, Spliced):
+        return splices.parameters(law)
+    return mixtures.parameters(law) if isinstance(law, Mixture) else law.parameters
+
+
+def free_parameters(family: str, law: Severity, errors: dict[str, float], choices: Choices) -> int:
+    """A threshold is not chosen for the likelihood, and the weights of a mixture sum to 1."""
+    return len(flat_parameters(law)) - 1 - len(choices.fixed) if family in FLEXIBLE else len(errors)
+
+
+def in_words(family: str, law: Severity) -> str:
+    if isinstance(law, Spliced):
+        return f"spliced ({splices.body_name(law)} body, generalized Pareto tail above {law.threshold:,.12g})"
+    return f"{family} ({law.weights.size} components)" if isinstance(law, Mixture) else family
+
+
+class Study:
+    def __init__(self, sample: Sample) -> None:
+        # In ascending order, the levels of the claims need no sorting for each family.
+        self.sample = sample.ascending()
+        self._estimates: dict[str, Estimate | NoMaximum] = {}
+        self._fits: dict[str, Fit] = {}
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return Likelihood(self.sample)
+
+    @cached_property
+    def brief(self) -> Sample:
+        """The claims in few rows, on which thresholds and mixtures are chosen."""
+        return summarised(self.sample)
+
+    @cached_property
+    def tails(self) -> list[Tail]:
+        return scan(self.brief)
+
+    @cached_property
+    def holding_tails(self) -> list[Tail]:
+        """Those whose law fits. The lowest that holds does so only just, and so the next is taken."""
+        return self.tails[min(lowest_that_holds(self.tails) + 1, len(self.tails) - 1) :]
+
+    @cached_property
+    def chosen_tails(self) -> list[Tail]:
+        """From the chosen threshold up. Near a shape of 1 a small bias is a huge mean, so a threshold that gives one
+        far above that of the claims is passed over if a higher one does not. That needs the shape to be in doubt."""
+        tails = self.holding_tails
+
+        def is_sound(tail: Tail) -> bool:
+            law = tail.estimate.law
+            if not self.sample.is_complete:
+                return tail.shape < SOUND_SHAPE
+            return (
+                tail.sample.count * (law.mean - tail.sample.mean) < SOUND_EXCESS * self.sample.count * self.sample.mean
+            )
+
+        sound = (
+            at for at, own in enumerate(tails) if is_sound(own) and (not at or own.sample.count >= 2 * FEWEST_IN_TAIL)
+        )
+        return tails[next(sound, 0) if tails[0].least_shape < 1 else 0 :]
+
+    @cached_property
+    def _layer_amounts(self) -> Any:
+        return layer_amounts(self.sample)
+
+    def layers(self, law: Severity) -> list[Layer]:
+        quick = self.sample.is_complete or self.sample.size < 10**5
+        return layers(law, self.sample if quick else self.brief, self._layer_amounts)
+
+    def refutation(self, law: Severity) -> str:
+        return refutation(law, self.brief, self.layers(law))
+
+    def _spliced(self, choices: Choices, near: Spliced | None) -> Estimate:
+        body = splices.body_name(near) if near else choices.body
+        if choices.threshold is not None:
+            return Estimate(*splices.splice(self.sample, choices.threshold, body, choices.fixed, False, near))
+        if not self.tails:
+            raise NoMaximum("there are too few different claims to choose a threshold; give one")
+
+        def at(threshold: float, body: str | None, sample: Sample = self.brief) -> Estimate:
+            return Estimate(*splices.splice(sample, threshold, body, choices.fixed, True, near))
+
+        def attempts() -> Iterable[Estimate]:
+            for tail in self.chosen_tails:
+                yield at(tail.threshold, body)
+                # The top layers may lie in the body, where only the claims themselves may fit.
+                high = tail.threshold > self._layer_amounts[0]
+                if body is None and high and splices.has_empirical_body(self.sample, tail.threshold):
+                    yield at(tail.threshold, splices.EMPIRICAL, self.sample)
+
+        found = next((own for own in attempts() if not self.refutation(own.law)), None) or next(iter(attempts()))
+        law: Any = found.law
+        return found if self.brief is self.sample else at(law.threshold, splices.body_name(law), self.sample)
+
+    def _mixed(self, family: str, choices: Choices, near: Mixture | None) -> Estimate:
+        likelihood = Likelihood(self.brief)
+        components = near.weights.size if near else choices.components
+        if components:
+            law = mixtures.mixture(family, likelihood, components, near).law
+        else:
+            law = mixtures.chosen_mixture(family, likelihood, MOST_CHOSEN[family]).law
+        return Estimate(law, {}) if near else Estimate(*mixtures.polished(family, self.likelihood, law))
+
+    def _generalized_pareto(self, choices: Choices) -> Estimate:
+        threshold = self.sample.floor if choices.threshold is None else choices.threshold
+        if self.sample.amounts.min() < threshold:
+            raise InputError(
+                f"some claims lie below the threshold {threshold:g}. To fit only those above it, give it as "
+                "truncation, "
+                'with basis = "loss"; or fit "spliced".'
+            )
+        return generalized_pareto(self.likelihood, threshold, choices.fixed)
+
+    def refit(self, family: str, choices: Choices, near: Any = None) -> Estimate:
+        """`near` is a law of the family that lies close to the answer. Its body or number of components is kept."""
+        require_spread(self.likelihood, choices.fixed)
+        if family == "spliced":
+            return self._spliced(choices, near)
+        if family in mixtures.MIXED:
+            return self._mixed(family, choices, near)
+        if family == "generalized_pareto":
+            return self._generalized_pareto(choices)
+        return estimate(family, self.likelihood, near, choices.fixed)
+
+    def estimate(self, family: str, choices: Choices) -> tuple[Severity, dict[str, float]]:
+        """The law and its standard errors."""
+        if (key := repr((family, choices))) not in self._estimates:
+            try:
+                self._estimates[key] = self.refit(family, choices)
+            except NoMaximum as reason:
+                self._estimates[key] = reason
+        if isinstance(found := self._estimates[key], NoMaximum):
+            raise found
+        if choices.fixed and not found.law.atoms[0].size and self.likelihood(found.law) == -math.inf:
+            raise NoMaximum("the fixed parameters rule out some of the claims")
+        if found.standard_errors is None:
+            raise NoMaximum(EDGES.get(family, "a parameter runs to the end of its range"))
+        return found.law, found.standard_errors
+
+    def _details(self, family: str, law: Severity, refuted: str) -> dict[str, Any]:
+        details = {"law": in_words(family, law), "law_mean": law.mean, "refuted": refuted}
+        details["layers"] = [layer._asdict() for layer in self.layers(law)]
+        if family in FLEXIBLE:
+            seen = law.survival(self.sample.floor * (1 - 1e-12))
+            details["curve"] = law.inverse_survival(seen * CURVE_LEVELS).tolist()
+        return details
+
+    def fit(self, family: str, choices: Choices = NO_CHOICES) -> Fit:
+        choices = choices.of_family(family)
+        if (key := repr((family, choices))) not in self._fits:
+            law, errors = self.estimate(family, choices)
+            log_likelihood, ks, anderson_darling = goodness(law, self.sample)
+            free, refuted = free_parameters(family, law, errors, choices), self.refutation(law)
+            measures = log_likelihood, ks, self.sample.count, errors, anderson_darling
+            self._fits[key] = Fit(
+                family, law, flat_parameters(law), *measures, free, refuted, self._details(family, law, refuted)
+            )
+        return self._fits[key]
+
+    def ranking(self, families: Iterable[str] | None = None, choices: Choices = NO_CHOICES) -> Ranking:
+        """By default the usual families; with fixed parameters, those of them that have these."""
+        names = list(families or [own for own in USUAL if choices.can_fix(own)] or USUAL)
+        newer = ("generalized_pareto", *FLEXIBLE)
+        return rank(lambda family: self.fit(family, choices), names, ALL_FAMILIES, self.sample.mean, newer)
