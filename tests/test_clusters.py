@@ -106,3 +106,12 @@ def test_options_that_contradict_each_other(here):
             assert "cannot be reached" in command("run", "job.toml", "--scheduler", address.replace("tls", "tcp")).err
     assert "no [cluster] table" in command("submit", "job.toml", "--out", "out.zarr").err
     assert "PORT or HOST:PORT" in command("run", "job.toml", "--dashboard", "everywhere").err
+
+
+def test_a_short_job_neither_starts_a_cluster_nor_loads_one(here, quiet):
+    (here / "job.toml").write_text(SMALL)
+    done = finished("run", "job.toml", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    loaded = {line.rpartition("|")[2].strip() for line in done.err.splitlines()}
+    assert "zarr" in loaded
+    assert not loaded & {"distributed", "bokeh"}
+    assert_same_results("job.zarr", rd.run("job.toml"))

@@ -131,6 +131,7 @@ def test_a_batch_run_replaces_the_worker_of_a_host_that_was_cut_off_for_long(her
     wait_for(lambda: progress_of("job.zarr")["workers"] == 2)
     gate.unlink()
     assert driver.wait(200) == 0, (here / "head.log").read_text()
+    assert "dashboard: http://127.0.0.1:" in (here / "head.log").read_text()
     assert (here / "cancelled").read_text().split()[0] == "2"
     assert f"Start worker at: tls://{HOSTS['node2']}" in " ".join((here / "job3.log").read_text().split())
     assert_same_results("job.zarr", local)

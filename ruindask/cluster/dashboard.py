@@ -44,9 +44,16 @@ def _add_page(dask_scheduler: Any) -> None:
 
 
 def page_address(client: Any) -> str | None:
-    with contextlib.suppress(KeyError, AttributeError):
-        return f"{client.dashboard_link.removesuffix('/status')}/{PAGE}"
-    return None
+    try:
+        link = client.dashboard_link.removesuffix("/status")
+    except (KeyError, AttributeError):
+        return None
+    with contextlib.suppress(AttributeError):
+        # Dask names the scheduler's host, even when the dashboard listens only on loopback.
+        scheduler = client.cluster.scheduler
+        if scheduler.http_server.address == "127.0.0.1":
+            link = link.replace(f"//{scheduler.ip}:", "//127.0.0.1:", 1)
+    return f"{link}/{PAGE}"
 
 
 class DashboardPage:

@@ -34,8 +34,8 @@ class StoreSink(Sink):
     def _run(self) -> Folder:
         return Folder(self.location) / RUN_FOLDER
 
-    def require_ownership(self) -> None:
-        owner = persistently(lambda: self._run.read("owner"))
+    def require_ownership(self, retry: bool = True) -> None:
+        owner = persistently(lambda: self._run.read("owner")) if retry else self._run.read("owner")
         if owner is None:
             raise RunError(
                 f"the store {self.location} is gone, or a worker cannot see it. "

@@ -159,7 +159,8 @@ class Store(Destination):
     def _record(self, snapshot: Snapshot) -> None:
         self._asked = self._asked or time.monotonic()
         try:
-            self.sink.require_ownership()
+            # The next report is a second away, and a fault must show before the tasks give up.
+            self.sink.require_ownership(retry=False)
             progress = {key: value for key, value in snapshot.items() if key != "history"}
             self.run_folder.write_json("progress", progress | {"batch_job": batch_job()})
         except OSError as error:
