@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import subprocess
 
 import dask
 import dask_jobqueue  # noqa: F401  (it loads its default settings)
@@ -72,6 +73,16 @@ def test_an_answer_without_one_id_is_not_guessed_at(here, site):
     refused = submit(here)
     assert refused.code == 1
     assert "no single job id" in refused.err
+
+
+def test_a_job_that_is_edited_in_the_queue_is_not_run(here, site):
+    site("sbatch", "Submitted batch job 4711")
+    (here / "bin" / "sbatch").write_text((here / "bin" / "sbatch").read_text() + "\ncat > driver.sh")
+    submit(here)
+    (here / "job.toml").write_text((here / "job.toml").read_text().replace("seed = 3", "seed = 4"))
+    driver = subprocess.run(["bash", "driver.sh"], capture_output=True, text=True)
+    assert driver.returncode == 2
+    assert "has changed since it was submitted" in driver.stderr
 
 
 def test_the_hint_after_submit_can_be_pasted(here, site):

@@ -298,8 +298,45 @@ def test_a_finished_store_of_other_code_is_kept_but_not_repaired(here, blocks, u
     monkeypatch.setattr("ruindask.store.record.fingerprint", lambda: "later still")
     assert_same_results(rd.run(JOB, "out.zarr"), undisturbed)
     assert blocks["computed"] == BLOCKS
-    next((here / "out.zarr").glob("psi/c*")).unlink()
-    with pytest.raises(rd.InputError, match=r"cannot be repaired.*--overwrite"):
+    chunk = next((here / "out.zarr").glob("psi/c*"))
+    for damage in (lambda: chunk.write_bytes(chunk.read_bytes()[:-4] + b"XXXX"), chunk.unlink):
+        damage()
+        with pytest.raises(rd.InputError, match=r"cannot be repaired.*--overwrite"):
+            rd.run(JOB, "out.zarr")
+
+
+def test_no_flipped_bit_passes_for_saved_work(here):
+    with Store(Plan(load(JOB)), "out.zarr") as store:
+        store.sink.save("work", {"first": np.ones(1), "second": np.ones(1)})
+        path = here / "out.zarr" / "_ruindask" / "saved" / "work"
+        content = path.read_bytes()
+        assert set(store.sink.load("work")) == {"first", "second"}
+        for at, byte in enumerate(content):
+            path.write_bytes(content[:at] + bytes([byte ^ 64]) + content[at + 1 :])
+            assert store.sink.load("work") is None
+
+
+def test_a_new_cost_of_capital_holds_without_a_new_run(here, blocks):
+    for cost in (0.06, 0.5, None):
+        found = rd.run(JOB | {"cost_of_capital": cost}, "out.zarr")
+        assert found.attrs["job"].get("cost_of_capital") == cost
+    assert blocks["computed"] == BLOCKS
+
+
+def test_results_that_have_lost_their_record_are_not_wiped(here, undisturbed):
+    rd.run(JOB, "out.zarr")
+    for path in (here / "out.zarr").glob("_ruindask/job*"):
+        path.unlink()
+    with pytest.raises(rd.InputError, match=r"lost the record.*--overwrite"):
+        rd.run(JOB | {"grid": {"capital": 3, "loading": 0.2}}, "out.zarr")
+    assert_same_results("out.zarr", undisturbed)
+
+
+def test_work_of_a_process_whose_source_changed_under_it_is_not_resumed_by_another(here, blocks, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("ruindask.store.record.fingerprint_on_disk", lambda: "pulled")
+        stopped_at(20, blocks)
+    with pytest.raises(rd.InputError, match="must not be mixed"):
         rd.run(JOB, "out.zarr")
 
 

@@ -10,7 +10,7 @@ from ruindask.cluster.batch_systems import HOPELESS, cancel, job_states, last_wo
 from ruindask.engine.plan import Plan
 from ruindask.models.errors import InputError, RunError
 from ruindask.store.files import RUN_FOLDER, Folder, location_of
-from ruindask.store.record import require_usable
+from ruindask.store.record import require_usable, seal
 from ruindask.store.status import is_running, read_status
 
 
@@ -40,7 +40,7 @@ def submit(plan: Plan, job_file: str, out: str, overwrite: bool, dashboard: str)
         raise InputError(f"{job_file} has no [cluster] table to submit it to. Add one, or use `ruindask run`.")
     require_batch_system(table)
     require_usable(plan, location, overwrite)
-    run_folder, log, token = Folder(location) / RUN_FOLDER, os.path.abspath(LOG_FOLDER), uuid.uuid4().hex
+    run_folder, log, token = Folder(location) / RUN_FOLDER, os.path.abspath(LOG_FOLDER), uuid.uuid4().hex + seal(plan)
     arguments = ["run", os.path.abspath(job_file), "--out", location, "--dashboard", dashboard]
     record = {"type": table.type, "time": time.time(), "log": log, "token": token}
     try:

@@ -143,8 +143,8 @@ class Health:
         if max(dict(self._outlasted).values(), default=0) >= MOST_OUTLASTED:
             return (
                 f"one task takes longer than the workers' wall time: {MOST_OUTLASTED} of them have left it unfinished, "
-                f"after up to {format_time(self._longest_try)}. Give the workers a longer walltime, or sample with a "
-                "smaller block_size."
+                f"after up to {format_time(self._longest_try)}. Give the workers a longer walltime. Or start afresh "
+                "with a smaller block_size."
             )
         if self._departures >= MOST_DEPARTURES + 3 * self._most_workers:
             return f"{self._departures} workers have ended since a task last finished; see their logs. {MORE_MEMORY}"

@@ -74,7 +74,8 @@ class Progress:
     def _standstill(self) -> tuple[str | None, bool]:
         """What holds the run up, and whether it stands still."""
         cause, still = self.hindrance(), time.monotonic() - self._advanced
-        if cause is None and still > STANDSTILL_SECONDS:
+        # Threads report in batches, and wait for nothing but the store.
+        if cause is None and self.workers is not None and still > STANDSTILL_SECONDS:
             cause = f"no task has finished for {still // 60:.0f} min: one is long, or other work has the workers"
         return cause, cause is not None and still > HINDERED_SECONDS
 

@@ -26,13 +26,20 @@ _opening = threading.Lock()
 _open_parcels: dict[str, tuple[Any, ...]] = {}
 
 
-@cache
-def fingerprint() -> str:
+def fingerprint_on_disk() -> str:
     """The version and a digest of the source, since two clones can share a version."""
     digest, package = hashlib.sha256(), Path(ruindask.__file__).parent
     for path in sorted(package.rglob("*.py")):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return f"{ruindask.__version__} ({digest.hexdigest()[:8]})"
+
+
+_AS_LOADED = fingerprint_on_disk()
+
+
+def fingerprint() -> str:
+    """That of the source when the engine was loaded."""
+    return _AS_LOADED
 
 
 @cache

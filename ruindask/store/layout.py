@@ -123,3 +123,20 @@ def missing_coordinates(folder: Folder, root: dict[str, Any]) -> list[str]:
 
 def cells(root: dict[str, Any]) -> int:
     return sum(math.prod(array["shape"]) for array in _arrays(root).values())
+
+
+def is_whole(folder: Folder) -> bool:
+    """Whether every chunk of a finished store is there and can be read. It reads them all."""
+    import zarr
+
+    root = folder.read_json("zarr.json")
+    if missing_chunks(folder, root) or missing_coordinates(folder, root):
+        return False
+    try:
+        with as_os_errors():
+            for _, array in zarr.open_group(folder.zarr_store(read_only=True), mode="r").arrays():
+                for index in np.ndindex(array.cdata_shape):
+                    array.get_block_selection(index)
+    except (ValueError, RuntimeError, EOFError):
+        return False
+    return True

@@ -5,14 +5,20 @@ from typing import Any
 
 import ruindask
 from ruindask.engine.plan import Plan
-from ruindask.engine.shipping import computing_libraries, fingerprint
+from ruindask.engine.shipping import computing_libraries, fingerprint, fingerprint_on_disk
 from ruindask.models.errors import InputError
+from ruindask.models.value import digest
 from ruindask.store.files import RUN_FOLDER, Folder
-from ruindask.store.layout import missing_chunks, missing_coordinates
 
 #: The environment variable through which `submit` tells its driver which submission it is.
 SUBMISSION = "RUINDASK_SUBMISSION"
 WAY_OUT = "Choose another store, or replace this one with --overwrite."
+WAY_BACK = "Go back to that, choose another store, or replace this one with --overwrite."
+
+
+def seal(plan: Plan) -> str:
+    """Ends the name of a submission. The driver reads the job's files anew, perhaps hours later."""
+    return digest([plan.job.identity, plan.job.file_hashes])[:16]
 
 
 def batch_job() -> str | None:
@@ -22,7 +28,9 @@ def batch_job() -> str | None:
 
 
 def _code() -> dict[str, str]:
-    return {"ruindask": fingerprint(), **computing_libraries()}
+    loaded, now = fingerprint(), fingerprint_on_disk()
+    # Some modules load late, so a process whose source has changed under it may run parts of both.
+    return {"ruindask": loaded if loaded == now else f"{loaded} and {now}", **computing_libraries()}
 
 
 def write_record(plan: Plan, folder: Folder) -> None:
@@ -65,10 +73,12 @@ def difference(plan: Plan, earlier: dict[str, Any]) -> str | None:
     return "with another block_size, which cuts this job differently" if earlier["layout"] != plan.layout else None
 
 
+def _is_finished(folder: Folder) -> bool:
+    return bool((folder.read_json("zarr.json") or {}).get("attributes", {}).get("complete"))
+
+
 def holds_work(folder: Folder) -> bool:
-    root = folder.read_json("zarr.json") or {}
-    saved = any((folder / RUN_FOLDER / name).names() for name in ("done", "saved"))
-    return saved or bool(root.get("attributes", {}).get("complete"))
+    return _is_finished(folder) or any((folder / RUN_FOLDER / name).names() for name in ("done", "saved"))
 
 
 def _refusal(plan: Plan, folder: Folder, overwrite: bool) -> str | None:
@@ -76,23 +86,21 @@ def _refusal(plan: Plan, folder: Folder, overwrite: bool) -> str | None:
     location, names = folder.location, folder.names()
     if folder.is_file() or (names and RUN_FOLDER not in names):
         return f"{location} exists and is not a ruindask store, so it is left alone. Choose another place."
+    if not os.environ.get(SUBMISSION, seal(plan)).endswith(seal(plan)):
+        return "the job or one of its files has changed since it was submitted, so it is not run. Submit it again."
     earlier = read_record(folder)
     if overwrite and not is_requeued(plan, folder):
         return None
     if earlier is None and "job" not in (folder / RUN_FOLDER).names():
-        return None
+        has_results = folder.read_json("zarr.json") and holds_work(folder)
+        return f"{location} holds results, but has lost the record of their job. {WAY_OUT}" if has_results else None
     if not isinstance(earlier, dict) or earlier.get("identity") != plan.job.identity:
         return f"{location} holds the results of a different job. {WAY_OUT}"
     for name, checksum in plan.job.file_hashes.items():
         if earlier["input_files"].get(name) != checksum:
             return f"the claims file {name} has changed since the run on {location} began. {WAY_OUT}"
-    if (cause := difference(plan, earlier)) and holds_work(folder):
-        root = folder.read_json("zarr.json") or {}
-        way_out = "Go back to that, choose another store, or replace this one with --overwrite."
-        if not root.get("attributes", {}).get("complete"):
-            return f"{location} was begun {cause}. Work of the two must not be mixed. {way_out}"
-        if missing_chunks(folder, root) or missing_coordinates(folder, root):
-            return f"{location} is damaged, and cannot be repaired: it was written {cause}. {way_out}"
+    if (cause := difference(plan, earlier)) and holds_work(folder) and not _is_finished(folder):
+        return f"{location} was begun {cause}. Work of the two must not be mixed. {WAY_BACK}"
     return None
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import hashlib
 import io
 import zipfile
 import zlib
@@ -17,6 +18,7 @@ from ruindask.models.errors import RunError
 from ruindask.store.files import RUN_FOLDER, Folder, persistently
 
 OPEN_ARRAYS = 256
+DIGEST_BYTES = 32
 
 
 def _checksum(chunk: np.ndarray) -> int:
@@ -60,18 +62,18 @@ class StoreSink(Sink):
                 array = io.BytesIO()
                 np.save(array, summary[key], allow_pickle=False)
                 archive.writestr(zipfile.ZipInfo(key), array.getvalue(), zipfile.ZIP_DEFLATED, 1)
+        sealed = hashlib.sha256(packed.getvalue()).digest() + packed.getvalue()
         self.require_ownership()
         for suffix in ("", ".copy") if twice else ("",):
-            persistently(lambda: self._run.write(f"saved/{name}{suffix}", packed.getvalue(), twice))  # noqa: B023
+            persistently(functools.partial(self._run.write, f"saved/{name}{suffix}", sealed, twice))
 
     def load(self, name: str, kept: Summary | None = None) -> Summary | None:
         for suffix in ("", ".copy"):
-            try:
-                packed = persistently(lambda: self._run.read(f"saved/{name}{suffix}"))  # noqa: B023
-                with zipfile.ZipFile(io.BytesIO(packed or b"")) as archive:
+            sealed = persistently(functools.partial(self._run.read, f"saved/{name}{suffix}")) or b""
+            # Zip's own checksums leave out its list of members, so that damage there could hide one.
+            if hashlib.sha256(sealed[DIGEST_BYTES:]).digest() == sealed[:DIGEST_BYTES]:
+                with zipfile.ZipFile(io.BytesIO(sealed[DIGEST_BYTES:])) as archive:
                     return {key: np.load(io.BytesIO(archive.read(key))) for key in archive.namelist()}
-            except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, NotImplementedError):
-                continue
         return None
 
     def discard(self, names: list[str]) -> None:

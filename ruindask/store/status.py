@@ -115,15 +115,16 @@ def opened(store: str | os.PathLike[str], for_a_command: bool = False) -> "xr.Da
         try:
             at_once = for_a_command and 0 < cells(root) <= MOST_CELLS_AT_ONCE
             results = xr.open_zarr(folder.zarr_store(read_only=True), chunks=None if at_once else {})
+            results = results.load() if at_once and not damage else results
         except (ValueError, RuntimeError, KeyError, EOFError, FileNotFoundError) as error:
-            raise InputError(f"{location} is damaged ({error}). {REPAIR}") from None
+            raise InputError(f"{location} has a damaged chunk, or damaged metadata ({error}). {REPAIR}") from None
     if damage:
         results.attrs["complete"] = False
         warnings.warn(f"{location} has {damage}. Cells that are missing read as NaN. {REPAIR}", RuinWarning, 3)
     elif not results.attrs["complete"]:
         message = f"{location} is unfinished, and its missing cells are NaN. Run its job on it again to resume."
         warnings.warn(message, RuinWarning, stacklevel=3)
-    return results.load() if at_once else results
+    return results
 
 
 def read_status(store: str | os.PathLike[str]) -> dict[str, Any]:

@@ -18,8 +18,9 @@ from ruindask.engine.plan import Part, Plan
 from ruindask.engine.progress import Snapshot
 from ruindask.models.errors import InputError, RunError
 from ruindask.store.files import RUN_FOLDER, Folder, location_of, persistently
-from ruindask.store.layout import is_laid_out, lay_out
+from ruindask.store.layout import is_laid_out, is_whole, lay_out
 from ruindask.store.record import (
+    WAY_BACK,
     batch_job,
     difference,
     holds_work,
@@ -32,6 +33,8 @@ from ruindask.store.sink import StoreSink
 from ruindask.store.status import is_running
 
 UNANSWERED_SECONDS = 10
+#: Keys of a job that only its tables and reports read.
+KEYS_FOR_READERS = ("cost_of_capital",)
 
 
 class Store(Destination):
@@ -79,12 +82,16 @@ class Store(Destination):
             # It comes last, and says that the rest is there.
             write_record(self.plan, self.folder)
             return
+        if differs and not is_whole(self.folder):
+            cause = difference(self.plan, earlier)
+            raise InputError(f"{self.location} is damaged, and cannot be repaired: it was written {cause}. {WAY_BACK}")
+        if not differs and not is_laid_out(self.plan, self.folder):
+            lay_out(self.plan, self.folder)
+        self._restate_job()
         if differs:
             self.needs_no_run = True
             self._record((self.run_folder.read_json("progress") or {}) | {"state": "complete", "updated": time.time()})
             return
-        if not is_laid_out(self.plan, self.folder):
-            lay_out(self.plan, self.folder)
         self._marked_complete = bool(self.folder.read_json("zarr.json")["attributes"].get("complete"))
         self._delivered = set((self.run_folder / "done").names())
         for name in (self.run_folder / "saved").names():
@@ -92,6 +99,14 @@ class Store(Destination):
                 self.run_folder.remove(f"saved/{name}")
             else:
                 self._saved[name.partition("~")[0]].append(name)
+
+    def _restate_job(self) -> None:
+        """A key that changes no result may differ from the earlier run's, and the new value holds."""
+        recorded = self.folder.read_json("zarr.json")["attributes"]["job"]
+        job = {key: value for key, value in recorded.items() if key not in KEYS_FOR_READERS}
+        job |= {key: value for key, value in self.plan.job.resolved.items() if key in KEYS_FOR_READERS}
+        if any(job.get(key) != recorded.get(key) for key in KEYS_FOR_READERS):
+            self._update({"job": job})
 
     def _lock(self) -> None:
         """The system drops a file lock when its process dies, so a killed run never blocks its resume.
@@ -127,9 +142,8 @@ class Store(Destination):
 
     def _clear(self) -> None:
         """Remove an earlier run's arrays and records. Files that the user has put in the store stay."""
-        self.run_folder.remove("job.copy", "job")
         self.folder.remove("zarr.json")
-        self.run_folder.remove("progress")
+        self.run_folder.remove("job.copy", "job", "progress")
         for name in ("done", "saved"):
             (self.run_folder / name).remove_all()
         for name in self.folder.names():
