@@ -97,3 +97,11 @@ def test_since_and_until_set_the_period_and_its_whole_years():
     assert (claims.periods.counts.tolist(), claims.periods.whole.tolist()) == ([1, 0, 2, 0, 0], [1, 1, 1, 1, 0])
     assert dated([2020, 2020, 2021], until="2021-06-30").rate == 2
     assert dated(["2020-12-31", "2021-12-31", "2022-12-31"] * 10).rate == pytest.approx(10, rel=1e-3)
+
+
+def test_years_that_are_stored_as_days_or_cut_by_since():
+    for day in ("01-01", "12-31"):
+        assert dated([f"{year}-{day}" for year in range(2015, 2020)] * 10, since=2018).rate == 10
+    with pytest.raises(rd.InputError, match="cuts through"):
+        dated([2019, 2020, 2021], since="2020-07")
+    assert dated(["2020.01", "2020.09", "2020.1"]).origin["observed"] == ["2020-01-01", "2020-10-31"]

@@ -95,7 +95,7 @@ READINGS = [
     ("bare_subtotals.csv", {"column": "amount", "where": {"line": "fire"}}),
     ("two_blocks_bare_totals.csv", {"date": "date", "since": 2023, "index": 0.1, "skip_unreadable": True}),
     ("lines_and_status.csv", {"column": "paid", "add": "expense", "open": {"status": "Open"}, "by": "line"}),
-    ("valuations.csv", {"claim_id": 1, "combine": "last", "date": 2, "period": "week", "truncation": "3", "column": 3}),
+    ("valuations.csv", {"claim_id": 1, "combine": "last", "date": 2, "truncation": "3", "column": 3}),
     ("payments.csv", {"claim_id": "claim", "combine": "sum", "censoring": 5000}),
     ("averages_with_counts.csv", {"weight": "claims"}),
     ("banded_labels.csv", {"bands": 1, "column": 2}),

@@ -350,3 +350,106 @@ def test_a_clean_file_is_read_without_a_word():
 def test_the_value_of_where_tells_the_code_page():
     text = LINES.read_text().replace("motor", "Автокаско").encode("cp1251")
     assert read_text(text, column="paid", where={"line": "автокаско"}).sample.size == 12
+
+
+def table(text):
+    return text.replace(" / ", "\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (
+            "claim,loss,valued,incurred / A,2020-02-03,2020-12-31,1 / A,,2021-12-31,900 / B,2020-08-15,2020-12-31,2 / "
+            "B,,2021-12-31,40",
+            {"date": "loss"},
+        ),
+        (
+            "claim,loss,valued,incurred / A,2020-02-03,2020-12-31,1 / A,2020-02-01,2021-12-31,900 / "
+            "B,2020-08-15,2021-12-31,40 / B,2020-08-15,2020-12-31,2",
+            {"date": "loss"},
+        ),
+        ("claim,valuation date,incurred / A,01/07/2022,900 / A,01/07/2021,1 / B,01/07/2022,40 / B,,2", {}),
+        (
+            "claim,payment date,valued,incurred / A,2020-05-05,2021,900 / A,2020-05-05,2020,1 / B,2020-06-06,2020,2 / "
+            "B,2021-06-06,2021,40",
+            {},
+        ),
+        ("claim,val quarter,val year,incurred / A,1,2021,900 / A,4,2020,1 / B,3,2021,40 / B,2,2021,2", {}),
+        ("claim,step,incurred / A,2,900 / A,1,1 / B,1,2 / B,2,40", {"order_by": "step"}),
+        ("claim,incurred / A,900 / B,40 / B, / C,5000 / C,-", {}),
+        ("claim,incurred / N/A,900 / N/A,40", {}),
+    ],
+)
+def test_the_latest_valuation_is_found(text, options):
+    claims = read_text(table(text), column="incurred", claim_id="claim", combine="last", **options)
+    assert claims.sample.amounts.tolist() == [900, 40]
+
+
+def test_a_row_with_no_amount_still_closes_its_claim():
+    text = table("claim,status,paid / A,Open,100 / A,Closed, / B,Open,7 / C,Reopened,9")
+    options = {"claim_id": "claim", "combine": "sum", "open": {"status": "Open"}}
+    assert read_text(text, **options).sample.censored.tolist() == [False, True, False]
+    assert any("'Reopened' in 1 row" in own for own in warnings_of(read_text, text, **options))
+    with pytest.raises(rd.InputError, match="changes between the valuations"):
+        rd.fit(
+            pd.read_csv(io.StringIO(text.replace("Closed,", "Closed,5"))), claim_id="claim", combine="last", by="status"
+        )
+
+
+def test_a_small_line_shares_the_period_and_the_money_of_the_file():
+    days = np.arange("2015-01-01", "2023-01-01", 10, dtype="M8[D]").astype(str)
+    rare = pd.DataFrame({"line": "cat", "date": ["2018-09-02", "2018-09-20", "2018-11-05"], "paid": [10.0, 20, 30]})
+    frame = pd.concat([pd.DataFrame({"line": "a", "date": days, "paid": 1.0 + np.arange(days.size)}), rare])
+    _, cat = rd.fit(frame, "exponential", column="paid", date="date", by="line", index=0.1).data
+    assert [cat["claim_rate"], cat["mean"]] == pytest.approx([3 / 8, 20 * 1.1**4], rel=1e-3)
+
+
+def test_sheets_with_moved_columns_and_a_summary(here):
+    with pd.ExcelWriter("claims.xlsx") as book:
+        PLAIN[:10].assign(reserve=1).to_excel(book, sheet_name="a", index=False)
+        PLAIN[10:].assign(reserve=1)[["claim", "date", "reserve", "amount"]].to_excel(book, sheet_name="b", index=False)
+        pd.DataFrame({"line": ["x", "y"], "amount": [sum(THE_24[:7]), sum(THE_24[7:])]}).to_excel(
+            book, sheet_name="c", index=False
+        )
+    assert rd.read_claims("claims.xlsx", "amount", date=2, sheets=["a", "b"]).amount.values.tolist() == THE_24
+    assert rd.read_claims("claims.xlsx", "amount", sheets="all").amount.values.tolist() == THE_24
+
+
+def test_band_ends_keep_their_decimals_and_may_come_from_pandas():
+    sample = read_text(table("lo;hi;n / 0;0.625;50 / 0.625;1.875;20 / 1.875;;3"), bands=["lo", "hi"]).sample
+    assert sample.amounts.tolist() == [0, 0.625, 1.875]
+    counted = pd.cut(PLAIN.amount, [0, 1000, 3000, np.inf]).value_counts(sort=False).reset_index()
+    assert rd.read_claims(counted, bands="amount").upper.values.tolist() == [1000, 3000, np.inf]
+    with pytest.raises(rd.InputError, match="cumulative"):
+        read_text(table("size,n / up to 500,5 / up to 1000,9 / over 1000,2"), bands="size")
+
+
+def test_claims_that_were_read_keep_their_truncation():
+    claims = rd.read_claims(PLAIN, truncation=200)
+    scale = np.mean(THE_24) - 200
+    assert rd.fit(claims, "exponential", column="amount", multiply=2).scale.item() == pytest.approx(2 * scale)
+    with pytest.raises(rd.InputError, match="read already"):
+        rd.fit(claims, since=2020)
+
+
+def test_where_tells_codes_apart():
+    assert (
+        read_text(table("class,paid / 1.1,100 / 1.10,5000"), column="paid", where={"class": "1.10"}).sample.mean == 5000
+    )
+
+
+def test_a_dated_column_of_counts_gives_the_counts():
+    frame = pd.DataFrame({"year": range(2012, 2017), "claims": [0, 131, 120, 140, 100]})
+    assert rd.fit(frame, "poisson", counts=True, column="claims", date="year")["mean"].item() == pytest.approx(98.2)
+    assert rd.fit(frame, "poisson", counts=True, date="year", since=2014)["mean"].item() == pytest.approx(120)
+
+
+@pytest.mark.parametrize("counted", [{}, {"truncation": 0}, {"truncation": 500}])
+def test_counts_are_raised_by_their_own_truncation_point(counted):
+    losses = rd.Exponential(1000).quantile(np.random.default_rng(1).permutation(np.arange(0.5, 4000) / 4000))
+    frame = pd.DataFrame({"year": np.repeat([2015, 2016, 2017, 2018], [100, 1300, 1300, 1300]), "loss": losses})
+    severity = {"file": frame, "truncation": 1000, "basis": "loss", "date": "year", "since": 2016, "fit": "exponential"}
+    scenario = {"severity": severity, "frequency": {"file": frame.copy(), "date": "year", "fit": "poisson", **counted}}
+    found = rd.run({"kind": "aggregate", "scenario": scenario, "grid": {"level": 0.5}})
+    assert found.expected_loss.item() == pytest.approx(1300 * 1000, rel=0.02)

@@ -110,3 +110,27 @@ def test_clean_columns_lose_no_claim(columns):
 def test_an_edited_claim_does_not_turn_its_subtotals_into_claims():
     text = (CASES / "bare_subtotals.csv").read_text().replace("1870.93", "n/a")
     assert read_text(text).sample.amounts.tolist() == THE_24[1:]
+
+
+def test_a_total_of_only_one_of_the_added_columns():
+    rows = "".join(f"C{i},{own},10\n" for i, own in enumerate(THE_24))
+    claims = read_text(f"claim,paid,expense\n{rows},{sum(THE_24):.2f},", column="paid", add="expense")
+    assert claims.sample.amounts == pytest.approx(np.add(THE_24, 10))
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("label", ["Claim", "Total incurred"])
+def test_each_claim_has_a_total_row_like_its_payments(step, label):
+    random, lines, sums = np.random.default_rng(0), ["claim,kind,paid"], []
+    for claim in range(120):
+        payments = random.lognormal(6, 1, random.integers(1, 5)).round(2)
+        sums.append(payments.sum())
+        lines += [*(f"C{claim},Payment,{own}" for own in payments), f"C{claim},{label},{sums[-1]:.2f}"][::step]
+    for options in ({"claim_id": "claim", "combine": "sum"}, {"where": {"kind": label}}):
+        assert read_text("\n".join(lines), **options).sample.amounts == pytest.approx(sums)
+
+
+def test_a_last_claim_of_the_kind_total_stays():
+    assert (
+        read_text("claim,injury,paid\nA1,Partial,100.1\nA2,Partial,88.15\nA3,Partial,7\nA4,Total,9000").sample.size == 4
+    )

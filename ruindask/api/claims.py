@@ -19,6 +19,12 @@ from ruindask.models.errors import InputError, RuinWarning
 
 #: The variables of a dataset of claims, in the order of a sample's fields.
 VARIABLES = ("amount", "truncation", "censored", "weight", "upper")
+RESTATED_BY = {
+    "truncation": ["truncation"],
+    "censored": ["censoring", "open"],
+    "weight": ["weight"],
+    "upper": ["bands"],
+}
 
 
 def as_table(claims: Any, options: Mapping[str, Any]) -> Any:
@@ -27,7 +33,9 @@ def as_table(claims: Any, options: Mapping[str, Any]) -> Any:
         return claims
     if isinstance(claims, xr.Dataset):
         flat = {name: own.values for name, own in claims.variables.items() if own.ndim == 1 and own.dims != ("period",)}
-        return as_table(flat, options) if options else None
+        # As a table, claims that were read would lose what is known of them, unless the options say it again.
+        lost = [name for name, keys in RESTATED_BY.items() if name in flat and not set(keys) & set(options)]
+        return as_table(flat, options) if options and not ("amount" in flat and lost) else None
     if isinstance(claims, Mapping) or getattr(getattr(claims, "dtype", None), "names", None):
         try:
             return pd.DataFrame(claims)
@@ -104,7 +112,10 @@ def claims_in_memory(claims: Any, options: Mapping[str, Any]) -> Claims:
             raise InputError("the dataset has no variable amount. Name the claims with column.")
         amounts = numbers("claims", claims.amount.values, **{"at_least" if "upper" in claims else "above": 0})
         own = (claims[name].values if name in claims else None for name in VARIABLES[1:])
-        return Claims(Sample(amounts, *own), "amount", claims.attrs.get("left_out", {}))
+        for key in (own for own in options if own != "multiply" and (own, str(options[own])) != ("column", "amount")):
+            raise InputError(f"these claims have been read already. Give {key} together with their file or data frame.")
+        factor = number("multiply", options.get("multiply", 1), above=0)
+        return Claims(Sample(amounts, *own).scaled(factor), "amount", claims.attrs.get("left_out", {}))
     for key in require_table(options, DECLARED):
         if key not in ("multiply", "truncation", "censoring", "basis", "weight", "open") or (
             key != "basis" and isinstance(options[key], str | Mapping)

@@ -33,6 +33,8 @@ class Counts:
     exposures: Floats | None = None
     #: The column, sheets and rows that they come from.
     origin: dict[str, Any] = field(default_factory=dict)
+    #: The claims, if they were counted by their dates.
+    counted: "Sample | None" = None
 
     @property
     def count(self) -> float:

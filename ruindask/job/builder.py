@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ruindask.job.from_files import Recorded, counting_the_same_claims, same_file
+from ruindask.job.from_files import Recorded, counting_the_same_claims
 from ruindask.job.schema import require_table
 from ruindask.models.aggregate import Line
 from ruindask.models.checks import numbers
@@ -206,7 +206,7 @@ class Builder:
         if isinstance(table, Frequency):
             return table
         if isinstance(table, Mapping) and "file" in table:
-            return self.sources.frequency(table)
+            return self.sources.counts(table)[0]
         model, parameters = _chosen(table, "family", COUNTS)
         for part in {"primary", "secondary"} & set(parameters):
             with located(part):
@@ -254,16 +254,19 @@ class Builder:
         table, severity = scenario["frequency"], scenario.get("severity")
         if isinstance(table, Recorded):
             return table
-        table = counting_the_same_claims(table, severity)
         with located("frequency"):
-            count = self.frequency(table)
-        truncated = isinstance(table, Mapping) and table.get("truncation") is not None
-        return Recorded(count) if truncated or same_file(table, severity) else count
+            if not (isinstance(table, Mapping) and "file" in table):
+                return self.frequency(table)
+            if same := self.sources.same_file(table, severity):
+                table = counting_the_same_claims(table, severity)  # type: ignore[arg-type]
+            count, claims = self.sources.counts(table)
+        return Recorded(count, claims) if same or claims is not None else count
 
     def line(self, scenario: Mapping[str, Any], count: Frequency | None = None) -> tuple[Line, Portfolio]:
         """`count` stands in where the scenario has no frequency."""
         portfolio = self.portfolio(scenario)
         found: Any = self.count(scenario) if "frequency" in scenario else count
         if isinstance(found, Recorded):
-            found = found.of_all_losses(getattr(self._with_fit(scenario)["severity"], "losses_per_claim", 1.0))
+            fitted = self._with_fit(scenario)["severity"]
+            found = found.of_all_losses(fitted) if hasattr(fitted, "losses_per_claim") else found.count
         return Line(found, portfolio.side(scenario.get("side", "net"))), portfolio

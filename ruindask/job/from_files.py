@@ -2,34 +2,24 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
+from ruindask.data.reading.options import DECLARED
 from ruindask.models.errors import RuinWarning
 from ruindask.models.frequency import Binomial, Compound, Frequency, PanjerCount, Poisson
 
-#: The options that decide which rows of a file are claims. Counts by date share them with the amounts.
-SHARED_OPTIONS = (
-    *("column", "decimal", "sheet", "sheets", "skip_unreadable", "add", "claim_id", "combine", "weight", "bands"),
-    *("truncation", "basis"),
-)
+if TYPE_CHECKING:
+    from ruindask.data.fitting.fitted import Fitted
+    from ruindask.data.sample import Sample
 
 
-def same_file(first: Any, second: Any) -> bool:
-    if not all(isinstance(table, Mapping) and "file" in table for table in (first, second)):
-        return False
-    first, second = first["file"], second["file"]
-    return first is second or (
-        not hasattr(first, "columns") and str(first).removeprefix("./") == str(second).removeprefix("./")
-    )
-
-
-def counting_the_same_claims(frequency: Any, severity: Any) -> Any:
+def counting_the_same_claims(frequency: Mapping[str, Any], severity: Mapping[str, Any]) -> Mapping[str, Any]:
     """A table of counts by date, with what it leaves unsaid taken from the amounts of the same file."""
-    if not same_file(frequency, severity) or frequency.get("date") is None:
+    if frequency.get("date") is None:
         return frequency
     given = {key: own for key, own in frequency.items() if own is not None}
-    shared = {key: severity[key] for key in SHARED_OPTIONS if severity.get(key) is not None}
+    shared = {key: severity[key] for key in DECLARED if key not in ("where", "by") and severity.get(key) is not None}
     other_sheet = {"sheet", "sheets"} & set(given) and any(
         given.get(key) != shared.get(key) for key in ("sheet", "sheets")
     )
@@ -57,8 +47,11 @@ class Recorded:
     """The number of claims that passed their truncation points. A law that is fitted to them is that of all losses."""
 
     count: Frequency
+    #: The claims that were counted. None if the counts stand in a column: they are then those of the fitted claims.
+    claims: "Sample | None"
 
-    def of_all_losses(self, losses_per_claim: float) -> Frequency:
+    def of_all_losses(self, fitted: "Fitted") -> Frequency:
+        losses_per_claim = (fitted if self.claims is None else replace(fitted, sample=self.claims)).losses_per_claim
         if losses_per_claim <= 1:
             return self.count
         if (found := _unthinned(self.count, losses_per_claim)) is None:

@@ -148,7 +148,7 @@ def _tariff(
 
 
 def _scenario(name: str, table: Mapping[str, Any], kind: Kind, request: Request, builder: Builder) -> Scenario:
-    table = sweeps.of_its_group(table)
+    table = sweeps.of_its_group(table, builder)
     source: Any = table.get("severity")
     if not names_file(source):
         return Scenario(name, kind.model(table, builder, request), None)

@@ -10,6 +10,7 @@ from ruindask.data.fitting.advice import Advice
 from ruindask.data.fitting.choices import CHOICE_KEYS, Choices
 from ruindask.data.fitting.count_fits import fit_counts
 from ruindask.data.fitting.fitted import Fitted
+from ruindask.data.fitting.ranking import Fit
 from ruindask.data.reading.claims import Claims, columns_named, open_table, parse_claims
 from ruindask.data.reading.columns import Columns, read_columns
 from ruindask.data.reading.counts import parse_counts
@@ -18,6 +19,7 @@ from ruindask.data.reading.groups import find_groups
 from ruindask.data.reading.options import DECLARED, Options, several
 from ruindask.data.reading.tables import Table
 from ruindask.data.reading.text import listed, read_bytes
+from ruindask.data.sample import Sample
 from ruindask.job.builder import describe, is_frame
 from ruindask.job.laws import Laws, best_of
 from ruindask.job.schema import require_table
@@ -45,7 +47,7 @@ class Sources:
         self._opened: tuple[str, Any] = ("", None)
         self._tables: dict[str, Columns] = {}
         self._laws: dict[str, Laws] = {}
-        self._counts: dict[str, tuple[Frequency, dict[str, Any]]] = {}
+        self._counts: dict[str, tuple[dict[str, Any], Fit, Sample | None]] = {}
 
     def _content(self, file: Any, keep: bool = True) -> tuple[Any, str]:
         """The bytes of a file, or the data frame; and the name under which it stands in `hashes`."""
@@ -124,22 +126,34 @@ class Sources:
         family = "best" if table.get("fit") is None else table["fit"]
         return self.of(table).fitted(family, Choices.of(table), limited)
 
-    def frequency(self, table: Mapping[str, Any]) -> Frequency:
+    def same_file(self, first: Any, second: Any) -> bool:
+        """Whether two tables name the same content, under whatever path."""
+        if not all(isinstance(table, Mapping) and "file" in table for table in (first, second)):
+            return False
+        return len({self.hashes[self._content(table["file"])[1]] for table in (first, second)}) == 1
+
+    def counts(self, table: Mapping[str, Any]) -> tuple[Frequency, Sample | None]:
+        """The fitted number of claims; and the claims themselves, if they were counted by their dates."""
         family = require_table(table, [*FILE_KEYS, "fit"]).get("fit", "best")
         if table.get("by") is not None:
             raise InputError("by applies only to the counts of a whole scenario. Leave it out here, and give where.")
         if (key := digest([self._source(table), family])) not in self._counts:
+            counts = parse_counts(*self._arguments(table))
             named = None if str(family) in ("best", "recommended") else [family]
-            fit = best_of(fit_counts(parse_counts(*self._arguments(table)), named), self.name(table))
-            self._counts[key] = fit.model, self._source(table) | fit.record | {"counts": True}
-        return self._counts[key][0]
+            self._counts[key] = (
+                self._source(table),
+                best_of(fit_counts(counts, named), self.name(table)),
+                counts.counted,
+            )
+        _, fit, claims = self._counts[key]
+        return fit.model, claims
 
     @property
     def laws(self) -> list[dict[str, Any]]:
         """Each law that was taken from a file."""
         return [
             *(law for own in self._laws.values() for law in own.records),
-            *(law for _, law in self._counts.values()),
+            *(source | fit.record | {"counts": True} for source, fit, _ in self._counts.values()),
         ]
 
     @property

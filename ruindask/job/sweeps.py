@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ruindask.job.builder import Builder
-from ruindask.job.from_files import same_file
 from ruindask.job.schema import Range, parse
 from ruindask.job.variables import MEANINGS
 from ruindask.models.errors import InputError, located
@@ -24,7 +23,7 @@ MATRICES = {"correlation"}
 #: Keys whose value, if it is a list of numbers, is the data of an empirical law.
 LAWS = {"severity", "waiting", "total"}
 #: Options of a file whose lists are their values.
-FILE_LISTS = {"where", "open", "add", "bands", "sheets"}
+FILE_LISTS = {"where", "open", "add", "order_by", "bands", "sheets"}
 Path = tuple[str | int, ...]
 #: A place and its values. A range stays as it is until the scenarios have been counted.
 Sweep = tuple[Path, list[Any] | Range]
@@ -119,7 +118,7 @@ def of_groups(table: Mapping[str, Any], builder: Builder) -> Iterator[Sweep]:
             yield (key, GROUP), builder.sources.groups(first, counts=key == "frequency")
 
 
-def of_its_group(table: Mapping[str, Any]) -> Mapping[str, Any]:
+def of_its_group(table: Mapping[str, Any], builder: Builder) -> Mapping[str, Any]:
     """A scenario whose files give only the rows of its group: those that say `by`, and others of the same file."""
     if not (keys := _grouped(table)):
         return table
@@ -131,7 +130,7 @@ def of_its_group(table: Mapping[str, Any]) -> Mapping[str, Any]:
             {name: own for name, own in file.items() if name != GROUP}, file.get("by") or leader["by"], leader[GROUP]
         )
         for key, file in files.items()
-        if isinstance(file, Mapping) and (key in keys or same_file(file, leader))
+        if isinstance(file, Mapping) and (key in keys or builder.sources.same_file(file, leader))
     }
 
 

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ruindask.data.reading.dates import Dates, named_span
+from ruindask.data.reading.dates import Dates
 from ruindask.data.reading.labels import labels, matching, meaning
 from ruindask.data.reading.loss_runs.bands import read_bands
 from ruindask.data.reading.loss_runs.combining import combine
 from ruindask.data.reading.loss_runs.indexing import index_factors
 from ruindask.data.reading.loss_runs.ledger import Ledger
+from ruindask.data.reading.loss_runs.observing import observe
 from ruindask.data.reading.loss_runs.periods import Observation, Periods
-from ruindask.data.reading.loss_runs.questions import AVERAGE_HEADING, questions
+from ruindask.data.reading.loss_runs.questions import AVERAGE_HEADING, open_claims, questions
 from ruindask.data.reading.opening import read_table
 from ruindask.data.reading.options import Options, other_columns, several
 from ruindask.data.reading.tables import Table, plain_name
-from ruindask.data.reading.text import counted, listed
+from ruindask.data.reading.text import counted, folded, listed
 from ruindask.data.sample import FLAG_ADVICE, Sample, banded, observed, per_claim
 from ruindask.models.checks import number
 from ruindask.models.errors import InputError, located
@@ -25,9 +26,9 @@ from ruindask.models.value import Floats
 
 #: Options that mean nothing without another.
 NEEDS = {
-    **dict.fromkeys(("date_order", "date_origin", "since", "until", "index"), "date"),
+    **dict.fromkeys(("since", "until", "index"), "date"),
     "index_to": "index",
-    "combine": "claim_id",
+    **dict.fromkeys(("combine", "order_by"), "claim_id"),
 }
 EXCLUDES = {"bands": ("claim_id", "censoring", "open", "basis", "weight"), "weight": ("claim_id",)}
 MOST_GROUPS = 1000
@@ -60,8 +61,10 @@ def check_options(options: Mapping[str, Any]) -> None:
         NEEDS | ({} if str(options.get("period", "year")) == "year" else {"period": "date"})
     ).items():
         if option in options and needed not in options:
-            dated = "date_order, period, since, until and index need a column of dates. Name it with date, or --date."
+            dated = "period, since, until and index need a column of dates. Name it with date, or --date."
             raise InputError(dated if needed == "date" else f"{option} needs {needed}. Give that too.")
+    if {"date_order", "date_origin"} & set(options) and not {"date", "claim_id"} & set(options):
+        raise InputError("date_order and date_origin need a column of dates. Name it with date, or --date.")
     for option, others in EXCLUDES.items():
         for other in (own for own in others if option in options and own in options):
             raise InputError(f"{option} and {other} do not go together. Leave one out.")
@@ -89,34 +92,6 @@ def open_table(content: Any, name: str, options: Options) -> Table:
             options.get("sheets"),
             options.get("where"),
         )
-
-
-def _observe(ledger: Ledger, dates: Dates) -> Observation:
-    """Leaves out the rows outside the period. Rows that are no claims still show how long it runs."""
-    options = ledger.options
-    since, until = (
-        np.datetime64(named_span(key, options[key], options.get("date_order"))[side]) if key in options else None
-        for side, key in enumerate(("since", "until"))
-    )
-    if since is not None and until is not None and since > until:
-        raise InputError(f"since, {since}, lies after until, {until}. Swap them.")
-    if since is not None:
-        ledger.leave_out("outside", dates.ends < since)
-    if until is not None:
-        ledger.leave_out("outside", dates.days > until)
-    if not ledger.kept.any():
-        raise InputError("no row is dated within since and until. Check them.")
-    days, ends = dates.days[ledger.kept], dates.ends[ledger.kept]
-    if len(merged := ledger.left_out.get("merged", days[:0])) and until is None and (days == ends[0]).all():
-        ledger.warn(
-            f"every claim begins on {days[0]}, so the dates do not show when claims came. Check the claim rate."
-        )
-        days, ends = np.append(days, dates.days[merged]), np.append(ends, dates.ends[merged])
-    observation = Observation(days, ends, since, until)
-    # Rows that stand for many claims say little of when those came.
-    for doubt in observation.doubts() if "weight" not in options and "bands" not in options else ():
-        ledger.warn(doubt)
-    return observation
 
 
 def _bound_column(ledger: Ledger, key: str) -> Floats | None:
@@ -173,7 +148,8 @@ def _from_amounts(ledger: Ledger, bounds: list[Floats | None], weights: Floats |
     if weights is not None:
         weights = weights[ledger.kept]
         ledger.steps.append(f"Each row stands for as many claims as {table.name(table.find(options['weight']))} says.")
-        if AVERAGE_HEADING.search(plain_name(table.name(ledger.index))) or weights.mean() > 1.5:
+        averages = AVERAGE_HEADING.search(plain_name(table.name(ledger.index))) or weights.mean() > 1.5
+        if averages and table.find(options["weight"]) != ledger.index:
             ledger.warn(
                 "the claims of a row are all taken to have its amount. If that is an average, note that averages hide "
                 "the spread: the tail, and so the capital, comes out too low."
@@ -206,7 +182,7 @@ def _in_one_money(ledger: Ledger, sample: Sample, dates: Dates | None, observati
         if (undated := np.flatnonzero(ledger.kept & np.isnat(dates.days))).size:
             raise InputError(f"index needs each claim's year, and no date is given in {ledger.table.places(undated)}.")
         index, index_to = ledger.options["index"], ledger.options.get("index_to")
-        factors, step = index_factors(index, index_to, dates.days[ledger.kept], np.datetime64(observation.ends[1]))
+        factors, step = index_factors(index, index_to, dates.days[ledger.kept], observation.latest)
         ledger.steps.append(step)
     with np.errstate(over="ignore"):
         scaled = sample.scaled(factors * ledger.options.get("multiply", 1.0))
@@ -217,11 +193,12 @@ def _in_one_money(ledger: Ledger, sample: Sample, dates: Dates | None, observati
 
 def _groups(ledger: Ledger) -> np.ndarray:
     """Each claim's value of `by`, in the spelling that comes first."""
-    codes, distinct = labels(ledger.table.columns[ledger.table.find(ledger.options["by"])].filter(ledger.kept))
+    rows = ledger.of_claims(np.arange(ledger.table.size))
+    codes, distinct = labels(ledger.table.columns[ledger.table.find(ledger.options["by"])].take(rows))
     if len(distinct) > MOST_GROUPS:
         raise InputError(f"by gives {len(distinct):,} groups, and the limit is {MOST_GROUPS:,}. Choose another column.")
     spellings: dict[Any, str] = {}
-    return np.array([spellings.setdefault(meaning(own), own) for own in distinct.to_pylist()], object)[codes]
+    return np.array([spellings.setdefault(folded(own), own) for own in distinct.to_pylist()], object)[codes]
 
 
 def parse_claims(content: Any, name: str, options: Options) -> Claims:
@@ -235,13 +212,15 @@ def parse_claims(content: Any, name: str, options: Options) -> Claims:
         bounds = [_bound_column(ledger, key) for key in ("truncation", "censoring")]
         weights = ledger.sizes("weight") if "weight" in options else None
         dates = ledger.dates() if "date" in options else None
-        if weights is not None:
-            ledger.leave_out("weightless", weights == 0)
         if not ledger.kept.any():
             raise InputError("no row is left that holds a claim. Check the columns that are named.")
         if "claim_id" in options:
             combine(ledger, dates)
-        observation = None if dates is None else _observe(ledger, dates)
+        observation = None if dates is None else observe(ledger, dates)
+        if weights is not None:
+            ledger.leave_out("weightless", weights == 0)
+        for question in open_claims(table, options, ledger.of_claims(np.arange(table.size))):
+            ledger.warn(question)
         sample, seen = _from_bands(ledger, bounds[0]) if "bands" in options else _from_amounts(ledger, bounds, weights)
         ledger.leave_out("truncated", np.flatnonzero(ledger.kept)[~seen])
         sample = _in_one_money(ledger, sample, dates, observation)

@@ -7,12 +7,30 @@ import numpy as np
 
 from ruindask.data.reading.claims import open_table, parse_claims
 from ruindask.data.reading.loss_runs.ledger import Ledger
-from ruindask.data.reading.loss_runs.questions import count_questions
+from ruindask.data.reading.loss_runs.questions import COUNT_HEADING, count_questions
 from ruindask.data.reading.options import Options
+from ruindask.data.reading.tables import Table, plain_name
 from ruindask.data.sample import Counts
 from ruindask.models.errors import InputError, RuinWarning, located
 
 FOR_CLAIMS_ONLY = ("truncation", "censoring", "basis", "open", "bands", "claim_id")
+
+
+def _with_counts_as_weights(table: Table, name: str, options: Options) -> Options:
+    """A dated column of counts gives the claims of its period, where any other row is one claim."""
+    if {"weight", "bands", "claim_id", "exposure", "truncation", "censoring"} & set(options):
+        return options
+    with located(name), warnings.catch_warnings(action="ignore", category=RuinWarning):
+        ledger = Ledger(table, name, options, counts=True)
+        values, days = ledger.amounts[ledger.kept], ledger.dates().days
+    one_each = np.unique(days[~np.isnat(days)]).size == values.size
+    if (
+        (values % 1).any()
+        or not COUNT_HEADING.fullmatch(plain_name(table.name(ledger.index)))
+        or not (one_each or np.median(values) < 10)
+    ):
+        return options
+    return options | {"column": ledger.index + 1, "weight": ledger.index + 1}
 
 
 def _of_periods(content: Any, name: str, options: Options) -> Counts:
@@ -28,13 +46,14 @@ def _of_periods(content: Any, name: str, options: Options) -> Counts:
         "column": claims.column,
         "steps": [*claims.origin["steps"], f"Claims are counted by {period}."],
     }
-    return Counts(periods.counts[periods.whole].astype(float), origin=origin)
+    return Counts(periods.counts[periods.whole].astype(float), origin=origin, counted=claims.sample)
 
 
 def parse_counts(content: Any, name: str, options: Options) -> Counts:
     """A column's values; or with dates, the claims of each whole period."""
     if "date" in options:
-        return _of_periods(content, name, options)
+        table = open_table(content, name, options)
+        return _of_periods(table, name, _with_counts_as_weights(table, name, options))
     for option in (own for own in FOR_CLAIMS_ONLY if own in options):
         raise InputError(f"{option} applies to claims, not to counts or totals. Leave it out, or count claims by date.")
     table = open_table(content, name, options)

@@ -220,6 +220,20 @@ def _without_times(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.replace_substring_regex(pc.replace_substring_regex(column, SAS_TIME, r"\1"), TIME_OF_DAY, "")
 
 
+def _coarsened(dates: Dates, distinct: np.ndarray) -> Dates:
+    """Programs store a year, quarter or month as its first or last day. Many rows on only such days name the whole."""
+    distinct = np.unique(distinct)
+    if not 2 <= distinct.size <= dates.days.size / 2:
+        return dates
+    for firsts in (distinct, distinct + 1):
+        months = firsts.astype("M8[M]")
+        if (months == firsts).all():
+            length = next(own for own in (12, 3, 1) if not (months.astype(int) % own).any())
+            starts = dates.days.astype("M8[M]") - (0 if firsts is distinct else length - 1)
+            return dates._replace(days=starts.astype("M8[D]"), ends=(starts + length).astype("M8[D]") - 1)
+    return dates
+
+
 def read_dates(column: pa.ChunkedArray, place: Callable[[int], str], heading: str, order: Any, origin: Any) -> Dates:
     """`place` names a row of this column. The order of day, month and year is the one that the cells allow."""
     if order is not None and str(order) not in ORDERS:
@@ -227,10 +241,14 @@ def read_dates(column: pa.ChunkedArray, place: Callable[[int], str], heading: st
     if origin is not None and (not isinstance(origin, int | float | np.integer) or origin not in ORIGINS):
         raise InputError(f"date_origin must be 1900 (spreadsheets), 1960 (SAS, Stata) or 1970 (R), not {origin!r}.")
     codes, distinct = labels(_without_times(column))
+    if any(re.fullmatch(r"[0-9]{4}\.0[1-9]", own) for own in distinct[:100].to_pylist()):
+        # As a number, the month 2020.10 has lost its last digit.
+        distinct = pc.replace_substring_regex(distinct, r"^([0-9]{4})\.1$", r"\1.10")
     if len(distinct) and matches(distinct, "^(1[6-9]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}$").all():
         with contextlib.suppress(ValueError):
-            days = np.array(distinct.to_pylist(), "M8[D]")[codes]
-            return Dates(days, days, np.zeros(days.size, bool))
+            each = np.array(distinct.to_pylist(), "M8[D]")
+            days = each[codes]
+            return _coarsened(Dates(days, days, np.zeros(days.size, bool)), each)
     written = distinct.to_pylist()
     given = np.flatnonzero([not is_missing(cell) and cell != "NaT" for cell in written])
     cells = [folded(written[index])[:100] for index in given]
@@ -245,7 +263,7 @@ def read_dates(column: pa.ChunkedArray, place: Callable[[int], str], heading: st
     spans, unreadable = np.full((len(written), 2), "NaT", "M8[D]"), np.zeros(len(written), bool)
     spans[given], remark = _chosen(readings, cells, cell_place)
     unreadable[given] = np.isnat(spans[given, 0])
-    return Dates(spans[codes, 0], spans[codes, 1], unreadable[codes], remark)
+    return _coarsened(Dates(spans[codes, 0], spans[codes, 1], unreadable[codes], remark), spans[~np.isnat(spans)])
 
 
 def named_span(option: str, given: Any, order: str | None) -> Span:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ruindask.data.reading.claims import MOST_GROUPS
-from ruindask.data.reading.labels import conditions, labels, meaning
+from ruindask.data.reading.labels import conditions, labels
 from ruindask.data.reading.loss_runs.ledger import Ledger
 from ruindask.data.reading.options import Options
 from ruindask.data.reading.tables import Table
-from ruindask.data.reading.text import listed
+from ruindask.data.reading.text import folded, listed
 from ruindask.models.errors import InputError, RuinWarning, located
 
 #: How the group of rows with an empty cell is called.
@@ -36,8 +36,15 @@ def find_groups(table: Table, name: str, options: Options, counts: bool) -> list
             raise InputError(
                 f"by gives {len(distinct):,} groups, and the limit is {MOST_GROUPS:,}. Choose another column."
             )
+        if options.get("combine") == "last" and "claim_id" in options:
+            claims = labels(table.columns[table.find(options["claim_id"])].filter(ledger.kept)).codes.astype(np.int64)
+            if np.unique(claims * len(distinct) + codes).size > np.unique(claims).size:
+                raise InputError(
+                    f"{options['by']!r} changes between the valuations of a claim, which would then count in two "
+                    "groups. Choose another column for by."
+                )
         spellings: dict[Any, str] = {}
-        names = np.array([spellings.setdefault(meaning(own), own or BLANK) for own in distinct.to_pylist()], object)
+        names = np.array([spellings.setdefault(folded(own), own or BLANK) for own in distinct.to_pylist()], object)
         amounts, fitted = ledger.amounts[ledger.kept], []
         for group in spellings.values():
             own = amounts[(names == group)[codes] & (amounts > 0)]

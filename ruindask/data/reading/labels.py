@@ -63,8 +63,15 @@ def matching(table: Table, option: str, given: Any, name: str) -> np.ndarray:
     for column, values in conditions(option, given).items():
         index = table.find(column)
         codes, distinct = labels(table.columns[index])
-        present, wanted = list(map(meaning, distinct.to_pylist())), {meaning(value): value for value in values}
-        for absent in [value for key, value in wanted.items() if key not in present]:
+        written = [folded(own) for own in distinct.to_pylist()]
+        # Codes such as 1.1 and 1.10 differ, so text that is in the column as it was given is compared as text.
+        as_text = all(isinstance(own, str) and folded(own).strip() in written for own in values) and not {
+            "true",
+            "false",
+        } & set(written)
+        key: Any = (lambda own: folded(own).strip()) if as_text else meaning
+        present, wanted = list(map(key, written)), {key(value): value for value in values}
+        for absent in [value for own, value in wanted.items() if own not in present]:
             others = choices(absent, [own for own in distinct.to_pylist() if own])
             message = f"{option}: no row has {absent!r} in the column {table.name(index)!r}. {others}"
             if option == "where" and wanted.keys().isdisjoint(present):

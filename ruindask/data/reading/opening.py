@@ -86,12 +86,21 @@ def _joined(tables: dict[str, Table], names: list[str]) -> Table:
         by_position = len(named) < len(names) or not own_keys or keys == own_keys
         if by_position and len(table.columns) != len(first.columns):
             raise InputError(f"the sheets {first_name!r} and {name!r} have different columns. List those that agree.")
-        blank = pa.chunked_array([pa.repeat("", table.size)])
-        matched = [table.columns[keys.index(key)] if key and key in keys else blank for key in own_keys]
-        columns = [
-            *(table.columns if by_position else matched),
-            *[pa.chunked_array([pa.repeat(name, table.size)])] * adds_sheet,
-        ]
+        columns = []
+        for index, key in enumerate(own_keys or [""] * len(first.columns)):
+            # A column that was renamed keeps its place. One whose heading is found elsewhere has moved.
+            in_place = by_position and (
+                keys == own_keys or not keys or not own_keys or keys[index] not in filter(None, own_keys)
+            )
+            if in_place and (keys == own_keys or not key or key not in keys):
+                columns.append(table.columns[index])
+            else:
+                columns.append(
+                    table.columns[keys.index(key)]
+                    if key and key in keys
+                    else pa.chunked_array([pa.repeat("", table.size)])
+                )
+        columns += [pa.chunked_array([pa.repeat(name, table.size)])] * adds_sheet
         pieces.append(list(map(_as_text, columns)))
     columns = [
         pa.chunked_array([lot for own in piece for lot in own.chunks], pa.string())

@@ -32,6 +32,7 @@ class FileOptions(TypedDict, total=False):
     add: Annotated[Column | Sequence[Column] | None, Help("NAME", "Add this column to the amount.", "several")]
     claim_id: Annotated[Column | None, Help("NAME", "Rows that agree in it are one claim.")]
     combine: Annotated[str | None, Help("sum|last", "Those rows are payments, or valuations.")]
+    order_by: Annotated[Column | Sequence[Column] | None, Help("NAME", "Tells the latest of those rows.", "several")]
     weight: Annotated[Column | None, Help("NAME", "How many claims, or policies, a row stands for.")]
     bands: Annotated[
         Column | Sequence[Column] | None, Help("NAME", "A column of ranges, or each of two of ends.", "several")
@@ -77,7 +78,7 @@ def other_columns(options: Options) -> list[Any]:
     bounds = [given[key] for key in ("truncation", "censoring") if isinstance(given.get(key), str)]
     named = [
         own
-        for key in ("date", "add", "claim_id", "weight", "bands", "exposure", "by")
+        for key in ("date", "add", "claim_id", "order_by", "weight", "bands", "exposure", "by")
         for own in several(given.get(key))
     ]
     picking = [own for key in ("where", "open") if isinstance(given.get(key), Mapping) for own in given[key]]

@@ -53,7 +53,7 @@ def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
 def _from_series(series: Any) -> pa.ChunkedArray:
     try:
         column = pa.array(series, from_pandas=True)
-        if not isinstance(column.type, pa.BaseExtensionType):
+        if not isinstance(getattr(column.type, "value_type", column.type), pa.BaseExtensionType | pa.StructType):
             return _plain(column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column]))
     except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
         pass

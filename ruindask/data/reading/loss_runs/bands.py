@@ -53,11 +53,14 @@ def looks_like_band(cell: str) -> bool:
 
 
 def _numbers(cells: list[str], table: Table, rows: np.ndarray, decimal: str | None) -> Floats:
-    """Band ends are round, so that 1,000 and 2.500 have thousands marks unless the user says otherwise."""
-    if decimal is None:
-        cells = [
-            re.sub(r"(?<=[0-9])[.,](?=[0-9]{3}(?![0-9]))", "", own) if not own.startswith("0") else own for own in cells
-        ]
+    """Band ends are round, so that 1,000 and 2.500 have thousands marks unless other cells show otherwise."""
+    for mark in ".," if decimal is None else ():
+        shown = any(
+            re.search(rf"(^|[^0-9.,])0[{mark}][0-9]|[{mark}]([0-9]{{1,2}}|[0-9]{{4,}})(?![0-9.,])", own)
+            for own in cells
+        )
+        if not shown and (mark, table.separator) != (".", ","):
+            cells = [re.sub(rf"(?<=[0-9])[{mark}](?=[0-9]{{3}}(?![0-9]))", "", own) for own in cells]
     reader = AmountReader(pa.chunked_array([cells], pa.string()), lambda at: table.place(rows[at % rows.size]))
     return reader.read(decimal, table.separator == ",")
 
@@ -98,6 +101,11 @@ def _from_labels(table: Table, index: int, rows: np.ndarray, decimal: str | None
     for at, (first, second) in enumerate(ends):
         if low[at] > 0 and re.search(r"\d ?[^\W\d]+$", second) and first[-1].isdigit() and low[at] * 1000 < high[at]:
             raise InputError(f"{table.place(firsts[at], index)}: write both ends of {cells[at]!r} in the same way.")
+    if len({own[1] for own in ends if not own[0]}) > 1 or len({own[0] for own in ends if not own[1]}) > 1:
+        raise InputError(
+            f"{table.name(index)!r} has several bands that are open at the same end, whose counts may be cumulative. "
+            "Give each both of its ends."
+        )
     low[[not own[0] for own in ends]], high[[not own[1] for own in ends]] = 0.0, math.inf
     return low[codes], high[codes]
 

@@ -4,34 +4,39 @@ import contextlib
 import re
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from ruindask.data.reading.amounts import MISSING
 from ruindask.data.reading.dates import Dates, read_dates
 from ruindask.data.reading.labels import labels
 from ruindask.data.reading.loss_runs.ledger import Ledger
+from ruindask.data.reading.loss_runs.questions import STATUS_HEADING
+from ruindask.data.reading.options import several
 from ruindask.data.reading.tables import plain_name
-from ruindask.data.reading.text import counted
+from ruindask.data.reading.text import counted, listed
 from ruindask.models.errors import InputError
+from ruindask.models.value import Floats
 
-TIME_HEADING = re.compile("date|valued|valuation|evaluat|asof|asat|year|month|quarter|period|datum|stichtag")
-ORDINAL_HEADING = re.compile("^(dev|development|lag|seq|sequence|version)(year|month|period|no)?$")
+VALUATION_HEADING = re.compile(
+    "^val(?!ue$)|valuation|valued|^eval|asof|asat|stichtag|^dev(elop|year|month|$)|^lag|^seq|version"
+)
+TIME_HEADING = re.compile("date|year|month|quarter|period|datum")
 WRITTEN_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}.*")
+NO_ID = (*MISSING, "nan", "unknown", "tbd", "tba", "pending")
+#: In the order of their weight, for a valuation that is given in parts.
+UNITS = ("year", "quarter|qtr", "month")
 
 
-def _claim_numbers(ledger: Ledger, rows: np.ndarray) -> np.ndarray:
-    """From 0, for each of these rows. A row with no id is a claim of its own."""
-    index = ledger.table.find(ledger.options["claim_id"])
-    codes, distinct = labels(ledger.table.columns[index].filter(ledger.kept))
-    if (blank := distinct.index("").as_py()) < 0:
-        return codes
-    nameless = np.flatnonzero(codes == blank)
-    ledger.warn(
-        f"{ledger.table.name(index)!r} is blank in {counted(nameless.size)}, from "
-        f"{ledger.table.place(rows[nameless[0]])}. "
-        "Each is taken as a claim of its own."
-    )
-    codes = codes.copy()
-    codes[nameless[1:]] = len(distinct) + np.arange(nameless.size - 1)
-    return codes
+def _claim_numbers(ledger: Ledger, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From 0, for each of these rows; and which have no id. Each of those is a claim of its own."""
+    column = ledger.table.columns[ledger.table.find(ledger.options["claim_id"])]
+    codes, distinct = labels(column if rows.size == len(column) else column.take(rows))
+    placeholders = pc.is_in(pc.ascii_lower(distinct), pa.array(NO_ID)).to_numpy(zero_copy_only=False)
+    if not placeholders.any():
+        return codes, np.zeros(rows.size, bool)
+    nameless = placeholders[codes]
+    return np.unique(np.where(nameless, len(distinct) + np.arange(rows.size), codes), return_inverse=True)[1], nameless
 
 
 def _extreme(which: np.ufunc, claims: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -41,32 +46,83 @@ def _extreme(which: np.ufunc, claims: np.ndarray, values: np.ndarray) -> np.ndar
     return found
 
 
-def _times(ledger: Ledger, rows: np.ndarray, claims: np.ndarray, dates: Dates | None) -> tuple[np.ndarray, str] | None:
-    """The first column of times that differ within a claim, and its name. That of `date` is tried first."""
+def _latest(rows: np.ndarray, claims: np.ndarray, times: list[Floats]) -> np.ndarray:
+    """Each claim's latest row, by one time after the other and then by the file. A row with no time is early."""
+    leading = np.ones(rows.size, bool)
+    for own in times:
+        own = np.where(leading & ~np.isnan(own), own, -np.inf)
+        leading &= own == _extreme(np.maximum, claims, own)[claims]
+    return _extreme(np.maximum, claims, np.where(leading, rows, -1))
+
+
+def _times(ledger: Ledger, index: int, rows: np.ndarray, claims: np.ndarray) -> Floats:
+    """A column of dates or of numbers, with NaN for a blank."""
     table, options = ledger.table, ledger.options
 
-    def differs(times: np.ndarray) -> bool:
-        return bool((_extreme(np.maximum, claims, times)[claims] != times).any())
+    def read(order: str | None) -> Floats:
+        column = table.columns[index].take(rows)
+        found = read_dates(column, lambda at: table.place(rows[at]), "", order, options.get("date_origin") or None)
+        if found.unreadable.any():
+            numbers = np.where(found.unreadable, table.amounts(index, options.get("decimal"))[0][rows], 0)
+            if np.isnan(numbers).any():
+                raise InputError(
+                    f"{table.place(rows[np.isnan(numbers).argmax()], index)}: it is no date or number. Correct it."
+                )
+            return table.amounts(index, options.get("decimal"))[0][rows]
+        return np.where(np.isnat(found.days), np.nan, found.days.view(np.int64))
 
-    if dates is not None and differs(days := dates.days[rows].view(np.int64)):
-        return days, table.name(table.find(options["date"]))
+    try:
+        return read(options.get("date_order"))
+    except InputError as question:
+        # Only the order of the rows matters, which the open question may not touch.
+        if "date_origin" in str(question):
+            return table.amounts(index, options.get("decimal"))[0][rows]
+        if "date_order" in str(question):
+            by_day, by_month = (_latest(rows, claims, [read(own)]) for own in ("dmy", "mdy"))
+            if (by_day == by_month).all():
+                return read("dmy")
+        raise
+
+
+def _ordering(ledger: Ledger, rows: np.ndarray, claims: np.ndarray) -> dict[str, Floats]:
+    """The columns that tell a claim's latest row: the user's, a valuation's, or dates that move within claims."""
+    table = ledger.table
+    if "order_by" in ledger.options:
+        named = [table.find(own) for own in several(ledger.options["order_by"])]
+        return {table.name(index): _times(ledger, index, rows, claims) for index in named}
+    valuations, others = {}, {}
+    several_rows = np.bincount(claims) > 1
     for index, cell in enumerate(table.row(rows[0])):
         name = plain_name(table.name(index))
-        with contextlib.suppress(InputError):
-            if index == ledger.index:
-                continue
-            if ORDINAL_HEADING.match(name):
-                times = np.nan_to_num(table.amounts(index, options.get("decimal"))[0][rows])
-            elif TIME_HEADING.search(name) or WRITTEN_DATE.fullmatch(cell):
-                spelling = options.get("date_order"), options.get("date_origin")
-                times = read_dates(table.columns[index].take(rows), str, name, *spelling).days.view(np.int64)
-                if np.isnat(times.view("M8[D]")).any():
-                    continue
-            else:
-                continue
-            if differs(times):
-                return times, table.name(index)
-    return None
+        is_valuation, is_dated = (
+            VALUATION_HEADING.search(name),
+            TIME_HEADING.search(name) or WRITTEN_DATE.fullmatch(cell),
+        )
+        if index == ledger.index or not (is_valuation or is_dated):
+            continue
+        with contextlib.suppress(*[InputError] * (not (is_valuation and is_dated))):
+            times = _times(ledger, index, rows, claims)
+            low, high = (
+                _extreme(which, claims, np.nan_to_num(times, nan=blank))
+                for which, blank in ((np.minimum, np.inf), (np.maximum, -np.inf))
+            )
+            # A loss date that was corrected now and then says nothing of the order.
+            if is_valuation and (low < high).any():
+                valuations[table.name(index)] = times
+            elif (low < high)[several_rows].mean() >= 0.5:
+                others[table.name(index)] = times
+    if valuations:
+        ranks = {
+            name: next((at for at, unit in enumerate(UNITS) if re.search(unit, name.casefold())), -1)
+            for name in valuations
+        }
+        return {name: valuations[name] for name in sorted(valuations, key=ranks.__getitem__)}
+    if len({_latest(rows, claims, [own]).tobytes() for own in others.values()}) > 1:
+        raise InputError(
+            f"{listed(list(others))} disagree on a claim's latest row. Name the one that tells, with order_by "
+            "(--order-by)."
+        )
+    return dict(list(others.items())[:1])
 
 
 def _take_earliest(days: np.ndarray, rows: np.ndarray, claims: np.ndarray, first: np.ndarray) -> None:
@@ -74,38 +130,89 @@ def _take_earliest(days: np.ndarray, rows: np.ndarray, claims: np.ndarray, first
     days[first] = (_extreme(np.minimum, claims, days[rows].view(np.int64) - 1) + 1).view("M8[D]")
 
 
+def _summed(amounts: Floats, claims: np.ndarray) -> Floats:
+    totals = np.bincount(claims, amounts).astype(float)
+    if amounts.min() < 0:
+        # Payments that were reversed in full leave rounding behind.
+        totals[np.abs(totals) <= 1e-13 * np.bincount(claims, np.abs(amounts))] = 0
+    return totals
+
+
+def _last_valuations(ledger: Ledger, rows: np.ndarray, claims: np.ndarray, times: list[Floats]) -> Floats:
+    """In accounts a dash is nil. A valuation that is blank was not made."""
+    amounts, blank = ledger.amounts.copy(), rows[np.isnan(ledger.amounts[rows])]
+    codes, cells = labels(ledger.table.columns[ledger.index].take(blank))
+    amounts[blank[np.array([own.endswith("-") for own in cells.to_pylist()], bool)[codes]]] = 0
+    latest = _latest(rows, claims, times)
+    if blank.size and (stale := latest[np.isnan(amounts[latest]) & (np.bincount(claims) > 1)]).size:
+        ledger.warn(
+            f"the latest valuation of {counted(stale.size, 'claim')} is blank ({ledger.table.places(stale)}), so the "
+            "one before is taken."
+        )
+        latest = _latest(rows, claims, [np.isfinite(amounts[rows]).astype(float), *times])
+    return amounts[latest]
+
+
+def _warn_of_stale_rows(ledger: Ledger) -> None:
+    for column in (own for own in ledger.options.get("where") or () if STATUS_HEADING.search(plain_name(str(own)))):
+        ledger.warn(
+            f"where picks rows before they are combined, so a claim whose {column} has changed keeps an earlier "
+            "valuation."
+        )
+
+
 def combine(ledger: Ledger, dates: Dates | None) -> None:
     """Each claim's first row takes its amount and its earliest date, and the other rows go."""
-    table, how, rows = ledger.table, ledger.options.get("combine"), np.flatnonzero(ledger.kept)
-    claims, heading = _claim_numbers(ledger, rows), table.name(table.find(ledger.options["claim_id"]))
-    first, last = _extreme(np.minimum, claims, rows), _extreme(np.maximum, claims, rows)
-    if first.size == rows.size:
+    table, how = ledger.table, ledger.options.get("combine")
+    # A row with no amount may still close its claim.
+    blank, taken = ledger.left_out["blank"], ledger.kept.copy()
+    taken[blank] = True
+    rows, heading = np.flatnonzero(taken), table.name(table.find(ledger.options["claim_id"]))
+    claims, nameless = _claim_numbers(ledger, rows)
+    if (nameless := rows[nameless & ledger.kept[rows]]).size:
+        ledger.warn(
+            f"{heading!r} gives no id in {counted(nameless.size)}, from {table.place(nameless[0])}. Each is taken as a "
+            "claim of its own."
+        )
+    if claims.max() + 1 == rows.size:
         return
     if how is None:
         raise InputError(
             f'{heading!r} repeats. Say what the rows of a claim are: combine = "sum" for payments, or "last" for '
             "valuations (--combine)."
         )
-    order = "the last in the file"
-    if (how == "last" or "open" in ledger.options) and (found := _times(ledger, rows, claims, dates)):
-        times, name = found
-        latest = _extreme(np.maximum, claims, np.where(times == _extreme(np.maximum, claims, times)[claims], rows, -1))
-        if how == "last" and dates is None and (latest != last).any():
-            ledger.warn(f"the rows of a claim are not in the order of {name!r}. The latest by that column is taken.")
-        last, order = latest, f"the latest by {name}"
-    amounts = ledger.amounts[rows]
-    if how == "sum":
-        totals = np.bincount(claims, amounts)
-        # Payments that were reversed in full leave rounding behind.
-        if amounts.min() < 0:
-            totals[np.abs(totals) <= 1e-13 * np.bincount(claims, np.abs(amounts))] = 0
-    ledger.amounts[first] = totals if how == "sum" else ledger.amounts[last]
-    if dates is not None:
-        _take_earliest(dates.days, rows, claims, first)
-        if dates.ends is not dates.days:
-            _take_earliest(dates.ends, rows, claims, first)
+    ordering = _ordering(ledger, rows, claims) if how == "last" or {"open", "order_by"} & set(ledger.options) else {}
+    times, in_the_file = list(ordering.values()), _extreme(np.maximum, claims, rows)
+    last = _latest(rows, claims, times) if times else in_the_file
+    if how == "last":
+        _warn_of_stale_rows(ledger)
+        if "order_by" not in ledger.options and (last != in_the_file).any():
+            ledger.warn(
+                f"the rows of a claim are not in the order of {listed(list(ordering))}. The latest by that is taken; "
+                "order_by names another column."
+            )
+    amounts = (
+        _summed(np.nan_to_num(ledger.amounts[rows]), claims)
+        if how == "sum"
+        else _last_valuations(ledger, rows, claims, times)
+    )
+    # A claim stands on its first row that has an amount. One with none stays out.
+    first = _extreme(np.minimum, claims, np.where(ledger.kept[rows], rows, rows + table.size))
+    has_amount, first = first < table.size, first % table.size
+    ledger.amounts[first[has_amount]] = amounts[has_amount]
+    for days in () if dates is None else {id(own): own for own in (dates.days, dates.ends)}.values():
+        _take_earliest(days, rows, claims, first)
     ledger.latest = np.arange(table.size)
     ledger.latest[first] = last
+    ledger.left_out["blank"] = rows[~has_amount[claims]]
+    ledger.kept[rows[has_amount[claims]] if blank.size else blank] = True
     ledger.leave_out("merged", rows[first[claims] != rows])
-    what = "their sum" if how == "sum" else order
-    ledger.steps.append(f"{counted(rows.size)} make {counted(first.size, 'claim')} by {heading}, each with {what}.")
+    what = (
+        "their sum"
+        if how == "sum"
+        else f"the latest by {listed(list(ordering))}"
+        if ordering
+        else "the last in the file"
+    )
+    made = f"{counted(rows.size - ledger.left_out['blank'].size)} make {counted(has_amount.sum(), 'claim')}"
+    ledger.steps.append(f"{made} by {heading}, each with {what}.")

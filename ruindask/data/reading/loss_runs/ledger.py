@@ -112,10 +112,16 @@ class Ledger:
     def _leave_out_totals(self, bare: bool) -> None:
         """A total sums the rows of every line, so it is looked for before `where` has its say."""
         certain, doubtful = find_totals(self.table, self.index, self.amounts, bare)
-        if isinstance(weight := self.options.get("weight"), str | int):
-            index = self.table.find(weight)
-            weights, _ = self.table.amounts(index, self.options.get("decimal"), self.mark)
-            certain = np.union1d(certain, find_totals(self.table, index, weights, bare=False).certain)
+        # A row of totals may sum only some of the columns.
+        others = [self.index] * bool(self.options.get("add")) + [
+            self.table.find(own) for own in several(self.options.get("weight"))
+        ]
+        for index in others:
+            values, _ = self.table.amounts(index, self.options.get("decimal"), self.mark)
+            certain = np.union1d(certain, find_totals(self.table, index, values, bare and index == self.index).certain)
+        if "where" in self.options and np.count_nonzero(self.kept[certain]) > 0.8 * np.count_nonzero(self.kept):
+            # The user has picked the totals themselves, such as each claim's.
+            certain, doubtful = find_totals(self.table, self.index, np.where(self.kept, self.amounts, np.nan), bare)
         self.leave_out("total", certain)
         if (doubtful := doubtful[self.kept[doubtful]]).size:
             amounts = listed([f"{own:,.2f}" for own in self.amounts[doubtful[:8]]])

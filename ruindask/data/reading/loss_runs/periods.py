@@ -45,6 +45,8 @@ class Observation:
             )
         self.first = int(starts.min() if since is None else since.astype(np.int64))
         self.last = int(stops.max() if until is None else until.astype(np.int64))
+        #: The last day of the whole file, whose money is that of every line.
+        self.latest = _day(self.last)
         times = np.bincount(np.maximum(starts, self.first) - self.first)
         #: The distinct dates, and the number of rows on each.
         self.days, self.times = np.flatnonzero(times) + self.first, times[times > 0]
@@ -61,9 +63,6 @@ class Observation:
             return float((after.astype("M8[M]") - first.astype("M8[M]")).astype(int)) / 12
         days, open_ends = self.last - self.first, 0 if self.grain > 1 else 2 - sum(self.given)
         gap = days / max(self.times.sum() - open_ends / 2, 1)
-        # Many rows on each of a few days, such as each year's last, stand for the time between those days.
-        if self.times.sum() >= 2 * self.days.size > 2 and np.diff(self.days).min() >= 28:
-            gap = float(np.median(np.diff(self.days)))
         return (days + 1 + (max(gap, 1) - 1) * open_ends / 2) / DAYS_A_YEAR
 
     def periods(self, period: object, days: np.ndarray, weights: Floats | None) -> Periods:

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from ruindask.data.reading.labels import labels
 from ruindask.data.reading.loss_runs.bands import looks_like_band
+from ruindask.data.reading.options import several
 from ruindask.data.reading.tables import SAMPLE_ROWS, Table, plain_name
 from ruindask.data.reading.text import counted
 from ruindask.models.errors import InputError
@@ -95,22 +96,24 @@ def _repeated_ids(table: Table, kept: np.ndarray, index: int) -> Iterator[str]:
             return
 
 
-def _open_claims(table: Table, kept: np.ndarray) -> Iterator[str]:
+def open_claims(table: Table, options: Mapping[str, Any], rows: np.ndarray) -> Iterator[str]:
+    """`rows` are the latest of each claim."""
+    given = options["open"] if isinstance(options.get("open"), Mapping) else {}
+    named = {table.find(column): {str(own).casefold() for own in several(values)} for column, values in given.items()}
     for at, heading in enumerate(table.headings):
-        if not STATUS_HEADING.search(name := plain_name(heading)):
+        if not STATUS_HEADING.search(name := plain_name(heading)) or (named and at not in named):
             continue
-        codes, distinct = labels(table.columns[at].filter(kept))
+        codes, distinct = labels(table.columns[at].take(rows))
         words: tuple[str, ...] = OPEN_WORDS
-        if OPEN_FLAG.fullmatch(name):
+        if OPEN_FLAG.fullmatch(name) and not named:
             words += ("0", "false", "no", "n") if re.search("closed|settled", name) else ("1", "true", "yes", "y")
-        found = [(code, own) for code, own in enumerate(distinct[:50].to_pylist()) if own.casefold() in words]
-        if found:
-            rows = counted(np.count_nonzero(codes == found[0][0]))
-            yield (
-                f"{heading!r} is {found[0][1]!r} in {rows}, whose amounts are taken as final. If they may still grow, "
-                f"give open (--open {heading}={found[0][1]})."
-            )
-            return
+        for code, own in enumerate(distinct[:50].to_pylist()):
+            if own.casefold() in set(words) - named.get(at, set()):
+                yield (
+                    f"{heading!r} is {own!r} in {counted(np.count_nonzero(codes == code))}, whose amounts are taken as "
+                    f"final. If they may still grow, give open (--open {heading}={own})."
+                )
+                return
 
 
 def questions(
@@ -118,7 +121,9 @@ def questions(
 ) -> Iterator[str]:
     """On claim amounts whose column is settled."""
     name = table.name(index)
-    if options.get("bands") is not None:
+    if options.get("bands") is not None or (
+        options.get("weight") is not None and table.find(options["weight"]) == index
+    ):
         return
     if (amounts == np.round(amounts)).all():
         if question := _grouped_table(table, options):
@@ -140,8 +145,6 @@ def questions(
             )
     if options.get("claim_id") is None and options.get("weight") is None:
         yield from _repeated_ids(table, kept, index)
-    if options.get("open") is None and options.get("claim_id") is None and options.get("censoring") is None:
-        yield from _open_claims(table, kept)
 
 
 def count_questions(table: Table, options: Mapping[str, Any], index: int) -> Iterator[str]:

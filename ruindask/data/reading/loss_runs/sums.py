@@ -102,13 +102,16 @@ class Numbers:
         outermost: list[Sum] = []
         start, values = 0, self.values
         while start < values.size and not (len(found) == 20 and math.prod(own.chance for own in found) > NO_CHANCE**5):
+            repeats = start + 1 < values.size and values[start] == values[start + 1]
             runs = np.cumsum([values[own.position] for own in outermost[:-1000:-1]])
-            if (summed := np.flatnonzero(np.abs(runs[1:] - values[start]) <= 1e-6 * abs(values[start]))).size:
+            if (
+                summed := np.flatnonzero(np.abs(runs[1:] - values[start]) <= min(1e-6 * abs(values[start]), 0.05))
+            ).size and not repeats:
                 first, outermost = outermost[-2 - summed[0]].start, outermost[: -2 - summed[0]]
                 link = Sum(start, first, start, min(self.unit / max(abs(values[start]), 1e-300), 1))
-            elif own_sum := self._next_sum(start):
+            elif (own_sum := self._next_sum(start)) and (own_sum.chance < SMALL_CHANCE or not repeats):
                 link = own_sum
-            elif start + 1 < values.size and values[start] == values[start + 1] and (not found or found[-1].chance < 1):
+            elif repeats:
                 link = Sum(start + 1, start, start + 1, 1.0)
             else:
                 break

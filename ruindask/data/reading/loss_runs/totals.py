@@ -100,6 +100,10 @@ class _Search:
     def label(self, position: int) -> bool:
         return any(SUMMARY.fullmatch(cell) for cell in self.table.row(self.rows[position]))
 
+    def _is_summary(self, position: int) -> bool:
+        """With a claim number like the others, "Total" is a kind of claim."""
+        return (bool(self.odd[position]) or not self.telling) and self.label(position)
+
     def _summaries(self, beside: Iterator[int], claims: Floats, eligible: np.ndarray, anchored: bool) -> list[int]:
         """The run of rows that give a statistic of these claims. Claims often equal a median or an extreme, so those
         count only next to a total or a mean."""
@@ -113,7 +117,7 @@ class _Search:
             ]
             value = self.values[position]
             hits = np.abs(np.array(statistics) - value) <= min(0.5, 1e-3 * abs(value))
-            if not hits.any() and not self.label(position) and not self.certain[position]:
+            if not hits.any() and not self._is_summary(position) and not self.certain[position]:
                 break
             # A mean that is rounded to a few digits is met by chance too often.
             closely = hits[2] or (
@@ -121,7 +125,7 @@ class _Search:
                 and self.forwards.unit < 1e-3 * abs(value)
             )
             self.doubtful[position] |= hits[:2].any() and not hits[6:].any()
-            anchored |= bool(closely and not hits[6:].any()) or self.label(position)
+            anchored |= bool(closely and not hits[6:].any()) or self._is_summary(position)
             found.append(position)
         return found if anchored else []
 
@@ -151,7 +155,7 @@ class _Search:
     def by_look(self, candidates: np.ndarray, labelled: bool) -> None:
         member = np.zeros(self.size, bool)
         member[candidates] = True
-        if self.certain[candidates].all():
+        if self.certain[candidates].all() or member.all():
             return
         self.certain |= self._mixed_ends(member) * (candidates.size <= 2 * END_ROWS)
         members = np.flatnonzero(member | self.certain)
@@ -189,7 +193,7 @@ class _Search:
         inner = labelled[END_ROWS:-END_ROWS] & ~self.certain[END_ROWS:-END_ROWS]
         for run in (range(self.size - 1, max(self.size - END_ROWS, 0), -1), range(min(END_ROWS, self.size - 1))):
             for position in run:
-                stands_out = self.odd[position] or (run.step < 0 and not inner.any())
+                stands_out = self.odd[position] or (run.step < 0 and not inner.any() and not self.telling)
                 if not (self.certain[position] or (stands_out and self.label(position))):
                     break
                 self.certain[position] = True
@@ -230,6 +234,10 @@ class _Search:
         chance, alone = math.prod(own.chance for own in found), sum(own.chance < 1 for own in found) == 1
         if not alone and chance < (NO_CHANCE**1.5 if explained[end] else NO_CHANCE**4):
             self.certain |= explained if explained[end] else self._with_summaries(found, self.odd)
+            # Where the chain breaks off, more totals may follow. The largest of the rest is named.
+            rest = np.arange(found[-1].position + 1, self.size) if end else np.arange(found[-1].position)
+            if not explained[end] and rest.size:
+                self.doubtful[rest[self.values[rest].argmax()]] = True
         elif alone and explained[end] and chance < NO_CHANCE and not self._is_like_a_claim(found[-1]):
             self.certain |= explained
         else:
@@ -273,4 +281,12 @@ def find_totals(table: Table, index: int, amounts: Floats, bare: bool) -> Totals
             search.by_size()
         certain.append(rows[search.certain])
         doubtful.append(rows[search.doubtful & ~search.certain])
-    return Totals(np.concatenate(certain), np.concatenate(doubtful))
+    claims = np.setdiff1d(read, np.concatenate(certain), assume_unique=True) if len(table.parts) > 1 else read[:0]
+    for rows in np.split(claims, claims.searchsorted([part.start for part in table.parts[1:]])):
+        # A sheet that sums up the others.
+        if 0 < 4 * rows.size < claims.size and math.isclose(
+            2 * amounts[rows].sum(), amounts[claims].sum(), rel_tol=1e-6
+        ):
+            certain.append(rows)
+    found = np.sort(np.concatenate(certain))
+    return Totals(found, np.setdiff1d(np.concatenate(doubtful), found))

@@ -1,0 +1,100 @@
+"""The period that a file was observed for, from its dates and from what the user says."""
+
+import contextlib
+
+import numpy as np
+import pyarrow as pa
+
+from ruindask.data.reading.dates import Dates, named_span, read_dates
+from ruindask.data.reading.labels import labels
+from ruindask.data.reading.loss_runs.combining import TIME_HEADING
+from ruindask.data.reading.loss_runs.ledger import Ledger
+from ruindask.data.reading.loss_runs.periods import Observation
+from ruindask.data.reading.tables import plain_name
+from ruindask.models.errors import InputError
+
+#: Fewer rows than this do not show when their line began and ended.
+FEW_ROWS = 30
+Day = np.datetime64 | None
+
+
+def _leave_out_the_rest(ledger: Ledger, dates: Dates, since: Day, until: Day) -> None:
+    for option, day, side in (("since", since, 1), ("until", until, -1)):
+        if day is None:
+            continue
+        near, far = (dates.ends, dates.days)[::side]
+        outside, cut = (ledger.kept & ((own < day) if side > 0 else (own > day)) for own in (near, far))
+        # Only a file's first or last month or year can be one that was seen in part.
+        if outside.any() and (cut := cut & ~outside).any():
+            row = int(cut.argmax())
+            raise InputError(
+                f"{option}, {day}, cuts through the time from {dates.days[row]} to {dates.ends[row]}, which the dates "
+                f"name only as a whole. Give a whole month or year as {option}."
+            )
+        ledger.leave_out("outside", outside)
+    if not ledger.kept.any():
+        raise InputError("no row is dated within since and until. Check them.")
+
+
+def _of_all_lines(ledger: Ledger) -> tuple[np.datetime64, np.datetime64] | None:
+    """The first and last day of the whole file, if `where` picks rows by something other than time."""
+    table, options = ledger.table, ledger.options
+    index, picking = table.find(options["date"]), [table.find(own) for own in options.get("where") or ()]
+    if not picking or any(
+        own == index or TIME_HEADING.search(plain_name(table.name(own))) or table.name(own) == "sheet"
+        for own in picking
+    ):
+        return None
+    with contextlib.suppress(InputError):
+        cells = pa.chunked_array([labels(table.columns[index]).distinct])
+        found = read_dates(cells, str, table.name(index), options.get("date_order"), options.get("date_origin"))
+        if (dated := ~np.isnat(found.days)).any():
+            return found.days[dated].min(), found.ends[dated].max()
+    return None
+
+
+def _within_the_file(ledger: Ledger, days: np.ndarray, ends: np.ndarray, since: Day, until: Day) -> Observation:
+    """A line with few claims was observed for as long as the others were."""
+    if (whole := _of_all_lines(ledger)) is None or np.isnat(days).all():
+        return Observation(days, ends, since, until)
+    first, last = whole[0] if since is None else since, whole[1] if until is None else until
+    own_first, own_last = np.nanmin(days) if since is None else since, np.nanmax(ends) if until is None else until
+    shorter = (own_last - own_first).astype(int) < 0.8 * (last - first).astype(int)
+    widened = shorter and days.size < FEW_ROWS
+    if shorter:
+        whose = "the file's" if widened else "their own"
+        ledger.warn(
+            f"these rows run from {own_first} to {own_last}, and the whole file from {first} to {last}. The claim rate "
+            f"is that over {whose} period. For another, give since and until."
+        )
+    observation = Observation(days, ends, *((first, last) if widened else (since, until)))
+    observation.latest = max(observation.latest, last)
+    return observation
+
+
+def observe(ledger: Ledger, dates: Dates) -> Observation:
+    """Leaves out the rows outside the period. Rows that are no claims still show how long it runs."""
+    options = ledger.options
+    since, until = (
+        np.datetime64(named_span(key, options[key], options.get("date_order"))[side]) if key in options else None
+        for side, key in enumerate(("since", "until"))
+    )
+    if since is not None and until is not None and since > until:
+        raise InputError(f"since, {since}, lies after until, {until}. Swap them.")
+    _leave_out_the_rest(ledger, dates, since, until)
+    days, ends = dates.days[ledger.kept], dates.ends[ledger.kept]
+    if (
+        len(merged := ledger.left_out.get("merged", days[:0]))
+        and until is None
+        and (days == days[0]).all()
+        and (dates.days[merged] > ends[0]).any()
+    ):
+        ledger.warn(
+            f"every claim begins on {ends[0]}, so the dates do not show when claims came. Check the claim rate."
+        )
+        days, ends = np.append(days, dates.days[merged]), np.append(ends, dates.ends[merged])
+    observation = _within_the_file(ledger, days, ends, since, until)
+    # Rows that stand for many claims say little of when those came.
+    for doubt in observation.doubts() if "weight" not in options and "bands" not in options else ():
+        ledger.warn(doubt)
+    return observation
