@@ -97,7 +97,14 @@ def test_a_year_table_by_line_counts_its_years_without_loss():
 def test_annual_terms_are_used_up_in_the_order_of_the_dates():
     first = {"type": "excess_of_loss", "retention": 0, "limit": 10, "annual_limit": 10, "premium": 0}
     treaties = [first, {"type": "excess_of_loss", "stage": 2, "retention": 20, "premium": 0}]
-    for dates, later in (({"Date": ["2030-09-01", "2030-02-01"]}, 5), ({"Month": [2, 9], "Day": 1}, 0), ({}, 2.5)):
+    for dates, later in (
+        ({"Date": ["2030-09-01", "2030-02-01"]}, 5),
+        ({"Month": [2, 9], "Day": 1}, 0),
+        ({"Date": ["2031-01-05", "2030-12-25"]}, 5),
+        ({"Date": ["2030-08-25 20:00", "2030-08-25 01:00"]}, 5),
+        ({"Day": 5}, 2.5),
+        ({}, 2.5),
+    ):
         table = pd.DataFrame({"Year": 1, "Loss": [25, 10], **dates})
         assert holds(
             run([{"years": {"file": table, "count": 1}}], treaties=treaties), [10, later], "expected_recoveries"
@@ -124,6 +131,8 @@ def test_oasis_tables_count_each_event_and_each_sample_once():
         ({"events": {"file": EVENTS.assign(EventID="a")}}, "another rate than before"),
         ({"events": {"file": EVENTS.assign(Loss=[1, -2, 3])}}, r"Loss is negative in row \d \(event b\)"),
         ({"events": {"file": SPLT}}, "Give it as years"),
+        ({"years": {"file": SPLT.assign(PeriodWeight=1e-6)}}, "too few digits"),
+        ({"years": {"file": YEARS.assign(storm=1, Loss=2), "count": 9}}, "both 'Loss' and 'storm'"),
         ({"years": {"file": SPLT[:1]}}, "a statistic and no sample"),
         ({"years": {"file": SPLT, "count": 5}}, "each period has the weight 0.25"),
         ({"years": {"file": YEARS, "loss": "fire"}}, "Give count"),
@@ -183,3 +192,27 @@ def test_the_public_tables_with_deviations():
     with pytest.raises(rd.InputError, match=r"\(event 300\), .*\(event 400\), .*\(event 600\)") as refusal:
         mean_of(events={"file": public_data("catastrophes/events_with_deviations.csv")})
     assert str(refusal.value).count("(event") == 4
+
+
+def test_uncertain_losses_are_one_draw_for_each_cell():
+    rows = pd.DataFrame(
+        {"EventId": 1, "SummaryId": [1, 2], "Rate": 0.1, "Loss": 50, "StdDev": 100 / 12**0.5, "ExpValue": 100}
+    )
+    two_rows = [{"events": {"file": rows, "where": {"SummaryId": own}}} for own in (1, 2)]
+    one_row = [{"events": two_rows[0]["events"] | {"multiply": share}} for share in (0.6, 0.4)]
+    for lines, retention, recoveries in ((two_rows, 150, 0.1 * 50**3 / 6e4), (one_row, 75, 0.1 * 25**2 / 200)):
+        found = run(lines, samples=2**15, treaties=[{"type": "excess_of_loss", "retention": retention, "premium": 0}])
+        assert holds(found, recoveries, "expected_recoveries").all()
+        assert found.expected_recoveries.item() == pytest.approx(recoveries, rel=0.15)
+
+
+def test_tables_with_the_same_numbers_and_other_events_are_independent():
+    lines = [{"events": {"file": pd.DataFrame({"EventID": [own], "Rate": 0.1, "Loss": 100})}} for own in (1, 2)]
+    assert holds(run(lines, {"amount": 0}), np.exp(-0.2), "cdf").all()
+
+
+def test_an_event_can_come_twice_in_a_year():
+    table = pd.DataFrame({"Year": 1, "EventId": 7, "Loss": [100, 100]})
+    with pytest.warns(rd.RuinWarning, match="further occurrences"):
+        assert run([{"years": {"file": table, "count": 2}}]).occurrence_value_at_risk == 100
+    assert run([{"years": {"file": table.assign(SummaryId=[1, 2]), "count": 2}}]).occurrence_value_at_risk == 200

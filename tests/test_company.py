@@ -285,3 +285,63 @@ def test_a_refusal_is_one_message_and_writes_nothing(here):
     assert (result.code, result.err.count("\n")) == (2, 1)
     assert "treaties 'working' and 'top' overlap" in result.err
     assert [path.name for path in here.iterdir()] == ["job.toml"]
+
+
+@pytest.mark.parametrize(
+    "count", [rd.Poisson(1000), rd.Binomial(2000, 0.5), rd.NegativeBinomial(500, 2)], ids=lambda own: own.family
+)
+def test_a_few_claims_that_dwarf_the_others(count):
+    law, amount = rd.Discrete([100, 1e6], [0.996, 0.004]), [1.5e5, 2.1e6, 4.6e6]
+    exact = rd.aggregate_loss(count, law, [0.9, 0.995], amount)
+    found = run([{"frequency": count, "severity": law}], {"level": [0.9, 0.995], "amount": amount})
+    for name in ("cdf", "value_at_risk", "tail_value_at_risk"):
+        assert meet(found, exact, name)
+    assert np.ptp(ends(found, "cdf"), axis=0).max() < 0.02
+
+
+def test_an_atom_beyond_a_tail_that_has_underflowed():
+    law = rd.Mixture([0.998, 0.002], [rd.Exponential(500), rd.Discrete([5e6], [1])])
+    found = run([{"frequency": rd.Poisson(2000), "severity": law}], {"amount": 23e6})
+    assert holds(found, rd.Poisson(4).cdf(4), "cdf").all()
+
+
+def test_a_large_loss_that_is_rarer_than_the_level():
+    line, stop = (
+        {"total": rd.Discrete([0, 1e6], [0.9995, 0.0005]), "premium": 100},
+        {"type": "stop_loss", "retention": 1e5, "loading": 0.2},
+    )
+    found = run(
+        [line],
+        {"level": 0.99, "capital": 0, "horizon": 1},
+        treaties=[stop],
+        factors=[{"variation": 0.1, "on": "amount"}],
+    )
+    assert holds(found, 50_000, "gross_tail_value_at_risk").all()
+    assert holds(found, 540, "treaty_premium").all()
+    assert found.psi.item() == 1
+
+
+def test_a_rare_large_count_is_allowed_for():
+    line = {"frequency": rd.NegativeBinomial(1e-5, 1e5), "severity": rd.Discrete([1], [1])}
+    assert holds(run([line], {"level": 0.99}, {"samples": 256}), 100, "tail_value_at_risk").all()
+
+
+def test_ties_are_on_the_scale_of_the_usual_claims_and_not_of_the_tail():
+    law = rd.Lomax(0.2, 1)
+    found = run([{"total": law, "premium": 0}], {"amount": 1, "capital": 31, "horizon": 1})
+    assert holds(found, law.cdf(1), "cdf").all()
+    assert holds(found, 0.5).all()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"reinsurance": {"type": "stop_loss", "retention": 5, "loading": 0.3}},
+        {"reinsurance": [{"type": "quota_share", "cession": 0.5, "loading": 0.3}] * 2},
+        {"reinsurance": {"type": "excess_of_loss", "retention": 5, "limit": 5, "reinstatements": [1], "loading": 0.3}},
+        {"treaties": [LAYER]},
+    ],
+)
+def test_other_kinds_point_here_for_what_only_a_company_has(keys):
+    with pytest.raises(rd.InputError, match='kind = "company"'):
+        rd.run({"scenario": {"severity": rd.Exponential(1), **keys}, "grid": {"capital": 1, "loading": 0.2}})

@@ -5,6 +5,7 @@ MEANINGS = {
     "severity": "law of one loss, before coverage and reinsurance",
     "method": "method that computed the scenario",
     "check_method": "method of the check",
+    "group": "value of the column that by names",
     "capital": "initial capital",
     "loading": "premium over expected payments, less 1, before reinsurance",
     "premium_rate": "premium in a unit of time, before reinsurance",

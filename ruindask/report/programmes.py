@@ -43,13 +43,17 @@ class Choice:
     cell: dict[str, int]
     risk: Floats
     profit: Floats
-    #: Without premiums, the profit is less the expected cost of claims and treaties.
-    has_premiums: bool
+    #: Where no profit is known, less the expected cost of these things stands in for it.
+    cost_of: str
     #: Whether profits are for a unit of time, and not for one claim.
     is_timed: bool
     cost_of_capital: float | None
     #: The values of the one term that is swept, if it is only one.
     term: Floats | None
+
+    @property
+    def has_premiums(self) -> bool:
+        return not self.cost_of
 
     @cached_property
     def viable(self) -> np.ndarray:
@@ -100,7 +104,12 @@ class Choice:
 
     def end_of_range(self, programme: int) -> str | None:
         """ "lowest" or "highest", if the sweep of one term stops at this programme, and could go on."""
-        if self.term is None or self.term.size < 3 or self.term[programme] in (0, np.inf):
+        if (
+            self.term is None
+            or self.term.size < 3
+            or self.term[programme] in (0, 1, np.inf)
+            or not self.risk[0, programme]
+        ):
             return None
         return {self.term.min(): "lowest", self.term.max(): "highest"}.get(self.term[programme])
 
@@ -111,21 +120,24 @@ def _treaty_prices(results: xr.Dataset, cell: dict[str, int]) -> Floats:
     return with_ends(results, "reinsurance_premium", cell)
 
 
-def _profits(results: xr.Dataset, cell: dict[str, int], group: np.ndarray) -> tuple[Floats, bool]:
-    """With whether premiums are in them."""
-    if "expected_profit" in results:
-        return with_ends(results, "expected_profit", cell)[:, group], True
+def _profits(results: xr.Dataset, cell: dict[str, int], group: np.ndarray) -> tuple[Floats, str]:
+    """With their `cost_of`. Claims without a mean make every profit infinite, and leave only costs to compare."""
+    if (
+        "expected_profit" in results
+        and np.isfinite(profits := with_ends(results, "expected_profit", cell)[:, group]).any()
+    ):
+        return profits, ""
     if "treaty_cost" in results:
-        return -np.nansum(with_ends(results, "treaty_cost", cell), axis=-1)[[0, 2, 1]][:, group], False
+        return -np.nansum(with_ends(results, "treaty_cost", cell), axis=-1)[[0, 2, 1]][:, group], "the treaties"
     loss, price = (with_ends(results, name, cell)[:, group] for name in ("expected_loss", "reinsurance_premium"))
     if "long_run_premium" in results:
-        return with_ends(results, "long_run_premium", cell)[:, group] - price - loss, True
+        return with_ends(results, "long_run_premium", cell)[:, group] - price - loss, ""
     if "net_loading" in results and loss[0].any():
         # The gross premium is the same in the whole group, and a treaty that leaves no claims hides it.
         kept = int(loss[0].argmax())
         net_loading = with_ends(results, "net_loading", cell)[0, group[kept]]
-        return (1 + net_loading) * loss[0, kept] + price[0, kept] - price - loss, True
-    return -price - loss, False
+        return (1 + net_loading) * loss[0, kept] + price[0, kept] - price - loss, ""
+    return (-price - loss, "claims and treaty") if np.isfinite(loss).any() else (-price, "the treaty")
 
 
 class Programmes:
@@ -155,7 +167,7 @@ class Programmes:
             risk = risk + _treaty_prices(results, cell)[:, group]
         # Unscrambled points give no interval.
         risk = np.where(np.isnan(risk), risk[0], risk)
-        profit, has_premiums = _profits(results, cell, group)
+        profit, cost_of = _profits(results, cell, group)
         terms = [self.job.treaty_values(index) for index in group]
         swept = {name for own in terms for name in own}
         values = np.array([value for own in terms for value in own.values()])
@@ -171,7 +183,7 @@ class Programmes:
             cell,
             risk,
             np.where(np.isnan(profit), -np.inf, profit),
-            has_premiums,
+            cost_of,
             results.attrs["kind"] != "ruin" or bool(timed),
             self.cost_of_capital,
             values if len(swept) == 1 and values.size == group.size and values.dtype.kind == "f" else None,

@@ -1,6 +1,7 @@
 """What the job in a store's attributes says of each scenario."""
 
 import json
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -73,7 +74,7 @@ class StoredJob:
         tables = list(map(self.table_name, group))
         terms = [self.treaty_values(index) for index in group]
         for digits in (4, 7, 17):
-            parts = [[f"{words(name)} {_term(value, digits)}" for name, value in own.items()] for own in terms]
+            parts = [[f"{_term_name(name)} {_term(value, digits)}" for name, value in own.items()] for own in terms]
             labels = [
                 ", ".join([table] * (len(set(tables)) > 1) + own) for table, own in zip(tables, parts, strict=True)
             ]
@@ -87,6 +88,16 @@ class StoredJob:
         values = {name: values[first] for name, values in self.swept.items() if name not in own and name not in LABELS}
         swept = [f"{words(name)} {_term(value, 7)}" for name, value in values.items() if value == value and value != ""]
         return ", ".join([self.table_name(first), *swept])
+
+
+def _term_name(coordinate: str) -> str:
+    """People count treaties without a name, and reinstatements, from 1."""
+    counted = {"treaties": "treaty {}", "reinstatements": "reinstatement {} at"}
+    return words(
+        re.sub(
+            r"(^treaties|reinstatements)_(\d+)", lambda found: counted[found[1]].format(int(found[2]) + 1), coordinate
+        )
+    )
 
 
 def _term(value: Any, digits: int) -> str:

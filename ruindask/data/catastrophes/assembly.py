@@ -3,14 +3,25 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from ruindask.data.catastrophes.losses import LineRows
+from ruindask.data.reading.tables import plain_name
 from ruindask.models.company.loss_table import LossTable, summary_of_sizes
 from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
 
 # An uncertain loss seldom lies more than this many deviations above its mean.
 DEVIATIONS = 5
+
+
+def _cells(lines: Sequence[LineRows]) -> np.ndarray:
+    """For each row of each line, a number for the cell of its loss."""
+    read = [(line.origin, plain_name(str(line.loss_heading))) for line in lines]
+    rows = [line.columns.rows[line.kept] for line in lines]
+    cells = [len(lines) * own + read.index(column) for own, column in zip(rows, read, strict=True)]
+    # Counted anew, so that titles above the table change no result.
+    return pd.factorize(np.concatenate(cells))[0].astype(np.uint32)
 
 
 def assemble(
@@ -21,6 +32,7 @@ def assemble(
     of_years: bool,
     events: np.ndarray | None = None,
     times: np.ndarray | None = None,
+    time_step: float = 0.0,
 ) -> LossTable:
     """`outcomes`, `events` and `times` have a value for each row of each line in turn, and `weights` for each outcome.
 
@@ -48,12 +60,14 @@ def assemble(
     del keys, counted
 
     losses, columns, rates = losses[order], columns[order], weights[outcomes[order]]
-    deviations, maxima, sizes = np.empty(0), np.empty(0), losses
+    deviations, maxima, salts, sizes = np.empty(0), np.empty(0), np.empty(0, np.uint32), losses
     if any(line.uncertainty for line in lines):
         pairs = [line.uncertainty or (np.zeros_like(line.losses), line.losses) for line in lines]
         deviations, maxima = (np.concatenate(own)[order] for own in zip(*pairs, strict=True))
+        salts = _cells(lines)[order]
         sizes = np.maximum(np.minimum(losses + DEVIATIONS * deviations, maxima), losses)
     return LossTable(
+        tuple(line.line for line in lines),
         of_years,
         np.cumsum(weights[by_cost]),
         offsets,
@@ -62,7 +76,9 @@ def assemble(
         continues,
         deviations,
         maxima,
+        salts,
         np.empty(0, np.float32) if times is None else times[order],
+        time_step,
         tuple(np.bincount(columns, losses * rates, len(lines)).tolist()),
         tuple(summary_of_sizes(sizes[columns == own], rates[columns == own]) for own in range(len(lines))),
     )

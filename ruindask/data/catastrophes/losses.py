@@ -33,8 +33,9 @@ MOST_NAMED = 10
 class LineRows:
     """`keys` is the line's `events` or `years` table. Arrays have a value for each row that counts."""
 
-    def __init__(self, columns: Columns, keys: Mapping[str, Any], line: str) -> None:
-        self.columns, self.keys, self.line = columns, keys, line
+    def __init__(self, columns: Columns, keys: Mapping[str, Any], line: str, origin: object) -> None:
+        """`origin` is equal for lines that read the same file."""
+        self.columns, self.keys, self.line, self.origin = columns, keys, line, origin
         self.kept: slice | np.ndarray = slice(None)
         self._choose_sample_type()
         self._leave_out_statistics()
@@ -130,8 +131,17 @@ class LineRows:
         return values if factor == 1 else values * factor
 
     @cached_property
+    def loss_heading(self) -> Any:
+        heading, own = self.required("loss", self.line), self.columns.find(self.line)
+        if self.keys.get("loss") is None and own not in (None, heading):
+            raise InputError(
+                f"{self.columns.name} has both {heading!r} and {own!r}. Say which holds the losses, with loss."
+            )
+        return heading
+
+    @cached_property
     def losses(self) -> Floats:
-        return self.amounts(self.required("loss", self.line))
+        return self.amounts(self.loss_heading)
 
     def _deviations(self) -> Floats | None:
         if self.keys.get("deviation") is False:
@@ -141,7 +151,7 @@ class LineRows:
         parts = list(filter(None, map(self.columns.find, INDEPENDENT_AND_CORRELATED)))
         parts = parts or list(filter(None, [self.heading("deviation")]))
         usual = self.columns.find(*HEADINGS["loss"])
-        if parts and (usual is None or plain_name(str(self.required("loss", self.line))) != plain_name(usual)):
+        if parts and (usual is None or plain_name(str(self.loss_heading)) != plain_name(usual)):
             raise InputError(
                 f"{self.columns.name}: it is not clear whether {parts[0]} is the deviation of this line's losses. Name "
                 "their column with deviation, or give deviation = false."

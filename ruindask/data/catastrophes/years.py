@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,10 @@ from ruindask.models.value import Floats
 
 # Oasis writes a weight to six decimals.
 WEIGHT_ROUNDING = 5.1e-7
-DAYS = 372
+DAYS, MINUTE = 372, 1 / 1440
+DATE = r"^(\d+)-(\d\d?)-(\d\d?)(?:[ T](\d\d?):(\d\d)|(?!\d))"
 #: The parts of a date, each with its first value and its length in days of a year of twelve long months.
-DATE_PARTS = {"Month": (1, 31), "Day": (1, 1), "Hour": (0, 1 / 24), "Minute": (0, 1 / 1440)}
+DATE_PARTS = {"Month": (1, 31), "Day": (1, 1), "Hour": (0, 1 / 24), "Minute": (0, MINUTE)}
 NEEDS_COUNT = "years without a loss have no rows, so the table cannot tell how many years it stands for. Give count."
 
 
@@ -38,23 +40,61 @@ class YearRows(LineRows):
         self.refuse(~(weights >= 0), f"{heading} is blank or negative", "Correct it.")
         return weights
 
-    @cached_property
-    def times(self) -> np.ndarray | None:
-        """The share of the year that has passed."""
-        if self.keys.get("date") is None and self.columns.find("Month"):
-            found = ((self.columns.find(name), part) for name, part in DATE_PARTS.items())
-            days = sum((self.numbers(own) - first) * length for own, (first, length) in found if own)
-            return (np.nan_to_num(days) / DAYS).astype(np.float32)
-        if not (heading := self.heading("date")):
-            return None
+    def _dated(self, heading: Any) -> tuple[Floats, float]:
+        """Days of the year, from numbers or from dates; and the days to which they are given."""
         codes, labels = self.columns.codes(heading)
-        days = pd.to_numeric(pd.Series(labels), errors="coerce").to_numpy(float)
-        if not (np.nanmax(days, initial=0) <= 367 and np.isfinite(days).all()):
-            parts = pd.Series(labels).str.extract(r"^\d+-(\d\d?)-(\d\d?)(?!\d)").astype(float).to_numpy()
-            days = 31 * (parts[:, 0] - 1) + parts[:, 1] - 1
-        days = days[codes[self.kept]]
+        days, codes = pd.to_numeric(pd.Series(labels), errors="coerce").to_numpy(float), codes[self.kept]
+        if np.isfinite(days).all() and days.min() >= 0 and days.max() <= 367:
+            whole = bool((days % 1 == 0).all())
+            return (days if whole or days.max() > 1 else days * DAYS)[codes], 1.0 if whole else MINUTE
+        year, month, day, hour, minute = pd.Series(labels).str.extract(DATE).astype(float).to_numpy().T
+        days = (31 * (month - 1) + day - 1 + np.nan_to_num(hour / 24 + minute * MINUTE))[codes]
         self.refuse(np.isnan(days), f"{heading} is no day of the year and no date such as 2030-08-25", "Correct it.")
-        return (days if days.max() <= 1 else days / DAYS).astype(np.float32)
+        # A simulated year may run from one summer to the next.
+        calendar = pd.Series(year[codes]).groupby(self.periods)
+        before_new_year = year[codes] < calendar.transform("max").to_numpy()
+        return (days - days[before_new_year].min(initial=DAYS)) % DAYS, MINUTE if np.nansum(hour + minute) else 1.0
+
+    @cached_property
+    def timing(self) -> tuple[np.ndarray, float] | None:
+        """The share of the year that has passed, and the share to which that is known."""
+        if self.keys.get("date") is None and self.columns.find("Month"):
+            parts = [(own, *part) for name, part in DATE_PARTS.items() if (own := self.columns.find(name))]
+            days, step = (
+                np.nan_to_num(sum((self.numbers(own) - first) * length for own, first, length in parts)),
+                parts[-1][2],
+            )
+        elif heading := self.heading("date"):
+            days, step = self._dated(heading)
+        else:
+            return None
+        return (np.maximum(days, 0) / DAYS).astype(np.float32), step / DAYS
+
+    @property
+    def times(self) -> np.ndarray | None:
+        return self.timing and self.timing[0]
+
+    @cached_property
+    def occurrences(self) -> np.ndarray | None:
+        """An event may come twice in a year.
+
+        Its rows are one occurrence only as far as they differ in their SummaryId.
+        """
+        if not (heading := self.heading("event")):
+            return None
+        events, summary = self.identifiers(heading), self.columns.find("SummaryId")
+        others = (self.periods, self.samples, self.times, self.identifiers(summary) if summary else None)
+        keys = pd.util.hash_array(events)
+        for own in (own for own in others if own is not None):
+            keys = pd.util.hash_array(keys + pd.util.hash_array(own))
+        if not (np.diff(np.sort(keys)) == 0).any():
+            return events
+        repeats = pd.Series(keys).groupby(keys).cumcount().to_numpy()
+        self.warn(
+            f"{np.count_nonzero(repeats):,} rows repeat an event of their year, and count as further occurrences. "
+            "If they are parts of one loss, give each part a line of its own, with where."
+        )
+        return np.where(repeats > 0, pd.util.hash_array(events).view(np.int64) + repeats, events)
 
 
 def _joined(lines: Sequence[YearRows], name: str) -> np.ndarray | None:
@@ -69,19 +109,36 @@ def _given_count(lines: Sequence[YearRows]) -> int | None:
     return int(counts.pop()) if counts else None
 
 
-def _period_count(given: int | None, spanned: int, samples: int, weight: float | None) -> int:
-    """A `count` may be of the periods, or of all their samples."""
-    if given is None and not (weight and abs(1 / weight - round(1 / weight)) < 1e-6):
+def _count_by_weight(weight: float | None, spanned: int) -> int:
+    if weight is None:
         raise InputError(NEEDS_COUNT)
-    counts = [round(1 / (weight or 1))] if given is None else [given // samples] * (given % samples == 0) + [given]
-    counts = [own for own in counts if weight is None or abs(1 / own - weight) <= WEIGHT_ROUNDING]
-    if not counts:
-        raise InputError(
-            f"count is {given:,}, but each period has the weight {weight:g}. Correct count, or leave it out."
-        )
-    if counts[-1] < spanned:
+    count = round(1 / weight)
+    is_the_only_one = abs(1 / (count + 1) - weight) > WEIGHT_ROUNDING
+    # Otherwise a round number will do, if the rows reach nearly to it.
+    if abs(1 / count - weight) > (WEIGHT_ROUNDING if is_the_only_one else 1e-9 * weight) or not (
+        is_the_only_one or spanned > 0.99 * count
+    ):
+        raise InputError(f"the weight {weight:g} has too few digits to tell how many periods there are. Give count.")
+    return count
+
+
+def _period_count(lines: Sequence[YearRows], spanned: int, samples: int, weight: float | None) -> int:
+    """A `count` may be of the periods, or of all their samples."""
+    if (given := _given_count(lines)) is None:
+        counts = [_count_by_weight(weight, spanned)]
+    else:
+        counts = sorted({given, given // samples if given % samples == 0 else given})
+        if not (counts := [own for own in counts if weight is None or abs(1 / own - weight) <= WEIGHT_ROUNDING]):
+            raise InputError(
+                f"count is {given:,}, but each period has the weight {weight:g}. Correct it, or leave it out."
+            )
+    if not (possible := [own for own in counts if own >= spanned]):
         raise InputError(f"its rows span {spanned:,} years, more than the {counts[-1]:,} it stands for. Correct count.")
-    return next(own for own in counts if own >= spanned)
+    if len(possible) > 1:
+        lines[0].warn(
+            f"count is taken as {possible[0]:,} periods of {samples:,} samples each. Else give their product."
+        )
+    return possible[0]
 
 
 def _probabilities(lines: Sequence[YearRows], periods: np.ndarray, years: np.ndarray, samples: int) -> Floats:
@@ -96,12 +153,12 @@ def _probabilities(lines: Sequence[YearRows], periods: np.ndarray, years: np.nda
     is_numbered = max(-periods.min(), periods.max()) < 2**40
     spanned = int(periods.max() - periods.min()) + 1 if is_numbered else pd.unique(periods).size
     weight = float(weights[0]) if weights is not None and weights[0] else None
-    return np.full(size, 1 / (samples * _period_count(_given_count(lines), spanned, samples, weight)))
+    return np.full(size, 1 / (samples * _period_count(lines, spanned, samples, weight)))
 
 
 def _events(lines: Sequence[YearRows]) -> np.ndarray | None:
-    if all(line.heading("event") for line in lines):
-        return np.concatenate([line.identifiers(line.heading("event")) for line in lines])
+    if (occurrences := _joined(lines, "occurrences")) is not None:
+        return occurrences
     # The losses that one row gives to several lines are one event.
     return np.concatenate([line.columns.rows[line.kept] for line in lines]) if len(lines) > 1 else None
 
@@ -121,4 +178,5 @@ def year_table(lines: Sequence[YearRows]) -> LossTable:
         raise InputError(f"{first.columns.name}: {error}") from None
     without_loss = 1 - probabilities.sum()
     weights = np.append(probabilities, without_loss if without_loss > 1e-12 else 0.0)
-    return assemble(lines, years, weights, of_years=True, events=_events(lines), times=_joined(lines, "times"))
+    times, step = _joined(lines, "times"), first.timing[1] if first.timing else 0.0
+    return assemble(lines, years, weights, of_years=True, events=_events(lines), times=times, time_step=step)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from ruindask.models.aggregate import EXACTLY_ONE, Line
+from ruindask.models.company.dependence import gamma_with_mean_one
 from ruindask.models.company.loss_table import LossTable
 from ruindask.models.coverage import Coverage
 from ruindask.models.errors import InputError, NoMean
@@ -21,6 +22,23 @@ def poisson_mixing(count: Frequency) -> float | None:
     if not isinstance(count, Poisson | NegativeBinomial | Geometric) or count.p0 is not None:
         return None
     return 0.0 if isinstance(count, Poisson) else 1 / math.sqrt(getattr(count, "r", 1.0))
+
+
+def mean_of_top(law: Severity, probability: float) -> float:
+    """The mean of the largest amounts, which have this probability."""
+    probability = min(probability, 1)
+    start = float(law.inverse_survival(probability))
+    return start + float(law.stop_loss(start)) / probability
+
+
+def far_count(count: Frequency, probability: float) -> float:
+    """The mean of the largest counts, which have this probability.
+
+    One that is Poisson given its mean is taken at that.
+    """
+    if (mixing := poisson_mixing(count)) is None:
+        return mean_of_top(count.tabulated, probability)
+    return count.mean * (mean_of_top(gamma_with_mean_one(mixing), probability) if mixing else 1)
 
 
 def grown(count: Frequency, factor: float) -> Frequency:

@@ -22,6 +22,8 @@ class LossTable(Value):
 
     shipped_once: ClassVar[bool] = True
 
+    #: The lines of its columns. Two tables that hold the same numbers are so still two.
+    lines: tuple[str, ...]
     of_years: bool
     #: The running sum of the rates or probabilities.
     cumulative: Floats
@@ -30,11 +32,15 @@ class LossTable(Value):
     losses: Floats
     #: Whether the next entry belongs to the same event.
     continues: np.ndarray
-    #: With secondary uncertainty, a loss is beta on [0, maximum] with this deviation. Both are empty without it.
+    #: With secondary uncertainty, a loss is beta on [0, maximum] with this deviation. Entries with one salt come from
+    #: one cell of a file, and get the same draw. All three are empty without it.
     deviations: Floats
     maxima: Floats
-    #: The share of the year that has passed at each entry; empty in a table without dates.
+    salts: np.ndarray
+    #: The share of the year that has passed at each entry; empty in a table without dates. Within `time_step`, the
+    #: order is open.
     times: np.ndarray
+    time_step: float
     #: For each column, the expected loss of a year, and a summary of its entries' sizes that errs on the high side.
     means: tuple[float, ...]
     sizes: tuple[Line, ...]
@@ -44,8 +50,10 @@ class LossTable(Value):
         return sum(value.nbytes for value in self.parameters.values() if isinstance(value, np.ndarray))
 
     @cached_property
-    def entries_a_year(self) -> float:
-        return sum(line.frequency.mean for line in self.sizes)
+    def guide(self) -> np.ndarray:
+        """For each of many equal shares of the whole rate, the first outcome in it."""
+        shares = 2 ** self.cumulative.size.bit_length()
+        return np.searchsorted(self.cumulative, np.arange(shares) / shares * self.cumulative[-1]).astype(np.uint32)
 
 
 def summary_of_sizes(sizes: Floats, rates: Floats) -> Line:

@@ -13,7 +13,7 @@ from ruindask.models.value import Floats
 
 def restricted(law: Severity, low: float, high: float) -> Severity:
     """The law of X, given low < X ≤ high. That must have some probability."""
-    if law.cdf(low) == 0 and law.survival(high) == 0:
+    if law.cdf(low) == 0 and law.support[1] <= high:
         return law
     if isinstance(law, Discrete):
         inside = (law.values > low) & (law.values <= high)

@@ -8,8 +8,8 @@ import xarray as xr
 
 from ruindask.models.errors import InputError
 from ruindask.report import numbers
-from ruindask.report.featured import at_hand
-from ruindask.report.pages.claims import claims_section, source_line, unswept
+from ruindask.report.featured import at_hand, capitalised
+from ruindask.report.pages.claims import MOST_FILES, claims_section, source_line, unswept
 from ruindask.report.pages.company import company_sections
 from ruindask.report.pages.job_text import job_text
 from ruindask.report.pages.markup import html_blocks, html_figure, side_by_side, tag, with_small_print
@@ -48,6 +48,8 @@ def _answer(programmes: Programmes) -> Iterator[str]:
     results = programmes.results
     if not results.attrs["complete"]:
         yield tag("p", "The run is unfinished, and some results are missing. Run its job again to resume.", "warnings")
+    if cautions := [own for record in results.attrs["data"][:MOST_FILES] for own in record.get("cautions", ())]:
+        yield from ("<div class=warnings>", *html_blocks(map(capitalised, dict.fromkeys(cautions))), "</div>")
     yield from ("<div class=answer>", *html_blocks(answer.leading_sentences(programmes)), "</div>")
     if programmes.groups:
         caption = "Each point is a programme. Along the frontier, less risk has to be paid for."

@@ -64,7 +64,7 @@ def _block(treaty: Mapping[str, Any], lines: Sequence[str]) -> Block:
         bottom,
         bottom + float(treaty.get("limit", math.inf)),
         share,
-        treaty.get("stage", 1),
+        int(treaty.get("stage", 1)),
         "cession" in treaty,
     )
 

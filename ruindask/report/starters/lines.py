@@ -13,7 +13,6 @@ from ruindask.models.checks import number
 from ruindask.models.errors import InputError, RuinWarning, located
 from ruindask.report import numbers
 
-FIT = "best"
 #: A count is fitted to the file's years if it has this many whole ones, and else taken as Poisson.
 YEARS_FOR_A_FIT = 3
 #: The options that only a law of amounts takes.
@@ -42,11 +41,12 @@ def made_up_lines() -> list[StartingLine]:
 
 
 def _line(name: str, source: Mapping[str, Any], years: float | None, builder: Builder) -> StartingLine:
-    severity = {**source, "fit": FIT}
+    severity = {**source, "fit": "recommended"}
     claims, fitted = builder.sources.claims(severity), builder.sources.severity(severity)
+    advice = builder.sources.advice(source)
     observed, floor = claims.years or years or 1.0, claims.sample.floor
     length = "one year" if observed == 1 else f"{observed:.3g} years"
-    remarks = [f"{claims.sample.count:,.0f} claims in {length}. The law is {fitted.family}."]
+    remarks = [f"{claims.sample.count:,.0f} claims in {length}. {advice.reason}", *advice.cautions]
     if not (claims.years or years):
         remarks.append("The file has no dates, and is taken as one year's claims. If it is not, correct the mean.")
 

@@ -100,9 +100,17 @@ def headline(results: xr.Dataset) -> Iterator[str]:
         if upper - lower > 5e-3 * abs(first[name].item()):
             between = f"between {said(lower, math.floor)} and {said(upper)}"
             yield f"{about} {cause} puts it {between if upper < math.inf else f'at {said(lower, math.floor)} or more'}."
+    if not math.isnan(averaged := first.get(f"{name}_predictive", np.float64("nan")).item()):
+        yield f"Averaged over the uncertainty of the fit, it is {said(averaged)}."
     if compared:
-        low, high = (f"{said(known[i])} ({words(cells.scenario.values[i])})" for i in (known.argmin(), known.argmax()))
-        yield f"Across the {known.size} laws compared, it runs from {low} to {high}."
+        refuted = {fit["family"] for fit in results.attrs["data"][0]["fits"] if fit.get("refuted")}
+        standing = {law: value for law, value in zip(cells.scenario.values, known, strict=True) if law not in refuted}
+        if len(standing) > 1:
+            low, high = (
+                f"{said(standing[law])} ({words(law)})"
+                for law in (end(standing, key=standing.__getitem__) for end in (min, max))
+            )
+            yield f"Across the {len(standing)} laws that the claims do not refute, it runs from {low} to {high}."
     if "empirical" in results.scenario.values:
         yield "The empirical law has no claim above the largest seen, so it understates the tail."
 

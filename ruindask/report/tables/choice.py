@@ -22,7 +22,9 @@ LEAST = {
 
 
 def profit_name(choice: Choice) -> str:
-    return ("expected profit" if choice.has_premiums else "expected cost") + " for each loss" * (not choice.is_timed)
+    return ("expected profit" if choice.has_premiums else f"expected cost of {choice.cost_of}") + " for each loss" * (
+        not choice.is_timed
+    )
 
 
 def shown_profits(choice: Choice) -> np.ndarray:
@@ -32,6 +34,8 @@ def shown_profits(choice: Choice) -> np.ndarray:
 
 def _risk_in_words(choice: Choice, programme: int) -> str:
     risk = choice.risk[0, programme]
+    if choice.measure == "psi" and risk == 0:
+        return _risk(choice, programme)
     return numbers.chance(risk) if choice.measure == "psi" else numbers.in_words(risk, math.ceil)
 
 

@@ -21,8 +21,10 @@ MOST_APART, ROWS_IN_A_SWEEP = 4, 3
 SECTIONS = {
     "psi": ("Ruin probability", "capital"),
     "psi_fit_lower": ("Band of the ruin probability, from the uncertainty of the fit", "capital"),
+    "psi_predictive": ("Ruin probability, averaged over the uncertainty of the fit", "capital"),
     "required_capital": ("Required capital", "target"),
     "required_capital_fit_lower": ("Band of the required capital, from the uncertainty of the fit", "target"),
+    "required_capital_predictive": ("Capital that holds that average to the target", "target"),
     "required_loading": ("Required loading", "capital"),
     "psi_by_oscillation": ("Ruin by the diffusion", "capital"),
     "discounted_ruin": ("Discounted chance of ruin", "capital"),
@@ -177,5 +179,5 @@ def interval_lines(results: xr.Dataset) -> Iterator[str]:
     if "resamples" in results:
         yield (
             f"A band holds the middle {numbers.percent(method['fit_confidence'])} of the results from "
-            f"{int(results.resamples.values.max()):,} resamples of the claims, within one family of laws."
+            f"{int(results.resamples.values.max()):,} resamples of the claims, all at one premium."
         )

@@ -84,6 +84,7 @@ class Estimates:
     def _treaties(self) -> Values:
         figures, agreed = self._figures.copy(), self._premiums - self.guide["premiums"][0]
         figures[:, [math.isinf(own.terms.annual_limit) for own in self.company.treaties], EXHAUSTION] = np.nan
+        figures[:, [not own.terms.share for own in self.company.treaties], ATTACHMENT] = 0.0
         return (
             amount_within("expected_recoveries", *figures[:, :, RECOVERIES])
             | amount_within("treaty_premium", self._premiums, self.guide["errors"][0] + ROUNDING * self._premiums)

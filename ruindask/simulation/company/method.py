@@ -18,6 +18,15 @@ FEWEST_PILOT_POINTS, MOST_PILOT_POINTS = 2**14, 2**18
 PILOT_YEARS_IN_THE_TAIL = 40
 #: Under a tolerance, prices are simulated once, with this share of the budget.
 PRICING_SHARE = 8
+#: The results whose intervals get a warning where they say little.
+AMOUNTS = (
+    "required_capital",
+    "value_at_risk",
+    "tail_value_at_risk",
+    "line_contribution",
+    "net_exceedance",
+    "gross_exceedance",
+)
 
 
 def _section(total: Summary, name: str) -> Summary:
@@ -162,11 +171,9 @@ class CompanySobol(Briefed[Study]):
             warnings.append(
                 "some ruin probabilities are too small for this sample: trust their intervals, not the estimates."
             )
-        for name in ("required_capital", "value_at_risk", "tail_value_at_risk"):
-            if name in values and np.any(error_of(values, name) > 0.25 * values[name] + 1e-3 * self._unguided.scale):
-                warnings.append(
-                    f"{name} is uncertain in some cells, whose tail is too thin for this sample: see its interval."
-                )
+        floor, found = 0.05 * self._unguided.scale, (name for name in AMOUNTS if name in values)
+        if wide := [name for name in found if np.any(error_of(values, name) > 0.25 * values[name] + floor)]:
+            warnings.append(f"the sample is too small for some cells of {', '.join(wide)}: see their intervals.")
         return tuple(f"{warning} Raise samples." for warning in warnings)
 
     def _notes(self, values: Values) -> tuple[str, ...]:

@@ -78,10 +78,10 @@ class Pass(Simulation[Study]):
 
     @cached_property
     def _losses_a_year(self) -> float:
-        """At most, in any year. A loss from a table costs about as much as four others."""
+        """At most, in any year. A loss from a table costs about as much as eight others."""
         design = self.model.design
         tabled = (line for line in design.book.lines if isinstance(line.source, TableColumn))
-        extra = sum(3 * line.claims(0).frequency.mean * max(line.volume(self.horizon - 1), 1) for line in tabled)
+        extra = sum(7 * line.claims(0).frequency.mean * max(line.volume(self.horizon - 1), 1) for line in tabled)
         return extra + max(
             design.single_claims(year) + 16 * design.summed_lines(year) for year in {0, self.horizon - 1}
         )

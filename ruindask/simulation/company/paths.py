@@ -1,12 +1,12 @@
 """The main pass: paths of the company at known prices, and the counts that its results are made from."""
 
-import math
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ruindask.methods.method import Grid, Settings, Summary, Values
+from ruindask.models.errors import RunError
 from ruindask.models.value import TIE, Floats
 from ruindask.simulation.company.edges import count_above, edges_near, tie_at
 from ruindask.simulation.company.passes import Packing, Pass, Study
@@ -49,11 +49,11 @@ class PathPass(Pass):
     @cached_property
     def scale(self) -> float:
         """Amounts that differ by `TIE` of this are equal."""
-        lines = self.company.book.lines
-        return sum(
-            min(own.scale, line.premium or math.inf)
-            for own, line in zip(self.simulator.tails(0).lines, lines, strict=True)
+        claims = (line.claims(0) for line in self.company.book.lines)
+        middles = (
+            (own.frequency.mean, own.severity.inverse_survival(own.severity.survival(0.0) / 2)) for own in claims
         )
+        return float(sum(max(count, 1) * middle for count, middle in middles)) or 1.0
 
     def slack(self, year: int, with_premiums: bool) -> float:
         """How far lattices and the errors of prices may move a year's net claims, or its whole result."""
@@ -76,6 +76,10 @@ class PathPass(Pass):
                 premium = self.guide["premiums"][number, index] + (treaty.premium or 0.0)
                 settle(layers, premium, year.used[index], net[number])
         assert year is not None
+        if np.isnan(net).any():
+            raise RunError(
+                "some years' claims came out as NaN, so no result can be trusted. Check the sizes of the laws."
+            )
         return Paths(year, tallies, net, growth)
 
     def income(self, loading: float) -> Floats:
@@ -126,7 +130,8 @@ class PathPass(Pass):
     def thresholds(self, axis: str, slack: float = 0.0) -> Floats:
         """What must be exceeded at each capital or amount."""
         values = self.grid.get(axis, np.empty(0))
-        return values + tie_at(values, self.scale) + slack
+        # Only a difference, of premiums or recoveries, can leave a rounding error where there should be 0.
+        return values + tie_at(values, self.scale * (axis == "capital" or bool(self.company.treaties))) + slack
 
     @cached_property
     def shifts(self) -> list[Floats]:

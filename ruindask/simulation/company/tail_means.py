@@ -69,7 +69,7 @@ class TailMeans:
             return np.stack([np.full((self.tails.size, 1), math.inf), np.zeros((self.tails.size, 1))])
         value, error = self._sampled("gross tail", np.ones((1, len(self.lines))))
         surprises = [
-            [reach + max(self.sizes.surprise(line, 1, reach) for line in self.lines)]
+            [reach + max(self.sizes.surprise(line, 1, reach) + self.sizes.lines[line].spread for line in self.lines)]
             for reach in self._reach(value, value_at_risk)
         ]
         return self._with_biases(value, error, value_at_risk, np.array(surprises), self.owner.simulator.slack(0))
@@ -80,7 +80,8 @@ class TailMeans:
         # The size of such a line's giant can decide whether its year is in the tail, and so nothing evens it out.
         uneven = {line: sizes.lines[line].rare for line in company.book.joined if not giants[line].kept}
         return [
-            reach + max(sizes.surprise(line, giants[line].kept, reach) for line in self.lines),
+            reach
+            + max(sizes.surprise(line, giants[line].kept, reach) + sizes.lines[line].spread for line in self.lines),
             *(uneven.get(line, sizes.surprise(line, 1, reach)) + sizes.lines[line].spread for line in self.lines),
             *(
                 max(

@@ -159,18 +159,41 @@ def _level(key: np.uint64, counter: int) -> float:
 
 
 @kernel
-def _log_gamma_draw(key: np.uint64, shape: float) -> float:
-    """Marsaglia and Tsang's (2000) draw for shape + 1, brought down by U^(1/shape).
+def outcomes_at(cumulative: np.ndarray, guide: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """For each word, the first outcome whose running sum reaches that word's distance from the top."""
+    outcomes = np.empty(words.size, np.int64)
+    for i in range(words.size):
+        level = 1 - (words[i] + 0.5) / WORDS
+        share = int(level * guide.size)
+        first, last = (
+            np.int64(guide[share]),
+            np.int64(guide[share + 1]) if share + 1 < guide.size else cumulative.size - 1,
+        )
+        while first < last:
+            middle = (first + last) // 2
+            first, last = (middle + 1, last) if cumulative[middle] < level * cumulative[-1] else (first, middle)
+        outcomes[i] = first
+    return outcomes
 
-    As a logarithm it cannot underflow.
+
+@kernel
+def _gamma_draw(key: np.uint64, shape: float) -> tuple[float, float]:
+    """G and b, such that G exp(b) is gamma with this shape; in that form it cannot underflow.
+
+    G is Marsaglia and Tsang's (2000) draw. A shape below 1 takes that of shape + 1, and exp(b) = U^(1 / shape).
     """
-    offset, counter = shape + 2 / 3, 1
+    offset, counter = shape + (shape < 1) - 1 / 3, 1
     while True:
-        normal = np.sqrt(-2 * np.log(_level(key, counter))) * np.cos(2 * np.pi * _level(key, counter + 1))
-        cube = (1 + normal / np.sqrt(9 * offset)) ** 3
-        if cube > 0 and np.log(_level(key, counter + 2)) < normal**2 / 2 + offset * (1 - cube + np.log(cube)):
-            return np.log(offset * cube) + np.log(_level(key, 0)) / shape
+        x, y = 2 * _level(key, counter) - 1, 2 * _level(key, counter + 1) - 1
+        radius, level = x * x + y * y, _level(key, counter + 2)
         counter += 3
+        if radius < 1:
+            normal = x * np.sqrt(-2 * np.log(radius) / radius)
+            cube, square = (1 + normal / np.sqrt(9 * offset)) ** 3, normal * normal
+            if cube > 0 and (
+                level < 1 - 0.0331 * square**2 or np.log(level) < square / 2 + offset * (1 - cube + np.log(cube))
+            ):
+                return offset * cube, np.log(_level(key, 0)) / shape if shape < 1 else 0.0
 
 
 @kernel
@@ -180,8 +203,9 @@ def beta_losses(keys: np.ndarray, means: np.ndarray, deviations: np.ndarray, max
     for i in range(keys.size):
         if deviations[i] > 1e-9 * means[i]:
             share, weight = means[i] / maxima[i], means[i] * (maxima[i] - means[i]) / deviations[i] ** 2 - 1
-            hit, spared = _log_gamma_draw(keys[i], share * weight), _log_gamma_draw(~keys[i], (1 - share) * weight)
-            losses[i] = maxima[i] / (1 + np.exp(spared - hit))
+            hit, of_hit = _gamma_draw(keys[i], share * weight)
+            spared, of_spared = _gamma_draw(~keys[i], (1 - share) * weight)
+            losses[i] = maxima[i] / (1 + spared / hit * (np.exp(of_spared - of_hit) if of_spared != of_hit else 1.0))
     return losses
 
 

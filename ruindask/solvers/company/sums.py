@@ -3,11 +3,16 @@
 A law is kept only where it has probability, and its lattice is coarsened only when it outgrows `MOST_NODES`. So the
 step stays a thousandth of a deviation however many claims are summed, and claims on a lattice stay exact as long as
 they can.
+
+Other amounts are moved to the nodes in one of two ways. The sharp one keeps their variance, by some negative weights,
+and is all but exact for a sum that is smooth on its lattice. For any other sum it rings, and gives negative masses. The
+plain one then stands in: it adds a noise of mean 0, whose size is known.
 """
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,72 +28,94 @@ CLAIM_CELLS, MOST_NODES = 1024, 2**14
 ROUNDING = 4e-16
 # A Poisson count with a mean of at most 1 exceeds this with a probability below 1e-18.
 MOST_CLAIMS = 20
+# Negative masses that add up to less are harmless.
+RINGING = 1e-8
+#: How an odd node is shared among the four nearest even ones: so that three moments are kept, or only the mean.
+SHARP_WEIGHTS, PLAIN_WEIGHTS = np.array([-1, 9, 9, -1]) / 16, np.array([0, 0.5, 0.5, 0])
 
 
 class LatticeLaw(NamedTuple):
-    """Masses at the amounts step × (first + k). Where they stand in for a smooth law, a few may be negative."""
+    """Masses at the amounts step × (first + k)."""
 
     first: int
     step: float
     masses: Floats
-    #: The true mean.
-    mean: float
-    #: How far the lattice may have moved an amount; 0 while it is exact.
-    slack: float
+    #: How far the lattice itself may have moved an amount, and the variance of the noise that plain moves have added.
+    coarseness: float = 0.0
+    noise: float = 0.0
+
+    @property
+    def slack(self) -> float:
+        """How far an amount may be from the true one; 0 while the law is exact."""
+        return self.coarseness + 3 * math.sqrt(self.noise)
+
+    @property
+    def rings(self) -> bool:
+        return bool(np.minimum(self.masses, 0).sum() < -RINGING)
 
 
-def _trimmed(law: LatticeLaw) -> LatticeLaw:
+def _coarsened(law: LatticeLaw, sharp: bool) -> LatticeLaw:
+    padded = np.pad(law.masses, (law.first % 2, (law.first + law.masses.size) % 2))
+    masses = np.convolve(padded[1::2], SHARP_WEIGHTS if sharp else PLAIN_WEIGHTS)
+    masses[1:-2] += padded[::2]
+    noise = law.noise + (0.0 if sharp else law.step**2 * float(padded[1::2].sum()))
+    return LatticeLaw(law.first // 2 - 1, 2 * law.step, masses, law.coarseness + law.step * sharp, noise)
+
+
+def _trimmed(law: LatticeLaw, sharp: bool) -> LatticeLaw:
     sizes = np.abs(law.masses)
     first, last = np.flatnonzero(sizes > ROUNDING * sizes.max())[[0, -1]]
     masses = law.masses[first : last + 1]
     law = law._replace(first=law.first + int(first), masses=masses / masses.sum())
     while law.masses.size > MOST_NODES:
-        law = _coarsened(law)
+        law = _coarsened(law, sharp)
     return law
 
 
-def _coarsened(law: LatticeLaw) -> LatticeLaw:
-    """Each odd node goes to the four nearest even ones, with the weights that keep three moments."""
-    padded = np.pad(law.masses, (law.first % 2, (law.first + law.masses.size) % 2))
-    masses = np.convolve(padded[1::2], np.array([-1, 9, 9, -1]) / 16)
-    masses[1:-2] += padded[::2]
-    return LatticeLaw(law.first // 2 - 1, 2 * law.step, masses, law.mean, law.slack + law.step)
-
-
-def _one_claim(claims: Severity) -> LatticeLaw:
+def _one_claim(claims: Severity, sharp: bool) -> LatticeLaw:
     (values, masses), top = claims.atoms, claims.support[1]
     if masses.sum() > 1 - 1e-14 and (span := common_span(values, top / (2 * CLAIM_CELLS))):
-        return LatticeLaw(
-            0, span, np.bincount(np.round(values / span).astype(int), masses).astype(float), claims.mean, 0.0
-        )
+        return LatticeLaw(0, span, np.bincount(np.round(values / span).astype(int), masses).astype(float))
     step = top / CLAIM_CELLS
-    tails = DiscretisedLaw(claims, step, CLAIM_CELLS + 3).lattice_tails(keep_variance=True)
-    return LatticeLaw(0, step, -np.diff(tails, prepend=1.0), claims.mean, 2 * step)
+    on_cells = DiscretisedLaw(claims, step, CLAIM_CELLS + 3)
+    masses = -np.diff(on_cells.lattice_tails(keep_variance=sharp), prepend=1.0)
+    if sharp:
+        return LatticeLaw(0, step, masses, coarseness=2 * step)
+    noise = 2 * step * float(on_cells.integrals(0.5 - on_cells.fraction).sum())
+    return LatticeLaw(0, step, masses, noise=max(noise, 0.0))
 
 
-def _doublings(law: LatticeLaw) -> Iterator[LatticeLaw]:
+def _poisson_sum(claims: Severity, expected: float, sharp: bool) -> LatticeLaw:
+    """For an expected number of at most 1."""
+    one = _one_claim(claims, sharp)
+    size = fft.next_fast_len(MOST_CLAIMS * one.masses.size, real=True)
+    masses = fft.irfft(np.exp(expected * (fft.rfft(one.masses, size) - 1)), size)
+    return one._replace(masses=masses, noise=expected * one.noise)
+
+
+def _doublings(law: LatticeLaw, sharp: bool) -> Iterator[LatticeLaw]:
     while True:
-        yield (law := _trimmed(law))
+        yield (law := _trimmed(law, sharp))
         nodes = 2 * law.masses.size - 1
         size = fft.next_fast_len(nodes, real=True)
         masses = fft.irfft(fft.rfft(law.masses, size) ** 2, size)[:nodes]
-        law = law._replace(first=2 * law.first, masses=masses, mean=2 * law.mean)
+        law = law._replace(first=2 * law.first, masses=masses, noise=2 * law.noise)
 
 
-def _poisson_sum(claims: Severity, expected: float) -> LatticeLaw:
-    """For an expected number of at most 1."""
-    one = _one_claim(claims)
-    size = fft.next_fast_len(MOST_CLAIMS * one.masses.size, real=True)
-    masses = fft.irfft(np.exp(expected * (fft.rfft(one.masses, size) - 1)), size)
-    return one._replace(masses=masses, mean=expected * one.mean)
+def _at_powers(first: Callable[[bool], LatticeLaw], powers: range) -> list[LatticeLaw]:
+    laws = list(itertools.islice(_doublings(first(True), True), powers.start, powers.stop))
+    if ringing := [index for index, law in enumerate(laws) if law.rings]:
+        plain = list(itertools.islice(_doublings(first(False), False), powers.start, powers.start + ringing[-1] + 1))
+        for index in ringing:
+            laws[index] = plain[index]
+    return laws
 
 
 def sums_by_powers(claims: Severity, poisson: bool, powers: range) -> list[LatticeLaw]:
     """For each power k, the law of the sum of 2ᵏ claims, or of a Poisson number with that mean."""
-    laws = _doublings(_poisson_sum(claims, 1.0) if poisson else _one_claim(claims))
-    return list(itertools.islice(laws, powers.start, powers.stop))
+    return _at_powers(partial(_poisson_sum, claims, 1.0) if poisson else partial(_one_claim, claims), powers)
 
 
 def poisson_sum(claims: Severity, expected: float) -> LatticeLaw:
     power = max(math.ceil(math.log2(expected)), 0)
-    return next(itertools.islice(_doublings(_poisson_sum(claims, expected / 2**power)), power, None))
+    return _at_powers(partial(_poisson_sum, claims, expected / 2**power), range(power, power + 1))[0]

@@ -38,7 +38,8 @@ def _rows(request: Request, builder: Builder) -> "LineRows":
 
     line, form, keys = request
     named = [keys[key] for key in ("loss", "event", "rate", "year") if isinstance(keys.get(key), str)]
-    rows = (EventRows if form == "events" else YearRows)(builder.sources.table(keys, expected=named), keys, line)
+    columns = builder.sources.table(keys, expected=named)
+    rows = (EventRows if form == "events" else YearRows)(columns, keys, line, _origin(keys, builder))
     # Read here, so that an error names its line.
     _ = rows.losses, rows.uncertainty, getattr(rows, "rates" if form == "events" else "periods")
     return rows
@@ -46,14 +47,14 @@ def _rows(request: Request, builder: Builder) -> "LineRows":
 
 def _groups(requests: list[Request], builder: Builder) -> list[list[Any]]:
     """Lines of one file share it. So do those of files that list the same events at the same rates."""
-    by_origin: dict[object, list[Any]] = {}
+    by_origin: dict[tuple[str, object], list[Any]] = {}
     for request in requests:
-        line, form, keys = request
+        line, form, _ = request
         with located(f"line {line!r}: {form}"):
             rows = _rows(request, builder)
-        by_origin.setdefault((form, _origin(keys, builder)), []).append(rows)
+        by_origin.setdefault((form, rows.origin), []).append(rows)
     groups: list[list[Any]] = []
-    for (form, _), group in by_origin.items():  # type: ignore[misc]
+    for (form, _), group in by_origin.items():
         for earlier in [own for own in groups if form == "events" and type(own[0]) is type(group[0])]:
             if pair := next(((a.line, b.line) for a in earlier for b in group if a.has_events_of(b)), None):
                 warnings.warn(
@@ -65,6 +66,13 @@ def _groups(requests: list[Request], builder: Builder) -> list[list[Any]]:
                 groups.remove(earlier)
                 group = earlier + group
         groups.append(group)
+    if len(of_years := [own[0].line for (form, _), own in by_origin.items() if form == "years"]) > 1:
+        warnings.warn(
+            f"lines {of_years[0]!r} and {of_years[1]!r} read their years from different tables, and so are "
+            "independent. If these are the same simulated years, put them in one table.",
+            RuinWarning,
+            stacklevel=2,
+        )
     return groups
 
 

@@ -21,10 +21,8 @@ def _outcomes(points: Points, owner: int, table: LossTable, busier: Floats | Non
 
 
 def _with_uncertainty(table: LossTable, entries: np.ndarray, keys: np.ndarray) -> Floats:
-    """The losses of an event are independent, except that two lines which read the same row get the same one."""
-    means, deviations = table.losses[entries], table.deviations[entries]
-    own_keys = kernels.salted(keys ^ means.view(np.uint64), deviations.view(np.uint64))
-    return kernels.beta_losses(own_keys, means, deviations, table.maxima[entries])
+    own_keys = kernels.salted(keys, table.salts[entries].astype(np.uint64))
+    return kernels.beta_losses(own_keys, table.losses[entries], table.deviations[entries], table.maxima[entries])
 
 
 def draw_catastrophes(points: Points, lines: tuple[int, ...], factors: list[Factors], timed: bool) -> Drawn:
@@ -32,20 +30,21 @@ def draw_catastrophes(points: Points, lines: tuple[int, ...], factors: list[Fact
     sources = [own.source for own in own_lines if isinstance(own.source, TableColumn)]
     table = sources[0].table
     arrived, words = _outcomes(points, lines[0], table, factors[0].on_count)
-    outcomes = np.searchsorted(table.cumulative, (1 - (words + 0.5) / kernels.WORDS) * table.cumulative[-1])
+    outcomes = kernels.outcomes_at(table.cumulative, table.guide, words)
 
     firsts = table.offsets[outcomes]
     lengths = table.offsets[outcomes + 1] - firsts
     entries = np.repeat(firsts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
     rows, columns, continues = np.repeat(arrived, lengths), table.columns[entries], table.continues[entries]
     starts = np.flatnonzero(~np.roll(continues, 1))
-    amounts, times = table.losses[entries], table.times[entries].astype(float) if timed and table.times.size else None
-    if table.deviations.size or (timed and times is None):
+    amounts, times = table.losses[entries], None
+    if table.deviations.size or timed:
         # An event is known by its first entry.
         events = np.repeat(entries[starts], np.diff(starts, append=entries.size)).astype(np.uint64)
         keys = kernels.salted(np.repeat(points.keys(lines[0], arrived, words), lengths), events)
         amounts = _with_uncertainty(table, entries, keys) if table.deviations.size else amounts
-        times = as_levels(keys) if timed and times is None else times
+        if timed:
+            times = table.times[entries] + table.time_step * as_levels(keys) if table.times.size else as_levels(keys)
 
     gross, owners = {}, np.empty(entries.size, np.int32)
     for line, own, source, factor in zip(lines, own_lines, sources, factors, strict=True):

@@ -15,14 +15,8 @@ from ruindask.models.company.book import Book
 from ruindask.models.company.company import Company
 from ruindask.models.company.lines import CountedClaims, TableColumn, poisson_mixing
 from ruindask.models.value import Value
+from ruindask.solvers.company.small_claims import FEW_CLAIMS_POWER, NONE, RAREST, SmallClaims, small_claims
 
-#: The level of the largest word, which no draw exceeds.
-HIGHEST_LEVEL = 1 - 2.0**-33
-#: So many of a line's largest claims come one by one even if no layer sees them: the sum of the rest is then
-#: light-tailed.
-LARGEST_CLAIMS = 3
-#: Up to 2 to this power, small claims are drawn one by one too. That is exact, and no slower than a table.
-FEW_CLAIMS_POWER = 5
 SOBOL_DIMENSIONS = 1024
 
 #: What a source of claims draws in a year, and how many Sobol coordinates each use gets. The first ones matter most.
@@ -46,27 +40,26 @@ class Design(Value):
         least = (min(own.least_claim_that_matters(line) for own in companies) for line in range(len(book.lines)))
         return cls(book, tuple(least), max(len(own.treaties) for own in companies))
 
-    @lru_cache(maxsize=4096)  # noqa: B019
-    def threshold(self, line: int, year: int) -> float:
-        """The payment, before any factor, up to which the claims of a line are only summed. 0 if none is."""
-        claims = self.book.lines[line].claims(year)
-        count, law = claims.frequency.mean, claims.severity
-        if not isinstance(self.book.lines[line].source, CountedClaims) or count <= 2**FEW_CLAIMS_POWER:
-            return 0.0
-        unseen = self.least_claims[line] / self.book.factor_at("amount", line, HIGHEST_LEVEL)
-        amount = min(unseen, float(law.inverse_survival(LARGEST_CLAIMS / count)))
-        return amount if count * law.cdf(amount) > 2**FEW_CLAIMS_POWER and amount > 0 else 0.0
+    def small_claims(self, line: int, year: int) -> SmallClaims:
+        """Those that are only summed. Their threshold is a payment before any factor."""
+        book = self.book
+        if not isinstance(book.lines[line].source, CountedClaims):
+            return NONE
+        larger, busier = (book.factor_at(what, line, 1 - RAREST) for what in ("amount", "count"))
+        return small_claims(book.lines[line].claims(year), self.least_claims[line] / larger, busier)
 
     @lru_cache(maxsize=1024)  # noqa: B019
     def single_claims(self, year: int) -> float:
         """About how many losses of a year are drawn one by one."""
         return sum(
-            line.claims(year).frequency.mean * float(line.claims(year).severity.survival(self.threshold(index, year)))
+            line.claims(year).frequency.mean
+            * float(line.claims(year).severity.survival(self.small_claims(index, year).threshold))
             for index, line in enumerate(self.book.lines)
         )
 
+    @lru_cache(maxsize=1024)  # noqa: B019
     def summed_lines(self, year: int) -> int:
-        return sum(self.threshold(line, year) > 0 for line in range(len(self.book.lines)))
+        return sum(self.small_claims(line, year).threshold > 0 for line in range(len(self.book.lines)))
 
     @cached_property
     def ranked(self) -> tuple[int, ...]:

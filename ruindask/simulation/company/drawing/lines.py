@@ -11,12 +11,13 @@ from ruindask.models.company.dependence import gamma_with_mean_one
 from ruindask.models.company.lines import poisson_mixing
 from ruindask.models.company.restricted import restricted
 from ruindask.models.value import Floats
-from ruindask.simulation.company.drawing.design import FEW_CLAIMS_POWER, HIGHEST_LEVEL, Design
+from ruindask.simulation.company.drawing.design import Design
 from ruindask.simulation.company.drawing.points import Drawn, Losses, Points, as_levels, as_words
 from ruindask.simulation.company.drawing.tails import Giants
 from ruindask.simulation.kernels import company_claims as kernels
 from ruindask.simulation.tables import quantile_table
-from ruindask.solvers.company.sums import LatticeLaw, poisson_sum, sums_by_powers
+from ruindask.solvers.company.small_claims import FEW_CLAIMS_POWER, SmallClaims
+from ruindask.solvers.company.sums import LatticeLaw
 
 
 class Factors(NamedTuple):
@@ -33,47 +34,24 @@ def lattice_table(law: LatticeLaw) -> kernels.LatticeTable:
     reached = reached[first : last + 1]
     guide = np.searchsorted(reached - 1, np.arange(0, kernels.WORDS, kernels.WORDS / 2**kernels.GUIDE_BITS))
     origin = law.step * (law.first + first)
-    if law.slack:
-        # Evening out the negative masses has moved the mean.
-        origin = (
-            law.mean - law.step * float((np.diff(reached, prepend=0) * np.arange(reached.size)).sum()) / kernels.WORDS
-        )
     return kernels.LatticeTable(float(origin), law.step, (reached - 1).astype(np.uint32), guide.astype(np.uint32))
 
 
 class ClaimsSampler:
-    """The tables for some claims, cut at `threshold`.
+    """The tables for a line's claims in one year."""
 
-    `busiest` is the most that factors can multiply their count by.
-    """
-
-    def __init__(self, claims: Line, threshold: float, busiest: float) -> None:
-        self.count, law = claims.frequency, claims.severity
+    def __init__(self, claims: Line, small: SmallClaims) -> None:
+        self.count, law, threshold = claims.frequency, claims.severity, small.threshold
         self.mixing, self.share = poisson_mixing(self.count), float(law.survival(threshold))
         self.large = quantile_table(restricted(law, threshold, math.inf)) if self.share else None
-        self.small = quantile_table(small := restricted(law, 0.0, threshold)) if threshold else None
+        self.small = quantile_table(restricted(law, 0.0, threshold)) if threshold else None
         if self.mixing is None:
             counts = self.count.tabulated
             masses = np.bincount((counts.values - counts.values[0]).astype(int), counts.probabilities).astype(float)
-            self.counts = lattice_table(LatticeLaw(int(counts.values[0]), 1.0, masses, self.count.mean, 0.0))
-            most = counts.values[-1]
-        else:
-            most = busiest * (gamma_with_mean_one(self.mixing).quantile(HIGHEST_LEVEL) if self.mixing else 1.0)
-            most *= self.count.mean
-        #: Whether the small claims are as many in every row, so that one table gives their sum.
-        self.steady = self.mixing == 0 and busiest == 1
-        laws = []
-        if threshold and self.steady:
-            laws = [poisson_sum(small, self.count.mean * (1 - self.share))]
-        elif threshold:
-            laws = sums_by_powers(
-                small, self.mixing is not None, range(FEW_CLAIMS_POWER, int(1.01 * most).bit_length())
-            )
-        self.sums = list(map(lattice_table, laws))
+            self.counts = lattice_table(LatticeLaw(int(counts.values[0]), 1.0, masses))
+        self.steady, self.slack, self.sums = small.steady, small.slack, list(map(lattice_table, small.sums))
         #: The power of two that leads the usual number of small claims, counted from the first table.
         self.usual = max(int(self.count.mean * (1 - self.share)).bit_length() - 1 - FEW_CLAIMS_POWER, 0)
-        #: How far the lattices may move the sum. Their errors are independent.
-        self.slack = math.hypot(*(own.slack for own in laws[: self.usual + 2]))
         #: About the probability by which the quantile tables may be off.
         self.error = (
             4 * sum(own.error for own in (self.large, self.small) if own) * math.sqrt(self.count.mean * self.share + 32)
@@ -141,12 +119,9 @@ def _with_factor(drawn: Drawn, line: int, giants: Giants, factor: Floats | None)
     return drawn
 
 
-_sampler = lru_cache(maxsize=256)(ClaimsSampler)
-
-
+@lru_cache(maxsize=128)
 def claims_sampler(design: Design, line: int, year: int) -> ClaimsSampler:
-    busiest = design.book.factor_at("count", line, HIGHEST_LEVEL)
-    return _sampler(design.book.lines[line].claims(year), design.threshold(line, year), busiest)
+    return ClaimsSampler(design.book.lines[line].claims(year), design.small_claims(line, year))
 
 
 def draw_total(points: Points, line: int, words: np.ndarray, factors: Factors, giants: Giants) -> Drawn:

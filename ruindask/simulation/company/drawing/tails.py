@@ -12,12 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ruindask.models.company.company import Company
-from ruindask.models.company.lines import TableColumn
-from ruindask.models.severity import Severity
+from ruindask.models.company.lines import TableColumn, far_count, mean_of_top
 from ruindask.models.value import Floats
+from ruindask.solvers.company.small_claims import RAREST
 
 # Where a treaty's terms must be passed for sure, a factor on amounts is taken at this level.
 LOWEST_FACTOR = 1e-6
+#: How many times its scale a term of a sum may be, with some to spare.
+ROOM = 2.0**20
 
 
 class Giants(NamedTuple):
@@ -39,12 +41,6 @@ class LineTail(NamedTuple):
     surge: float
     #: A finite amount on the scale of a bad year.
     scale: float
-
-
-def _mean_above(law: Severity, probability: float) -> float:
-    """The mean of the top share of a law."""
-    start = float(law.inverse_survival(min(probability, 1)))
-    return start + float(law.stop_loss(start)) / min(probability, 1)
 
 
 class Tails:
@@ -75,14 +71,21 @@ class Tails:
         claims = book.lines[line].claims(self.year)
         count, law = claims.frequency, claims.severity
         larger, busier = (max(book.factor_at(what, line, 1 - self.unseen), 1) for what in ("amount", "count"))
-        rare = _mean_above(law, self.unseen / count.mean)
+        rare = mean_of_top(law, self.unseen / count.mean)
         # Claims are capped for the mean and the deviation, which they may lack.
         cap = float(law.inverse_survival(min(1e-3 / count.mean, 0.5)))
         mean = float(law.limited_moment(cap))
         deviation = math.sqrt(count.mean * cap * mean if count.variance else 0.0) + math.sqrt(count.variance) * mean
-        spread = count.mean * mean * (larger * busier - 1) + 2 * deviation * larger
+        spread = (far_count(count, self.unseen) * larger * busier - count.mean) * mean + 2 * deviation * larger
         evened = min(rare, giants.mean) if giants.start < math.inf else rare
         scale = max((count.mean * mean + cap) * larger * busier + spread, 1e-100)
+        if math.isfinite(law.mean):
+            # Sums in units of the scale must have room for the largest year that can be drawn.
+            largest = (
+                float(law.inverse_survival(RAREST / max(count.mean, 1) / 100)) + far_count(count, RAREST) * law.mean
+            )
+            factors = math.prod(max(book.factor_at(what, line, 1 - RAREST), 1) for what in ("amount", "count"))
+            scale = max(scale, claims.mean, largest * factors / ROOM)
         return LineTail(giants, evened * larger, rare * larger, spread, larger * busier, scale)
 
     def surprise(self, line: int, slope: float, at_least: float = 0.0) -> float:

@@ -60,6 +60,7 @@ class Simulator:
 
     def _claims_samplers(self, year: int) -> dict[int, ClaimsSampler]:
         counted = (i for i, line in enumerate(self.company.book.lines) if isinstance(line.source, CountedClaims))
+        year = 0 if self.company.book.is_steady else year
         return {line: claims_sampler(self.design, line, year) for line in counted}
 
     def slack(self, year: int) -> float:
