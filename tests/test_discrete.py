@@ -157,3 +157,16 @@ def test_required_capital_for_one_period_is_a_quantile(claims):
     if claims < 1000:
         sampled = rd.run(job | {"method": {"name": "sobol", "samples": 4096, "confidence": 0.9999}}).squeeze()
         assert meet(found, sampled, "required_capital")
+
+
+@pytest.mark.parametrize("ruin_at_zero", [False, True])
+def test_required_capital_on_a_jump(ruin_at_zero):
+    scenario = {"severity": rd.Discrete([0, 0.1, 0.2, 0.3], [0.5, 0.2, 0.2, 0.1]), "premium": 0.1}
+    job = {
+        "kind": "discrete",
+        "scenario": scenario | {"ruin_at_zero": ruin_at_zero},
+        "grid": {"target": 0.06, "horizon": 2},
+    }
+    found = rd.run(job)
+    assert found.required_capital.item() == 0.2
+    assert holds(found, 0.2, "required_capital").all()

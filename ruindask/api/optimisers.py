@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 import numpy as np
@@ -132,7 +132,9 @@ def optimal_retention(
     ):
         classical = not any(options.get(key) is not None for key in ("horizon", "waiting", "interest", "diffusion"))
         options |= {"relative_tolerance": 1e-7} if classical else {}
-    loading, claims = number("loading", loading), as_severity(claims)
+    # One law serves every retention, and keeps its integrals.
+    claims = claims if isinstance(claims, Mapping) and not hasattr(claims, "data_vars") else as_severity(claims)
+    loading = number("loading", loading)
     treaty = {"type": type, "loading": reinsurer_loading} | ({} if limit is None else {"limit": limit})
 
     def terms(retention: Floats | float) -> dict[str, Any]:

@@ -198,6 +198,27 @@ def mixture(weight, first, second):
     )
 
 
+def spliced(body, tail, threshold, share):
+    """The tail lies wholly above the threshold, and the body is cut there."""
+    cut = float(np.exp(body.log_survival(np.array([threshold])))[0])
+
+    def log_survival(x):
+        below = share + (1 - share) * (np.exp(body.log_survival(np.minimum(x, threshold))) - cut) / (1 - cut)
+        return np.where(x < threshold, np.log(below), np.log(share) + tail.log_survival(x))
+
+    def draw(random, shape):
+        amounts = body.draw(random, shape)
+        while (above := amounts > threshold).any():
+            amounts[above] = body.draw(random, above.sum())
+        return np.where(random.random(shape) < share, tail.draw(random, shape), amounts)
+
+    model, atoms = (
+        rd.Spliced(body.model, tail.model, threshold, share),
+        tuple(own for own in body.atoms if own <= threshold),
+    )
+    return Law(model, log_survival, draw, body.marks + tail.marks, atoms)
+
+
 def _weights(random, count):
     return random.dirichlet(np.full(count, 3.0))
 
@@ -265,6 +286,10 @@ def claims(random, unit):
     families = light, light, light, heavy, heavy, narrow, atomic, atomic
     if random.random() < 0.12:
         return mixture(random.uniform(0.5, 0.98), *(pick(random, *families)(random, own * unit) for own in (1, 3)))
+    if random.random() < 0.05:
+        body = pick(random, lognormal(0.7, unit), discrete(unit * np.array([0.3, 1, 2, 5]), _weights(random, 4)))
+        tail = generalized_pareto(pick(random, -0.3, 0.2, 0.5), unit, 2 * unit)
+        return spliced(body, tail, 2 * unit, between(random, 0.01, 0.3))
     return pick(random, *families)(random, unit)
 
 

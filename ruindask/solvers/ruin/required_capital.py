@@ -65,6 +65,16 @@ def _interpolated(x: Floats, curve: Floats, target: float, allowed: float = 0.0)
     return found, max(found - error - 1e-15 * found, 0.0), found + error + 1e-15 * found
 
 
+def _plainest(low: float, high: float) -> float:
+    """The number with the fewest digits between two others."""
+    middle = (low + high) / 2
+    return (
+        next((own for digits in range(17) if low <= (own := float(f"{middle:.{digits}e}")) <= high), middle)
+        if low
+        else 0.0
+    )
+
+
 class RequiredCapital(Inverse):
     """A rough solution brackets the capital, and a fine one on the bracket is interpolated."""
 
@@ -81,6 +91,12 @@ class RequiredCapital(Inverse):
     @property
     def seconds(self) -> float:
         return (1 if type(self.ruin) is Volterra else 2) * self.ruin.seconds * self.grid["target"].size
+
+    def _tie(self, capital: float) -> float:
+        """Once a period, capitals this close count as equal."""
+        if not isinstance(self.model, DiscreteProcess):
+            return 0.0
+        return 2 * abs(float(self.model.ruin_thresholds(np.array([capital]))[0]) - capital)
 
     def _guess(self, target: float, **fixed: float) -> float:
         if isinstance(self.model, DiscreteProcess):
@@ -125,7 +141,7 @@ class RequiredCapital(Inverse):
         met = high == 0 or not self.settings.has_tolerance
         for _ in range(12):
             top = 4 * max(value, low) if math.isinf(high) else high
-            if not 1e-12 * top < top - low < math.inf:
+            if not 1e-12 * top + self._tie(top) < top - low < math.inf:
                 break
             x = np.linspace(low, top, POINTS)
             curve = self.psi(target, False, capital=x, **fixed)
@@ -137,4 +153,8 @@ class RequiredCapital(Inverse):
             value = min(value, high)
             if high - low >= WIDE * (x[1] - x[0]):
                 break
+        if 0 < high < math.inf and (tie := self._tie(high)):
+            low, high = max(low - tie, 0.0), high + tie
+            # On a jump of ψ, the plainest number in so short an interval is the amount that was meant.
+            value = _plainest(low, high) if high - low < 4 * tie else value
         return Found(value, low, high, met)

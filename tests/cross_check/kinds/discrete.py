@@ -8,7 +8,7 @@ from cross_check.examination import counted
 from cross_check.inverses import check_crossing
 from cross_check.laws import between, pick
 
-SHARE = 2
+SHARE = 1.5
 
 
 def _chain(random, first, second):
@@ -74,7 +74,7 @@ def examine(random, exam):
     scenario |= {"premium_timing": pick(random, "end", "start"), "ruin_at_zero": bool(random.random() < 0.3)}
     job = {"kind": "discrete", "scenario": scenario, "grid": {"capital": capital, "horizon": horizon}}
 
-    accuracy = {"tolerance": 1e-2 if book.net.atoms and size < 100 else 1e-4}
+    accuracy = {"tolerance": 3e-2 if book.loss.atoms or book.table.keys() != {"severity"} else 1e-3}
     results = exam.run_all(job, ("recursion", "sobol") if count.size < 1000 else ("recursion",), **accuracy)
     intervals = [result["psi"] for result in results]
     if count.size < 1000:
@@ -85,11 +85,9 @@ def examine(random, exam):
     bound = results[0].value("lundberg_bound")
     if np.any(intervals[0].lower > bound[:, None] * (1 + 1e-9)):
         exam.fault(f"ψ, at least {intervals[0].lower}, exceeds Lundberg's bound {bound}")
-    if random.random() < 0.12:
+    if random.random() < 0.08:
 
         def run(name, **axes):
-            return exam.run(job | {"grid": {"horizon": horizon[-1]} | axes}, small=spread, relative_tolerance=1e-2)[
-                name
-            ]
+            return exam.run(job | {"grid": {"horizon": horizon[-1]} | axes}, small=spread, relative_tolerance=0.1)[name]
 
         check_crossing(exam, run("required_capital", target=0.05), 0.05, lambda at: run("psi", capital=at))

@@ -10,7 +10,7 @@ from cross_check.inverses import check_crossing
 from cross_check.kinds.ruin import Model, check_facts, twins
 from cross_check.laws import between, pick
 
-SHARE = 1.5
+SHARE = 1
 LOOSE = {"tolerance": 1e-4, "relative_tolerance": 1e-4}
 PATHS = 3000
 

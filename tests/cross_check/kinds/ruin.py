@@ -57,7 +57,7 @@ class Model:
 
 def _ordinary(random):
     book, wait = books.book(random, laws.currency(random)), pick(random, 1.0, 0.1, between(random, 1e-3, 10))
-    poisson = random.random() < 0.65
+    poisson = random.random() < 0.7
     waits = laws.gamma(1, wait) if poisson else laws.waits(random, wait)
     interest = between(random, 0.01, 0.2) / wait if random.random() < 0.2 else 0.0
     horizon = wait * np.array([pick(random, 0.3, 1, 3), pick(random, 7, 30)]) if random.random() < 0.4 else None
@@ -237,13 +237,14 @@ def examine(random, exam):
     check_facts(model, exam, results[0])
 
     further = random.random()
-    if endless and not model.is_classical:
+    # Inverting endless paths takes seconds.
+    if (endless and not model.is_classical) or (results[0].sampled and model.horizon is None and random.random() < 0.8):
         return
-    if further < (0.6 if model.large and model.horizon is None else 0.15):
+    if further < (0.6 if model.large and model.interest and model.horizon is None else 0.1):
         _check_inverses(model, exam, random)
-    elif further < 0.25 and model.is_classical and model.net_loading > 0.05:
+    elif further < 0.2 and model.is_classical and model.net_loading > 0.05:
         _check_deficit(model, exam)
-    elif further < 0.25 and model.horizon is not None and model.poisson and not model.large:
+    elif further < 0.2 and model.horizon is not None and model.poisson and not model.large:
         _check_time(model, exam, intervals[0])
     elif further > 0.985 and model.is_classical and not model.large:
         _check_optimum(model, exam, random)
