@@ -152,4 +152,4 @@ def count(random, mean):
 
 def totals(random, count, law, size):
     counts = count.draw(random, size)
-    return np.bincount(np.repeat(np.arange(size), counts), law.draw(random, counts.sum()), size)
+    return np.bincount(np.repeat(np.arange(size), counts), law.draw(random, counts.sum()), size).astype(float)

@@ -30,7 +30,7 @@ class PeriodLundberg(Solver[DiscreteProcess]):
         (line,) = self.model.claims.lines
 
         def excess(rate: float) -> float:
-            rise = rate * line.severity.tilted_mean(rate)
+            rise = float(rate) * float(line.severity.tilted_mean(rate))
             claims = line.frequency.log_pgf(rise) if math.isfinite(rise) else math.inf
             return (claims + log_premium_transform(rate)) / (rate * line.mean)
 

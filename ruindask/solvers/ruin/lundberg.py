@@ -39,7 +39,7 @@ def first_root(excess: Callable[[float], float], scale: float, limit: float) -> 
 
 def log_mgf(law: Severity, rate: float) -> float:
     """log E exp(rate X), for a rate of either sign."""
-    rise = rate * law.tilted_mean(rate)
+    rise = float(rate) * float(law.tilted_mean(rate))
     if rise > -0.5:
         return math.log1p(rise)
     # Near 0, the transform is an integral of the distribution function: 1 + rise would have no digits left.

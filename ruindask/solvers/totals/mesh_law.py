@@ -109,8 +109,10 @@ class MeshLaw:
         excess, roughness, noise = self.stop_loss(value_at_risk)
         # VaR minimises the formula of TVaR, so its own error enters only through the doubt in the survival function.
         doubt = np.sum(self.survival(value_at_risk)[1:], axis=0) * np.minimum(error, end)
+        on_jump = self.jumps.amounts[self._jump(value_at_risk)] >= value_at_risk
+        rounding = np.where(on_jump, 2 * ON_JUMP, 8 * EPSILON) * value_at_risk
         return Estimate(
             np.array([value_at_risk, value_at_risk + excess / (1 - level)]),
             np.array([error, (roughness + 2 * doubt) / (1 - level)]),
-            np.array([8 * EPSILON * value_at_risk, noise / (1 - level)]),
+            np.array([rounding, noise / (1 - level)]),
         )

@@ -48,7 +48,21 @@ def _as_a_total(exam, scenario, chains, price, capital):
     return found._replace(lower=1 - found.upper - 1e-9, upper=1 - found.lower + 1e-9)
 
 
-def examine(random, exam):
+def _on_a_fine_lattice(random, exam):
+    """One period of hundreds of claims, whose total has small jumps on a lattice.
+
+    It is asked at the default accuracy.
+    """
+    span, mean = laws.currency(random), between(random, 100, 400)
+    law = laws.discrete(span * random.choice(np.arange(5, 100), 4, replace=False), random.dirichlet([3] * 4))
+    premium, capital = span * np.ceil(1.05 * mean * law.mean / span), span * random.integers(0, 1000, 3)
+    scenario = {"severity": law.model, "frequency": rd.Poisson(mean)}
+    job = {"kind": "discrete", "scenario": scenario | {"premium": premium}, "grid": {"capital": capital, "horizon": 1}}
+    total = exam.run({"kind": "aggregate", "scenario": scenario, "grid": {"amount": capital + premium}}, small=np.inf)
+    exam.agree(exam.run(job)["psi"].map(np.ravel), total["cdf"].map(lambda cdf: 1 - cdf))
+
+
+def _ordinary(random, exam):
     unit, size = (
         laws.currency(random),
         pick(random, *[between(random, 0.5, 10)] * 5, 200, 200, between(random, 3e3, 1e5)),
@@ -91,3 +105,7 @@ def examine(random, exam):
             return exam.run(job | {"grid": {"horizon": horizon[-1]} | axes}, small=spread, relative_tolerance=0.1)[name]
 
         check_crossing(exam, run("required_capital", target=0.05), 0.05, lambda at: run("psi", capital=at))
+
+
+def examine(random, exam):
+    pick(random, *[_ordinary] * 9, _on_a_fine_lattice)(random, exam)

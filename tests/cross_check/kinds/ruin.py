@@ -72,11 +72,11 @@ def _ordinary(random):
 
 def _full_of_ties(random):
     """Claims, premiums, capitals and horizons on lattices that floats cannot hold."""
-    span, wait = pick(random, 1.0, 0.1, 0.7, 1000.0), pick(random, 1.0, 0.1, 0.3)
+    span, wait = pick(random, 1.0, 0.1, 0.7, 1000.0), pick(random, 1.0, 0.1, 0.1, 0.3)
     zero = round(random.uniform(0.62, 0.75), 2)
     law = laws.discrete([0, 2 * span, 3 * span], [zero, 0.95 - zero, 0.05])
     waits = pick(random, laws.discrete([wait], [1]), laws.discrete([wait, 2 * wait], [0.8, 0.2]))
-    horizon = pick(random, None, np.round(wait * np.array([3, 7]), 9))
+    horizon = np.round(wait * np.array([3, 7]), 9) if random.random() < 0.7 else None
     book, loading = books.Book({"severity": law.model}, law, law, law), span * waits.mean / wait / law.mean - 1
     return Model(book, waits, False, 0.0, loading, True, np.round(span * np.array([0, 1, 3]), 9), horizon)
 
@@ -218,7 +218,7 @@ def _check_optimum(model, exam, random):
 
 
 def examine(random, exam):
-    model = pick(random, *[_ordinary] * 16, _full_of_ties, _large, _large)(random)
+    model = pick(random, *[_ordinary] * 15, *[_full_of_ties] * 2, *[_large] * 3)(random)
     # Paths that run for ever are long where the margin is thin.
     endless = model.horizon is None and model.net_loading < 0.05 and not model.interest
     methods = SOLVERS + (() if model.large or endless else SAMPLED)
