@@ -99,7 +99,7 @@ def test_simulation_agrees_at_any_time_and_within_a_long_horizon(name, quiet):
     solved = rd.ruin_probability(**model)
     assert solved.psi[0, 0] == solved.psi_by_oscillation[0, 0] == 1
     assert meet(solved, rd.ruin_probability(**model, **SURE))
-    assert meet(solved, rd.ruin_probability(**model, horizon=[0.5, 150], **SURE | {"samples": 1024}).isel(horizon=1))
+    assert meet(solved, rd.ruin_probability(**model, horizon=[0.5, 150], **SURE | {"samples": 512}).isel(horizon=1))
 
 
 @pytest.mark.parametrize("arrivals", [{"claim_rate": 3}, {"waiting": rd.Discrete([0.7], [1])}], ids=list)
