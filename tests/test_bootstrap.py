@@ -84,7 +84,7 @@ def test_a_cluster_gives_the_same_band_in_any_blocks(here, monkeypatch):
     assert_same_results(rd.run("job.toml"), "job.zarr")
 
 
-def test_a_capital_far_from_the_fitted_one_is_solved_for(here):
+def test_capitals_far_from_the_fitted_one_are_solved_for(here):
     write(here, claims := rd.Exponential(1).quantile((np.arange(300) + 0.5) / 300))
     means = np.sort([claims[np.random.default_rng([0, i]).integers(300, size=300)].mean() for i in range(39)])
     premium = 1.005 * means[-1]
@@ -94,6 +94,10 @@ def test_a_capital_far_from_the_fitted_one_is_solved_for(here):
         means[-1] * np.log(share / found.target) / (1 - share), rel=2e-3
     )
     assert (found.required_capital_fit_upper > 8 * found.required_capital).all()
+    for capital, target in zip(found.required_capital_predictive.values, found.target.values, strict=True):
+        assert np.mean(means / premium * np.exp(-(1 / means - 1 / premium) * capital)) == pytest.approx(
+            target, rel=0.01
+        )
 
 
 def test_dates_give_the_claim_rate_of_all_losses(here):
@@ -143,3 +147,17 @@ def test_what_a_file_cannot_give_is_refused(severity, message):
     scenario = {"severity": {"file": OUTPATIENT, "column": "amount", **severity}}
     with pytest.raises(rd.InputError, match=message):
         rd.run({"scenario": scenario, "grid": {"capital": 1, "loading": 0.1}})
+
+
+@pytest.mark.parametrize(
+    ("grid", "scenario"),
+    [
+        ({"capital": 100}, {"reinsurance": {"type": "excess_of_loss", "retention": 3, "loading": 0.3}}),
+        ({"capital": 1e4, "horizon": 1}, {"claim_rate": 1}),
+    ],
+)
+def test_a_resample_needs_no_mean_behind_a_treaty_or_within_a_horizon(here, grid, scenario):
+    write(here, rd.Pareto(1.1, 1).quantile((np.arange(60) + 0.5) / 60))
+    found = rd.run(job("pareto", 39, grid | {"loading": 0.4}, **scenario)).squeeze()
+    assert found.resamples_without_mean == 0
+    assert found.psi_predictive < found.psi_fit_upper < 1e-3

@@ -14,7 +14,8 @@ import ruindask as rd
 from ruindask.data.fitting.choices import Choices
 from ruindask.data.fitting.fitted import Fitted
 from ruindask.data.fitting.study import flat_parameters
-from ruindask.data.sample import Sample
+from ruindask.data.fitting.tails import Tail
+from ruindask.data.sample import Sample, observed
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -284,3 +285,40 @@ def test_assess_says_first_what_is_open_and_marks_refuted_laws(here):
     rd.write_report("laws.zarr", "laws.html")
     assert "Recommended: " in (here / "laws.html").read_text("utf-8")
     assert len(rd.plot_fits("laws.zarr").axes) == 5
+
+
+def test_choices_reach_each_law_that_is_compared():
+    frame = pd.DataFrame({"amount": evenly(rd.Gamma(0.7, 1000), 300)})
+    law = rd.fit(frame, fixed={"shape": 2})
+    needed = rd.required_capital(law.model.sel(family=law.best).item(), 0.005, 0.2).required_capital.item()
+    found = rd.assess(frame, 0.2, 0.005, families=["best", "lognormal"], fixed={"shape": 2})
+    assert found.required_capital[0].item() == pytest.approx(needed)
+    with pytest.raises(rd.InputError, match="Did you mean 'tail_shape'"):
+        rd.assess(frame, 0.2, 0.005, families="spliced", fixed={"shape": 0.5})
+
+
+def test_a_threshold_inside_a_band_is_refused():
+    frame = pd.DataFrame({"low": [0, 10, 20, 50, 100], "high": [10, 20, 50, 100, np.nan], "n": [90, 50, 30, 9, 4]})
+    with pytest.raises(rd.InputError, match=r"inside a band.*such as 10"):
+        rd.fit(frame, "spliced", bands=["low", "high"], threshold=12)
+
+
+def test_the_error_of_a_shape_allows_for_censoring():
+    def shapes(seed):
+        sample = observed(drawn(rd.GeneralizedPareto(0.3, 100), 3000, seed), None, 250, None)[0]
+        return (tail := Tail(sample, 80)).shape, tail.shape_error
+
+    found, errors = np.array([shapes(seed) for seed in range(40)]).T
+    assert errors.mean() == pytest.approx(found.std(), rel=0.3)
+
+
+def test_losses_below_the_truncation_point_are_remarked_on_while_they_are_paid():
+    severity = {"file": pd.DataFrame({"x": 2 + evenly(rd.Exponential(3), 99)}), "truncation": 2, "fit": "exponential"}
+
+    def remarks(**scenario):
+        job = {"scenario": {"severity": severity, **scenario}, "grid": {"capital": 1, "loading": 1}}
+        return " ".join(rd.run(job).warnings)
+
+    assert "15% of its mean" in remarks(coverage={"deductible": 0.01, "franchise": True})
+    assert not remarks(coverage={"deductible": 2})
+    assert "Only 51% of them would be recorded" in remarks(coverage={"deductible": 2}, claim_rate=5)

@@ -59,6 +59,7 @@ class _Assessment:
         named = [families] if isinstance(families, str) else families
         #: The `fit` of each scenario, by its name. The first sets the premium.
         self.fits = self._best_few() if named is None else {name: name for name in named}
+        builder.sources.require_use(source, *self.fits.values())
         if not self.fits:
             raise InputError("there is no law to assess. Name a family, or leave families out.")
 
@@ -81,9 +82,13 @@ class _Assessment:
         return found | ({EMPIRICAL: EMPIRICAL} if self.laws.claims.sample.is_complete else {})
 
     def scenarios(self, prefix: str, changes: Mapping[str, Any]) -> list[dict[str, Any]]:
-        shared = {**self.source, **changes, "priced_by": next(iter(self.fits.values()))}
+        leader, sources = next(iter(self.fits.values())), self.builder.sources
         return [
-            {"name": f"{prefix}{name}", "severity": shared | {"fit": fit}, **self.terms}
+            {
+                "name": f"{prefix}{name}",
+                "severity": sources.for_family(self.source, fit, leader) | {**changes, "priced_by": leader},
+                **self.terms,
+            }
             for name, fit in self.fits.items()
         ]
 
@@ -97,7 +102,8 @@ class _Assessment:
         terms = {**self.terms, "coverage": coverage.parameters | {"limit": limits}}
         # What these scenarios fit and warn of is no part of the assessment's own job.
         with warnings.catch_warnings(action="ignore", category=RuinWarning):
-            fitted = self.laws.aside().fitted("recommended", Choices.of(self.source), limited=True)
+            choices = Choices.of(Choices.of(self.source).of_fits(["recommended"]))
+            fitted = self.laws.aside().fitted("recommended", choices, limited=True)
         timeless = "claim_rate" not in terms and fitted.years
         scenario = {"severity": fitted.law, **terms} | ({"claim_rate": fitted.loss_rate} if timeless else {})
         cells = _computed(build({"scenario": scenario, "grid": grid}, Builder(Path()))).required_capital
@@ -137,7 +143,7 @@ def plan_assessment(
     require_table(grid, grid, ["target"])
     method, terms = {"seed": options.pop("seed", 0)}, {key: options.pop(key) for key in TERMS if key in options}
     if "premium_rate" in grid and "claim_rate" not in terms and "date" not in options:
-        raise InputError("a premium is for a year, and so needs the claims of a year. Give date or claim_rate.")
+        raise InputError("a premium is for a year, and so needs the losses of a year. Give date, or claim_rate.")
     table = as_table(path, options)
     source, builder, by = {"file": path if table is None else table, **options}, Builder(Path()), options.get("by")
     with builder.recording_warnings():

@@ -197,6 +197,11 @@ def observed(
         raise InputError(f'basis must be "loss" or "payment", not {basis!r}.')
     if basis and truncation is None:
         raise InputError("basis says how amounts relate to their truncation point. Give truncation too.")
+    if weights is not None and weights.mean() < 0.5:
+        raise InputError(
+            f"weights are numbers of claims, and {weights.size:,} rows have only {weights.sum():.3g} in all. If they "
+            "are shares, multiply them by the number of claims."
+        )
     censored, points, seen = None, None, np.ones(amounts.size, bool)
     if censoring is not None:
         limits = per_claim("censoring", censoring, amounts)

@@ -15,6 +15,7 @@ from ruindask.job.kinds.kind import Calculation, Dimensions, Formulas, Kind, Req
 from ruindask.job.predictive import Curves, capital_for
 from ruindask.job.pricing import Tariff, priced_model
 from ruindask.methods.method import Answer, Grid, Method, Settings, Summary
+from ruindask.models.coverage import Coverage
 from ruindask.models.errors import InputError, NoMean, RuinWarning
 
 if TYPE_CHECKING:
@@ -31,7 +32,9 @@ REMARKS = {
 }
 # A band is per cents wide, so each resample needs few digits.
 ROUGH = Settings(tolerance=1e-5, relative_tolerance=1e-3, samples=2**11, max_samples=2**11, replicates=8)
-BLOCK_SECONDS, MOST_VALUES, CURVE_POINTS = 2.0, 2**21, 32
+#: No capital that matters comes near this multiple of the largest claim.
+OUT_OF_REACH = 1e6
+BLOCK_SECONDS, MOST_VALUES, CURVE_POINTS = 2.0, 2**22, 64
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,9 +46,24 @@ class Resampling:
     count: int
     tariff: Tariff | None
 
+    def _with_a_mean(self, fitted: "Fitted", grid: Grid) -> Mapping[str, Any]:
+        """At a premium that is set already, ruin needs no mean within a horizon, or behind a treaty that caps each
+        claim. A limit out of all reach then gives the model one, and changes nothing else."""
+        if self.tariff is None or math.isfinite(fitted.law.mean):
+            return self.table
+        portfolio = Builder(Path()).portfolio({**self.table, "severity": fitted})
+        coverage = portfolio.coverage or Coverage()
+        if math.isfinite(coverage.limit) or ("horizon" not in grid and math.isinf(portfolio.net.support[1])):
+            return self.table
+        reach = max(
+            float(fitted.sample.amounts.max()), coverage.deductible, getattr(portfolio.reinsurance, "retention", 0)
+        )
+        limit = max(OUT_OF_REACH * reach, 10 * grid["capital"].max() if "capital" in grid else 0)
+        return {**self.table, "coverage": dataclasses.replace(coverage, limit=limit)}
+
     def method(self, fitted: "Fitted", grid: Grid, settings: Settings) -> Method[Any]:
         request = Request(grid, settings, frozenset(), None, ())
-        model = priced_model(self.table, fitted, self.tariff, self.kind, Builder(Path()), request)
+        model = priced_model(self._with_a_mean(fitted, grid), fitted, self.tariff, self.kind, Builder(Path()), request)
         return self.kind.outline([("resample", model)], request).calculations[0].method(0, grid)
 
 
@@ -126,7 +144,7 @@ class Bootstrap(Method[Resampling]):
             return found | no_mean | ({"psi_curve": values["psi"]} if "psi" in self.variables else {})
         # One curve gives the resample's own capital and its share of the predictive one.
         settings = dataclasses.replace(self.rough, tolerance=1e-3 * float(self.grid["target"].min()))
-        ends, curve = self._curves.read(solved(self._curves.grid, settings), lambda: solved(self.grid))
+        ends, curve = self._curves.of_resample(partial(solved, settings=settings), lambda: solved(self.grid))
         return {"required_capital": ends, "psi_curve": curve}
 
     def _resample(self, index: int) -> dict[str, Any]:
@@ -156,7 +174,7 @@ class Bootstrap(Method[Resampling]):
         found = [self._resample(index) for index in indices]
         summary = {name: np.sum([own[name] for own in found]) for name in TALLIES}
         names = [*self.variables, *["psi_curve"] * bool(self._predicted)]
-        summary |= {"capitals": self._curves.all_capitals} if self._curves and not block else {}
+        summary |= {"capitals": self._curves.capitals} if self._curves and not block else {}
         return summary | {f"{name} {block}": np.array([own[name] for own in found]) for name in names}
 
     def can_finish(self, total: Summary) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,9 @@ from ruindask.models.checks import number
 from ruindask.models.errors import InputError, RuinWarning, located, suggestion
 from ruindask.models.families import as_severity
 from ruindask.models.value import digest
+
+if TYPE_CHECKING:
+    from ruindask.data.fitting.fitted import Fitted
 
 TOP_LEVEL_KEYS = ("kind", "extras", "cost_of_capital", "scenario", "grid", "method", "cluster")
 
@@ -147,6 +150,27 @@ def _tariff(
     return tariff._replace(treaty_price=None)
 
 
+def _warn_of_unseen_losses(table: Mapping[str, Any], fitted: "Fitted", builder: Builder) -> None:
+    if not fitted.sample.floor:
+        return
+    subject = f"{builder.sources.name(table['severity'])}: the {fitted.family} law is that of all losses"
+    if (share := fitted.unseen_share(builder.part(table, "coverage"))) > 0.01:
+        warnings.warn(
+            f"{subject}, and {share:.0%} of its mean lies below the truncation point, where the file has none. To "
+            "insure only the losses above it, give it as the deductible of the coverage, with a franchise if they are "
+            "paid in full.",
+            RuinWarning,
+            stacklevel=2,
+        )
+    if "claim_rate" in table and fitted.losses_per_claim > 1.01:
+        warnings.warn(
+            f"{subject}, and claim_rate counts them all. Only {1 / fitted.losses_per_claim:.0%} of them would be "
+            "recorded. If the rate is that of the file's claims, give date in its place.",
+            RuinWarning,
+            stacklevel=2,
+        )
+
+
 def _scenario(name: str, table: Mapping[str, Any], kind: Kind, request: Request, builder: Builder) -> Scenario:
     table = sweeps.of_its_group(table, builder)
     source: Any = table.get("severity")
@@ -154,7 +178,10 @@ def _scenario(name: str, table: Mapping[str, Any], kind: Kind, request: Request,
         return Scenario(name, kind.model(table, builder, request), None)
     limited = builder.is_limited(table)
     with located("severity"):
-        own = builder.sources.for_family(source, source.get("fit")) if source.get("priced_by") is not None else source
+        own = source
+        if source.get("priced_by") is not None:
+            builder.sources.require_use(source, source.get("fit"), source["priced_by"])
+            own = builder.sources.for_family(source, source.get("fit"))
         fitted = builder.sources.severity(own, limited)
         count = number("bootstrap", source.get("bootstrap", 0), at_least=0, at_most=limits.RESAMPLES)
         if not count.is_integer():
@@ -163,15 +190,7 @@ def _scenario(name: str, table: Mapping[str, Any], kind: Kind, request: Request,
         table = {**table, "frequency": builder.count(table)}
     tariff = None if source.get("priced_by") is None else _tariff(table, source, kind, request, builder)
     model = priced_model(table, fitted, tariff, kind, builder, request)
-    if not getattr(builder.part(table, "coverage"), "deductible", 0) and fitted.unseen_share > 0.01:
-        warnings.warn(
-            f"{builder.sources.name(source)}: the {fitted.family} law is that of all losses, and "
-            f"{fitted.unseen_share:.0%} of its mean lies below the truncation point, where the file has none. To "
-            "insure only the losses above it, give it as the deductible of the coverage, with a franchise if they are "
-            "paid in full.",
-            RuinWarning,
-            stacklevel=2,
-        )
+    _warn_of_unseen_losses(table, fitted, builder)
     if not count:
         return Scenario(name, model, None)
     models = {key: builder.part(table, key) for key in ("waiting", "observed") if key in table}

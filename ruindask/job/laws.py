@@ -8,11 +8,10 @@ from functools import cached_property
 from typing import Any
 
 from ruindask.data.fitting.advice import Advice, advise
-from ruindask.data.fitting.choices import ALL_FAMILIES, FLEXIBLE, NO_CHOICES, Choices
+from ruindask.data.fitting.choices import ALL_FAMILIES, NO_CHOICES, Choices
 from ruindask.data.fitting.fitted import Fitted
 from ruindask.data.fitting.ranking import Fit, Ranking, by_aic
 from ruindask.data.fitting.records import summary
-from ruindask.data.fitting.severity_fits import USUAL
 from ruindask.data.fitting.splices import EMPIRICAL
 from ruindask.data.fitting.study import Study
 from ruindask.data.reading.claims import Claims
@@ -87,9 +86,7 @@ class Laws:
         return self._advice[key]
 
     def _fit(self, family: str, choices: Choices, limited: bool) -> tuple[Fit, Advice | None]:
-        choices.require_use(
-            [*USUAL, *FLEXIBLE] if family == "recommended" else list(USUAL) if family == "best" else [family]
-        )
+        choices.require_use([family])
         if family == "recommended":
             return (advice := self.advice(choices, limited)).fit, advice
         if family == "best":

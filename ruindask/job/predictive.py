@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -9,10 +10,10 @@ from ruindask.job.kinds.kind import Dimensions
 from ruindask.methods.method import Grid, Values
 from ruindask.models.value import NEGLIGIBLE, Floats
 
-#: ψ is computed from this share of the fitted law's least capital to this multiple of its greatest.
-BELOW, ABOVE, STEP, MOST_POINTS = 0.25, 8.0, 1.15, 120
-#: Beyond them, a curve goes on as a power of the capital.
-FURTHER = 1.5 ** np.arange(1, 40)
+#: Curves are kept from this share of the fitted law's least capital to this multiple of its greatest.
+BELOW, FARTHEST, STEP, MOST_POINTS = 0.25, 1e5, 1.15, 160
+#: A resample is first solved up to this multiple, and then further until ψ is down to this share of the target.
+FIRST_REACH, DOWN_TO, MOST_TRIES = 2.2, 0.25, 5
 
 
 def _crossing(capitals: Floats, psi: Floats, target: float) -> float:
@@ -27,57 +28,85 @@ def _crossing(capitals: Floats, psi: Floats, target: float) -> float:
         return float(capitals[after])
     straight = float(np.interp(-goal, -logs[after - 1 : after + 1], capitals[after - 1 : after + 1]))
     near = slice(max(after - 2, 0), after + 2)
-    x, y = logs[near], capitals[near]
-    slopes = np.diff(x) / np.diff(y)
+    x, y = logs[near].tolist(), capitals[near].tolist()
+    slopes = [(x[at + 1] - x[at]) / (y[at + 1] - y[at]) for at in range(len(x) - 1)]
     # A cubic through four points, unless the curve has a step there.
-    if not slopes.max() < 0.5 * slopes.min():
+    if not max(slopes) < 0.5 * min(slopes):
         return straight
-    weights = [np.prod((goal - np.delete(x, at)) / (x[at] - np.delete(x, at))) for at in range(x.size)]
-    return float(np.clip(weights @ y, capitals[after - 1], capitals[after]))
+    cubic = sum(
+        own * math.prod((goal - other) / (at - other) for other in x if other != at)
+        for at, own in zip(x, y, strict=True)
+    )
+    return min(max(cubic, capitals[after - 1]), capitals[after])
+
+
+def _along(function: Callable[[Floats], Any], axis: int, values: Floats) -> Floats:
+    """Like `np.apply_along_axis`, at a fraction of its fixed cost."""
+    moved = values.swapaxes(axis, -1)
+    found = np.array([function(own) for own in moved.reshape(-1, moved.shape[-1])])
+    return found.reshape(*moved.shape[:-1], -1).swapaxes(axis, -1)
 
 
 def capital_for(capitals: Floats, curves: Floats, targets: Floats, axis: int) -> Floats:
     """With the targets along the axis that the capitals were on."""
-    return np.apply_along_axis(lambda psi: [_crossing(capitals, psi, target) for target in targets], axis, curves)
+    return _along(lambda psi: [_crossing(capitals, psi, target) for target in targets], axis, curves)
 
 
 class Curves:
     def __init__(self, dimensions: Dimensions, grid: Grid, typical: Floats) -> None:
         """`typical` holds the required capitals of the fitted law, along these dimensions."""
         known = typical[(typical > 0) & np.isfinite(typical)]
-        low, high = (BELOW * known.min(), ABOVE * known.max()) if known.size else (1.0, 2.0)
-        points = min(math.ceil(math.log(high / low) / math.log(STEP)) + 1, MOST_POINTS)
-        #: With no typical capital to go by, every resample is solved for its own.
-        self.capitals = np.append(0.0, np.geomspace(low, high, points)) if known.size else np.zeros(1)
-        self.all_capitals = np.append(self.capitals, high * FURTHER if known.size else 1.5 ** np.arange(-40.0, 100))
+        # With no typical capital to go by, every resample is solved for its own.
+        low, high = (BELOW * known.min(), known.max()) if known.size else (1e-9, 1e12)
+        points = min(math.ceil(math.log(FARTHEST * high / low) / math.log(STEP)), MOST_POINTS)
+        self.capitals = np.append(0.0, np.geomspace(low, FARTHEST * high, points))
+        self._first_size = int(self.capitals.searchsorted(FIRST_REACH * high)) + 1 if known.size else 1
         self.axis, self.targets = dimensions.index("target"), grid["target"]
-        self.grid = {name: own for name, own in grid.items() if name != "target"} | {"capital": self.capitals}
-        self.shape = [self.all_capitals.size if name == "target" else grid[name].size for name in dimensions]
+        self._grid = {name: own for name, own in grid.items() if name != "target"}
+        self.shape = [self.capitals.size if name == "target" else grid[name].size for name in dimensions]
+
+    def _is_certain(self, psi: Floats) -> np.ndarray:
+        # Within a horizon, ruin may be all but certain here and yet not further out.
+        return (psi.min(axis=self.axis, keepdims=True) == 1) & ("horizon" not in self._grid)
+
+    def _solved(self, solve: Callable[[Grid], Values]) -> tuple[Floats, Values]:
+        """A solution costs more the further it reaches, so each goes only as far as its own ψ matters."""
+        size, goal = self._first_size, DOWN_TO * self.targets.min()
+        for _ in range(MOST_TRIES):
+            values = solve({**self._grid, "capital": (capitals := self.capitals[:size])})
+            if size in (1, self.capitals.size):
+                break
+            psi = np.where(self._is_certain(values["psi"]), 0, values["psi"])
+            before, last = (float(psi.take(at, self.axis).max()) for at in (-2, -1))
+            if not last > goal:
+                break
+            # As many more steps as a power would take, whose fall is the slowest to be expected.
+            fall = math.log(max(before / last, 1 + 1e-9))
+            size = min(size + 1 + math.ceil(min(math.log(last / goal) / fall, 30)), self.capitals.size)
+        return capitals, values
 
     def _continued(self, psi: Floats, needed: Floats) -> Floats:
         """On logarithmic scales: straight through the required capitals that lie further out, and on from there."""
-        further, far = self.all_capitals[self.capitals.size :], (needed > self.capitals[-1]) & np.isfinite(needed)
-        x = np.log(np.append(self.capitals[1:][-2:], needed[far][::-1]))
-        y = np.log(np.maximum(np.append(psi[1:][-2:], self.targets[far][::-1]), NEGLIGIBLE))
-        if x.size < 2:
+        solved, further = self.capitals[1 : psi.size], np.log(self.capitals[psi.size :])
+        if not solved.size:
             # Of such a curve, all that is known is where it meets the target.
-            return np.append(psi, np.where(further < needed.max(), psi[0], 0.0))
+            return np.where(self.capitals < needed.max(), psi[0], np.append(psi, np.zeros(further.size)))
+        far = (needed > solved[-1]) & np.isfinite(needed)
+        x = np.log(np.append(solved[-2:], needed[far][::-1]))
+        y = np.log(np.maximum(np.append(psi[-2:], self.targets[far][::-1]), NEGLIGIBLE))
         slope = min((y[-1] - y[-2]) / max(x[-1] - x[-2], 1e-9), 0)
-        logs = np.interp(np.log(further), x, y) + slope * np.maximum(np.log(further) - x[-1], 0)
-        return np.append(psi, np.exp(logs))
+        return np.append(psi, np.exp(np.interp(further, x, y) + slope * np.maximum(further - x[-1], 0)))
 
-    def read(self, values: Values, inverted: Callable[[], Values]) -> tuple[list[Floats], Floats]:
-        """The two ends of one resample's required capital, and its curve at `all_capitals`.
+    def of_resample(self, solve: Callable[[Grid], Values], invert: Callable[[], Values]) -> tuple[list[Floats], Floats]:
+        """The two ends of its required capital, and its curve at all `capitals`.
 
-        `inverted` solves for the capital itself. It is called if that lies outside the capitals of the curve.
+        `invert` solves for the capital itself. It is called if that lies outside the part that was solved.
         """
-        ends = [capital_for(self.capitals, values[f"psi_{end}"], self.targets, self.axis) for end in ("lower", "upper")]
-        # Within a horizon, ruin may be all but certain here and yet not further out.
-        certain = (values["psi_lower"].min(axis=self.axis, keepdims=True) == 1) & ("horizon" not in self.grid)
-        first = self.capitals[min(1, self.capitals.size - 1)]
-        if any((~certain & (own > 0) & ((own < first) | np.isinf(own))).any() for own in ends):
-            found = inverted()
+        capitals, values = self._solved(solve)
+        ends = [capital_for(capitals, values[f"psi_{end}"], self.targets, self.axis) for end in ("lower", "upper")]
+        is_open = ~self._is_certain(values["psi_lower"])
+        if any((is_open & (own > 0) & ((own < self.capitals[1]) | np.isinf(own))).any() for own in ends):
+            found = invert()
             ends = [found[f"required_capital_{end}"] for end in ("lower", "upper")]
         both = np.concatenate([values["psi"], ends[0] / 2 + ends[1] / 2], axis=self.axis)
-        size = self.capitals.size
-        return ends, np.apply_along_axis(lambda own: self._continued(own[:size], own[size:]), self.axis, both)
+        return ends, _along(lambda own: self._continued(own[: capitals.size], own[capitals.size :]), self.axis, both)

@@ -114,11 +114,16 @@ class Sources:
     def advice(self, table: Mapping[str, Any], limited: bool = False) -> Advice:
         return self.of(table).advice(Choices.of(table), limited)
 
-    def for_family(self, table: Mapping[str, Any], family: Any) -> dict[str, Any]:
-        """One of several laws that are compared, with only the choices that bear on it."""
-        choices = Choices.of(table)
-        kept = choices if family in (None, "recommended") else choices.of_family(str(family))
-        return {key: own for key, own in table.items() if key not in CHOICE_KEYS} | kept.given | {"fit": family}
+    def require_use(self, table: Mapping[str, Any], *fits: Any) -> None:
+        Choices.of(table).require_use(fits)
+
+    def for_family(self, table: Mapping[str, Any], *fits: Any) -> dict[str, Any]:
+        """The first of several laws that are compared, with only the choices that bear on one of these."""
+        return (
+            {key: own for key, own in table.items() if key not in CHOICE_KEYS}
+            | Choices.of(table).of_fits(fits)
+            | {"fit": fits[0]}
+        )
 
     def severity(self, table: Mapping[str, Any], limited: bool = False) -> Fitted:
         """If the policy is `limited`, a law needs no mean to be the best or the recommended one."""

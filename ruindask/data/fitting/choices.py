@@ -1,12 +1,12 @@
 """What a user may settle about a fit, besides its family."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 from ruindask.data.fitting.mixtures import MIXED, MOST_COMPONENTS
-from ruindask.data.fitting.severity_fits import FITTED, STARTS
+from ruindask.data.fitting.severity_fits import FITTED, STARTS, USUAL
 from ruindask.data.fitting.splices import EMPIRICAL
 from ruindask.models.checks import number
 from ruindask.models.errors import InputError, suggestion
@@ -25,6 +25,11 @@ class FitOptions(TypedDict, total=False):
 
 
 CHOICE_KEYS = tuple(FitOptions.__annotations__)
+
+
+def _families_of(fits: Iterable[Any]) -> list[str]:
+    choosing = {"best": USUAL, "None": USUAL, "recommended": (*USUAL, *FLEXIBLE)}
+    return [family for fit in map(str, fits) for family in choosing.get(fit, (fit,))]
 
 
 def _names(family: str) -> list[str]:
@@ -78,8 +83,15 @@ class Choices:
             self.components if family in MIXED else None,
         )
 
-    def require_use(self, families: list[str]) -> None:
+    def of_fits(self, fits: Iterable[Any]) -> dict[str, Any]:
+        """Those that bear on any of these, each of which may also be "best" or "recommended"."""
+        found = [self.of_family(family).given for family in _families_of(fits)]
+        fixed = {name: value for own in found for name, value in own.get("fixed", {}).items()}
+        return {key: value for own in found for key, value in own.items()} | ({"fixed": fixed} if fixed else {})
+
+    def require_use(self, fits: Iterable[Any]) -> None:
         """Each choice must bear on one of these."""
+        families = _families_of(fits)
         fixable = [name for family in families for name in self._fixable(family)]
         for name in (own for own in self.fixed if own not in fixable):
             way_out = suggestion(name, dict.fromkeys(fixable)) if fixable else "Leave it out."

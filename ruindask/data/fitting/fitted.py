@@ -12,6 +12,7 @@ from ruindask.data.fitting.severity_fits import empirical
 from ruindask.data.fitting.splices import EMPIRICAL
 from ruindask.data.fitting.study import Study
 from ruindask.data.sample import SAME, Sample
+from ruindask.models.coverage import Coverage
 from ruindask.models.errors import InputError
 from ruindask.models.severity import Severity
 
@@ -48,13 +49,11 @@ class Fitted:
         """Losses a year."""
         return self.years and self.sample.count * self.losses_per_claim / self.years
 
-    @property
-    def unseen_share(self) -> float:
-        """Of the expected loss, the share that comes from losses below every truncation point."""
-        floor = self.sample.floor
-        return (
-            float(self.law.limited_moment(floor) - floor * self.law.survival(floor)) / self.law.mean if floor else 0.0
-        )
+    def unseen_share(self, coverage: Coverage | None) -> float:
+        """Of the expected payments, the share that comes from losses below every truncation point."""
+        payments, seen = coverage.per_loss(self.law) if coverage else self.law, self.law.survival(self.sample.floor)
+        least = payments.inverse_survival(seen)
+        return float(payments.limited_moment(least) - least * seen) / payments.mean if payments.mean else 0.0
 
     def resampled(self, seed: int, index: int) -> "Fitted":
         """The same family, or one of its rivals, fitted to as many claims drawn with replacement.

@@ -10,7 +10,7 @@ from scipy import optimize
 from ruindask.data.fitting.likelihood import Likelihood, log_chance_between
 from ruindask.data.fitting.ranking import NoMaximum
 from ruindask.data.fitting.severity_fits import Estimate, Fixed, empirical, search, starts
-from ruindask.data.fitting.tails import Tail, generalized_pareto
+from ruindask.data.fitting.tails import Tail, cuts_a_band, generalized_pareto
 from ruindask.data.sample import Sample
 from ruindask.models.errors import InputError
 from ruindask.models.families import Spliced
@@ -49,9 +49,8 @@ class _Body:
 
     def __init__(self, sample: Sample, threshold: float) -> None:
         sample = sample if sample.truncation is None else sample.take(sample.truncation < threshold)
-        # A band that takes in the threshold only shows that its claims exceed its lower end.
         beyond = sample.exceeds(threshold)
-        upper = None if sample.upper is None else np.where(beyond | (sample.upper > threshold), np.inf, sample.upper)
+        upper = None if sample.upper is None else np.where(beyond, np.inf, sample.upper)
         self.sample = replace(
             sample, amounts=np.minimum(sample.amounts, threshold), censored=beyond | ~sample.is_exact, upper=upper
         )
@@ -133,6 +132,9 @@ def splice(
     sample: Sample, threshold: float, body: str | None, fixed: Fixed, chosen: bool, near: Spliced | None = None
 ) -> Splice:
     """With no `body`, the likeliest of the usual ones. `chosen` says that the threshold is not the user's."""
+    if cuts_a_band(sample, threshold):
+        edge = sample.amounts[sample.amounts < threshold].max()
+        raise InputError(f"the threshold {threshold:g} lies inside a band. Give the end of one, such as {edge:g}.")
     tail, tail_errors = _tail(sample, threshold, _part(fixed, "tail_"), chosen, exactly=near is None)
     errors = {f"tail_{name}": own for name, own in (tail_errors or {}).items()}
     beyond = sample.exceeds(threshold)

@@ -104,7 +104,7 @@ class Study:
         if choices.threshold is not None:
             return Estimate(*splices.splice(self.sample, choices.threshold, body, choices.fixed, False, near))
         if not self.tails:
-            raise NoMaximum("there are too few different claims to choose a threshold; give one")
+            raise NoMaximum("the claims show too little of their tail to choose a threshold")
 
         def at(threshold: float, body: str | None, sample: Sample = self.brief) -> Estimate:
             return Estimate(*splices.splice(sample, threshold, body, choices.fixed, True, near))

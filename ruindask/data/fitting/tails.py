@@ -63,12 +63,14 @@ def generalized_pareto(
     sample, placed = likelihood.sample, likelihood.placed
     fixed = {**fixed, "threshold": threshold}
     if sample.upper is None and len(fixed) == 1 and (law := _by_profile(likelihood, threshold)):
-        polished = search([law], likelihood, sample.count, fixed) if exactly and law.shape > -0.4 else None
-        return (
-            polished
-            if polished and polished.standard_errors
-            else Estimate(law, _rough_errors(law, sample.count_of(sample.is_exact)))
+        # A limit hides the claims that tell the shape, which the rough errors do not know.
+        censored = sample.censored is not None and sample.censored.any()
+        polished = (
+            search([law], likelihood, sample.count, fixed)
+            if (exactly or censored) and law.shape > -0.4
+            else Estimate(law, None)
         )
+        return polished if polished.standard_errors or censored else Estimate(law, _rough_errors(law, sample.count))
     scale = max(placed.mean(placed.values) - threshold, 1e-9 * threshold)
     starts = [GeneralizedPareto(shape, share * scale, threshold) for shape in (0.1, 1) for share in (0.1, 1)]
     reach = GeneralizedPareto(0.1, max(sample.amounts.max() - threshold, scale), threshold)
@@ -120,6 +122,13 @@ class Tail:
         return self.deviance(generalized_pareto(self.likelihood, self.threshold, {"shape": shape}).law)
 
 
+def cuts_a_band(sample: Sample, threshold: float) -> bool:
+    """The likelihood then no longer splits into that of a body and that of a tail."""
+    return sample.upper is not None and bool(
+        (sample.in_band & (sample.amounts < threshold) & (sample.upper > threshold)).any()
+    )
+
+
 def scan(sample: Sample) -> list[Tail]:
     """Tails from the median on, each with a like share of the claims of the one before."""
     if sample.count < 2 * FEWEST_IN_TAIL:
@@ -133,6 +142,7 @@ def scan(sample: Sample) -> list[Tail]:
         points = np.array(
             [round(own, 1 - math.floor(math.log10(gap))) for own, gap in zip(points, [*gaps, gaps[-1]], strict=True)]
         )
+    points = points[[not cuts_a_band(sample, own) for own in points]] if points.size else points
     tails = [Tail(sample, float(own)) for own in np.unique(points) if own > sample.floor and sample.exceeds(own).any()]
 
     def shows_a_shape(tail: Tail) -> bool:
