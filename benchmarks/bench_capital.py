@@ -26,7 +26,7 @@ def bootstrap(rd, nudge):
         "file": str(ROOT / "jobs" / "outpatient_claims.csv"),
         "column": "amount",
         "fit": "lognormal",
-        "bootstrap": 100,
+        "bootstrap": 200,
     }
     return rd.run({"scenario": {"severity": severity}, "grid": {"loading": 0.2 * nudge, "target": 0.005}})
 
