@@ -238,3 +238,11 @@ def test_a_result_that_breaks_an_invariant_is_widened(monkeypatch, cell, shift, 
     )
     with pytest.warns(rd.RuinWarning, match=f"failed a check of its own: .*{reason}"):
         assert meet(rd.ruin_probability(*arguments), right)
+
+
+def test_a_sampled_check_leaves_the_invariants_in_force(monkeypatch):
+    solve = Volterra.solve
+    monkeypatch.setattr(Volterra, "solve", lambda self: {name: own[:, ::-1] for name, own in solve(self).items()})
+    with pytest.warns(rd.RuinWarning) as caught:
+        rd.ruin_probability(laws()["lomax"], [5, 6], 0.2, check="sobol", samples=256)
+    assert any("out of order along capital" in str(own.message) for own in caught)

@@ -1,6 +1,5 @@
-"""The types of the verbs' arguments, and the keywords that they share. The keys of a job's tables are their meaning."""
+"""The types of the verbs' arguments and shared keywords. Each means what the job's key of that name does."""
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
@@ -18,7 +17,6 @@ Table: TypeAlias = Mapping[str, Any]
 Axis: TypeAlias = ArrayLike | Table
 #: A severity, its table, a frozen scipy.stats law, an array of claims or what `read_claims` returns.
 Law: TypeAlias = Any
-Location: TypeAlias = str | os.PathLike[str]
 
 
 class MethodKeywords(TypedDict, total=False):

@@ -11,6 +11,7 @@ import xarray as xr
 from ruindask.api.keywords import Law, RetentionKeywords
 from ruindask.api.one_model import headline_of, plan_one
 from ruindask.api.ruin import required_capital, ruin_probability
+from ruindask.job.builder import construct
 from ruindask.models.aggregate import Line
 from ruindask.models.checks import number, numbers
 from ruindask.models.coverage import Coverage
@@ -23,6 +24,8 @@ from ruindask.solvers.numerics.minima import Tried, search_least
 from ruindask.solvers.totals import cessions
 
 FIRST_SCAN = 12
+# A result is uncertain if the ends of its interval differ by more than this factor.
+UNCERTAIN = 1.25
 
 
 def optimal_cessions(lines: Sequence[Any], loading: Any, reinsurer_loading: Any, expected_gain: float) -> xr.Dataset:
@@ -126,12 +129,7 @@ def optimal_retention(
     options: dict[str, Any] = dict(keywords)
     name, verb = ("psi", ruin_probability) if target is None else ("required_capital", required_capital)
     goal = number("capital", capital, at_least=0) if target is None else number("target", target, above=0, below=1)
-    if not {"tolerance", "relative_tolerance", "samples"} & set(options) and options.get("method", "auto") in (
-        "auto",
-        "volterra",
-    ):
-        classical = not any(options.get(key) is not None for key in ("horizon", "waiting", "interest", "diffusion"))
-        options |= {"relative_tolerance": 1e-7} if classical else {}
+    options |= _default_accuracy(options)
     # One law serves every retention, and keeps its integrals.
     claims = claims if isinstance(claims, Mapping) and not hasattr(claims, "data_vars") else as_severity(claims)
     loading = number("loading", loading)
@@ -164,12 +162,21 @@ def optimal_retention(
     return _described(optimum.assign(retention=best), tried, name)
 
 
+def _default_accuracy(options: Mapping[str, Any]) -> dict[str, float]:
+    """Near a flat minimum results differ by little, however tiny they are. Classical digits are cheap."""
+    is_given = {"tolerance", "relative_tolerance", "samples"} & set(options)
+    is_classical = all(options.get(key) is None for key in ("horizon", "waiting", "interest", "diffusion"))
+    by_mesh = options.get("method", "auto") in ("auto", "volterra")
+    return {"relative_tolerance": 1e-7} if is_classical and by_mesh and not is_given else {}
+
+
 def _first_retentions(claims: Any, coverage: Any, treaty: str) -> Floats:
     if treaty == "quota_share":
         return np.linspace(0, 1, FIRST_SCAN + 1)
     gross = as_severity(claims)
     if coverage is not None:
-        gross = (coverage if isinstance(coverage, Coverage) else Coverage(**coverage)).per_loss(gross)
+        with located("coverage"):
+            gross = construct(Coverage, coverage).per_loss(gross)
     low, high = gross.typical_amount / 100, max(gross.inverse_survival(1e-9), gross.typical_amount)
     return np.concatenate([[0.0], np.geomspace(low, high, FIRST_SCAN), [math.inf]])
 
@@ -182,10 +189,11 @@ def _described(optimum: xr.Dataset, tried: Tried, name: str) -> xr.Dataset:
         notes.append("no reinsurance is best: at this price every treaty raises the risk.")
     if tried.x[tried.best] == 0:
         notes.append("ceding everything is best: the treaty is cheap enough to leave no risk.")
-    (lower, upper), (_, least, most) = tried.interval, tried.results[:, tried.plausible]
-    if least.size > 1 and np.any(most > 1.25 * least):
+    lower, upper = tried.interval
+    _, lower_ends, upper_ends = tried.results[:, tried.plausible]
+    if lower_ends.size > 1 and np.any(upper_ends > UNCERTAIN * lower_ends):
         warning = f"{name} is too uncertain here: the retentions from {lower:.4g} to {upper:.4g} cannot be told apart."
         warnings.warn(f"{warning} Ask for a relative_tolerance, or for more samples.", RuinWarning, stacklevel=3)
-        notes = notes if most.min() == 0 else []
+        notes = notes if upper_ends.min() == 0 else []
     optimum.attrs = {"notes": notes, "versions": optimum.attrs["versions"]}
     return optimum.assign(retention_lower=lower, retention_upper=upper)

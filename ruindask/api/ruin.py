@@ -134,7 +134,7 @@ def required_loading(
     method : str, default "auto"
         The name of a method.
     **options
-        As for `ruin_probability`.
+        As for `ruin_probability`, but for `extras`.
 
     Returns
     -------
@@ -148,4 +148,5 @@ def required_loading(
     0.25
     """
     grid = {"capital": capital, "target": target, "horizon": horizon}
+    # The other extras need a loading, which is what is sought here.
     return run_one("ruin", {"severity": claims}, grid, method, {**options, "extras": ["required_loading"]})

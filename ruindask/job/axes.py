@@ -30,9 +30,10 @@ def axis(name: str, given: Any) -> Floats:
     if isinstance(given, Mapping):
         with located(name):
             given = parse(Range, given).values()
-    if hasattr(given, "__len__") and np.ndim(given[:1] if isinstance(given, list | tuple) else given):
+    if isinstance(given, list | tuple | range) or np.ndim(given):
         limits.require(len(given), limits.AXIS_VALUES, f"values of {name}", "Use a coarser grid.")
     try:
+        # Adding 0 turns −0 into 0.
         return numbers(name, given, **BOUNDS[name]) + 0.0  # type: ignore[arg-type]
     except InputError as error:
         if name == "horizon" and "not inf" in str(error):

@@ -53,6 +53,11 @@ def _disorder(lower: Floats, upper: Floats, axis: int, direction: int) -> float:
     return _gap(lower[falling], np.minimum.accumulate(upper[falling], axis=axis))
 
 
+def _innermost(method: Method[Any]) -> Method[Any]:
+    """The method that makes the results, whatever runs beside it as a check."""
+    return _innermost(method.inner) if isinstance(method, Derived) else method
+
+
 class Guarded(Derived):
     """Checks the laws' means, and for a deterministic method also the order of the results and any known bounds."""
 
@@ -72,7 +77,7 @@ class Guarded(Derived):
         for law in self.laws:
             if law.integration_error > MOST_INTEGRATION_ERROR:
                 return np.inf, f"the integral of the claims' survival function misses their mean ({law!r:.80})"
-        if self.sampled:
+        if _innermost(self).sampled:
             return None
         lower, upper = values[f"{name}_lower"], values[f"{name}_upper"]
         if (np.isnan(lower) | np.isnan(upper)).any() and not name.endswith("_cdf"):

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 DIMENSIONS = 1024
 # Points are taken this many at a time, so that memory does not grow with the block.
 POINTS_AT_ONCE = 2**14
+# Claims are capped, but their total can be this many doublings larger.
+OCTAVES_PAST_THE_CAP = 24
 
 
 def point_ranges(start: int, stop: int) -> Iterator[tuple[int, int]]:
@@ -73,11 +75,11 @@ class AggregateSobol(Simulation[AggregateLoss], AggregateMethod):
         asked = np.concatenate([near.ravel(), self.grid.get("amount", ()), [total.typical_amount]])
         # Sums such as 0.1 + 0.2 must count as at most 0.3.
         edges = np.union1d(asked, np.geomspace(1e-4, 2, 400) * asked.max()) * (1 + 1e-12)
-        return np.union1d(0.0, np.append(edges, edges[-1] * 2.0 ** np.arange(1, 25)))
+        return np.union1d(0.0, np.append(edges, edges[-1] * 2.0 ** np.arange(1, OCTAVES_PAST_THE_CAP + 1)))
 
     @property
     def _cap(self) -> float:
-        return float(self._edges[-25])
+        return float(self._edges[-OCTAVES_PAST_THE_CAP - 1])
 
     def count(self, replicate: int, start: int, stop: int) -> np.ndarray:
         from ruindask.simulation.points import scrambled_net
@@ -95,7 +97,7 @@ class AggregateSobol(Simulation[AggregateLoss], AggregateMethod):
         return counts
 
     def doubts(self, values: Values) -> tuple[str, ...]:
-        scales = values | {"cdf": np.ones(1), "stop_loss_premium": np.array([self.model.mean])}
+        scales = self.scales(values)
         wide = [
             name for name in self.judged if np.any(values[f"{name}_upper"] > values[f"{name}_lower"] + scales[name])
         ]

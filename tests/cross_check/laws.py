@@ -42,7 +42,7 @@ class Law:
         marks = np.array([mark for mark in self.marks if 0 < mark < np.inf])
         near = 2.0 ** -np.arange(0.5, 24, 0.5)
         factors = np.concatenate([[1], 1 - near, 1 + near])
-        far = marks.min() * 2.0 ** np.concatenate([np.arange(-45, -4, 2), np.arange(-4, 20, 0.5), np.arange(20, 130)])
+        far = marks.min() * 2.0 ** np.concatenate([np.arange(-45, -25, 2), np.arange(-25, 20, 0.5), np.arange(20, 130)])
         edges = np.unique(np.concatenate([[0], self.atoms, far, np.outer(marks, factors).ravel()]))
         half = np.diff(edges)[:, None] / 2
         x = (edges[:-1, None] + half * (1 + NODES)).ravel()

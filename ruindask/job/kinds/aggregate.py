@@ -23,7 +23,7 @@ from ruindask.solvers.totals.self_checks import MomentCheck, QuantileFit
 METHODS = Registry([Fft, Panjer, AggregateSobol])
 
 
-class Book(NamedTuple):
+class AggregateScenario(NamedTuple):
     total: AggregateLoss
     reinsurance_premium: float
     observed: Floats | None
@@ -42,7 +42,7 @@ class AggregateKind(Kind):
     def cells(self, grid: Grid) -> int:
         return sum(values.size for values in grid.values())
 
-    def model(self, scenario: Mapping[str, Any], builder: Builder, request: Request) -> Book:
+    def model(self, scenario: Mapping[str, Any], builder: Builder, request: Request) -> AggregateScenario:
         own = {key: scenario[key] for key in LINE_KEYS if key in scenario}
         if "lines" not in scenario:
             built = [builder.line(require_table(own, LINE_KEYS, ["frequency", "severity"]))]
@@ -60,11 +60,11 @@ class AggregateKind(Kind):
                     built.append(builder.line({**own, **require_table(table, LINE_KEYS, ["frequency", "severity"])}))
         price = sum(line.frequency.mean * portfolio.reinsurance_premium for line, portfolio in built)
         severities = " + ".join(label(portfolio.severity) for _, portfolio in built)
-        return Book(
+        return AggregateScenario(
             AggregateLoss(tuple(line for line, _ in built)), price, builder.part(scenario, "observed"), severities
         )
 
-    def outline(self, scenarios: Sequence[tuple[str, Book]], request: Request) -> Outline:
+    def outline(self, scenarios: Sequence[tuple[str, AggregateScenario]], request: Request) -> Outline:
         books, choices = [book for _, book in scenarios], []
         for name, book in scenarios:
             with located(f"scenario {name!r}"):

@@ -60,7 +60,7 @@ class Insurer(Value):
         loading = np.repeat(loading, grid["target"].size, axis=1)
         return loading if "horizon" in grid else loading[..., 0]
 
-    def capital_without_claims(self, grid: Grid) -> Floats:
+    def capital_on_closed_rows(self, grid: Grid) -> Floats:
         """By premium and horizon, the capital needed where no method is: inf, or what a negative premium drains."""
         annuity = self._annuity(grid)
         drain = -self.process.arrival_rate * self.portfolio.net_premium(self.gross_loading(grid))[:, None]
@@ -96,7 +96,7 @@ class Net(Derived):
 
     def _closed(self) -> Values:
         """Each variable as it is on the closed rows."""
-        needed, values = self.insurer.capital_without_claims(self.grid), {}
+        needed, values = self.insurer.capital_on_closed_rows(self.grid), {}
         for name, dimensions in self.variables.items():
             shape = [self.grid[dimension].size for dimension in dimensions]
             if name.removeprefix("check_").startswith("psi"):
@@ -124,7 +124,7 @@ class Net(Derived):
     def _certain_ruin(self) -> tuple[str, ...]:
         if (
             "psi" not in self.variables
-            or not np.isinf(self.insurer.capital_without_claims(self.grid)[~self.rows]).any()
+            or not np.isinf(self.insurer.capital_on_closed_rows(self.grid)[~self.rows]).any()
         ):
             return ()
         if np.any(self.insurer.gross_loading(self.grid)[~self.rows] > NO_MARGIN):

@@ -35,8 +35,9 @@ class RuinKind(Kind):
             raise InputError(
                 "grid: barrier needs discount, the force of interest on the dividends. Add it; it may be 0."
             )
-        if "discount" in grid and not {"loading", "premium_rate"} & set(grid):
-            raise InputError("grid: discount needs loading or premium_rate. Add one.")
+        for axis in ("deficit", "discount"):
+            if axis in grid and not {"loading", "premium_rate"} & set(grid):
+                raise InputError(f"grid: {axis} needs loading or premium_rate. Add one.")
         if "best_barrier" in extras and grid["discount"].min() == 0:
             raise InputError("extras: best_barrier needs a discount above 0. Without one, no barrier is high enough.")
 

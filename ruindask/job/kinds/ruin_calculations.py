@@ -169,9 +169,9 @@ class RuinCalculations:
         capital, time = self._present("capital"), self._present("horizon")
         if premium and capital:
             variables = checked(request, {"psi": premium + capital + time})
-            if all(choice is None or issubclass(choice.main, LadderSobol) for choice in self.choices) and any(
-                self.choices
-            ):
+            chosen = [choice.main for choice in self.choices if choice]
+            stores_convolutions = chosen and all(issubclass(method, LadderSobol) for method in chosen)
+            if stores_convolutions:
                 axes["order"] = np.arange(1, self._stored_orders() + 1)
                 variables |= dict.fromkeys(with_ends("convolution"), ("order", "capital"))
             calculations.append(self._net("ruin", variables, self.choices.__getitem__))  # type: ignore[arg-type]

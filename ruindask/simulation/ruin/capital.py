@@ -10,7 +10,7 @@ from ruindask.methods.derived import Derived
 from ruindask.methods.method import Answer, Grid, Method, Settings, Summary, with_interval
 from ruindask.models.discrete_time import DiscreteProcess
 from ruindask.models.process import RiskProcess
-from ruindask.solvers.ruin.inverse import crossing, unresolved
+from ruindask.solvers.ruin.inverse import ENDS, crossing, unresolved
 from ruindask.solvers.totals.distribution import rough_quantiles
 
 DECADES = 7
@@ -58,7 +58,7 @@ class SampledCapital(Derived):
 
     def finish(self, total: Summary) -> Answer:
         values, capital, targets = self.inner.finish(total).values, self.inner.grid["capital"], self.grid["target"]
-        curves = np.stack([values[f"psi{end}"] for end in ("", "_lower", "_upper")])
+        curves = np.stack([values[f"psi{end}"] for end in ENDS])
         curves = curves if "horizon" in self.grid else curves[..., None]
         curves = curves if "loading" in self.grid else curves[:, None]
         found, met = np.empty((3, curves.shape[1], targets.size, curves.shape[3])), True

@@ -42,7 +42,7 @@ class SampledRuinTime(Pair):
         warning = (
             "ruin is too rare at some capitals for this sample to show its time: see the interval of ruin_time_cdf."
         )
-        return Answer(values, warnings=(warning,) * bool(np.any(error_of(values, "ruin_time_cdf") > 0.1)))
+        return Answer(values, warnings=(warning,) if np.any(error_of(values, "ruin_time_cdf") > 0.1) else ())
 
 
 class RuinTime(Solver[RiskProcess]):

@@ -22,7 +22,7 @@ from ruindask.solvers.totals.compounding import by_fft
 from ruindask.solvers.totals.ripples import ripples_of
 
 FEWEST_CELLS, PILOT_CELLS, MOST_CELLS = 256, 2048, 2**18
-# DiscretisedLaw × states × periods, on one mesh.
+# Cells × states × periods, on one mesh.
 MOST_WORK = 1e8
 
 

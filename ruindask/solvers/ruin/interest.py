@@ -156,7 +156,8 @@ class InterestVolterra(Solver[RiskProcess]):
         capital, loadings = self.grid["capital"], self.grid["loading"]
         value, error = np.empty((2, loadings.size, capital.size))
         for row, premium in enumerate((1 + loadings) * self.model.claims.mean):
-            hopeless, value[row], error[row] = self._hopeless(premium, capital), 1.0, EPSILON
+            hopeless = self._hopeless(premium, capital)
+            value[row], error[row] = 1.0, EPSILON
             positive = ~hopeless & (capital > EPSILON * self.model.claims.mean)
             if (at_zero := ~hopeless & ~positive).any():
                 log_start, error[row, at_zero] = self._log_start(premium, np.zeros(0), 0.0)

@@ -47,7 +47,7 @@ def unresolved(values: Values, smallest: float = 0.0) -> tuple[str, ...]:
     with np.errstate(invalid="ignore"):
         wide = upper - lower > 0.25 * np.maximum(np.minimum(np.abs(lower), np.abs(upper)), smallest)
     warning = f"this method cannot tell ψ from the target over a wide range, so {name} is uncertain: see its interval."
-    return (warning,) * bool(wide.any())
+    return (warning,) if wide.any() else ()
 
 
 class Inverse(Solver[Any]):

@@ -65,8 +65,12 @@ class AggregateMethod(Method[AggregateLoss]):
         self.judged = ("value_at_risk", "tail_value_at_risk") if "level" in grid else ()
         self.judged += ("cdf", "stop_loss_premium") if "amount" in grid else ()
 
+    def scales(self, values: Values) -> Values:
+        """What the error of each result is measured against."""
+        return values | {"cdf": np.ones(1), "stop_loss_premium": np.array([self.model.mean])}
+
     def meets_tolerance(self, values: Values) -> bool:
-        scales = values | {"cdf": np.ones(1), "stop_loss_premium": np.array([self.model.mean])}
+        scales = self.scales(values)
         return all(np.all(error_of(values, name) <= self.allowed_error(scales[name])) for name in self.judged)
 
 

@@ -58,7 +58,7 @@ class MomentCheck(Solver[AggregateLoss]):
         survival, noise = self.method.compounding(self.model, tails)
         survival = np.where(np.abs(survival) > noise, survival, 0.0)
         computed = (-np.diff(survival, prepend=1.0) * (step * np.arange(cells) - mean) ** 2).sum()
-        spread = max(variance, 1e-6 * mean**2 * (variance < 1e-12 * mean**2))
+        spread = variance if variance >= 1e-12 * mean**2 else 1e-6 * mean**2
         return {
             "mean_error": np.array(step * survival.sum() / mean - 1),
             "variance_error": np.array((computed - variance) / spread),
@@ -66,7 +66,7 @@ class MomentCheck(Solver[AggregateLoss]):
 
     def finish(self, total: Summary) -> Answer:
         warning = "the computed distribution misses the exact mean (see mean_error). Check it with another method."
-        return Answer(total, warnings=(warning,) * bool(abs(total["mean_error"]) > 1e-5))
+        return Answer(total, warnings=(warning,) if abs(total["mean_error"]) > 1e-5 else ())
 
 
 class QuantileFit(Solver[AggregateLoss]):
