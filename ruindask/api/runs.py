@@ -17,7 +17,7 @@ from ruindask.job.job import JobSource, load
 from ruindask.models.errors import RuinWarning, RunError
 from ruindask.store.files import location_of
 from ruindask.store.record import require_usable
-from ruindask.store.status import opened
+from ruindask.store.status import open_store
 from ruindask.store.writing import Store
 
 
@@ -60,7 +60,7 @@ def run_on(
                 f"{error} Finished work is saved: run the job on {store.location} again to resume"
                 f"{', without overwriting' * overwrite}."
             ) from None
-    return opened(store.location, for_a_command)
+    return open_store(store.location, for_a_command)
 
 
 def run_plan(

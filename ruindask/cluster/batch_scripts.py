@@ -93,7 +93,7 @@ def worker_job(table: ClusterTable, scheduler: str, name: str, arguments: list[s
         table,
         "ruindask-worker",
         table.cores,
-        table.memory or f"{table.cores}GB",
+        table.job_memory,
         table.walltime,
         scheduler=scheduler,
         name=name,

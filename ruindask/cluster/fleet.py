@@ -139,7 +139,9 @@ class Fleet:
                 )
                 self._may_submit &= not isinstance(error, Unidentified)
                 # A full queue is no failure while other jobs of ours are in it.
-                self._faults += not (self.scheduler.workers or (self._jobs and isinstance(error, RunError)))
+                may_be_full = self._jobs and isinstance(error, RunError)
+                if not (self.scheduler.workers or may_be_full):
+                    self._faults += 1
                 self._after_a_fault.begin(afresh=not self._jobs)
             self.hindrance, self.failure = self._hindrance(), self._failure()
             self._stop.wait(REVIEW_SECONDS)
@@ -167,8 +169,10 @@ class Fleet:
             return
         self._between_questions.begin()
         states = job_states(self.table.type, [job.job_id for _, job in awaited])
-        for place, job in awaited if states is not None else ():
-            job.state = (states or {}).get(job.job_id)
+        if states is None:
+            return
+        for place, job in awaited:
+            job.state = states.get(job.job_id)
             if job.state is None:
                 self._vacate(place, job)
 

@@ -1,5 +1,6 @@
 """A job's needs, held against the memory and the wall time that its workers get."""
 
+import math
 from collections.abc import Iterator
 
 import dask.system
@@ -43,9 +44,9 @@ def doubts(plan: Plan, workers: int | None = None) -> Iterator[str]:
         way_out = "Start fewer workers." if count > 1 else "Use a machine with more."
         yield from memory_doubts(plan, machine_memory() / count, way_out)
         return
-    limit = parse_bytes(table.memory or f"{table.cores}GB") / table.cores
+    limit = parse_bytes(table.job_memory) / table.cores
     enough = table.cores * plan.worker_memory() / PAUSE_SHARE
-    yield from memory_doubts(plan, limit, f'Give [cluster] memory = "{enough // 1e8 / 10 + 0.1:.1f}GB".')
+    yield from memory_doubts(plan, limit, f'Give [cluster] memory = "{math.ceil(enough / 1e8) / 10:.1f}GB".')
     if plan.longest_step > lifetime(table):
         yield (
             f"one task may take {plan.longest_step:,.0f} s, and a worker lives for {lifetime(table):,} s. "

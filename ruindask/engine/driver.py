@@ -10,7 +10,7 @@ from ruindask.engine import results
 from ruindask.engine.graphs import Graph, PartRun
 from ruindask.engine.plan import Part, Plan
 from ruindask.engine.progress import Progress, Snapshot, Ticker
-from ruindask.engine.results import Receipt, Remarks
+from ruindask.engine.receipts import Receipt, Remarks
 from ruindask.engine.runners import Runner
 from ruindask.engine.sinks import MemorySink, Sink
 from ruindask.job import limits
@@ -88,17 +88,17 @@ class _PartReporter:
     def starting_work(self) -> None:
         self.driver.destination.reopen()
 
-    def advanced(self, share: float, redone: bool) -> None:
+    def advanced(self, share: float, computed: bool) -> None:
         if share > self.share:
-            self.driver.progress.add(self.part.scenarios, (share - self.share) * self.seconds, redone)
+            self.driver.progress.add(self.part.scenarios, (share - self.share) * self.seconds, computed)
             self.share = share
 
     def narrowed(self, widest: float) -> None:
         if self.is_headline:
             self.driver.progress.preview(self.part.key, self.part.scenarios.start, widest)
 
-    def delivered(self, receipt: Receipt, redone: bool) -> None:
-        self.advanced(1.0, redone)
+    def delivered(self, receipt: Receipt, computed: bool) -> None:
+        self.advanced(1.0, computed)
         if self.is_headline:
             self.driver.progress.settle(self.part.key, self.part.scenarios, receipt.widest)
         self.driver.remarks.add(receipt)
@@ -130,9 +130,9 @@ class Driver:
         while self.runner.has_room:
             run = next(iter(self._ready), None)
             if run is None:
-                part, seconds = next(self._parts, (None, None))
-                if part is None or seconds is None:
+                if (following := next(self._parts, None)) is None:
                     return
+                part, seconds = following
                 reporter = _PartReporter(self, part, seconds)
                 run = PartRun(
                     part, self.destination.sink, self.runner.keys, reporter, *self.destination.earlier_work(part)

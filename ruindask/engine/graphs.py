@@ -16,7 +16,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 
 from ruindask.engine import tasks
 from ruindask.engine.plan import Part
-from ruindask.engine.results import Receipt
+from ruindask.engine.receipts import Receipt
 from ruindask.engine.shipping import Parcel, checked_call, worker_code
 from ruindask.engine.sinks import Sink
 from ruindask.engine.tasks import Folded, Saved
@@ -53,11 +53,11 @@ class Keys:
 class Listener(Protocol):
     """Told how a part is getting on."""
 
-    def advanced(self, share: float, redone: bool) -> None: ...
+    def advanced(self, share: float, computed: bool) -> None: ...
 
     def narrowed(self, widest: float) -> None: ...
 
-    def delivered(self, receipt: Receipt, redone: bool) -> None: ...
+    def delivered(self, receipt: Receipt, computed: bool) -> None: ...
 
     def starting_work(self) -> None: ...
 
@@ -82,6 +82,7 @@ class PartRun:
         self._sampling = self._folding = False
         self._next_block = self._blocks_done = 0
         self._total: Saved | None = None
+        #: Whether a fold has said that the total does not end the part. One recovered from the store may.
         self._total_judged = True
         self._briefing: Parcel | None = None
         #: Finished ranges that are not yet in the total, by their first block.
@@ -113,11 +114,11 @@ class PartRun:
         if receipt is None:
             self._begin()
         else:
-            self._deliver(receipt, redone=False)
+            self._deliver(receipt, computed=False)
 
-    def _deliver(self, receipt: Receipt, redone: bool = True) -> None:
+    def _deliver(self, receipt: Receipt, computed: bool = True) -> None:
         self.finished = True
-        self.listener.delivered(receipt, redone)
+        self.listener.delivered(receipt, computed)
 
     def _begin(self) -> None:
         self.listener.starting_work()
@@ -135,11 +136,11 @@ class PartRun:
         if 0 in self._ranges:
             self._total, self._total_judged = self._ranges.pop(0), False
             self._next_block = self._total.stop
-        self._advance(sum(saved.stop - saved.first for saved in ranges), redone=False)
+        self._advance(sum(saved.stop - saved.first for saved in ranges), computed=False)
 
-    def _advance(self, blocks: int = 1, redone: bool = True) -> None:
+    def _advance(self, blocks: int = 1, computed: bool = True) -> None:
         self._blocks_done += blocks
-        self.listener.advanced(self._blocks_done / self.method.stages[-1], redone)
+        self.listener.advanced(self._blocks_done / self.method.stages[-1], computed)
 
     @property
     def _in_total(self) -> int:
@@ -147,7 +148,8 @@ class PartRun:
 
     @property
     def _stage_end(self) -> int:
-        return next(end for end in self.method.stages if end >= self._in_total + self._total_judged)
+        first_open = self._in_total + 1 if self._total_judged else self._in_total
+        return next(end for end in self.method.stages if end >= first_open)
 
     def next_graph(self, room: bool) -> Graph | None:
         """The next graph, if one can run now. Without `room` on the cluster, only those that finish work go out."""
@@ -192,7 +194,8 @@ class PartRun:
         pieces, end = [self._total] if self._total else [], self._stage_end
         while (stop := pieces[-1].stop if pieces else 0) < end and stop in self._ranges:
             pieces.append(self._ranges.pop(stop))
-        if self._total_judged and len(pieces) == bool(self._total):
+        nothing_new = not pieces or pieces[-1] is self._total
+        if self._total_judged and nothing_new:
             return None
         self._folding, self._next_block = True, max(self._next_block, pieces[-1].stop)
         nodes: dict[Key, Any] = {}

@@ -140,6 +140,7 @@ class Health:
             return f"{self._pause(paused)}, so the run cannot advance. {MORE_MEMORY}"
         if not self.workers and self.patience is not None and blocked_for > self.patience:
             return "every worker has ended, and none could be started again. Check the machine's free memory."
+        # A copy, since the driver's thread removes tasks as they finish.
         if max(dict(self._outlasted).values(), default=0) >= MOST_OUTLASTED:
             return (
                 f"one task takes longer than the workers' wall time: {MOST_OUTLASTED} of them have left it unfinished, "

@@ -1,9 +1,8 @@
-"""The dataset of a job: its coordinates, its attributes, and what its parts report."""
+"""The dataset of a job: its coordinates and its attributes."""
 
 import contextlib
 import importlib.metadata
 import platform
-from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -12,77 +11,8 @@ import numpy as np
 import ruindask
 from ruindask.engine.plan import Plan
 from ruindask.job.variables import meaning
-from ruindask.methods.method import Answer, Values
 
 FORMAT_VERSION = 1
-# Only failed checks, whose sentences are the longest and hold figures, come in such numbers.
-MOST_REMARKS = 30
-MISSED_TOLERANCE = (
-    "the tolerance was not met in some cells, within the finest mesh or the budget of samples (max_samples). "
-    "Their intervals are wider."
-)
-
-
-@dataclass
-class Receipt:
-    """What a finished part reports. In a store it also proves that the part's chunks are whole."""
-
-    #: Each sentence, with the indices of the scenarios that it is about.
-    warnings: dict[str, list[int]] = field(default_factory=dict)
-    notes: dict[str, list[int]] = field(default_factory=dict)
-    #: The widest interval of the first variable, for each scenario.
-    widest: list[float | None] = field(default_factory=list)
-    checksums: dict[str, int] = field(default_factory=dict)
-    #: The chunks themselves, in a run without a store.
-    chunks: Values | None = None
-
-    def add(self, scenario: int, answer: Answer, headline: str) -> None:
-        for sentence in answer.warnings + (() if answer.tolerance_met else (MISSED_TOLERANCE,)):
-            self.warnings.setdefault(sentence, []).append(scenario)
-        for sentence in answer.notes:
-            self.notes.setdefault(sentence, []).append(scenario)
-        self.widest.append(widest_interval(answer.values, headline))
-
-
-def widest_interval(values: Values, name: str) -> float | None:
-    if f"{name}_lower" not in values:
-        return None
-    lower, upper = values[f"{name}_lower"], values[f"{name}_upper"]
-    known = np.isfinite(lower) & np.isfinite(upper)
-    return float((upper[known] - lower[known]).max()) if known.any() else None
-
-
-class Remarks:
-    """The warnings and notes of all parts, one sentence for each kind however many scenarios share it."""
-
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self._about: dict[str, dict[str, np.ndarray]] = {"warnings": {}, "notes": {}}
-
-    def add(self, receipt: Receipt) -> None:
-        for kind, about in self._about.items():
-            for sentence, scenarios in getattr(receipt, kind).items():
-                about.setdefault(sentence, np.zeros(len(self.plan.job.scenarios), bool))[scenarios] = True
-            while len(about) > MOST_REMARKS:
-                # Which ones stay must not depend on the order in which parts finish.
-                del about[max(about, key=lambda sentence: (len(sentence), sentence))]
-
-    def _sentences(self, kind: str) -> list[str]:
-        sentences = []
-        for sentence, about in sorted(self._about[kind].items()):
-            first, others = self.plan.job.scenarios[int(about.argmax())].name, int(about.sum()) - 1
-            place = f"scenario {first!r}{f' and {others:,} more' if others else ''}: "
-            sentences.append((place if about.size > 1 else "") + sentence)
-        return sentences
-
-    @property
-    def attributes(self) -> dict[str, Any]:
-        return {
-            "complete": True,
-            "tolerance_met": MISSED_TOLERANCE not in self._about["warnings"],
-            "warnings": self.plan.job.warnings + self._sentences("warnings"),
-            "notes": self._sentences("notes"),
-        }
 
 
 @cache

@@ -80,6 +80,7 @@ class Parcel:
             return self._unpacked()
         with _opening:
             content = _open_parcels.pop(self._name, None)
+            # The oldest go first, to leave room for this one.
             for name in list(_open_parcels)[: 1 - MOST_OPEN_PARCELS]:
                 _open_parcels.pop(name, None)
             content = _open_parcels[self._name] = content or self._unpacked()
@@ -109,7 +110,10 @@ def check_cluster(client: Any) -> None:
             from ruindask.engine import shipping
         except ImportError:
             return "no ruindask"
-        return f"ruindask {getattr(shipping, 'worker_code' if computes else 'fingerprint', shipping.fingerprint)()}"
+        # An earlier ruindask has only the fingerprint.
+        if computes and hasattr(shipping, "worker_code"):
+            return f"ruindask {shipping.worker_code()}"
+        return f"ruindask {shipping.fingerprint()}"
 
     places = {("the scheduler", False): client.run_on_scheduler(installed, False)}
     # A worker that is slow to answer is checked by its first task.

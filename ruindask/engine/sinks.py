@@ -4,7 +4,7 @@ import dataclasses
 from abc import ABC, abstractmethod
 
 from ruindask.engine.plan import Part
-from ruindask.engine.results import Receipt
+from ruindask.engine.receipts import Receipt
 from ruindask.methods.method import Summary, Values
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ruindask.engine.plan import Part
-from ruindask.engine.results import Receipt, widest_interval
+from ruindask.engine.receipts import Receipt, widest_interval
 from ruindask.engine.shipping import Parcel
 from ruindask.engine.sinks import Sink
 from ruindask.methods.briefed import Briefed

@@ -37,6 +37,10 @@ class ClusterTable(Table):
     driver_walltime: WallTime = "24:00:00"
     driver_memory: str = "2GB"
 
+    @property
+    def job_memory(self) -> str:
+        return self.memory or f"{self.cores}GB"
+
     @model_validator(mode="after")
     def _usable(self) -> Self:
         for key in ("memory", "driver_memory"):

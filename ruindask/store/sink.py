@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ruindask.engine.plan import Part
-from ruindask.engine.results import Receipt
+from ruindask.engine.receipts import Receipt
 from ruindask.engine.sinks import Sink
 from ruindask.methods.method import Summary, Values
 from ruindask.models.errors import RunError

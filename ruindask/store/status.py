@@ -98,10 +98,10 @@ def open_results(store: str | os.PathLike[str]) -> "xr.Dataset":
     >>> rd.open_results("example.zarr").psi.shape
     (1, 2, 3)
     """
-    return opened(store)
+    return open_store(store)
 
 
-def opened(store: str | os.PathLike[str], for_a_command: bool = False) -> "xr.Dataset":
+def open_store(store: str | os.PathLike[str], for_a_command: bool = False) -> "xr.Dataset":
     """A command reads a small store at once, which spares it the time that Dask takes to load and to plan."""
     import xarray as xr
 
@@ -156,7 +156,7 @@ def read_status(store: str | os.PathLike[str]) -> dict[str, Any]:
 def reading(store: str | os.PathLike[str]) -> Iterator[Any]:
     """`open_results`, with a damaged chunk or an outage that is met while reading reported as such."""
     try:
-        yield opened(store, for_a_command=True)
+        yield open_store(store, for_a_command=True)
     except InputError:
         raise
     except Exception as error:

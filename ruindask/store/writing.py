@@ -75,23 +75,31 @@ class Store(Destination):
         require_usable(self.plan, self.location, self.overwrite)
         self.run_folder.write("owner", self.sink.owner.encode())
         earlier = None if self.overwrite else read_record(self.folder)
-        differs = earlier is not None and difference(self.plan, earlier) is not None
-        if earlier is None or (differs and not holds_work(self.folder)):
-            self._clear()
-            lay_out(self.plan, self.folder)
-            # It comes last, and says that the rest is there.
-            write_record(self.plan, self.folder)
-            return
-        if differs and not is_whole(self.folder):
-            cause = difference(self.plan, earlier)
+        cause = None if earlier is None else difference(self.plan, earlier)
+        if earlier is None or (cause and not holds_work(self.folder)):
+            self._start_afresh()
+        elif cause:
+            self._accept_finished(cause)
+        else:
+            self._load_earlier_work()
+
+    def _start_afresh(self) -> None:
+        self._clear()
+        lay_out(self.plan, self.folder)
+        # It comes last, and says that the rest is there.
+        write_record(self.plan, self.folder)
+
+    def _accept_finished(self, cause: str) -> None:
+        if not is_whole(self.folder):
             raise InputError(f"{self.location} is damaged, and cannot be repaired: it was written {cause}. {WAY_BACK}")
-        if not differs and not is_laid_out(self.plan, self.folder):
+        self._restate_job()
+        self.needs_no_run = True
+        self._record((self.run_folder.read_json("progress") or {}) | {"state": "complete", "updated": time.time()})
+
+    def _load_earlier_work(self) -> None:
+        if not is_laid_out(self.plan, self.folder):
             lay_out(self.plan, self.folder)
         self._restate_job()
-        if differs:
-            self.needs_no_run = True
-            self._record((self.run_folder.read_json("progress") or {}) | {"state": "complete", "updated": time.time()})
-            return
         self._marked_complete = bool(self.folder.read_json("zarr.json")["attributes"].get("complete"))
         self._delivered = set((self.run_folder / "done").names())
         for name in (self.run_folder / "saved").names():
