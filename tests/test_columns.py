@@ -28,7 +28,7 @@ def test_columns_keep_zeros_negatives_and_blanks(pack):
     assert table.rows.tolist() == [4, 5, 8]
     assert table.numbers("loss").tolist() == [1500.5, 0, -2]
     np.testing.assert_array_equal(table.numbers("Rate"), [0.01, np.nan, np.nan])
-    assert table.labels("peril").tolist() == ["wind", "Flood", "wind"]
+    assert table.codes("peril")[1] == ["wind", "Flood"]
 
 
 def test_where_picks_rows_and_text_is_an_error_that_names_its_row():
@@ -43,7 +43,7 @@ def test_a_data_frame_is_a_table_that_is_known_by_its_values():
     frame = pd.DataFrame({"year": [1, 2, 2], "line": pd.Categorical(list("aba")), "loss": [1.5, np.nan, 0]})
     sources = Sources(Path())
     table = sources.table({"file": frame, "where": {"line": "a"}})
-    assert (table.numbers("loss").tolist(), table.labels("year").tolist()) == ([1.5, 0], ["1", "2"])
+    assert (table.numbers("loss").tolist(), table.codes("year")[1]) == ([1.5, 0], ["1", "2"])
     assert list(sources.hashes.values()) == [describe(frame.copy())["sha256"]]
     assert describe(frame) != describe(frame.assign(line=pd.Categorical(list("abb"))))
 

@@ -453,3 +453,13 @@ def test_counts_are_raised_by_their_own_truncation_point(counted):
     scenario = {"severity": severity, "frequency": {"file": frame.copy(), "date": "year", "fit": "poisson", **counted}}
     found = rd.run({"kind": "aggregate", "scenario": scenario, "grid": {"level": 0.5}})
     assert found.expected_loss.item() == pytest.approx(1300 * 1000, rel=0.02)
+
+
+def test_price_levels_in_a_series_keep_their_years():
+    frame = pd.DataFrame({"paid": [100, 200, 300, 450], "year": [2020, 2021] * 2})
+    severity = {"file": frame, "date": "year", "fit": "exponential"}
+    scenarios = [
+        {"severity": severity | {"index": pd.Series([100, 200], years)}} for years in ([2020, 2021], [2021, 2020])
+    ]
+    found = rd.run({"scenario": scenarios, "grid": {"capital": 1, "loading": 0.1}})
+    assert [own["mean"] for own in found.data] == [362.5, 212.5]

@@ -18,13 +18,13 @@ from ruindask.api.runs import run_on, run_plan
 from ruindask.data.fitting.choices import CHOICE_KEYS, FLEXIBLE, Choices
 from ruindask.data.fitting.splices import EMPIRICAL
 from ruindask.data.reading.groups import of_group
+from ruindask.data.reading.options import DECLARED
 from ruindask.engine.plan import Plan
 from ruindask.engine.runners import runner_for
 from ruindask.job.builder import Builder, describe
 from ruindask.job.job import Job, build
 from ruindask.job.pricing import own_tariff
 from ruindask.job.schema import given, require_table
-from ruindask.job.sources import FILE_KEYS
 from ruindask.models.coverage import Coverage
 from ruindask.models.errors import InputError, RuinWarning
 from ruindask.models.reinsurance import Treaty
@@ -64,12 +64,12 @@ class _Assessment:
             raise InputError("there is no law to assess. Name a family, or leave families out.")
 
     def _best_few(self) -> dict[str, str]:
-        ranked = (ranking := self.laws.study.ranking(None, Choices.of(self.source))).fits
+        ranking = self.laws.study.ranking(None, Choices.of(self.source))
         flexible = [
             self.laws.study.fit(own, Choices.of(self.source)) for own in self.advice.standing if own in FLEXIBLE
         ]
         # Refuted laws only fill the places that are left, but for the best: users will ask after it.
-        others = sorted([*flexible[:2], *ranked], key=lambda own: bool(own.refuted) and own is not ranking.best)
+        others = sorted([*flexible[:2], *ranking.fits], key=lambda own: bool(own.refuted) and own is not ranking.best)
         fits = list({own.family: own for own in (self.advice.fit, *others)}.values())
         usable = [own for own in fits if self.limited or math.isfinite(own.model.mean)][:LAWS_COMPARED]
         if not usable:
@@ -97,7 +97,8 @@ class _Assessment:
         if self.limited or not self.advice.cautions:
             return []
         coverage, largest = self.builder.part(self.terms, "coverage", Coverage()), self.laws.study.sample.middles.max()
-        unit = 10.0 ** math.floor(math.log10(lowest := max(largest, 2 * coverage.deductible)))
+        lowest = max(largest, 2 * coverage.deductible)
+        unit = 10.0 ** math.floor(math.log10(lowest))
         limits = [factor * unit * math.ceil(lowest / unit) for factor in (1, 10)]
         terms = {**self.terms, "coverage": coverage.parameters | {"limit": limits}}
         # What these scenarios fit and warn of is no part of the assessment's own job.
@@ -119,7 +120,8 @@ class _Assessment:
         models, found = {own.name: own.model for own in job.scenarios}, []
         for name, fit in self.fits.items():
             fitted = self.builder.sources.severity(self.builder.sources.for_family(self.source, fit), self.limited)
-            tariff, model = own_tariff(models[f"{prefix}{name}"], fitted), models[f"{prefix}{name}"]
+            model = models[f"{prefix}{name}"]
+            tariff = own_tariff(model, fitted)
             found.append(
                 {
                     "scenario": f"{prefix}{name}",
@@ -137,7 +139,7 @@ def plan_assessment(
 ) -> Plan:
     """A job with a scenario for each law. With `curves`, its capitals span what the laws require."""
     options, grid = given(options), given(grid)
-    require_table(options, [*FILE_KEYS[1:], *CHOICE_KEYS, "bootstrap", "seed", *TERMS])
+    require_table(options, [*DECLARED, *CHOICE_KEYS, "bootstrap", "seed", *TERMS])
     if ("loading" in grid) == ("premium_rate" in grid):
         raise InputError("give either loading (--loading) or premium (--premium): each sets the other.")
     require_table(grid, grid, ["target"])

@@ -112,8 +112,11 @@ def claims_in_memory(claims: Any, options: Mapping[str, Any]) -> Claims:
             raise InputError("the dataset has no variable amount. Name the claims with column.")
         amounts = numbers("claims", claims.amount.values, **{"at_least" if "upper" in claims else "above": 0})
         own = (claims[name].values if name in claims else None for name in VARIABLES[1:])
-        for key in (own for own in options if own != "multiply" and (own, str(options[own])) != ("column", "amount")):
-            raise InputError(f"these claims have been read already. Give {key} together with their file or data frame.")
+        for key in options:
+            if key != "multiply" and (key, str(options[key])) != ("column", "amount"):
+                raise InputError(
+                    f"these claims have been read already. Give {key} together with their file or data frame."
+                )
         factor = number("multiply", options.get("multiply", 1), above=0)
         return Claims(Sample(amounts, *own).scaled(factor), "amount", claims.attrs.get("left_out", {}))
     for key in require_table(options, DECLARED):

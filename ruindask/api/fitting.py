@@ -11,7 +11,7 @@ import xarray as xr
 
 from ruindask.api.claims import as_table, claims_in_memory, opened_file
 from ruindask.data.fitting.advice import advise
-from ruindask.data.fitting.choices import ALL_FAMILIES, CHOICE_KEYS, FLEXIBLE, Choices, FitOptions
+from ruindask.data.fitting.choices import ALL_FAMILIES, CHOICE_KEYS, Choices, FitOptions
 from ruindask.data.fitting.count_fits import fit_counts
 from ruindask.data.fitting.ranking import Ranking
 from ruindask.data.fitting.severity_fits import USUAL
@@ -22,7 +22,7 @@ from ruindask.data.reading.groups import find_groups, of_group
 from ruindask.data.reading.options import DECLARED, Options
 from ruindask.data.sample import Counts, per_claim
 from ruindask.job.builder import describe
-from ruindask.job.laws import describe_claims, misfit, with_fits
+from ruindask.job.laws import CHOOSING, describe_claims, misfit, with_fits
 from ruindask.job.schema import given, require_table
 from ruindask.job.sources import title
 from ruindask.models.checks import numbers
@@ -41,15 +41,19 @@ class FitKeywords(Options, FitOptions, total=False):
     pass
 
 
+def _with_the_usual(named: list[str], choices: Choices) -> list[str]:
+    """A threshold, body or number of components asks for the law that has one."""
+    implied = [own for own in ("spliced", "mixed_exponential") if choices.of_family(own).given and choices.can_fix(own)]
+    return [*choices.usual_families, *implied, *named] or list(USUAL)
+
+
 def _ranked(found: Claims | Counts, families: list[str] | None, choices: Choices, source: Mapping[str, Any]) -> Ranked:
-    named = [own for own in families or () if str(own) not in ("recommended", "best")]
+    named = [own for own in families or () if str(own) not in CHOOSING]
     if isinstance(found, Counts):
         choices.require_use(["a count"])
         return Ranked(fit_counts(found, named), describe({**source, **found.origin}))
-    usual = not named or len(named) < len(families or ())
-    if usual:
-        asked = [own for own in FLEXIBLE[:2] if choices.of_family(own).given and choices.can_fix(own)]
-        named = [*(own for own in USUAL if choices.can_fix(own)), *asked, *named] or list(USUAL)
+    usual = not families or named != families
+    named = _with_the_usual(named, choices) if usual else named
     study = Study(found.sample)
     if set(map(str, named)) <= set(ALL_FAMILIES):
         choices.require_use(named)

@@ -95,6 +95,7 @@ def assess(
 ) -> None:
     """From a claims file to the required capital, under the recommended law and a few others."""
     from ruindask.api.assessment import plan_assessment
+    from ruindask.job.laws import REFUTED
     from ruindask.report.tables.assessment import assessment_table
 
     terms = {"deductible": deductible, "franchise": franchise, "limit": limit}
@@ -104,7 +105,7 @@ def assess(
     grid = {"loading": loading or None, "premium_rate": premium or None, "target": target, "horizon": horizon or None}
     plan = plan_assessment(file, grid, _families(family, more_families), out is not None, options)
     # The table says these in their place.
-    said = [*(own for record in plan.job.data for own in record["cautions"]), "the claims refute the tail"]
+    said = [*(own for record in plan.job.data for own in record["cautions"]), REFUTED]
     repeat_warnings([own for own in plan.job.warnings if not any(words in own for words in said)], [])
     results = run_with_progress(plan, out, overwrite, lambda: own_cluster(plan, None, None))
     show(assessment_table(results))

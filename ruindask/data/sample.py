@@ -72,6 +72,14 @@ class Sample:
         return self.truncation is None and self.censored is None
 
     @property
+    def each_weight(self) -> Floats:
+        return np.ones(self.size) if self.weights is None else self.weights
+
+    @property
+    def each_truncation(self) -> Floats:
+        return np.zeros(self.size) if self.truncation is None else self.truncation
+
+    @property
     def is_exact(self) -> np.ndarray:
         return np.ones(self.size, bool) if self.censored is None else ~self.censored
 
@@ -111,9 +119,7 @@ class Sample:
     def above(self, threshold: float) -> "Sample":
         """The claims that are known to exceed a threshold, as if no others could have been seen."""
         own = self.take(self.exceeds(threshold))
-        return replace(
-            own, truncation=np.maximum(np.zeros(own.size) if own.truncation is None else own.truncation, threshold)
-        )
+        return replace(own, truncation=np.maximum(own.each_truncation, threshold))
 
     def exceeds(self, threshold: float) -> np.ndarray:
         beyond = self.amounts > threshold
@@ -147,7 +153,7 @@ class Sample:
         else:
             order = np.lexsort((~events, ends))
             ends, events = ends[order], events[order]
-            weights = np.ones(self.size) if self.weights is None else self.weights[order]
+            weights = self.each_weight[order]
         at_risk = np.cumsum(weights[::-1])[::-1]
         if self.truncation is not None:
             order = np.argsort(self.truncation)

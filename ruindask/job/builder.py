@@ -65,6 +65,12 @@ def is_frame(content: Any) -> bool:
     return "pandas" in sys.modules and isinstance(content, sys.modules["pandas"].DataFrame)
 
 
+def is_fitted(content: Any) -> bool:
+    # Fits are slow to load, and a job that has not loaded them has none.
+    module = sys.modules.get("ruindask.data.fitting.fitted")
+    return module is not None and isinstance(content, module.Fitted)
+
+
 def describe(content: Any) -> Any:
     """Models and tables as plain data for JSON. Long arrays and data frames become their length and hash."""
     if is_frame(content):
@@ -79,6 +85,9 @@ def describe(content: Any) -> Any:
         named = {key: getattr(content, key) for key in ("family", "type") if hasattr(content, key)}
         return named | describe(content.parameters)
     if isinstance(content, Mapping):
+        if hasattr(content.get("index"), "to_dict"):
+            # Price levels in a series are nothing without their years.
+            content = {**content, "index": content["index"].to_dict()}
         return {str(key): describe(value) for key, value in content.items() if value is not None}
     if hasattr(content, "sf"):
         return describe(as_severity(content))
@@ -118,8 +127,9 @@ def names_file(table: Any) -> bool:
 
 
 def _of_a_part(table: Mapping[str, Any]) -> Mapping[str, Any]:
-    for key in (own for own in ("bootstrap", "by", "priced_by") if table.get(own) is not None):
-        raise InputError(f"{key} applies only to the severity of a whole scenario. Leave it out here.")
+    for key in ("bootstrap", "by", "priced_by"):
+        if table.get(key) is not None:
+            raise InputError(f"{key} applies only to the severity of a whole scenario. Leave it out here.")
     return table
 
 
@@ -190,16 +200,17 @@ class Builder:
 
     def _severity(self, table: Any) -> Severity:
         if not isinstance(table, Mapping):
-            return table.law if hasattr(table, "losses_per_claim") else as_severity(table)
+            return table.law if is_fitted(table) else as_severity(table)
         if names_file(table):
             return self.sources.severity(_of_a_part(table)).law
         model, parameters = _chosen(table, "family", FAMILIES)
         if isinstance(parameters.get("components"), list | tuple):
             with located("components"):
                 parameters["components"] = [self._severity(component) for component in parameters["components"]]
-        for part in (own for own in ("body", "tail") if own in parameters):
-            with located(part):
-                parameters[part] = self._severity(parameters[part])
+        for part in ("body", "tail"):
+            if part in parameters:
+                with located(part):
+                    parameters[part] = self._severity(parameters[part])
         return construct(model, parameters)
 
     def frequency(self, table: Any) -> Frequency:
@@ -268,5 +279,5 @@ class Builder:
         found: Any = self.count(scenario) if "frequency" in scenario else count
         if isinstance(found, Recorded):
             fitted = self._with_fit(scenario)["severity"]
-            found = found.of_all_losses(fitted) if hasattr(fitted, "losses_per_claim") else found.count
+            found = found.of_all_losses(fitted) if is_fitted(fitted) else found.count
         return Line(found, portfolio.side(scenario.get("side", "net"))), portfolio

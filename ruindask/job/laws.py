@@ -10,7 +10,7 @@ from typing import Any
 from ruindask.data.fitting.advice import Advice, advise
 from ruindask.data.fitting.choices import ALL_FAMILIES, NO_CHOICES, Choices
 from ruindask.data.fitting.fitted import Fitted
-from ruindask.data.fitting.ranking import Fit, Ranking, by_aic
+from ruindask.data.fitting.ranking import DESPITE_AIC, Fit, Ranking, by_aic
 from ruindask.data.fitting.records import summary
 from ruindask.data.fitting.splices import EMPIRICAL
 from ruindask.data.fitting.study import Study
@@ -18,7 +18,9 @@ from ruindask.data.reading.claims import Claims
 from ruindask.models.errors import InputError, RuinWarning, suggestion
 
 MOST_PERIODS = 400
-FITS = ("recommended", "best", EMPIRICAL, *ALL_FAMILIES)
+REFUTED = "the claims refute the tail"
+CHOOSING = ("recommended", "best")
+FITS = (*CHOOSING, EMPIRICAL, *ALL_FAMILIES)
 #: A law whose mean is off by more than this factor gets a warning.
 FAR_OFF = 1.5
 
@@ -35,7 +37,7 @@ def best_of(ranking: Ranking, name: str, limited: bool = False) -> Fit:
     if ranking.best is None:
         raise InputError("every fitted law has an infinite mean. Name a family, and cap the claims with a limit.")
     for note in ranking.notes:
-        if "in spite of" in note:
+        if DESPITE_AIC in note:
             warnings.warn(f"{name}: {note}", RuinWarning, stacklevel=2)
     return ranking.best
 
@@ -43,7 +45,7 @@ def best_of(ranking: Ranking, name: str, limited: bool = False) -> Fit:
 def misfit(fit: Fit, study: Study) -> str:
     """A sentence, if the claims speak against the law."""
     if fit.refuted:
-        return f"the claims refute the tail of {fit.family}: {fit.refuted}."
+        return f"{REFUTED} of {fit.family}: {fit.refuted}."
     ratio = fit.model.mean / study.sample.mean
     if study.sample.is_complete and math.isfinite(ratio) and not 1 / FAR_OFF < ratio < FAR_OFF:
         return f"the mean of {fit.family} is {ratio:.2g} times that of the claims."
@@ -96,7 +98,7 @@ class Laws:
     def fitted(self, family: Any, choices: Choices, limited: bool) -> Fitted:
         if not isinstance(family, str) or family not in FITS:
             raise InputError(f"fit is {family!r}. {suggestion(family, FITS)}")
-        if (key := repr((family, choices, limited and family in FITS[:2]))) in self._taken:
+        if (key := repr((family, choices, limited and family in CHOOSING))) in self._taken:
             return self._taken[key]
         sample, years = self.claims.sample, self.claims.years
         if family == EMPIRICAL:

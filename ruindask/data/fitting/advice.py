@@ -1,6 +1,5 @@
 """The law to use for capital, and what the claims leave open about their tail."""
 
-import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -62,6 +61,11 @@ class _Candidate(NamedTuple):
     family: str
     law: Any
 
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Lower is better: a law that stands comes before any that is refuted, and only then does the score count."""
+        return self.refuted, self.score
+
 
 def _strain(tails: list[Tail], law: Severity, study: Study) -> float:
     # An empirical body has no likelihood.
@@ -96,14 +100,17 @@ def _candidates(study: Study, ranking: Ranking, choices: Choices, flexible: bool
     laws, scores = {}, {}
     for family in dict.fromkeys([*families, *more]):
         own = choices.of_family(family)
-        with contextlib.suppress(NoMaximum, *([] if own.given else [InputError])):
+        try:
             law, errors = study.estimate(family, own)
-            if family in families or not isinstance(law, Mixture) or law.weights.size > 1:
-                height = count * study.likelihood(law) if has_density(law) else -math.inf
-                laws[family], scores[family] = (
-                    law,
-                    FOR_A_PARAMETER * free_parameters(family, law, errors, own) - 2 * height,
-                )
+        except (NoMaximum, InputError) as error:
+            # A law that the user has not asked for may just not suit these claims.
+            if own.given and isinstance(error, InputError):
+                raise
+            continue
+        if family in families or not isinstance(law, Mixture) or law.weights.size > 1:
+            height = count * study.likelihood(law) if has_density(law) else -math.inf
+            laws[family] = law
+            scores[family] = FOR_A_PARAMETER * free_parameters(family, law, errors, own) - 2 * height
     if "spliced" in laws:
         scores["spliced"] = _with_any_body(study, laws["spliced"], laws, scores)
     highest = [own for own in study.tails if own.sample.count <= HIGHEST * count] or study.tails[-1:]
@@ -111,7 +118,7 @@ def _candidates(study: Study, ranking: Ranking, choices: Choices, flexible: bool
         _Candidate(bool(study.refutation(law)), scores[family] + FOR_STRAIN * _strain(highest, law, study), family, law)
         for family, law in laws.items()
     ]
-    return sorted(found, key=lambda own: own[:2])
+    return sorted(found, key=lambda own: own.rank)
 
 
 def _reason(chosen: _Candidate, first: _Candidate, best: Fit | None) -> str:
@@ -133,7 +140,7 @@ def _reason(chosen: _Candidate, first: _Candidate, best: Fit | None) -> str:
 def _cautions(study: Study, candidates: list[_Candidate], limited: bool) -> Iterator[tuple[str, bool]]:
     """Each with whether it is about the mean."""
     leader = candidates[0]
-    no_mean = [own for own in candidates if math.isinf(own.law.mean) and own[:2] <= (False, leader.score + PLAUSIBLE)]
+    no_mean = [own for own in candidates if math.isinf(own.law.mean) and own.rank <= (False, leader.score + PLAUSIBLE)]
     if not study.tails:
         few = f"{study.sample.count:,g} claims" if study.sample.upper is None else "These bands"
         yield f"{few} cannot pin the tail down: beyond the largest, the family of the law decides it.", False
@@ -165,8 +172,8 @@ def advise(study: Study, ranking: Ranking, choices: Choices, flexible: bool, lim
     first = candidates[0]
     usable = [own for own in candidates if limited or math.isfinite(own.law.mean)]
     lead = CLEAR_LEAD if study.holding_tails and study.holding_tails[0].least_shape > 1 else math.inf
-    chosen = usable[0] if usable and usable[0][:2] <= (first.refuted, first.score + lead) else first
-    close = [own for own in usable if own is not chosen and own[:2] < (chosen.refuted, chosen.score + RIVALS_WITHIN)]
+    chosen = usable[0] if usable and usable[0].rank <= (first.refuted, first.score + lead) else first
+    close = [own for own in usable if own is not chosen and own.rank < (chosen.refuted, chosen.score + RIVALS_WITHIN)]
     close = [own for own in close if math.isfinite(own.score)]
     weights = np.array([1.0, *(math.exp(min(chosen.score - own.score, 0) / 4) for own in close)])
     rivals = [

@@ -74,6 +74,11 @@ class Choices:
     def can_fix(self, family: str) -> bool:
         return set(self.fixed) <= set(self._fixable(family))
 
+    @property
+    def usual_families(self) -> list[str]:
+        """With fixed parameters, those that have them."""
+        return [own for own in USUAL if self.can_fix(own)]
+
     def of_family(self, family: str) -> "Choices":
         """Those that bear on it."""
         return Choices(
@@ -93,9 +98,10 @@ class Choices:
         """Each choice must bear on one of these."""
         families = _families_of(fits)
         fixable = [name for family in families for name in self._fixable(family)]
-        for name in (own for own in self.fixed if own not in fixable):
-            way_out = suggestion(name, dict.fromkeys(fixable)) if fixable else "Leave it out."
-            raise InputError(f"fixed: {' or '.join(families[:3])} has no parameter {name!r} to fix. {way_out}")
+        for name in self.fixed:
+            if name not in fixable:
+                way_out = suggestion(name, dict.fromkeys(fixable)) if fixable else "Leave it out."
+                raise InputError(f"fixed: {' or '.join(families[:3])} has no parameter {name!r} to fix. {way_out}")
         for key in set(self.given) - {key for family in families for key in self.of_family(family).given}:
             user = "mixed_exponential" if key == "components" else "spliced"
             raise InputError(f"{key} applies to a fit such as {user!r}. Ask for that, or leave it out.")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from ruindask.data.fitting.ranking import Fit, NoMaximum, Ranking, rank
+from ruindask.data.fitting.ranking import DESPITE_AIC, Fit, NoMaximum, Ranking, rank
 from ruindask.data.sample import Counts
 from ruindask.models.checks import numbers
 from ruindask.models.count_table import CountTable
@@ -209,7 +209,7 @@ def _without_unproven_cap(ranking: Ranking) -> Ranking:
     if ranking.observations >= COUNTS_THAT_SHOW_A_CAP or not others or not ranking.best or not caps(ranking.best):
         return ranking
     note = (
-        f"{ranking.best.family} is passed over in spite of its AIC: it caps the number of claims, and "
+        f"{ranking.best.family} is passed over{DESPITE_AIC}: it caps the number of claims, and "
         f"{ranking.observations:g} counts are too few to show a cap."
     )
     return dataclasses.replace(ranking, best=others[0], notes=[*ranking.notes, note])

@@ -67,7 +67,7 @@ def goodness(law: Any, sample: Sample) -> Goodness:
         remaining = np.arange(sample.size, -1, -1) / sample.size
     else:
         order = np.lexsort((~sample.is_exact, hazards))
-        hazards, weights = hazards[order], np.ones(sample.size) if sample.weights is None else sample.weights[order]
+        hazards, weights = hazards[order], sample.each_weight[order]
         remaining = np.append(1.0, np.cumprod(1 - sample.is_exact[order] * weights / np.cumsum(weights[::-1])[::-1]))
     ks, integral = 0.0, 0.0
     for lot in lots(sample.size):

@@ -41,8 +41,8 @@ def seen_and_expected(law: Any, sample: Sample, amounts: Floats) -> tuple[Floats
         with np.errstate(invalid="ignore"):
             chances = np.exp(np.minimum(above - log_survival(law, np.array([sample.floor * (1 - SAME)])), 0))
         return seen, sample.count * np.nan_to_num(chances), np.full(amounts.size, float(sample.count))
-    weights = np.ones(sample.size) if sample.weights is None else sample.weights
-    points = np.zeros(sample.size) if sample.truncation is None else sample.truncation
+    weights = sample.each_weight
+    points = sample.each_truncation
     upper = np.full(sample.size, np.inf) if sample.upper is None else sample.upper
     entered, found = log_survival(law, points), []
     for amount, log_chance in zip(amounts, above, strict=True):

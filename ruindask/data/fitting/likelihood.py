@@ -70,7 +70,7 @@ def summarised(sample: Sample) -> Sample:
     if sample.size <= 4 * KEPT_WHOLE or sample.upper is not None:
         return sample
     sample, rest = sample.ascending(), slice(None, -KEPT_WHOLE)
-    weights = np.ones(sample.size) if sample.weights is None else sample.weights
+    weights = sample.each_weight
     logs = np.log(sample.amounts[rest])
     keys = ((logs - logs[0]) * (2 * KEPT_WHOLE / max(logs[-1] - logs[0], 1e-300))).astype(np.int64)
     if not sample.is_complete:
@@ -133,7 +133,7 @@ class Likelihood:
         exact, in_band = sample.is_exact, sample.in_band
         self.exact = self._points(sample.amounts, exact)
         self.censored = self._points(sample.amounts, ~exact & ~in_band & (sample.amounts > 0))
-        points = np.zeros(sample.size) if sample.truncation is None else sample.truncation
+        points = sample.each_truncation
         self.truncated = self._points(points, points > 0)
         self._survivals = Points(*map(np.append, self.censored, (self.truncated.values, -self.truncated.shares)))
         #: The two ends of each distinct band, and the share of the sample in it.

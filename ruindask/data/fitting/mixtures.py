@@ -122,7 +122,8 @@ def mixture(family: str, likelihood: Likelihood, components: int, near: Mixture 
         return search.climb(search.point_of(near), exactly=False)
     steps = np.arange(1, components) / components
     fewest = min(10 / likelihood.sample.count, 0.05)
-    starts = [steps, 1 - 0.01**steps, 1 - (fewest**2) ** (steps * components / (2 * components - 2 or 1))]
+    # The last start leaves only the few largest claims to the top component.
+    starts = [steps, 1 - 0.01**steps, 1 - fewest ** (np.arange(1, components) / max(components - 1, 1))]
     found = [search.climb(search.start(own), exactly=False) for own in starts[: 1 if components == 1 else 3]]
     if not math.isfinite((best := max(found, key=lambda own: own.height)).height):
         raise NoMaximum("its likelihood cannot be computed")
@@ -157,8 +158,8 @@ def polished(family: str, likelihood: Likelihood, law: Mixture) -> tuple[Mixture
         return law, {}
     covariance, size = np.pad(np.linalg.inv(bends), (1, 0)) / likelihood.sample.count, law.weights.size
     by_logs = np.diag(law.weights) - np.outer(law.weights, law.weights)
-    errors = np.sqrt(np.diag(covariance)).reshape(point.shape) * np.exp(
-        point * np.array([0, not search.lognormal, 1])[: len(point), None]
-    )
+    errors = np.sqrt(np.diag(covariance)).reshape(point.shape)
+    # The last row, a scale or an sdlog, was searched as its logarithm.
+    errors[-1] *= np.exp(point[-1])
     errors[0] = np.sqrt(np.maximum(np.diag(by_logs @ covariance[:size, :size] @ by_logs), 0))
     return law, dict(zip(parameters(law), errors.T.ravel().tolist(), strict=True))

@@ -7,6 +7,9 @@ from typing import Any
 
 from ruindask.models.errors import InputError, suggestion
 
+#: Marks the notes on laws that would have been the best. A job warns of those.
+DESPITE_AIC = " in spite of its AIC"
+
 
 class NoMaximum(Exception):
     """The likelihood of a family has no maximum on these data. The message says why."""
@@ -89,6 +92,6 @@ def rank(
     for position, passed in enumerate(fits):
         if math.isinf(passed.model.mean):
             better = best is None or position < fits.index(best)
-            despite = " in spite of its AIC" if better else ""
+            despite = DESPITE_AIC if better else ""
             notes.append(f"{passed.family} is passed over{despite}: its mean is infinite, so no premium covers it.")
     return Ranking(fits, best, fits[0].observations, mean, notes)

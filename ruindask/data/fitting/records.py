@@ -15,7 +15,7 @@ PLOTTED_CLAIMS = 300
 def _mean_excesses(sample: Sample, amounts: np.ndarray, survival: np.ndarray) -> list[list[float]]:
     """Amounts, and the mean by which claims exceed each, counting no claim beyond the largest that is known."""
     if sample.is_complete:
-        weights = np.ones(sample.size) if sample.weights is None else sample.weights
+        weights = sample.each_weight
         counts, sums = (np.append(np.cumsum(own[::-1])[::-1], 0) for own in (weights, weights * sample.amounts))
         first = np.searchsorted(sample.amounts, amounts, side="right")
         excesses = sums[first] / np.maximum(counts[first], 1e-300) - amounts

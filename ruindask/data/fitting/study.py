@@ -135,8 +135,7 @@ class Study:
         if self.sample.amounts.min() < threshold:
             raise InputError(
                 f"some claims lie below the threshold {threshold:g}. To fit only those above it, give it as "
-                "truncation, "
-                'with basis = "loss"; or fit "spliced".'
+                'truncation, with basis = "loss"; or fit "spliced".'
             )
         return generalized_pareto(self.likelihood, threshold, choices.fixed)
 
@@ -188,6 +187,6 @@ class Study:
 
     def ranking(self, families: Iterable[str] | None = None, choices: Choices = NO_CHOICES) -> Ranking:
         """By default the usual families; with fixed parameters, those of them that have these."""
-        names = list(families or [own for own in USUAL if choices.can_fix(own)] or USUAL)
-        newer = ("generalized_pareto", *FLEXIBLE)
-        return rank(lambda family: self.fit(family, choices), names, ALL_FAMILIES, self.sample.mean, newer)
+        names = list(families or choices.usual_families or USUAL)
+        never_best = ("generalized_pareto", *FLEXIBLE)
+        return rank(lambda family: self.fit(family, choices), names, ALL_FAMILIES, self.sample.mean, never_best)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ruindask.data.reading.dates import Dates
-from ruindask.data.reading.labels import labels, matching, meaning
+from ruindask.data.reading.labels import group_names, labels, matching, meaning
 from ruindask.data.reading.loss_runs.bands import read_bands
 from ruindask.data.reading.loss_runs.combining import combine
 from ruindask.data.reading.loss_runs.indexing import index_factors
@@ -18,7 +18,7 @@ from ruindask.data.reading.loss_runs.questions import AVERAGE_HEADING, open_clai
 from ruindask.data.reading.opening import read_table
 from ruindask.data.reading.options import Options, other_columns, several
 from ruindask.data.reading.tables import Table, plain_name
-from ruindask.data.reading.text import counted, folded, listed
+from ruindask.data.reading.text import counted, listed
 from ruindask.data.sample import FLAG_ADVICE, Sample, banded, observed, per_claim
 from ruindask.models.checks import number
 from ruindask.models.errors import InputError, located
@@ -31,7 +31,6 @@ NEEDS = {
     **dict.fromkeys(("combine", "order_by"), "claim_id"),
 }
 EXCLUDES = {"bands": ("claim_id", "censoring", "open", "basis", "weight"), "weight": ("claim_id",)}
-MOST_GROUPS = 1000
 
 
 @dataclass(frozen=True)
@@ -66,8 +65,9 @@ def check_options(options: Mapping[str, Any]) -> None:
     if {"date_order", "date_origin"} & set(options) and not {"date", "claim_id"} & set(options):
         raise InputError("date_order and date_origin need a column of dates. Name it with date, or --date.")
     for option, others in EXCLUDES.items():
-        for other in (own for own in others if option in options and own in options):
-            raise InputError(f"{option} and {other} do not go together. Leave one out.")
+        for other in others:
+            if option in options and other in options:
+                raise InputError(f"{option} and {other} do not go together. Leave one out.")
     if str(options.get("combine", "sum")) not in ("sum", "last"):
         raise InputError(f'combine must be "sum" or "last", not {options["combine"]!r}.')
     if not isinstance(options.get("skip_unreadable", False), bool):
@@ -194,11 +194,7 @@ def _in_one_money(ledger: Ledger, sample: Sample, dates: Dates | None, observati
 def _groups(ledger: Ledger) -> np.ndarray:
     """Each claim's value of `by`, in the spelling that comes first."""
     rows = ledger.of_claims(np.arange(ledger.table.size))
-    codes, distinct = labels(ledger.table.columns[ledger.table.find(ledger.options["by"])].take(rows))
-    if len(distinct) > MOST_GROUPS:
-        raise InputError(f"by gives {len(distinct):,} groups, and the limit is {MOST_GROUPS:,}. Choose another column.")
-    spellings: dict[Any, str] = {}
-    return np.array([spellings.setdefault(folded(own), own) for own in distinct.to_pylist()], object)[codes]
+    return group_names(ledger.table.columns[ledger.table.find(ledger.options["by"])].take(rows))
 
 
 def parse_claims(content: Any, name: str, options: Options) -> Claims:

@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 from ruindask.data.reading.amounts import MISSING, is_amount, is_missing, matches
 from ruindask.data.reading.formats.delimited import RULE
 from ruindask.data.reading.labels import conditions, labels, matching
-from ruindask.data.reading.opening import read_table
+from ruindask.data.reading.opening import WhichSheet, read_table
 from ruindask.data.reading.rows import TOTAL_WORDS, may_hold_labels, require_unshifted
 from ruindask.data.reading.tables import Table, plain_name
+from ruindask.data.reading.text import choices, listed
 from ruindask.models.errors import InputError, RuinWarning, located
 from ruindask.models.value import Floats
 
@@ -73,6 +74,9 @@ class Columns:
         if not self._kept.any():
             raise InputError("it has no rows of data.")
         require_unshifted(table, self._kept)
+        if table.unused_sheets:
+            others = f"though these hold numbers too: {listed(table.unused_sheets, 20)}"
+            warnings.warn(f"{name}: only the sheet {table.parts[0].sheet!r} is read, {others}.", RuinWarning, 2)
 
     def __len__(self) -> int:
         return int(np.count_nonzero(self._kept))
@@ -111,11 +115,6 @@ class Columns:
             codes, distinct = labels(self._cells(self._table.find(column)))
         return codes, distinct.to_pylist()
 
-    def labels(self, column: str | int) -> np.ndarray:
-        """Each row's cell as text."""
-        codes, distinct = self.codes(column)
-        return np.array(distinct, object)[codes]
-
 
 def read_columns(
     content: Any,
@@ -132,7 +131,10 @@ def read_columns(
     """
     with located(name):
         names = [*expected, *map(str, conditions("where", {} if where is None else where))]
-        table = read_table(content, names, decimal, sheet, where=where)
+        try:
+            table = read_table(content, names, decimal, sheet, where=where)
+        except WhichSheet as question:
+            raise InputError(f"say which sheet holds the table, with sheet. {choices('', question.sheets)}") from None
         if not table.size:
             raise InputError("it has no rows of data.")
         return Columns(table, name, where, decimal)

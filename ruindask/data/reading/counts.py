@@ -54,8 +54,11 @@ def parse_counts(content: Any, name: str, options: Options) -> Counts:
     if "date" in options:
         table = open_table(content, name, options)
         return _of_periods(table, name, _with_counts_as_weights(table, name, options))
-    for option in (own for own in FOR_CLAIMS_ONLY if own in options):
-        raise InputError(f"{option} applies to claims, not to counts or totals. Leave it out, or count claims by date.")
+    for option in FOR_CLAIMS_ONLY:
+        if option in options:
+            raise InputError(
+                f"{option} applies to claims, not to counts or totals. Leave it out, or count claims by date."
+            )
     table = open_table(content, name, options)
     with located(name):
         ledger = Ledger(table, name, options, counts=True)
@@ -68,8 +71,9 @@ def parse_counts(content: Any, name: str, options: Options) -> Counts:
             and (wrong := np.flatnonzero(ledger.kept & (exposures == 0) & (ledger.amounts > 0))).size
         ):
             raise InputError(f"{table.places(wrong)}: there are claims, but no exposure. Correct one or the other.")
-        for sizes in (own for own in (weights, exposures) if own is not None):
-            ledger.kept &= sizes > 0
+        for sizes in (weights, exposures):
+            if sizes is not None:
+                ledger.kept &= sizes > 0
         if not ledger.kept.any():
             raise InputError("no row is left that holds a count. Check the columns that are named.")
         ledger.report()

@@ -36,6 +36,14 @@ TWO_YEARS = re.compile(rf"({YEAR_WORD})?((?:19|20)?[0-9]{{2}}) ?[-/–] ?((?:19|
 Span = tuple[datetime.date, datetime.date]
 
 
+class WhichOrder(InputError):
+    """The cells allow several orders of day, month and year."""
+
+
+class WhichOrigin(InputError):
+    """Numbers of days may count from several origins."""
+
+
 class Spelling(NamedTuple):
     order: str = "ymd"
     #: Whether small numbers are years: the first, the second, and so on.
@@ -193,7 +201,7 @@ def _chosen(readings: dict[str, np.ndarray], cells: list[str], place: Callable[[
     for other, own in others:
         if (differing := (own.view(int) != spans.view(int)).any(axis=1)).any():
             first = "the year" if other == "ymd" else "the month"
-            raise InputError(
+            raise WhichOrder(
                 f"{place(int(differing.argmax()))} may have {'the day' if order == 'dmy' else 'the month'} or {first} "
                 f'first. Say which: date_order = "{order}" or "{other}", or --date-order on the command line.'
             )
@@ -208,7 +216,7 @@ def _require_origin(cells: list[str], place: Callable[[int], str]) -> None:
     if 2 * len(numbers) > len(cells) and max(numbers.values()) < SERIAL_OF_1980:
         index, days = next(iter(numbers.items()))
         spreadsheet, sas, r = (origin + datetime.timedelta(days) for origin in ORIGINS.values())
-        raise InputError(
+        raise WhichOrigin(
             f"{place(index)} is {spreadsheet} to a spreadsheet, {sas} to SAS and Stata, and {r} to R. Say which: "
             "date_origin = 1900, 1960 or 1970, or --date-origin on the command line."
         )

@@ -13,6 +13,8 @@ from ruindask.data.reading.tables import PADDING, Table
 from ruindask.data.reading.text import choices, folded
 from ruindask.models.errors import InputError, RuinWarning
 
+MOST_GROUPS, BLANK_GROUP = 1000, "(blank)"
+
 
 class Labels(NamedTuple):
     #: For each row, its place in `distinct`.
@@ -81,3 +83,14 @@ def matching(table: Table, option: str, given: Any, name: str) -> np.ndarray:
     if option == "where" and not rows.any():
         raise InputError("where: no row has all of these values at once. Leave some out.")
     return rows
+
+
+def group_names(column: pa.ChunkedArray) -> np.ndarray:
+    """Each row's group: its cell in the spelling that comes first."""
+    codes, distinct = labels(column)
+    if len(distinct) > MOST_GROUPS:
+        raise InputError(f"by gives {len(distinct):,} groups, and the limit is {MOST_GROUPS:,}. Choose another column.")
+    spellings: dict[str, str] = {}
+    return np.array([spellings.setdefault(folded(own), own or BLANK_GROUP) for own in distinct.to_pylist()], object)[
+        codes
+    ]

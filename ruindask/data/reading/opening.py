@@ -42,6 +42,12 @@ OTHER_FORMATS = {
 SHEET_COLUMN = "sheet"
 
 
+class WhichSheet(InputError):
+    """Several sheets could hold the table."""
+
+    sheets: list[str]
+
+
 def _from_frame(frame: Frame, sheet: str = "") -> Table:
     return Table(*frame, (Part(sheet, 0, 1),), above=[])
 
@@ -53,10 +59,12 @@ def _one_of(tables: dict[str, Table], names: list[str]) -> Table:
     numeric = {name: table for name, table in tables.items() if numeric_columns(table.sample)}
     fitting = {name: table for name, table in numeric.items() if wanted <= set(map(plain_name, table.headings))}
     if len(fitting) > 1:
-        raise InputError(
+        question = WhichSheet(
             'say which sheet holds the claims, with sheet or --sheet; or join them, with sheets = "all" or a list. '
             + choices("", list(fitting))
         )
+        question.sheets = list(fitting)
+        raise question
     name, table = next(iter((fitting or numeric or tables).items()))
     return dataclasses.replace(table, unused_sheets=tuple(own for own in numeric if own != name))
 
@@ -125,7 +133,16 @@ def _read(content: Any, names: list[str], decimal: str | None, sheet: Any, sheet
     elif kind := next((kind for mark, kind in OTHER_FORMATS.items() if re.match(mark, content[:1000])), None):
         raise InputError(f"it is {kind}, which is not read. Give the table as CSV, a workbook or Parquet.")
     else:
-        tables = {"": locate(read_text(as_utf8(content, [*names, *words, *CURRENCY_WORDS[:8]]), names, decimal), names)}
+        tables = {
+            "": locate(
+                read_text(
+                    as_utf8(content, [*names, *words, *(own for own in CURRENCY_WORDS if not own.isascii())]),
+                    names,
+                    decimal,
+                ),
+                names,
+            )
+        }
     if "" in tables and wanted:
         raise InputError("it is not a workbook, and so has no sheets. Leave sheet out.")
     if not any(table.columns for table in tables.values()):

@@ -62,9 +62,8 @@ class Options(FileOptions, total=False):
 
 
 #: Each option's annotation, with its `Help`. The column and its factor come first.
-DECLARED = dict(
-    sorted(get_type_hints(Options, include_extras=True).items(), key=lambda o: o[0] in FileOptions.__optional_keys__)
-)
+_ANNOTATIONS = get_type_hints(Options, include_extras=True)
+DECLARED = {name: _ANNOTATIONS[name] for name in ("column", "multiply")} | _ANNOTATIONS
 
 
 def several(given: Any) -> list[Any]:

@@ -1,6 +1,5 @@
 """Several rows that are one claim: its payments and their reversals, or its valuations."""
 
-import contextlib
 import re
 
 import numpy as np
@@ -8,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ruindask.data.reading.amounts import MISSING
-from ruindask.data.reading.dates import Dates, read_dates
+from ruindask.data.reading.dates import Dates, WhichOrder, WhichOrigin, read_dates
 from ruindask.data.reading.labels import labels
 from ruindask.data.reading.loss_runs.ledger import Ledger
 from ruindask.data.reading.loss_runs.questions import STATUS_HEADING
@@ -71,17 +70,16 @@ def _times(ledger: Ledger, index: int, rows: np.ndarray, claims: np.ndarray) -> 
             return table.amounts(index, options.get("decimal"))[0][rows]
         return np.where(np.isnat(found.days), np.nan, found.days.view(np.int64))
 
+    # Only the order of the rows matters, which an open question may not touch.
     try:
         return read(options.get("date_order"))
-    except InputError as question:
-        # Only the order of the rows matters, which the open question may not touch.
-        if "date_origin" in str(question):
-            return table.amounts(index, options.get("decimal"))[0][rows]
-        if "date_order" in str(question):
-            by_day, by_month = (_latest(rows, claims, [read(own)]) for own in ("dmy", "mdy"))
-            if (by_day == by_month).all():
-                return read("dmy")
-        raise
+    except WhichOrigin:
+        return table.amounts(index, options.get("decimal"))[0][rows]
+    except WhichOrder:
+        by_day, by_month = (_latest(rows, claims, [read(own)]) for own in ("dmy", "mdy"))
+        if (by_day != by_month).any():
+            raise
+        return read("dmy")
 
 
 def _ordering(ledger: Ledger, rows: np.ndarray, claims: np.ndarray) -> dict[str, Floats]:
@@ -100,17 +98,20 @@ def _ordering(ledger: Ledger, rows: np.ndarray, claims: np.ndarray) -> dict[str,
         )
         if index == ledger.index or not (is_valuation or is_dated):
             continue
-        with contextlib.suppress(*[InputError] * (not (is_valuation and is_dated))):
+        try:
             times = _times(ledger, index, rows, claims)
-            low, high = (
-                _extreme(which, claims, np.nan_to_num(times, nan=blank))
-                for which, blank in ((np.minimum, np.inf), (np.maximum, -np.inf))
-            )
-            # A loss date that was corrected now and then says nothing of the order.
-            if is_valuation and (low < high).any():
-                valuations[table.name(index)] = times
-            elif (low < high)[several_rows].mean() >= 0.5:
-                others[table.name(index)] = times
+        except InputError:
+            # Any other column only looked like one of times.
+            if is_valuation and is_dated:
+                raise
+            continue
+        low = _extreme(np.minimum, claims, np.nan_to_num(times, nan=np.inf))
+        moves = low < _extreme(np.maximum, claims, np.nan_to_num(times, nan=-np.inf))
+        # A loss date that was corrected now and then says nothing of the order.
+        if is_valuation and moves.any():
+            valuations[table.name(index)] = times
+        elif moves[several_rows].mean() >= 0.5:
+            others[table.name(index)] = times
     if valuations:
         ranks = {
             name: next((at for at, unit in enumerate(UNITS) if re.search(unit, name.casefold())), -1)
@@ -200,8 +201,10 @@ def combine(ledger: Ledger, dates: Dates | None) -> None:
     first = _extreme(np.minimum, claims, np.where(ledger.kept[rows], rows, rows + table.size))
     has_amount, first = first < table.size, first % table.size
     ledger.amounts[first[has_amount]] = amounts[has_amount]
-    for days in () if dates is None else {id(own): own for own in (dates.days, dates.ends)}.values():
-        _take_earliest(days, rows, claims, first)
+    if dates is not None:
+        _take_earliest(dates.days, rows, claims, first)
+        if dates.ends is not dates.days:
+            _take_earliest(dates.ends, rows, claims, first)
     ledger.latest = np.arange(table.size)
     ledger.latest[first] = last
     ledger.left_out["blank"] = rows[~has_amount[claims]]

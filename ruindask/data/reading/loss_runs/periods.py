@@ -117,8 +117,7 @@ class Observation:
                 span = abs(found[1] - self.days[side - 1]) + self.grain
                 yield (
                     f"the dates run from {self.ends[0]} to {self.ends[1]}, with only {rows:,} of {counted(total)} "
-                    f"{word} "
-                    f"{edge}. That gives {total / self.years:,.4g} a year, and the other rows "
+                    f"{word} {edge}. That gives {total / self.years:,.4g} a year, and the other rows "
                     f"{(total - rows) * DAYS_A_YEAR / span:,.4g}. If those dates are stray, or that time was seen only "
                     f"in part, give {option} (--{option} {edge})."
                 )
@@ -134,8 +133,6 @@ class Observation:
                     "M8[M]" if self.grain > 27 else "M8[D]"
                 )
                 yield (
-                    f"no row is dated from {start.astype('M8[D]')} to "
-                    f"{_day(edges[at + 1] - 1)}, and that "
-                    "time counts as free of claims. If it was not observed, choose a period without it, with since or "
-                    "until."
+                    f"no row is dated from {start.astype('M8[D]')} to {_day(edges[at + 1] - 1)}, and that time counts "
+                    "as free of claims. If it was not observed, choose a period without it, with since or until."
                 )

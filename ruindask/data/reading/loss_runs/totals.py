@@ -107,25 +107,27 @@ class _Search:
     def _summaries(self, beside: Iterator[int], claims: Floats, eligible: np.ndarray, anchored: bool) -> list[int]:
         """The run of rows that give a statistic of these claims. Claims often equal a median or an extreme, so those
         count only next to a total or a mean."""
-        found, statistics = [], None
+        found: list[int] = []
         for position in beside:
             if not 0 <= position < self.size or not eligible[position] or claims.size < 2:
                 break
-            statistics = statistics or [
-                *(claims.mean(), claims[claims != 0].mean() if claims.any() else 0, claims.sum(), claims.size),
-                *(claims.std(), claims.std(ddof=1), np.median(claims), claims.min(), claims.max()),
-            ]
-            value = self.values[position]
-            hits = np.abs(np.array(statistics) - value) <= min(0.5, 1e-3 * abs(value))
-            if not hits.any() and not self._is_summary(position) and not self.certain[position]:
+            value, means = self.values[position], [claims.mean(), claims[claims != 0].mean() if claims.any() else 0]
+            groups = (
+                means,
+                [claims.sum()],
+                [claims.size, claims.std(), claims.std(ddof=1)],
+                np.quantile(claims, [0, 0.5, 1]),
+            )
+            misses = [np.abs(np.subtract(own, value)).min() for own in groups]
+            is_mean, is_sum, is_other, is_a_claim = (own <= min(0.5, 1e-3 * abs(value)) for own in misses)
+            if not (
+                is_mean or is_sum or is_other or is_a_claim or self._is_summary(position) or self.certain[position]
+            ):
                 break
             # A mean that is rounded to a few digits is met by chance too often.
-            closely = hits[2] or (
-                np.abs(np.array(statistics[:2]) - value).min() <= 5e-6 * abs(value)
-                and self.forwards.unit < 1e-3 * abs(value)
-            )
-            self.doubtful[position] |= hits[:2].any() and not hits[6:].any()
-            anchored |= bool(closely and not hits[6:].any()) or self._is_summary(position)
+            is_close_mean = misses[0] <= 5e-6 * abs(value) and self.forwards.unit < 1e-3 * abs(value)
+            self.doubtful[position] |= is_mean and not is_a_claim
+            anchored |= bool((is_sum or is_close_mean) and not is_a_claim) or self._is_summary(position)
             found.append(position)
         return found if anchored else []
 
