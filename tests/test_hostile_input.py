@@ -106,15 +106,16 @@ READINGS = [
     *((name, {"column": 2}) for name in ("r_write_table.txt", "claims.dta", "claims.rds", "count_table.csv")),
     ("sheet_per_year.xlsx", {"sheets": "all"}),
 ]
-TRIALS = 40
+TRIALS = pytest.mark.parametrize("trials", [8, pytest.param(150, marks=pytest.mark.thorough)])
 
 
 @pytest.mark.parametrize(("name", "options"), READINGS, ids=[name for name, _ in READINGS])
-def test_a_damaged_file_gives_claims_or_an_input_error(here, quiet, name, options):
+@TRIALS
+def test_a_damaged_file_gives_claims_or_an_input_error(here, quiet, name, options, trials):
     if name == "claims.rds":
         rdata.write_rds(name, read_csv(CASES / "exposure.csv", dtype={"policy": object}), compression=None)
     content, chance = ((here if name == "claims.rds" else CASES) / name).read_bytes(), random.Random(name)
-    for trial in range(TRIALS + 1):
+    for trial in range(trials + 1):
         damage = with_a_damaged_member if name.endswith("xlsx") and trial % 4 else damaged
         own = damage(content, chance) if trial else content
         try:
@@ -154,7 +155,8 @@ def places(content):
         yield from places(value) if isinstance(value, dict | list) else ()
 
 
-def test_a_job_with_odd_values_is_built_or_raises_an_input_error(here):
+@TRIALS
+def test_a_job_with_odd_values_is_built_or_raises_an_input_error(here, trials):
     chance, built = random.Random(0), 0
     texts = [path.read_text() for path in sorted(ROOT.glob("jobs/*.toml")) if path.stem not in ("thesis", "demo")]
     options = 'column = "paid", add = ["expense"], where = { line = "fire" }, date = "year", since = 2012, index = 0.1'
@@ -162,7 +164,7 @@ def test_a_job_with_odd_values_is_built_or_raises_an_input_error(here):
     options += ', by = "line", truncation = 10, basis = "loss", decimal = ".", date_order = "dmy", fit = "empirical"'
     file = json.dumps(str(CASES / "lines_and_status.csv"))
     texts += [f"[[scenario]]\nseverity = {{ file = {file}, {options} }}\n[grid]\ncapital = 1\nloading = 1"] * 8
-    for _ in range(8 * TRIALS):
+    for _ in range(8 * trials):
         text = chance.choice(texts)
         holder, key = chance.choice(list(places(content := tomllib.loads(text))))
         holder[key] = chance.choice(ODD_VALUES)

@@ -295,7 +295,9 @@ def test_by_gives_one_answer_for_each_group():
     assert re.search(r"\(motor\), column paid.*12 claims.*\(fire\), column paid.*12 claims", assessed.out, re.S)
 
 
-@pytest.mark.parametrize("family", ["poisson", "geometric", "binomial"])
+@pytest.mark.parametrize(
+    "family", ["poisson", *(pytest.param(own, marks=pytest.mark.thorough) for own in ("geometric", "binomial"))]
+)
 @pytest.mark.parametrize("counted", [{}, {"truncation": 1000, "basis": "loss"}])
 def test_counts_above_a_truncation_point_are_not_thinned_again(here, family, counted):
     losses = rd.Lognormal(6.5, 1).quantile(np.random.default_rng(1).permutation(np.arange(0.5, 1200) / 1200))

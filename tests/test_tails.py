@@ -146,7 +146,7 @@ def test_a_choice_that_cannot_hold_is_refused(family, options, message):
 MIXTURE = rd.Mixture([0.8, 0.2], [rd.Exponential(1000), rd.Exponential(9000)])
 
 
-@pytest.mark.parametrize("form", ["exact", "truncated and censored", "bands"])
+@pytest.mark.parametrize("form", [pytest.param("exact", marks=pytest.mark.thorough), "truncated and censored", "bands"])
 @pytest.mark.parametrize(
     ("family", "truth", "options"),
     [
@@ -303,6 +303,7 @@ def test_a_threshold_inside_a_band_is_refused():
         rd.fit(frame, "spliced", bands=["low", "high"], threshold=12)
 
 
+@pytest.mark.thorough
 def test_the_error_of_a_shape_allows_for_censoring():
     def shapes(seed):
         sample = observed(drawn(rd.GeneralizedPareto(0.3, 100), 3000, seed), None, 250, None)[0]
@@ -322,3 +323,8 @@ def test_losses_below_the_truncation_point_are_remarked_on_while_they_are_paid()
     assert "15% of its mean" in remarks(coverage={"deductible": 0.01, "franchise": True})
     assert not remarks(coverage={"deductible": 2})
     assert "Only 51% of them would be recorded" in remarks(coverage={"deductible": 2}, claim_rate=5)
+
+
+def test_a_splice_is_integrated_past_the_underflow_of_any_tail():
+    law = rd.Spliced(rd.Uniform(0, 1), rd.Mixture([1], [rd.Exponential(2)]), 1, 0.1)
+    assert law.tilted_mean(0.6, 1, 3000) == pytest.approx(np.expm1(0.1 * 2999), rel=1e-6)

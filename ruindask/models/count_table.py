@@ -53,7 +53,7 @@ class CountTable(Frequency):
     def log_pgf(self, rise: float) -> float:
         logs = np.arange(self.probabilities.size) * math.log1p(rise)
         if logs[-1] < 600:
-            return math.log1p(float(self.probabilities @ np.expm1(logs)))
+            return math.log1p(float((self.probabilities * np.expm1(logs)).sum()))
         return float(special.logsumexp(logs, b=self.probabilities))
 
     def thinned(self, probability: float) -> "CountTable":
@@ -74,4 +74,4 @@ class CountTable(Frequency):
     @property
     def _factorial_moments(self) -> tuple[float, float]:
         k = np.arange(self.probabilities.size)
-        return float(self.probabilities @ k), float(self.probabilities @ (k * (k - 1)))
+        return float((self.probabilities * k).sum()), float((self.probabilities * k * (k - 1)).sum())

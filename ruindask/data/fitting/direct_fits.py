@@ -52,7 +52,7 @@ def _weibull_of_complete(points: Points, count: float) -> Estimate:
 
     def slope(shape: float) -> float:
         powers = points.shares * np.exp(shape * logs)
-        return 1 / shape + centre - float(powers @ logs / powers.sum())
+        return 1 / shape + centre - float((powers * logs).sum() / powers.sum())
 
     low = -1 / centre
     high = next(low * 2.0**step for step in range(1, 200) if slope(low * 2.0**step) < 0)

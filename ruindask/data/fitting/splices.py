@@ -89,7 +89,7 @@ class _Body:
                 return -math.inf
             mass = self._tail_mass(chances)
             height = (
-                exact.shares @ law.log_density(exact.values)
+                (exact.shares * law.log_density(exact.values)).sum()
                 + self._beyond * np.log(mass)
                 + self._shares @ np.log(mass + chances)
             )

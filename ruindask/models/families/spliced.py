@@ -1,5 +1,6 @@
 """One law for ordinary claims, and another for the large ones."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -93,6 +94,14 @@ class Spliced(Severity):
             lambda x: self._factors[1] * self.tail._survival(x),
         )
 
+    def _log_survival(self, x: Floats) -> Floats:
+        return self._by_side(
+            x,
+            x <= self.threshold,
+            lambda x: np.log(self._survival(x)),
+            lambda x: math.log(self._factors[1]) + self.tail._log_survival(x),
+        )
+
     def _cdf(self, x: Floats) -> Floats:
         return self._by_side(
             x, x <= self.threshold, lambda x: self._factors[0] * self.body._cdf(x), lambda x: 1 - self._survival(x)
@@ -124,7 +133,7 @@ class Spliced(Severity):
             return super()._moment(order)
         below = values <= self.threshold
         return self._factors[0] * float(
-            masses[below] @ values[below] ** order
+            float((masses[below] * values[below] ** order).sum())
         ) + self.tail_probability * self.tail.moment(order)
 
     def _tilted_mean(self, rate: float) -> float:
