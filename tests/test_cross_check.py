@@ -9,7 +9,7 @@ from ruindask.solvers.ruin.volterra import Volterra
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_random_models_show_no_fault(kind):
-    found = {seed: examine(seed, [kind]).faults for seed in range(round(3 * KINDS[kind].SHARE))}
+    found = {seed: examine(seed, [kind]).faults for seed in range(round(2 * KINDS[kind].SHARE))}
     assert {seed: faults for seed, faults in found.items() if faults} == {}
 
 

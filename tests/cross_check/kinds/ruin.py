@@ -81,8 +81,18 @@ def _full_of_ties(random):
     return Model(book, waits, False, 0.0, loading, True, np.round(span * np.array([0, 1, 3]), 9), horizon)
 
 
+def _living_on_interest(random):
+    """A very large book whose premiums fall short, so that it needs the interest on a vast capital."""
+    law, rate = laws.gamma(pick(random, 1, 2), laws.currency(random)), between(random, 1e6, 2e6)
+    loading, book = -between(random, 5e-3, 1e-2), books.Book({"severity": law.model}, law, law, law)
+    capital = -loading * rate * law.mean / 0.03 * np.array([0, 1, 1.05])
+    return Model(book, laws.gamma(1, 1 / rate), True, 0.03, loading, False, capital, None, large=True)
+
+
 def _large(random):
     """Up to a million claims a year at a thin margin, and the capitals that they need."""
+    if random.random() < 0.05:
+        return _living_on_interest(random)
     unit, rate = laws.currency(random), between(random, 1e3, 1e6)
     book, interest = books.book(random, unit), pick(random, 0.0, 0.03)
     loading = between(random, 1e-3, 0.1) + (book.price + book.net.mean) / book.gross.mean - 1
