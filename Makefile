@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: install demo test lint test-slurm test-browser test-s3 test-deploy test-notebooks test-install test-hosts test-thorough cross-check bench bench-all
+.PHONY: install demo docs pictures test test-docs lint test-slurm test-browser test-s3 test-deploy test-notebooks test-install test-hosts test-thorough cross-check bench bench-all
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -26,6 +26,14 @@ demo: install
 	$(BIN)/ruindask fit jobs/outpatient_claims.csv --column amount
 	$(BIN)/ruindask run jobs/demo.toml --out demo.zarr --overwrite
 	$(BIN)/ruindask plot demo.zarr --out demo.png
+
+docs: $(VENV)/installed-docs
+	$(BIN)/sphinx-build --fail-on-warning --quiet docs build/site
+	@echo "Open build/site/index.html"
+
+# Draws the tutorial's pictures anew.
+pictures: install
+	cd "$$(mktemp -d)" && "$(abspath $(BIN))/python" "$(CURDIR)/tests/tutorial.py" "$(CURDIR)/docs/pictures"
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -56,7 +64,7 @@ test-install: $(VENV)/installed-test
 	$(BIN)/pytest -m install --numprocesses 2
 
 # test-browser needs Chromium on the PATH, or in CHROMIUM.
-test-browser test-s3 test-deploy test-notebooks: test-%: $(VENV)/installed-test-slow
+test-browser test-s3 test-deploy test-notebooks test-docs: test-%: $(VENV)/installed-test-slow
 	$(BIN)/pytest -m $*
 
 # Needs R with actuar, such as Debian's r-cran-actuar.

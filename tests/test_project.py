@@ -90,7 +90,8 @@ def test_examples_in_docstrings(path, here):
     assert doctest.testmod(module, optionflags=doctest.ELLIPSIS).failed == 0
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+# The tutorial is followed step by step in test_site.py.
+@pytest.mark.parametrize("page", [page for page in PAGES if page.stem != "tutorial"], ids=lambda page: page.name)
 def test_examples_and_links_in_the_docs(page, here, quiet):
     text, names = page.read_text(encoding="utf-8"), {"rd": rd}
     (here / "jobs").symlink_to(ROOT / "jobs")

@@ -1,0 +1,41 @@
+"""Follows docs/tutorial.md in the working folder, as a reader would: tutorial.py [PICTURES].
+
+With a folder, it also draws the tutorial's pictures there. It needs only ruindask itself.
+"""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+PAGE = Path(__file__).parent.parent / "docs" / "tutorial.md"
+
+
+def follow():
+    """Returns the names that its Python has made."""
+    names = {}
+    for language, block in re.findall(r"```(python|toml|sh)\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.S):
+        if language == "python":
+            exec(block, names)
+        elif language == "toml":
+            Path("company.toml").write_text(block, encoding="utf-8")
+        else:
+            for line in block.splitlines():
+                subprocess.run([sys.executable, "-m", *shlex.split(line)], check=True)
+    return names
+
+
+def draw(names, folder):
+    from ruindask.report.plots.company import exceedance_figure
+
+    shutil.copy("fits.png", folder)
+    names["rd"].plot_programmes(names["results"], folder / "frontier.png")
+    exceedance_figure(names["best"].compute()).savefig(folder / "exceedance.png")
+
+
+if __name__ == "__main__":
+    made = follow()
+    if sys.argv[1:]:
+        draw(made, Path(sys.argv[1]))
