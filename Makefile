@@ -26,6 +26,8 @@ demo: install
 	$(BIN)/ruindask fit jobs/outpatient_claims.csv --column amount
 	$(BIN)/ruindask run jobs/demo.toml --out demo.zarr --overwrite
 	$(BIN)/ruindask plot demo.zarr --out demo.png
+	$(BIN)/ruindask run jobs/company.toml --out company.zarr --overwrite
+	$(BIN)/ruindask report company.zarr --out company.html
 
 docs: $(VENV)/installed-docs
 	$(BIN)/sphinx-build --fail-on-warning --quiet docs build/site
@@ -77,5 +79,12 @@ $(VENV)/peers: | $(BIN)/python
 	$(BIN)/python -m venv $@
 	$@/bin/python -m pip install --quiet proteusllp-actuarial-library==0.3.1 prospicio==0.0.5
 
-bench-all: bench $(VENV)/peers
-	for name in paths start reading accuracy scaling memory busy company catastrophes; do $(BIN)/python benchmarks/bench_$$name.py || exit 1; done
+# The commit against which speed is measured.
+BASELINE ?= d4fc5f7
+build/$(BASELINE):
+	mkdir -p $@
+	git archive $(BASELINE) | tar -x -C $@
+
+bench-all: bench $(VENV)/peers build/$(BASELINE)
+	for name in paths start reading accuracy scaling memory busy company catastrophes fits; do $(BIN)/python benchmarks/bench_$$name.py || exit 1; done
+	for name in capital commands; do $(BIN)/python benchmarks/bench_$$name.py build/$(BASELINE) || exit 1; done

@@ -46,6 +46,11 @@ def run_main_job(venv, home, work, prefix=()):
     return json.loads(shown.stdout)["data_vars"]["required_capital"]["data"][0][1]
 
 
+def follow_tutorial(venv, home, work, prefix=()):
+    script = venv / "bin" / "python", ROOT / "tests" / "tutorial.py"
+    return run(*prefix, *script, cwd=work, env={"HOME": str(home), "PATH": os.defpath}).stdout
+
+
 def capitals_from_the_checkout():
     found = rd.required_capital({"file": ROOT / "jobs" / "outpatient_claims.csv"}, [0.01, 0.005], 0.2)
     return pytest.approx(found.required_capital.values[0], rel=1e-6)
@@ -74,6 +79,8 @@ def test_from_a_wheel_and_from_git_and_with_read_only_folders(newer, tmp_path):
 
     run(*pip, "install", f"git+{source.as_uri()}")
     assert run_main_job(venv, home, tmp_path / "from git") == expected
+    if not newer:
+        assert "the best programme is" in follow_tutorial(venv, home, tmp_path / "from git")
 
     run(*pip, "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
     run(*pip, "install", "--no-deps", "--force-reinstall", *tmp_path.glob("*.whl"))
@@ -82,6 +89,8 @@ def test_from_a_wheel_and_from_git_and_with_read_only_folders(newer, tmp_path):
     try:
         assert subprocess.run([*AS_A_USER, "touch", home / "probe"], capture_output=True).returncode
         assert run_main_job(venv, home, tmp_path / "from a wheel", AS_A_USER) == expected
+        if newer:
+            assert "the best programme is" in follow_tutorial(venv, home, tmp_path / "from a wheel", AS_A_USER)
     finally:
         run("chmod", "-R", "u+w", venv, home)
     shutil.rmtree(venv)

@@ -9,6 +9,7 @@ from ruindask.report.blocks import Table
 from ruindask.report.pages.markup import html_figure, html_table, side_by_side, tag, with_small_print
 from ruindask.report.plots import company as plots
 from ruindask.report.plots.towers import lines_covered, terms_text, towers_figure
+from ruindask.report.programmes import Programmes
 from ruindask.report.stored_job import StoredJob
 from ruindask.report.tables import company as tables
 
@@ -94,8 +95,10 @@ def _shares(cells: xr.Dataset) -> Iterator[str]:
         yield tag("p", "The expected cost is the premium and the reinstatement premiums, less the recoveries.", "quiet")
 
 
-def company_sections(job: StoredJob, index: int) -> Iterator[str]:
+def company_sections(programmes: Programmes) -> Iterator[str]:
+    job, index = programmes.job, programmes.featured_scenario
     cells = job.results.isel(scenario=index)
     if job.names.size > 1:
-        yield tag("p", f"The sections below are for {job.names[index]}.", "featured")
+        name = programmes.first.labels[programmes.first.chosen] if programmes.groups else job.names[index]
+        yield tag("p", f"The sections below are for {name}.", "featured")
     yield from (*_capital(cells), *_programme(job, index), *_claims(cells), *_shares(cells))

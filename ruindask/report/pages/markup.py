@@ -5,6 +5,7 @@ import html
 import io
 import warnings
 from collections.abc import Iterable, Iterator
+from itertools import zip_longest
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -19,7 +20,8 @@ def tag(name: str, text: str, style: str = "") -> str:
 
 def html_table(table: Table) -> str:
     def row(name: str, cells: list[str]) -> str:
-        tags = "".join(tag(name, cell, "words" * (i < table.left)) for i, cell in enumerate(cells))
+        styles = ["long words" if len(cell) > 24 else "words" for cell in cells[: table.left]]
+        tags = "".join(tag(name, cell, style) for cell, style in zip_longest(cells, styles, fillvalue=""))
         return f"<tr{'' if cells[0] else ' class=continued'}>{tags}</tr>"
 
     body = "".join(row("td", cells) for cells in table.rows)

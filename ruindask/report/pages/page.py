@@ -70,7 +70,7 @@ def _body(programmes: Programmes) -> Iterator[str]:
     if results.attrs["kind"] != "company":
         yield from (*claims_section(results), *_curves(results))
     elif results.attrs["complete"]:
-        yield from company_sections(programmes.job, programmes.featured_scenario)
+        yield from company_sections(programmes)
         yield from claims_section(results) if results.attrs["data"] else ()
 
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from ruindask.report.blocks import printable
 from ruindask.report.plots import figures
 from ruindask.report.programmes import Choice
-from ruindask.report.tables.choice import RISKS, profit_name, shown_profits
+from ruindask.report.tables.choice import RISKS, least_name, profit_name, shown_profits
 
 
 def frontier_figure(choice: Choice) -> Figure:
@@ -27,7 +27,7 @@ def frontier_figure(choice: Choice) -> Figure:
             )
             style = {"color": colour, "markerfacecolor": face, "markersize": 4.5, "elinewidth": 0.8}
             axes.errorbar(risk[0, which], profit[0, which], upwards, across, "o", label=label, **style)
-    for name, programme, marker, size in (("least risk", choice.least, "D", 8), ("best", choice.best, "*", 15)):
+    for name, programme, marker, size in ((least_name(choice), choice.least, "D", 8), ("best", choice.best, "*", 15)):
         if programme is not None and drawn[programme]:
             style = {"color": figures.COLOURS[1], "markersize": size, "markeredgecolor": "white", "zorder": 4}
             axes.plot(

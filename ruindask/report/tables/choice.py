@@ -95,13 +95,15 @@ def choice_sentences(programmes: Programmes) -> Iterator[str]:
     yield f"Of the {choice.scenarios.size:,} programmes, compared on the same claims: {found}."
 
 
+def least_name(choice: Choice) -> str:
+    return "least risk" if choice.measure == "psi" else "least capital"
+
+
 def verdicts(choice: Choice) -> list[str]:
     found = np.select(
         [choice.frontier, choice.beaten, choice.viable], ["frontier", "beaten", "too near to tell"], "ruined"
     ).tolist()
-    marks = (
-        {choice.least: ["least risk" if choice.measure == "psi" else "least capital"]} if choice.viable.any() else {}
-    )
+    marks = {choice.least: [least_name(choice)]} if choice.viable.any() else {}
     if choice.best is not None:
         marks[choice.best] = ["best", *marks.get(choice.best, ())]
     return [", ".join(marks.get(index, [verdict])) for index, verdict in enumerate(found)]
@@ -153,7 +155,7 @@ def _other_choices(programmes: Programmes) -> Iterator[Block]:
             ]
         rows.append(row)
     headings = ["scenario"] * bool(first.subject) + ([words(axis)] if axis else [])
-    headings += ["least risk", RISKS[first.measure]] + ["best", RISKS[first.measure]] * (first.best is not None)
+    headings += [least_name(first), RISKS[first.measure]] + ["best", RISKS[first.measure]] * (first.best is not None)
     yield from ("", Heading("The choice in other cases"), Table(headings, rows, left=int(bool(first.subject))))
     left_out = [f"{MOST_GROUPS} of {len(programmes.groups):,} cases"] * (len(programmes.groups) > MOST_GROUPS)
     left_out += [f"{premiums.size} of {count:,} values of {axis}"] * bool(premiums.size < count)
