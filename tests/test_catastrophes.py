@@ -102,6 +102,7 @@ def test_annual_terms_are_used_up_in_the_order_of_the_dates():
         ({"Month": [2, 9], "Day": 1}, 0),
         ({"Date": ["2031-01-05", "2030-12-25"]}, 5),
         ({"Date": ["2030-08-25 20:00", "2030-08-25 01:00"]}, 5),
+        ({"Month": [9, 2], "Day": 1, "Hour": [None, 3]}, 5),
         ({"Day": 5}, 2.5),
         ({}, 2.5),
     ):
@@ -109,6 +110,20 @@ def test_annual_terms_are_used_up_in_the_order_of_the_dates():
         assert holds(
             run([{"years": {"file": table, "count": 1}}], treaties=treaties), [10, later], "expected_recoveries"
         ).all()
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"PeriodWeight": [0.1, 0.5, 0.2]}, "the rows of period 1 differ in their weights"),
+        ({"Month": [1, 40, 2]}, "Month is no number from 1 to 12"),
+        ({"Month": [1, None, 2]}, "Month is no number from 1 to 12"),
+        ({"Date": ["2030-01-01", "2030-25-08", "2030-01-01"]}, "no date such as"),
+    ],
+)
+def test_weights_and_dates_that_cannot_be_are_refused(columns, message):
+    with pytest.raises(rd.InputError, match=message):
+        mean_of(years={"file": pd.DataFrame({"Period": [1, 1, 2], "Loss": 5, **columns}), "count": 2})
 
 
 def test_oasis_tables_count_each_event_and_each_sample_once():

@@ -8,10 +8,9 @@ from matplotlib.figure import Figure
 
 from ruindask.methods.method import with_interval
 from ruindask.models.errors import InputError
-from ruindask.report.featured import at_hand
+from ruindask.report.featured import Results, at_hand, opened
 from ruindask.report.plots import figures
 from ruindask.report.plots.choice import frontier_figure
-from ruindask.report.plots.curves import Results, opened
 from ruindask.report.programmes import Programmes
 from ruindask.report.tables.choice import choice_sentences, verdicts
 

@@ -1,5 +1,6 @@
 """The result that a store is about, and the one cell of its grid that a sentence can speak of."""
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,11 +9,17 @@ import xarray as xr
 
 from ruindask.report import numbers
 from ruindask.report.numbers import words
+from ruindask.store.status import open_results
 
+Results = xr.Dataset | str | os.PathLike[str]
 #: The first of these that a store holds is its answer.
 ANSWERS = ("required_capital", "required_loading", "psi", "value_at_risk", "cdf")
 MOST_BYTES_AT_ONCE = 20e6
 SHARES = ("loading", "target", "level", "required_loading")
+
+
+def opened(results: Results) -> xr.Dataset:
+    return results if isinstance(results, xr.Dataset) else open_results(results)
 
 
 def at_hand(results: xr.Dataset) -> xr.Dataset:
@@ -52,11 +59,16 @@ def conditions(results: xr.Dataset, cell: dict[str, int]) -> dict[str, str]:
     return given | {"premium": premium, "when": when}
 
 
-def with_ends(results: xr.Dataset, name: str, cell: dict[str, int]) -> np.ndarray:
+def values_with_ends(results: xr.Dataset, name: str, cell: dict[str, int]) -> np.ndarray:
     """A result and the two ends of its interval, at those axes of the cell that it has."""
     at = {axis: index for axis, index in cell.items() if axis in results[name].dims}
     arrays = (results.get(name + end, results[name]).isel(at) for end in ("", "_lower", "_upper"))
     return np.array([own.compute(scheduler="synchronous").values for own in arrays])
+
+
+def negated(values: np.ndarray) -> np.ndarray:
+    """Minus a result and its interval, whose ends change places."""
+    return 0.0 - values[[0, 2, 1]]
 
 
 def left_out(shown: xr.Dataset, results: xr.Dataset) -> Iterator[str]:

@@ -50,7 +50,10 @@ def in_a_table(value: float, direction: Callable[[float], int], digits: int = 3)
 
 
 def band(lower: float, upper: float) -> str:
-    return "–" if math.isnan(lower) else f"{in_a_table(lower, math.floor)} to {in_a_table(upper, math.ceil)}"
+    if math.isnan(lower):
+        return "–"
+    ends = ((lower, math.floor), (upper, math.ceil))
+    return " to ".join("no limit" if math.isinf(end) else in_a_table(end, direction) for end, direction in ends)
 
 
 def percent(share: float) -> str:
@@ -121,8 +124,8 @@ def said(value: float, lower: float, upper: float) -> str:
     return f"between {in_words(lower, math.floor)} and {in_words(upper, math.ceil)}"
 
 
-def chance(value: float) -> str:
-    return f"{rounded(100 * value)}%" if abs(value) >= 1e-6 or not value else f"{value:.1e}"
+def chance(value: float, direction: Callable[[float], int] = round) -> str:
+    return f"{rounded(100 * value, 3, direction)}%" if abs(value) >= 1e-6 or not value else f"{value:.1e}"
 
 
 def duration(seconds: float) -> str:
@@ -133,6 +136,7 @@ def duration(seconds: float) -> str:
 
 
 def size(count: float) -> str:
+    count = float(f"{count:.3g}")
     power = min(int(math.log10(max(count, 1)) // 3), 4)
     return f"{count / 1000**power:.3g} {['bytes', 'kB', 'MB', 'GB', 'TB'][power]}"
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ruindask.models.checks import number
 from ruindask.models.value import Floats
-from ruindask.report.featured import featured_cell, with_ends
+from ruindask.report.featured import featured_cell, negated, values_with_ends
 from ruindask.report.stored_job import StoredJob
 
 #: What stands for the risk, the first that a store holds. With only a VaR, it is that plus the price of the treaties.
@@ -43,7 +43,7 @@ class Choice:
     cell: dict[str, int]
     risk: Floats
     profit: Floats
-    #: Where no profit is known, less the expected cost of these things stands in for it.
+    #: Empty if `profit` is a profit. Otherwise that is minus an expected cost, and this says of what.
     cost_of: str
     #: Whether profits are for a unit of time, and not for one claim.
     is_timed: bool
@@ -86,8 +86,8 @@ class Choice:
         """The expected profit less the cost of the capital."""
         if self.cost_of_capital is None or self.measure == "psi" or not self.is_timed or not self.viable.any():
             return None
-        risk = self.risk[[0, 2, 1]]
-        return np.where(np.isinf(risk), -np.inf, self.profit - self.cost_of_capital * np.where(np.isinf(risk), 0, risk))
+        charge = negated(self.risk)
+        return self.profit + np.where(np.isinf(charge), -np.inf, self.cost_of_capital * np.nan_to_num(charge))
 
     @cached_property
     def best(self) -> int | None:
@@ -116,26 +116,26 @@ class Choice:
 
 def _treaty_prices(results: xr.Dataset, cell: dict[str, int]) -> Floats:
     if "treaty_premium" in results:
-        return np.nansum(with_ends(results, "treaty_premium", cell), axis=-1)
-    return with_ends(results, "reinsurance_premium", cell)
+        return np.nansum(values_with_ends(results, "treaty_premium", cell), axis=-1)
+    return values_with_ends(results, "reinsurance_premium", cell)
 
 
 def _profits(results: xr.Dataset, cell: dict[str, int], group: np.ndarray) -> tuple[Floats, str]:
     """With their `cost_of`. Claims without a mean make every profit infinite, and leave only costs to compare."""
     if (
         "expected_profit" in results
-        and np.isfinite(profits := with_ends(results, "expected_profit", cell)[:, group]).any()
+        and np.isfinite(profits := values_with_ends(results, "expected_profit", cell)[:, group]).any()
     ):
         return profits, ""
     if "treaty_cost" in results:
-        return -np.nansum(with_ends(results, "treaty_cost", cell), axis=-1)[[0, 2, 1]][:, group], "the treaties"
-    loss, price = (with_ends(results, name, cell)[:, group] for name in ("expected_loss", "reinsurance_premium"))
+        return negated(np.nansum(values_with_ends(results, "treaty_cost", cell), axis=-1))[:, group], "the treaties"
+    loss, price = (values_with_ends(results, name, cell)[:, group] for name in ("expected_loss", "reinsurance_premium"))
     if "long_run_premium" in results:
-        return with_ends(results, "long_run_premium", cell)[:, group] - price - loss, ""
+        return values_with_ends(results, "long_run_premium", cell)[:, group] - price - loss, ""
     if "net_loading" in results and loss[0].any():
         # The gross premium is the same in the whole group, and a treaty that leaves no claims hides it.
         kept = int(loss[0].argmax())
-        net_loading = with_ends(results, "net_loading", cell)[0, group[kept]]
+        net_loading = values_with_ends(results, "net_loading", cell)[0, group[kept]]
         return (1 + net_loading) * loss[0, kept] + price[0, kept] - price - loss, ""
     return (-price - loss, "claims and treaty") if np.isfinite(loss).any() else (-price, "the treaty")
 
@@ -162,7 +162,7 @@ class Programmes:
             | (featured_cell(results, "expected_profit") if "expected_profit" in results else {})
             | at
         )
-        risk = with_ends(results, measure, cell)[:, group]
+        risk = values_with_ends(results, measure, cell)[:, group]
         if measure == "value_at_risk":
             risk = risk + _treaty_prices(results, cell)[:, group]
         # Unscrambled points give no interval.
@@ -176,17 +176,17 @@ class Programmes:
             isinstance(table.get("severity"), dict) and "date" in table["severity"]
         )
         return Choice(
-            self.job.group_label(group) if len(self.groups) > 1 else "",
-            group,
-            self.job.programme_labels(group),
-            measure,
-            cell,
-            risk,
-            np.where(np.isnan(profit), -np.inf, profit),
-            cost_of,
-            results.attrs["kind"] != "ruin" or bool(timed),
-            self.cost_of_capital,
-            values if len(swept) == 1 and values.size == group.size and values.dtype.kind == "f" else None,
+            subject=self.job.group_label(group) if len(self.groups) > 1 else "",
+            scenarios=group,
+            labels=self.job.programme_labels(group),
+            measure=measure,
+            cell=cell,
+            risk=risk,
+            profit=np.where(np.isnan(profit), -np.inf, profit),
+            cost_of=cost_of,
+            is_timed=results.attrs["kind"] != "ruin" or bool(timed),
+            cost_of_capital=self.cost_of_capital,
+            term=values if len(swept) == 1 and values.size == group.size and values.dtype.kind == "f" else None,
         )
 
     @cached_property

@@ -16,10 +16,11 @@ from ruindask.models.value import Floats
 
 # Oasis writes a weight to six decimals.
 WEIGHT_ROUNDING = 5.1e-7
+# Dates only put events in order, so a year may have twelve months of 31 days.
 DAYS, MINUTE = 372, 1 / 1440
 DATE = r"^(\d+)-(\d\d?)-(\d\d?)(?:[ T](\d\d?):(\d\d)|(?!\d))"
-#: The parts of a date, each with its first value and its length in days of a year of twelve long months.
-DATE_PARTS = {"Month": (1, 31), "Day": (1, 1), "Hour": (0, 1 / 24), "Minute": (0, MINUTE)}
+#: The parts of a date, each with its first value, its last, and its length in days.
+DATE_PARTS = {"Month": (1, 12, 31), "Day": (1, 31, 1), "Hour": (0, 24, 1 / 24), "Minute": (0, 60, MINUTE)}
 NEEDS_COUNT = "years without a loss have no rows, so the table cannot tell how many years it stands for. Give count."
 
 
@@ -49,21 +50,32 @@ class YearRows(LineRows):
             return (days if whole or days.max() > 1 else days * DAYS)[codes], 1.0 if whole else MINUTE
         year, month, day, hour, minute = pd.Series(labels).str.extract(DATE).astype(float).to_numpy().T
         days = (31 * (month - 1) + day - 1 + np.nan_to_num(hour / 24 + minute * MINUTE))[codes]
-        self.refuse(np.isnan(days), f"{heading} is no day of the year and no date such as 2030-08-25", "Correct it.")
+        is_date = (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31) & ~(hour > 24) & ~(minute > 60)
+        self.refuse(~is_date[codes], f"{heading} is no day of the year and no date such as 2030-08-25", "Correct it.")
         # A simulated year may run from one summer to the next.
         calendar = pd.Series(year[codes]).groupby(self.periods)
         before_new_year = year[codes] < calendar.transform("max").to_numpy()
         return (days - days[before_new_year].min(initial=DAYS)) % DAYS, MINUTE if np.nansum(hour + minute) else 1.0
 
+    def _dated_by_parts(self) -> tuple[Floats, float]:
+        """Likewise, from a column for each part. A part that is blank or 0 counts as its first value."""
+        days, step = np.zeros(self.periods.size), 0.0
+        for name, (first, last, length) in DATE_PARTS.items():
+            if heading := self.columns.find(name):
+                values, step = self.numbers(heading), length
+                faulty = (values < 0) | (values > last)
+                if name == "Month" and not np.isnan(values).all():
+                    faulty |= np.isnan(values)
+                way_out = "Correct it, or name another column in date."
+                self.refuse(faulty, f"{heading} is no number from {first} to {last}", way_out)
+                days += np.fmax(values - first, 0) * length
+        return days, step
+
     @cached_property
     def timing(self) -> tuple[np.ndarray, float] | None:
         """The share of the year that has passed, and the share to which that is known."""
         if self.keys.get("date") is None and self.columns.find("Month"):
-            parts = [(own, *part) for name, part in DATE_PARTS.items() if (own := self.columns.find(name))]
-            days, step = (
-                np.nan_to_num(sum((self.numbers(own) - first) * length for own, first, length in parts)),
-                parts[-1][2],
-            )
+            days, step = self._dated_by_parts()
         elif heading := self.heading("date"):
             days, step = self._dated(heading)
         else:
@@ -72,7 +84,7 @@ class YearRows(LineRows):
 
     @property
     def times(self) -> np.ndarray | None:
-        return self.timing and self.timing[0]
+        return self.timing[0] if self.timing else None
 
     @cached_property
     def occurrences(self) -> np.ndarray | None:
@@ -113,11 +125,12 @@ def _count_by_weight(weight: float | None, spanned: int) -> int:
     if weight is None:
         raise InputError(NEEDS_COUNT)
     count = round(1 / weight)
-    is_the_only_one = abs(1 / (count + 1) - weight) > WEIGHT_ROUNDING
-    # Otherwise a round number will do, if the rows reach nearly to it.
-    if abs(1 / count - weight) > (WEIGHT_ROUNDING if is_the_only_one else 1e-9 * weight) or not (
-        is_the_only_one or spanned > 0.99 * count
-    ):
+    if abs(1 / (count + 1) - weight) > WEIGHT_ROUNDING:
+        is_known = abs(1 / count - weight) <= WEIGHT_ROUNDING
+    else:
+        # Several counts round to this weight. The one that gives it exactly will do, if the rows reach nearly to it.
+        is_known = abs(1 / count - weight) <= 1e-9 * weight and spanned > 0.99 * count
+    if not is_known:
         raise InputError(f"the weight {weight:g} has too few digits to tell how many periods there are. Give count.")
     return count
 
@@ -145,6 +158,9 @@ def _probabilities(lines: Sequence[YearRows], periods: np.ndarray, years: np.nda
     """Of each year that has a row."""
     weights, size = _joined(lines, "weights"), int(years.max()) + 1
     if weights is not None and weights.min() < weights.max():
+        by_period = pd.Series(weights).groupby(periods)
+        if (differing := by_period.max() > by_period.min()).any():
+            raise InputError(f"the rows of period {differing.idxmax()} differ in their weights. Give each period one.")
         probabilities = np.zeros(size)
         probabilities[years] = weights / samples
         if probabilities.sum() > 1 + WEIGHT_ROUNDING * size / samples:
@@ -179,4 +195,8 @@ def year_table(lines: Sequence[YearRows]) -> LossTable:
     without_loss = 1 - probabilities.sum()
     weights = np.append(probabilities, without_loss if without_loss > 1e-12 else 0.0)
     times, step = _joined(lines, "times"), first.timing[1] if first.timing else 0.0
+    if times is None and any(line.timing for line in lines):
+        first.warn(
+            "only some of the lines that read it have dates, so the order of events is random. Give each a date."
+        )
     return assemble(lines, years, weights, of_years=True, events=_events(lines), times=times, time_step=step)

@@ -5,8 +5,9 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+from ruindask.models.company.counts import poisson_mixing
 from ruindask.models.company.dependence import Dependence, Factor
-from ruindask.models.company.lines import CompanyLine, CountedClaims, TableColumn, Total, poisson_mixing
+from ruindask.models.company.lines import CompanyLine, CountedClaims, TableColumn, Total
 from ruindask.models.errors import InputError, located
 from ruindask.models.value import Value
 

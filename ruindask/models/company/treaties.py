@@ -1,7 +1,7 @@
 """The treaties of a programme. All three types are one layer on each claim, and then one on the year's sum."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ruindask.models.checks import number, numbers
@@ -64,30 +64,34 @@ def excess_of_loss(
         rates = tuple(numbers("reinstatements", reinstatements, at_least=0).tolist()) if len(reinstatements) else ()
         annual_limit = (len(rates) + 1) * limit
     return Terms(
-        True,
-        _share("share", share),
-        number("retention", retention, at_least=0, infinite=True),
-        limit,
-        number("annual_deductible", annual_deductible, at_least=0),
-        number("annual_limit", math.inf if annual_limit is None else annual_limit, above=0, infinite=True),
-        rates,
+        per_claim=True,
+        share=_share("share", share),
+        retention=number("retention", retention, at_least=0, infinite=True),
+        limit=limit,
+        annual_deductible=number("annual_deductible", annual_deductible, at_least=0),
+        annual_limit=number("annual_limit", math.inf if annual_limit is None else annual_limit, above=0, infinite=True),
+        reinstatements=rates,
     )
 
 
 def quota_share(cession: float) -> Terms:
-    return Terms(False, _share("cession", cession))
+    return Terms(per_claim=False, share=_share("cession", cession))
 
 
 def stop_loss(retention: float, limit: float = math.inf, share: float = 1.0) -> Terms:
     return Terms(
-        False,
-        _share("share", share),
+        per_claim=False,
+        share=_share("share", share),
         annual_deductible=number("retention", retention, at_least=0),
         annual_limit=number("limit", limit, above=0, infinite=True),
     )
 
 
-TYPES = {terms.__name__: terms for terms in (excess_of_loss, quota_share, stop_loss)}
+TYPES: dict[str, Callable[..., Terms]] = {
+    "excess_of_loss": excess_of_loss,
+    "quota_share": quota_share,
+    "stop_loss": stop_loss,
+}
 PRICES = ("premium", "loading", "commission")
 
 

@@ -8,14 +8,14 @@ import xarray as xr
 
 from ruindask.models.errors import InputError
 from ruindask.report import numbers
-from ruindask.report.featured import at_hand, capitalised
+from ruindask.report.featured import Results, at_hand, capitalised, opened
 from ruindask.report.pages.claims import MOST_FILES, claims_section, source_line, unswept
 from ruindask.report.pages.company import company_sections
 from ruindask.report.pages.job_text import job_text
 from ruindask.report.pages.markup import html_blocks, html_figure, side_by_side, tag, with_small_print
 from ruindask.report.plots import maps
 from ruindask.report.plots.choice import frontier_figure
-from ruindask.report.plots.curves import Results, curves, longest_axis, opened
+from ruindask.report.plots.curves import curves, longest_axis
 from ruindask.report.programmes import Programmes
 from ruindask.report.tables import answer
 from ruindask.report.tables.choice import choice_tables

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ruindask.report import numbers
-from ruindask.report.featured import coordinate_text, featured_cell, with_ends
+from ruindask.report.featured import coordinate_text, featured_cell, values_with_ends
 from ruindask.report.plots import figures
 from ruindask.report.tables.company import present, relief, treaty_figure
 
@@ -24,7 +24,7 @@ def by_year_figure(cells: xr.Dataset, name: str) -> Figure:
     """`psi` or `required_capital` against the horizon."""
     figure, axes = figures.single()
     across, cell = "capital" if name == "psi" else "target", featured_cell(cells, name)
-    values = with_ends(cells, name, {axis: cell[axis] for axis in cell.keys() & {"loading"}})
+    values = values_with_ends(cells, name, {axis: cell[axis] for axis in cell.keys() & {"loading"}})
     years, order = np.argsort(cells.horizon.values), np.argsort(cells[across].values)
     for colour, index in zip(figures.COLOURS, order[numbers.spread_out(order.size, MOST_CURVES)], strict=False):
         value = cells[across].values[index]
@@ -47,8 +47,8 @@ def by_year_figure(cells: xr.Dataset, name: str) -> Figure:
 def exceedance_figure(cells: xr.Dataset) -> Figure:
     figure, axes = figures.single()
     periods = cells.return_period.values
-    _curve(axes, periods, with_ends(cells, "gross_exceedance", {}), figures.COLOURS[1], "gross")
-    _curve(axes, periods, with_ends(cells, "net_exceedance", {}), figures.COLOURS[0], "net of reinsurance")
+    _curve(axes, periods, values_with_ends(cells, "gross_exceedance", {}), figures.COLOURS[1], "gross")
+    _curve(axes, periods, values_with_ends(cells, "net_exceedance", {}), figures.COLOURS[0], "net of reinsurance")
     axes.set(xscale="log", xlabel="exceeded once in so many years", ylabel="claims of the first year")
     axes.set_xticks(periods, [f"{period:,.0f}" for period in periods])
     axes.minorticks_off()
@@ -85,7 +85,7 @@ def named_bars(results: xr.Dataset, name: str) -> Figure:
         results if "scenario" in results.dims else results.expand_dims("scenario"),
     )
     cell = {own: index for own, index in featured_cell(results, name).items() if own != axis}
-    values, shown = with_ends(results, name, cell), numbers.spread_out(results.sizes["scenario"], MOST_CURVES)
+    values, shown = values_with_ends(results, name, cell), numbers.spread_out(results.sizes["scenario"], MOST_CURVES)
     series = {
         f" {results.scenario.values[i]}": (values[:, i], colour)
         for i, colour in zip(shown, figures.COLOURS, strict=False)
@@ -96,7 +96,7 @@ def named_bars(results: xr.Dataset, name: str) -> Figure:
 
 def lines_figure(cells: xr.Dataset) -> Figure:
     values, lines = (
-        with_ends(cells, "line_contribution", featured_cell(cells, "tail_value_at_risk")),
+        values_with_ends(cells, "line_contribution", featured_cell(cells, "tail_value_at_risk")),
         present(cells, "line"),
     )
     return _bars(

@@ -12,19 +12,13 @@ from matplotlib.patches import Patch
 from ruindask.models.errors import InputError, suggestion
 from ruindask.report import numbers
 from ruindask.report.export import main_variable
-from ruindask.report.featured import at_hand
+from ruindask.report.featured import Results, at_hand, opened
 from ruindask.report.numbers import words
 from ruindask.report.plots import figures
 from ruindask.report.plots.company import named_bars
-from ruindask.store.status import open_results
 
-Results = xr.Dataset | str | os.PathLike[str]
 NAMED_AXES = ("scenario", "line", "treaty")
 MOST_PANELS, MOST_LINES, MOST_POINTS, MARKED_UP_TO = 16, 6, 1000, 25
-
-
-def opened(results: Results) -> xr.Dataset:
-    return results if isinstance(results, xr.Dataset) else open_results(results)
 
 
 def _sweeps(array: xr.DataArray) -> list[str]:

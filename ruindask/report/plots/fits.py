@@ -13,8 +13,8 @@ from ruindask.data.fitting.study import CURVE_LEVELS
 from ruindask.models.errors import InputError
 from ruindask.models.families import FAMILIES
 from ruindask.report import numbers
+from ruindask.report.featured import Results, opened
 from ruindask.report.plots import figures
-from ruindask.report.plots.curves import Results, opened
 from ruindask.report.tables.fits import recommended_first
 
 MOST_LAWS = 5

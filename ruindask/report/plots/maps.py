@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from ruindask.models.errors import InputError
 from ruindask.report import numbers
+from ruindask.report.featured import Results, opened
 from ruindask.report.plots import figures
-from ruindask.report.plots.curves import Results, is_geometric, opened
+from ruindask.report.plots.curves import is_geometric
 
 MOST_PANELS, MOST_CELLS, SMALLEST_SHOWN = 6, 200, 1e-8
 DEFAULT_LINES = (0.005, 0.1)

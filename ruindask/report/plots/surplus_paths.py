@@ -83,7 +83,7 @@ def plot_paths(
     if capital is None and "capital" not in grid:
         raise InputError("the job has no capital for the paths to start from. Give one.")
     start = (
-        float(np.sort(grid["capital"])[grid["capital"].size // 2])
+        float(np.sort(grid["capital"])[(grid["capital"].size - 1) // 2])
         if capital is None
         else number("capital", capital, at_least=0)
     )

@@ -41,8 +41,7 @@ def _value(cell: xr.Dataset, name: str) -> str:
 
 
 def _band(cell: xr.Dataset, name: str) -> str:
-    text = numbers.band(cell[f"{name}_fit_lower"].item(), cell[f"{name}_fit_upper"].item())
-    return text.replace("inf", "no limit")
+    return numbers.band(cell[f"{name}_fit_lower"].item(), cell[f"{name}_fit_upper"].item())
 
 
 def answer_table(results: xr.Dataset) -> Table:
@@ -80,12 +79,15 @@ def headline(results: xr.Dataset) -> Iterator[str]:
         yield "There is no answer yet."
         return
 
-    def said(value: float, direction: Callable[[float], int] = math.ceil) -> str:
+    # What is needed is rounded up, so that it is enough.
+    usual_direction = round if name in ("psi", "cdf") else math.ceil
+
+    def said(value: float, direction: Callable[[float], int] = usual_direction) -> str:
         if math.isinf(value):
             return "more than any amount"
         if name in ("required_capital", "value_at_risk"):
             return numbers.in_words(value, direction)
-        return numbers.chance(value)
+        return numbers.chance(value, direction)
 
     first, compared = cells.isel(scenario=0), _compares_laws(results) and known.size == cells[name].size
     ends = dict.fromkeys(map(said, [first[name].item()] if compared else (known.min(), known.max())))
@@ -98,7 +100,7 @@ def headline(results: xr.Dataset) -> Iterator[str]:
     for kind, cause in (("", "numerical error"), ("_fit", "uncertainty of the fit")):
         lower, upper = (first.get(f"{name}{kind}_{end}", first[name]).item() for end in ("lower", "upper"))
         if upper - lower > 5e-3 * abs(first[name].item()):
-            between = f"between {said(lower, math.floor)} and {said(upper)}"
+            between = f"between {said(lower, math.floor)} and {said(upper, math.ceil)}"
             yield f"{about} {cause} puts it {between if upper < math.inf else f'at {said(lower, math.floor)} or more'}."
     if not math.isnan(averaged := first.get(f"{name}_predictive", np.float64("nan")).item()):
         yield f"Averaged over the uncertainty of the fit, it is {said(averaged)}."

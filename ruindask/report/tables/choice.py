@@ -8,7 +8,7 @@ import numpy as np
 
 from ruindask.report import numbers
 from ruindask.report.blocks import Block, Heading, Table
-from ruindask.report.featured import capitalised, conditions, coordinate_text
+from ruindask.report.featured import capitalised, conditions, coordinate_text, negated
 from ruindask.report.numbers import words
 from ruindask.report.programmes import Choice, Programmes
 
@@ -29,7 +29,7 @@ def profit_name(choice: Choice) -> str:
 
 def shown_profits(choice: Choice) -> np.ndarray:
     """Without premiums, a profit is shown as the cost that it is."""
-    return choice.profit if choice.has_premiums else -choice.profit[[0, 2, 1]]
+    return choice.profit if choice.has_premiums else negated(choice.profit)
 
 
 def _risk_in_words(choice: Choice, programme: int) -> str:
@@ -125,7 +125,7 @@ def _frontier_table(choice: Choice) -> Iterator[Block]:
     rows = [[choice.labels[i], marks[i], _risk(choice, i), numbers.compact(*profits[:, i])] for i in shown]
     if choice.value is not None:
         headings.append("profit after the cost of capital" if choice.has_premiums else "with the cost of capital")
-        values = choice.value if choice.has_premiums else -choice.value[[0, 2, 1]]
+        values = choice.value if choice.has_premiums else negated(choice.value)
         rows = [[*row, numbers.compact(*values[:, i])] for row, i in zip(rows, shown, strict=True)]
     yield Table(headings, rows, left=2)
     if shown.size < choice.scenarios.size:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ruindask.report import numbers
 from ruindask.report.blocks import Block, Heading, Table
-from ruindask.report.featured import capitalised, conditions, coordinate_text, featured_cell, with_ends
+from ruindask.report.featured import capitalised, conditions, coordinate_text, featured_cell, negated, values_with_ends
 
 MOST_YEARS, MOST_COLUMNS, MOST_LEVELS, MOST_NAMES = 10, 4, 6, 30
 
@@ -42,7 +42,7 @@ def by_year(cells: xr.Dataset) -> Iterator[Block]:
             continue
         cell = featured_cell(cells, name)
         years, columns = _shown(cells, "horizon", MOST_YEARS), _shown(cells, across, MOST_COLUMNS, cell[across])
-        values = with_ends(cells, name, {axis: cell[axis] for axis in cell.keys() & {"loading"}})
+        values = values_with_ends(cells, name, {axis: cell[axis] for axis in cell.keys() & {"loading"}})
         text = numbers.brief_chance if name == "psi" else numbers.compact_capital
         rows = [
             [numbers.coordinate(cells.horizon.values[y]), *(text(*values[:, c, y]) for c in columns)] for y in years
@@ -63,7 +63,7 @@ def first_year(cells: xr.Dataset) -> Iterator[Block]:
             "net TVaR": "tail_value_at_risk",
             "largest claim or event": "occurrence_value_at_risk",
         }
-        columns = {heading: with_ends(cells, name, {}) for heading, name in names.items()}
+        columns = {heading: values_with_ends(cells, name, {}) for heading, name in names.items()}
         columns = {heading: own for heading, own in columns.items() if not np.isnan(own).all()}
         levels = _shown(cells, "level", MOST_LEVELS)
         rows = [
@@ -73,7 +73,7 @@ def first_year(cells: xr.Dataset) -> Iterator[Block]:
         yield from (Heading("The first year's claims"), Table(["level", *columns], rows))
         yield from (*_left_out(cells, level=levels.size), "")
     if "amount" in cells.dims:
-        amounts, values = _shown(cells, "amount", MOST_YEARS), with_ends(cells, "cdf", {})
+        amounts, values = _shown(cells, "amount", MOST_YEARS), values_with_ends(cells, "cdf", {})
         rows = [[numbers.coordinate(cells.amount.values[i]), numbers.brief(*values[:, i])] for i in amounts]
         yield Table(["amount", "P(net claims ≤ amount)"], rows)
         yield from (*_left_out(cells, amount=amounts.size), "")
@@ -88,7 +88,7 @@ def by_line(cells: xr.Dataset) -> Iterator[Block]:
     if "line_contribution" not in cells:
         return
     cell = featured_cell(cells, "tail_value_at_risk")
-    values, lines = with_ends(cells, "line_contribution", cell), present(cells, "line")
+    values, lines = values_with_ends(cells, "line_contribution", cell), present(cells, "line")
     gross, shown = float(np.nansum(values[0])), _largest(values[0], lines)
     shares = (f"{values[0, i] / gross:.0%}" if 0 < gross < math.inf else "–" for i in shown)
     rows = [
@@ -99,11 +99,11 @@ def by_line(cells: xr.Dataset) -> Iterator[Block]:
         rows.append(
             [
                 "less the treaties' relief",
-                numbers.compact(*np.nansum(with_ends(cells, "treaty_contribution", cell), axis=1)),
+                numbers.compact(*np.nansum(values_with_ends(cells, "treaty_contribution", cell), axis=1)),
                 "",
             ]
         )
-    rows.append(["net TVaR", numbers.compact(*with_ends(cells, "tail_value_at_risk", cell)), ""])
+    rows.append(["net TVaR", numbers.compact(*values_with_ends(cells, "tail_value_at_risk", cell)), ""])
     yield Heading(f"What each line adds to the {conditions(cells, cell)['level']} TVaR")
     yield Table(["line", "gross claims in the worst years", "share"], rows, left=1)
     yield from [f"Shown: the {shown.size} largest of {lines.size} lines."] * (shown.size < lines.size)
@@ -112,11 +112,11 @@ def by_line(cells: xr.Dataset) -> Iterator[Block]:
 
 def relief(cells: xr.Dataset) -> np.ndarray:
     """By treaty, with its interval: recoveries less reinstatement premiums, in the years of the highest TVaR."""
-    return -with_ends(cells, "treaty_contribution", featured_cell(cells, "tail_value_at_risk"))[[0, 2, 1]] + 0.0
+    return negated(values_with_ends(cells, "treaty_contribution", featured_cell(cells, "tail_value_at_risk")))
 
 
 def treaty_figure(cells: xr.Dataset, name: str) -> np.ndarray:
-    return with_ends(cells, name, featured_cell(cells, "expected_profit") if "expected_profit" in cells else {})
+    return values_with_ends(cells, name, featured_cell(cells, "expected_profit") if "expected_profit" in cells else {})
 
 
 def by_treaty(cells: xr.Dataset) -> Iterator[Block]:
@@ -147,7 +147,7 @@ def by_treaty(cells: xr.Dataset) -> Iterator[Block]:
 def profit_line(cells: xr.Dataset) -> Iterator[str]:
     if "expected_profit" in cells:
         cell = featured_cell(cells, "expected_profit")
-        ends = with_ends(cells, "expected_profit", cell)
+        ends = values_with_ends(cells, "expected_profit", cell)
         premium, profit = conditions(cells, cell)["premium"], numbers.said(*ends)
         yield capitalised(f"{premium}the first year's expected profit is {profit}, before investment and tax.")
 

@@ -100,9 +100,9 @@ class Estimates:
         for index, treaty in enumerate(self.company.treaties):
             # A premium by loading makes up for the recoveries, and leaves only the margin on them.
             weight, figures = -1.0 if treaty.loading is None else treaty.loading, self._figures[:, index]
-            costs[:, index] = (treaty.premium or 0.0) * figures[:, REINSTATED] + np.array(
-                [weight, abs(weight)]
-            ) * figures[:, RECOVERIES]
+            recoveries, error = figures[:, RECOVERIES]
+            reinstated, its_error = (treaty.premium or 0.0) * figures[:, REINSTATED]
+            costs[:, index] = reinstated + weight * recoveries, its_error + abs(weight) * error
         return costs
 
     def _expected_cost(self) -> tuple[float, float]:

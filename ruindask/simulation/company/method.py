@@ -1,13 +1,15 @@
 """The method for a company: prices, a pilot, and then the paths."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
 
 from ruindask.methods.briefed import Briefed
+from ruindask.methods.invariants import MOST_INTEGRATION_ERROR
 from ruindask.methods.method import Answer, Grid, Settings, Summary, Values, error_of
+from ruindask.models.company.lines import TableColumn
 from ruindask.simulation.company.passes import ERROR_AT_QUANTILES, Study, with_first_sample
 from ruindask.simulation.company.paths import PathPass
 from ruindask.simulation.company.pricing import Pricing, narrower, prices, solved_figures
@@ -38,9 +40,9 @@ def _as_section(summary: Summary, name: str) -> Summary:
 
 
 class CompanySobol(Briefed[Study]):
-    """The first stage simulates the prices that no solver gives, if there are any.
+    """Prices, a pilot, and the paths.
 
-    The second is one block, which settles
+    The first stage simulates the prices that no solver gives, if there are any. The second is one block, which settles
     the prices and places the edges of the quantiles. The others draw the paths.
     """
 
@@ -62,7 +64,7 @@ class CompanySobol(Briefed[Study]):
 
     @cached_property
     def _pricing(self) -> Pricing:
-        first, *_, budget = [self._unguided.sample_sizes[0], *self._unguided.sample_sizes]
+        first, budget = self._unguided.sample_sizes[0], self._unguided.sample_sizes[-1]
         samples = max(first, budget // PRICING_SHARE) if self.settings.has_tolerance else first
         fixed = dataclasses.replace(
             self.settings, samples=samples, tolerance=None, relative_tolerance=None, max_samples=None
@@ -83,7 +85,8 @@ class CompanySobol(Briefed[Study]):
     @cached_property
     def stages(self) -> tuple[int, ...]:
         before = self._pilot_block + 1
-        return (*filter(None, [self._pilot_block]), before, *(before + blocks for blocks in self._unguided.stages))
+        pricing = (self._pilot_block,) if self._pricing.is_needed else ()
+        return (*pricing, before, *(before + blocks for blocks in self._unguided.stages))
 
     @property
     def seconds(self) -> float:
@@ -102,6 +105,7 @@ class CompanySobol(Briefed[Study]):
         return {"capital": max(cells // 2, 16), "loading": max(cells // (capitals + 1500 * ("target" in self.grid)), 1)}
 
     def briefing(self, total: Summary) -> Summary:
+        # Until there is a guide, the pilot needs the pricing's counts.
         return _as_section(_section(total, "guide"), "guide") or total
 
     def prices(self, total: Summary) -> Summary:
@@ -174,7 +178,16 @@ class CompanySobol(Briefed[Study]):
         floor, found = 0.05 * self._unguided.scale, (name for name in AMOUNTS if name in values)
         if wide := [name for name in found if np.any(error_of(values, name) > 0.25 * values[name] + floor)]:
             warnings.append(f"the sample is too small for some cells of {', '.join(wide)}: see their intervals.")
-        return tuple(f"{warning} Raise samples." for warning in warnings)
+        return (*(f"{warning} Raise samples." for warning in warnings), *self._doubts_about_laws())
+
+    def _doubts_about_laws(self) -> Iterator[str]:
+        for line in self.model.company.book.lines:
+            law = line.claims(0).severity
+            if not isinstance(line.source, TableColumn) and law.integration_error > MOST_INTEGRATION_ERROR:
+                yield (
+                    f"line {line.name!r} failed a check: the integral of its survival function misses its mean. "
+                    "Prices and profits rest on that mean, and their intervals may not hold."
+                )
 
     def _notes(self, values: Values) -> tuple[str, ...]:
         notes = [

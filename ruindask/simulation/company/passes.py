@@ -11,7 +11,7 @@ import numpy as np
 from ruindask.methods.method import Settings
 from ruindask.models.company.company import Company
 from ruindask.models.company.lines import TableColumn
-from ruindask.simulation.company.drawing.design import SOBOL_DIMENSIONS, Design
+from ruindask.simulation.company.drawing.design import NET_DIMENSIONS, Design
 from ruindask.simulation.sampling import DEFAULT_SAMPLES, Simulation, power_of_two_below
 
 if TYPE_CHECKING:
@@ -134,7 +134,7 @@ class Pass(Simulation[Study]):
         from ruindask.simulation.company.drawing.points import Points
         from ruindask.simulation.points import scrambled_net
 
-        net = scrambled_net(self.settings.seed, replicate, SOBOL_DIMENSIONS)
+        net = scrambled_net(self.settings.seed, replicate, NET_DIMENSIONS)
         for first in range(start, stop, self.rows_at_once):
             yield Points(self.model.design, net, first, min(first + self.rows_at_once, stop), 0)
 

@@ -67,8 +67,9 @@ class PathPass(Pass):
         net, growth = np.empty((2, self.horizon, points.size))
         # The first year comes last, so that no other is held beside it.
         for number in reversed(range(self.horizon)):
-            year = None
-            year = simulator.year(points := points._replace(year=number))
+            points = points._replace(year=number)
+            year = None  # frees the last year's claims before the next are drawn
+            year = simulator.year(points)
             net[number], growth[number] = year.claims, simulator.growth(points)
             if number == 0:
                 tallies = tally_treaties(self, year, 0)
@@ -221,7 +222,7 @@ class PathPass(Pass):
                 for shift, above in zip(self.shifts, counts[f"need {row} {column}"], strict=True):
                     needs = self.needs(paths, incomes[row] + shift, int(self.grid["horizon"][column]))
                     above += count_above(needs, self._need_edges(row, column))
-            del paths
+            del paths  # before the next ones are drawn
         return packed
 
     def estimate(self, counts: np.ndarray, points: np.ndarray) -> Values:

@@ -17,6 +17,7 @@ from ruindask.solvers.company.treaty_figures import (
     RECOVERIES,
     REINSTATED,
     SolvedTreaty,
+    unknown_figures,
 )
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ def narrower(first: Floats, second: Floats) -> Floats:
 
 
 def solved_figures(company: Company, year: int, only_priced: bool = False) -> Floats:
-    figures = np.stack([np.zeros((len(company.treaties), FIGURES)), np.full((len(company.treaties), FIGURES), np.inf)])
+    figures = np.repeat(unknown_figures()[:, None], len(company.treaties), axis=1)
     for index, treaty in enumerate(company.treaties):
         if treaty.loading is not None or not only_priced:
             figures[:, index] = SolvedTreaty(company, treaty).figures(year)

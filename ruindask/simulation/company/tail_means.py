@@ -108,6 +108,7 @@ class TailMeans:
             largest = 1 + int(owner.item_scales[1:].argmax())
             value[:, largest] += value[:, 0] - value[:, 1:].sum(axis=1)
         if company.keeps_without_mean:
+            # A finite stand-in for `_reach`. The result becomes infinite below.
             value[:, 0] = 2 * value_at_risk
         surprises = [
             self._surprises(own, figures[0, :, RECOVERIES], premiums) for own in self._reach(value, value_at_risk)

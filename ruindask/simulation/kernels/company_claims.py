@@ -217,9 +217,9 @@ def stable_order(values: np.ndarray, middle: float) -> np.ndarray:
     for row in range(uint64(values.size)):
         bits = np.float64(values[row] - middle).view(np.uint64)
         # Negative floats run backwards, and must come first.
-        keys[row] = (~bits if bits & uint64(SIGN) else bits | uint64(SIGN)) >> uint64(ROW_BITS) << uint64(
-            ROW_BITS
-        ) | row
+        ordered = ~bits if bits & uint64(SIGN) else bits | uint64(SIGN)
+        top_bits = ordered >> uint64(ROW_BITS) << uint64(ROW_BITS)
+        keys[row] = top_bits | row
     for key in keys:
         for digit in range(DIGITS):
             places[digit, key >> uint64(ROW_BITS + digit * DIGIT_BITS) & uint64(DIGIT_MASK)] += 1

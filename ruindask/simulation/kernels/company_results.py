@@ -16,7 +16,7 @@ UNIT = 2.0**-28
 LARGEST_TERM = 2.0**52
 
 
-class Layers(NamedTuple):
+class TermNumbers(NamedTuple):
     """The numbers of a treaty's `Terms`."""
 
     retention: float
@@ -28,12 +28,12 @@ class Layers(NamedTuple):
 
 
 @kernel
-def _covered(layers: Layers, used: float) -> float:
+def _covered(layers: TermNumbers, used: float) -> float:
     return min(max(used - layers.annual_deductible, 0.0), layers.annual_limit)
 
 
 @kernel
-def _reinstated(layers: Layers, covered: float) -> float:
+def _reinstated(layers: TermNumbers, covered: float) -> float:
     """Σ rᵢ min(max(covered / limit − (i − 1), 0), 1): the reinstatement premiums, as a multiple of the premium."""
     multiple, limits_used = 0.0, covered / layers.limit
     for i in range(layers.reinstatements.size):
@@ -44,7 +44,7 @@ def _reinstated(layers: Layers, covered: float) -> float:
 
 
 @kernel
-def _use(layers: Layers, claim: float, used: np.ndarray, row: int) -> float:
+def _use(layers: TermNumbers, claim: float, used: np.ndarray, row: int) -> float:
     """Add a claim's loss to the layer to its year's, and return the share of the claim that is recovered."""
     before = used[row]
     used[row] = before + min(claim - layers.retention, layers.limit)
@@ -52,7 +52,9 @@ def _use(layers: Layers, claim: float, used: np.ndarray, row: int) -> float:
 
 
 @kernel
-def use_on_claims(layers: Layers, rows: np.ndarray, amounts: np.ndarray, used: np.ndarray, ceded: np.ndarray) -> None:
+def use_on_claims(
+    layers: TermNumbers, rows: np.ndarray, amounts: np.ndarray, used: np.ndarray, ceded: np.ndarray
+) -> None:
     """Claims of one covered line, in their order. Each one's recovery is added to `ceded`, unless that is empty."""
     if ceded.size:
         for i in range(uint64(rows.size)):
@@ -76,7 +78,7 @@ def claims_above(rows: np.ndarray, amounts: np.ndarray, retention: float) -> tup
 
 @kernel
 def use_on_events(
-    layers: Layers,
+    layers: TermNumbers,
     rows: np.ndarray,
     amounts: np.ndarray,
     covered: np.ndarray,
@@ -102,7 +104,7 @@ def _in_units(value: float, per_unit: float) -> np.int64:
 
 
 @kernel
-def tally_treaty(layers: Layers, used: np.ndarray, scale: float, tie: float, slack: float) -> np.ndarray:
+def tally_treaty(layers: TermNumbers, used: np.ndarray, scale: float, tie: float, slack: float) -> np.ndarray:
     """A treaty's columns over these years. Amounts within `tie` of a threshold count as on it."""
     recovered = reinstated = attached = near_attachment = exhausted = near_exhaustion = 0
     bottom, top = layers.annual_deductible + tie, layers.annual_deductible + layers.annual_limit - tie
@@ -123,7 +125,7 @@ def tally_treaty(layers: Layers, used: np.ndarray, scale: float, tie: float, sla
 
 
 @kernel
-def settle(layers: Layers, premium: float, used: np.ndarray, net: np.ndarray) -> None:
+def settle(layers: TermNumbers, premium: float, used: np.ndarray, net: np.ndarray) -> None:
     """Replace what each year used of the layer by reinstatement premiums less recoveries, and add that to `net`."""
     if layers.reinstatements.size:
         for row in range(uint64(used.size)):

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ruindask.models.aggregate import Line
-from ruindask.models.company.lines import far_count, poisson_mixing
+from ruindask.models.company.counts import far_count, poisson_mixing
 from ruindask.models.company.restricted import restricted
 from ruindask.solvers.company.sums import LatticeLaw, poisson_sum, sums_by_powers
 
@@ -13,7 +13,7 @@ from ruindask.solvers.company.sums import LatticeLaw, poisson_sum, sums_by_power
 FEW_CLAIMS_POWER = 5
 #: The probability above the largest word, which no draw exceeds.
 RAREST = 2.0**-33
-#: How many of a year's claims count as large, even if no layer sees them. The sum of the rest is then light-tailed.
+#: How many claims a year are large on average, even if no layer sees them. The sum of the rest is then light-tailed.
 #: Where a few claims dwarf the others, no lattice serves both, and the next number is tried.
 LARGE_CLAIMS = (3, 12, 48, 192, 768)
 #: The slack that will do, as a share of the sum's standard deviation.

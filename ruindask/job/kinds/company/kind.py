@@ -8,6 +8,7 @@ import numpy as np
 
 from ruindask.job import limits
 from ruindask.job.builder import Builder, label
+from ruindask.job.kinds.choice import PUBLISHED_SETTING
 from ruindask.job.kinds.company.scenario import SCENARIO_KEYS, company_of
 from ruindask.job.kinds.kind import Calculation, Dimensions, Kind, Outline, Request
 from ruindask.job.variables import with_ends
@@ -52,7 +53,7 @@ def _names(lists: Sequence[Sequence[Any]]) -> np.ndarray:
 def _variables(
     grid: Grid, has_treaties: bool, prices_follow_loading: bool, has_premiums: bool
 ) -> dict[str, Dimensions]:
-    loading, variables = ("loading",) * ("loading" in grid), {}
+    loading, variables = ("loading",) if "loading" in grid else (), {}
     if "capital" in grid:
         variables["psi"] = (*loading, "capital", "horizon")
     if "target" in grid:
@@ -68,7 +69,8 @@ def _variables(
         variables["cdf"] = ("amount",)
     if has_treaties:
         variables["expected_recoveries"] = ("treaty",)
-        variables |= dict.fromkeys(("treaty_premium", "treaty_cost"), (*loading * prices_follow_loading, "treaty"))
+        of_prices = (*loading, "treaty") if prices_follow_loading else ("treaty",)
+        variables |= dict.fromkeys(("treaty_premium", "treaty_cost"), of_prices)
         variables |= dict.fromkeys(("attachment_probability", "exhaustion_probability"), ("treaty",))
     variables |= {"expected_profit": loading} if has_premiums else {}
     variables |= dict.fromkeys(("net_exceedance", "gross_exceedance"), ("return_period",))
@@ -95,7 +97,7 @@ class CompanyKind(Kind):
             )
         if request.check:
             raise InputError("method: check needs a second method, and only 'sobol' fits a company. Leave it out.")
-        if published := sorted(request.options & {"scramble", "orders", "start", "reflect"}):
+        if published := sorted(request.options & PUBLISHED_SETTING):
             raise InputError(f"method: {published[0]} applies only to classical ultimate ruin. Leave it out.")
         with located("grid"):
             asks_ruin = bool({"capital", "target"} & set(grid))
@@ -141,7 +143,10 @@ class CompanyKind(Kind):
         for (name, _), study in zip(scenarios, studies, strict=True):
             with located(f"scenario {name!r}"):
                 singly = max(map(study.design.single_claims, (0, int(max(grid.get("horizon", [1]))) - 1)))
-                way_out = "Raise the lowest retention, or put no stop loss before a treaty that tells its claims apart."
+                way_out = (
+                    "Raise the lowest retention of all scenarios with these claims, "
+                    "or put no stop loss before a treaty that tells its claims apart."
+                )
                 limits.require(singly, MOST_SINGLE_CLAIMS, "claims a year to draw one by one", way_out)
         axes = {
             "line": _names([company.book.lines for company in companies]),

@@ -61,9 +61,9 @@ def _lines_of(table: Mapping[str, Any], names: list[str]) -> tuple[int, ...]:
 
 def _check_line(table: Mapping[str, Any]) -> None:
     require_table(table, ["name", "frequency", "severity", "coverage", "total", "events", "years", *BUSINESS_KEYS])
-    found = [key for key in ("total", "events", "years") if key in table] + [
-        key for key in ("frequency", "severity") if key in table
-    ][:1]
+    found = [key for key in ("total", "events", "years") if key in table]
+    if counted := [key for key in ("frequency", "severity") if key in table]:
+        found.append(counted[0])
     if len(found) != 1:
         problem = f"it has both {found[0]} and {found[1]}" if found else "it has no claims"
         raise InputError(f"{problem}. Give it one source: {SOURCES}.")
@@ -101,9 +101,8 @@ def _lines(scenario: Mapping[str, Any], builder: Builder) -> tuple[CompanyLine, 
 def _choice(table: Any, key: str, choices: Mapping[str, Any]) -> Any:
     name = require_table(table, table if isinstance(table, Mapping) else [key, "lines"]).get(key)
     if not isinstance(name, str) or name not in choices:
-        raise InputError(
-            f"{f'{key} is missing' if name is None else f'unknown {key} {name!r}'}. {suggestion(name or '', choices)}"
-        )
+        problem = f"{key} is missing" if name is None else f"unknown {key} {name!r}"
+        raise InputError(f"{problem}. {suggestion(name or '', choices)}")
     return choices[name]
 
 

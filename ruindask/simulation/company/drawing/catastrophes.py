@@ -15,9 +15,9 @@ def _outcomes(points: Points, owner: int, table: LossTable, busier: Floats | Non
     if table.of_years:
         return np.arange(points.size, dtype=np.uint32), points.words("first", owner)
     rate = table.cumulative[-1] * points.design.book.lines[owner].volume(points.year)
-    return points.arrivals(("first", "claims"), owner, np.full(points.size, rate) if busier is None else rate * busier)[
-        :2
-    ]
+    rates = np.full(points.size, rate) if busier is None else rate * busier
+    rows, words, _ = points.arrivals(("first", "claims"), owner, rates)
+    return rows, words
 
 
 def _with_uncertainty(table: LossTable, entries: np.ndarray, keys: np.ndarray) -> Floats:

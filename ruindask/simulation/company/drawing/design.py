@@ -13,11 +13,12 @@ import numpy as np
 
 from ruindask.models.company.book import Book
 from ruindask.models.company.company import Company
-from ruindask.models.company.lines import CountedClaims, TableColumn, poisson_mixing
+from ruindask.models.company.counts import poisson_mixing
+from ruindask.models.company.lines import CountedClaims, TableColumn
 from ruindask.models.value import Value
 from ruindask.solvers.company.small_claims import FEW_CLAIMS_POWER, NONE, RAREST, SmallClaims, small_claims
 
-SOBOL_DIMENSIONS = 1024
+NET_DIMENSIONS = 1024
 
 #: What a source of claims draws in a year, and how many Sobol coordinates each use gets. The first ones matter most.
 LEADING = {"count": 1, "first": 1, "sum": 1}
@@ -72,12 +73,9 @@ class Design(Value):
         if not isinstance(source, CountedClaims):
             return ["first", "claims"] if isinstance(source, TableColumn) and not source.table.of_years else ["first"]
         many = source.frequency.mean > 2**FEW_CLAIMS_POWER or self.book.lines[line].growth > 0
-        return [
-            *["count"] * (poisson_mixing(source.frequency) != 0),
-            "first",
-            "claims",
-            *["sum", "more sums", "rest"] * many,
-        ]
+        count = ["count"] if poisson_mixing(source.frequency) != 0 else []
+        sums = ["sum", "more sums", "rest"] if many else []
+        return [*count, "first", "claims", *sums]
 
     @cached_property
     def _places(self) -> dict[tuple[str, int], range]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ruindask.models.aggregate import Line
+from ruindask.models.company.counts import poisson_mixing
 from ruindask.models.company.dependence import gamma_with_mean_one
-from ruindask.models.company.lines import poisson_mixing
 from ruindask.models.company.restricted import restricted
 from ruindask.models.value import Floats
 from ruindask.simulation.company.drawing.design import Design

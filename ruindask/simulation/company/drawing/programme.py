@@ -7,14 +7,14 @@ from ruindask.models.company.treaties import Terms
 from ruindask.models.value import Floats
 from ruindask.simulation.company.drawing.points import Losses
 from ruindask.simulation.kernels.company_claims import stable_order
-from ruindask.simulation.kernels.company_results import Layers, claims_above, use_on_claims, use_on_events
+from ruindask.simulation.kernels.company_results import TermNumbers, claims_above, use_on_claims, use_on_events
 
 NOT_NEEDED = np.empty(0)
 
 
-def layers_of(terms: Terms) -> Layers:
+def layers_of(terms: Terms) -> TermNumbers:
     numbers = terms.retention, terms.limit, terms.annual_deductible, terms.annual_limit, terms.share
-    return Layers(*numbers, np.array(terms.reinstatements, float))
+    return TermNumbers(*numbers, np.array(terms.reinstatements, float))
 
 
 def _in_order_of_time(lots: list[Losses]) -> Losses:

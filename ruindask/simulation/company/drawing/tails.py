@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ruindask.models.company.company import Company
-from ruindask.models.company.lines import TableColumn, far_count, mean_of_top
+from ruindask.models.company.counts import far_count, mean_of_top
+from ruindask.models.company.lines import TableColumn
 from ruindask.models.value import Floats
 from ruindask.solvers.company.small_claims import RAREST
 
