@@ -48,13 +48,20 @@ class YearRows(LineRows):
         if np.isfinite(days).all() and days.min() >= 0 and days.max() <= 367:
             whole = bool((days % 1 == 0).all())
             return (days if whole or days.max() > 1 else days * DAYS)[codes], 1.0 if whole else MINUTE
-        year, month, day, hour, minute = pd.Series(labels).str.extract(DATE).astype(float).to_numpy().T
-        days = (31 * (month - 1) + day - 1 + np.nan_to_num(hour / 24 + minute * MINUTE))[codes]
-        is_date = (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31) & ~(hour > 24) & ~(minute > 60)
-        self.refuse(~is_date[codes], f"{heading} is no day of the year and no date such as 2030-08-25", "Correct it.")
+        parts = pd.Series(labels).str.extract(DATE).astype(float).to_numpy()
+        if (parts[:, 2] <= 31).all() and (parts[:, 0].max() > 31 or len(labels[0].split("-")[0]) != 2):
+            # The year comes first. It may be 1 or 10,000, which no calendar takes.
+            year, month, day, hour, minute = parts[codes].T
+        else:
+            dates = pd.DatetimeIndex(self.columns.days(heading, self.keys.get("date_order"))[self.kept])
+            year, month, day = (own.to_numpy(float) for own in (dates.year, dates.month, dates.day))
+            hour = minute = np.zeros(year.size)
+        is_date = (month >= 1) & (month <= 12) & (day >= 1) & ~(hour > 24) & ~(minute > 60)
+        self.refuse(~is_date, f"{heading} is no day of the year and no date such as 2030-08-25", "Correct it.")
+        days = 31 * (month - 1) + day - 1 + np.nan_to_num(hour / 24 + minute * MINUTE)
         # A simulated year may run from one summer to the next.
-        calendar = pd.Series(year[codes]).groupby(self.periods)
-        before_new_year = year[codes] < calendar.transform("max").to_numpy()
+        calendar = pd.Series(year).groupby(self.periods)
+        before_new_year = year < calendar.transform("max").to_numpy()
         return (days - days[before_new_year].min(initial=DAYS)) % DAYS, MINUTE if np.nansum(hour + minute) else 1.0
 
     def _dated_by_parts(self) -> tuple[Floats, float]:

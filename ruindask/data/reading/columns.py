@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ruindask.data.reading.amounts import MISSING, is_amount, is_missing, matches
+from ruindask.data.reading.dates import read_dates
 from ruindask.data.reading.formats.delimited import RULE
 from ruindask.data.reading.labels import conditions, labels, matching
 from ruindask.data.reading.opening import WhichSheet, read_table
@@ -108,6 +109,13 @@ class Columns:
                         f"{place}: {cell[:80]!r} is not a number like the others. Correct or clear that cell."
                     )
         return values if self._kept.all() else values[self._kept]
+
+    def days(self, column: str | int, order: str | None) -> np.ndarray:
+        """Dates, however they are spelt. NaT for a cell that is none."""
+        with located(self.name):
+            index, rows = self._table.find(column), np.flatnonzero(self._kept)
+            cells, heading = self._cells(index), self.headings[index]
+            return read_dates(cells, lambda row: self._table.place(rows[row], index), heading, order, 1900).days
 
     def codes(self, column: str | int) -> tuple[np.ndarray, list[str]]:
         """For each row a number from 0, and the label that each number stands for, in the order of the file."""

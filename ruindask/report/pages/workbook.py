@@ -24,6 +24,8 @@ from ruindask.report.tables.results import interval_lines
 MOST_ROWS, LONGEST_NAME, LONGEST_TEXT = 2**20 - 3, 31, 32_767
 ENDS = ("_lower", "_upper", "_fit_lower", "_fit_upper")
 ROWS_FOR_WIDTHS = 200
+#: In characters; and in points.
+TEXT_WIDTH, LINE_HEIGHT, TALLEST_ROW = 120, 15, 409
 
 
 class Book:
@@ -32,7 +34,8 @@ class Book:
     def __init__(self) -> None:
         self.content = io.BytesIO()
         self._book = xlsxwriter.Workbook(self.content, {"constant_memory": True})
-        self._bold, self._wrapped = (self._book.add_format({key: True}) for key in ("bold", "text_wrap"))
+        self._bold = self._book.add_format({"bold": True})
+        self._wrapped = self._book.add_format({"text_wrap": True, "valign": "top"})
         self._amount = self._book.add_format({"num_format": "#,##0"})
         self._names: set[str] = set()
 
@@ -42,7 +45,10 @@ class Book:
             for suffix in itertools.chain([""], map(" {}".format, itertools.count(2)))
         )
         self._names.add(free := next(own for own in choices if own not in self._names))
-        return self._book.add_worksheet(free)
+        sheet = self._book.add_worksheet(free)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        return sheet
 
     def _write(self, sheet: Any, row: int, column: int, value: Any) -> None:
         if isinstance(value, bool | np.bool_):
@@ -54,13 +60,15 @@ class Book:
 
     def add_text(self, name: str, lines: Iterable[str]) -> None:
         sheet = self._sheet(name)
-        sheet.set_column(0, 0, 120)
+        sheet.set_column(0, 0, TEXT_WIDTH)
         pieces = (
             line[at : at + LONGEST_TEXT]
             for line in map(printable, lines)
             for at in range(0, len(line) or 1, LONGEST_TEXT)
         )
         for row, line in enumerate(pieces):
+            # Left to itself, LibreOffice gives some wrapped lines too little room.
+            sheet.set_row(row, min(LINE_HEIGHT * (1 + len(line) // (TEXT_WIDTH - 20)), TALLEST_ROW))
             sheet.write_string(row, 0, line, self._wrapped)
 
     def add_table(self, name: str, title: str, headings: Sequence[str], rows: Iterator[Sequence[Any]]) -> None:
@@ -96,9 +104,9 @@ def _add_choices(book: Book, choices: Sequence[Choice], results: xr.Dataset) -> 
                 ]
 
     first = choices[0]
-    names = [RISKS[first.measure], profit_name(first)] + ["profit after the cost of capital"] * (
-        first.value is not None
-    )
+    names = [RISKS[first.measure], profit_name(first)]
+    if first.value is not None:
+        names.append("profit after the cost of capital")
     cell = ", ".join(f"{axis} {results[axis].values[index]:g}" for axis, index in first.cell.items())
     headings = [
         "scenario",
