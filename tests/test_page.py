@@ -46,7 +46,7 @@ def test_a_page_replaces_no_other_file(here):
 
 def test_the_plots_of_the_page_are_callable():
     fits = rd.fit(OUTPATIENT, "lognormal", column="amount")
-    quantiles, tail = rd.plot_fits(fits).axes[:2]
+    quantiles, tail = rd.plot_fits(fits).axes
     claims = np.sort(rd.read_claims(OUTPATIENT, "amount").amount)
     assert quantiles.lines[0].get_ydata().tolist() == tail.lines[0].get_xdata().tolist() == claims.tolist()
     assert tail.lines[0].get_ydata() == pytest.approx(1 - np.arange(1, 37) / 37, abs=0.02)

@@ -284,7 +284,7 @@ def test_assess_says_first_what_is_open_and_marks_refuted_laws(here):
     assert re.search(r"same premium.*! The claims refute", result.out, re.S)
     rd.write_report("laws.zarr", "laws.html")
     assert "Recommended: " in (here / "laws.html").read_text("utf-8")
-    assert len(rd.plot_fits("laws.zarr").axes) == 5
+    assert len(rd.plot_fits("laws.zarr").axes[1].child_axes) == 3
 
 
 def test_choices_reach_each_law_that_is_compared():

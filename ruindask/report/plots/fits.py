@@ -171,6 +171,17 @@ def counts_figure(record: dict[str, Any]) -> Figure:
     return figure
 
 
+def _with_two_axes(figure: Figure) -> Figure:
+    """Programs unpack `figure.axes` into the quantiles and the tail. Further panels stay in place, as its children."""
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    _, tail, *others = figure.axes
+    for axes in others:
+        figure.delaxes(axes)
+        tail.add_child_axes(axes)
+    return figure
+
+
 def plot_fits(results: Results, out: str | os.PathLike[str] | None = None, *, index: int = 0) -> Figure:
     """Fitted laws against their claims: quantiles, the tail, the mean excess, the shape, and the top layers.
 
@@ -186,7 +197,7 @@ def plot_fits(results: Results, out: str | os.PathLike[str] | None = None, *, in
     Returns
     -------
     matplotlib.figure.Figure
-        A notebook shows it.
+        A notebook shows it. Its `axes` are the first two panels, and the others are `child_axes` of the second.
 
     Examples
     --------
@@ -196,4 +207,4 @@ def plot_fits(results: Results, out: str | os.PathLike[str] | None = None, *, in
     data = opened(results).attrs.get("data", [])
     if index not in range(len(data)):
         raise InputError(f"these results rest on {len(data)} columns of claims, so index {index} has none to plot.")
-    return figures.save(fits_figure(data[index]), out)
+    return figures.save(_with_two_axes(fits_figure(data[index])), out)
