@@ -54,6 +54,7 @@ def test_a_run_reports_listens_on_loopback_only_and_survives_a_killed_worker(job
     assert_same_results("long.zarr", undisturbed)
 
 
+@pytest.mark.thorough
 def test_a_driver_killed_at_several_moments_loses_no_saved_work(job, here, undisturbed):
     moments = [
         lambda: (here / "long.zarr").exists(),

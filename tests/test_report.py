@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support import OUTPATIENT, ROOT, command
 
@@ -62,7 +62,8 @@ def test_the_plot_draws_each_curve_with_its_band(store, here):
 @pytest.mark.parametrize(
     ("name", "x"),
     [
-        *[(name, "capital") for name in ("demo", "interest", "renewal", "combined")],
+        *[(name, "capital") for name in ("demo", "interest", "renewal", "dividends")],
+        pytest.param("combined", "capital", marks=pytest.mark.thorough),
         *[("reinsurance", "retention"), ("horizon", "horizon"), ("discrete", "horizon"), ("aggregate", "level")],
     ],
 )
@@ -92,6 +93,8 @@ def test_the_table_of_fits():
 
 @settings(max_examples=300)
 @given(st.floats(-200, 20), st.floats(-14, 1), st.floats(0, 1))
+@example(0.0, 8e-13, 8e-13)
+@example(0.0, -1 + 1e-11, 0.0)
 def test_what_is_printed_contains_the_interval(size, precision, lean):
     value, error = 10**size, 10 ** (size + precision)
     lower, upper = max(value - lean * error, 0), value + error

@@ -28,11 +28,12 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:,.7g}"
 
 
-def rounded(value: float, digits: int = 3, direction: Callable[[float], int] = round) -> str:
+def rounded(value: float, digits: int = 3, direction: Callable[[float], int] = round, noise_from: int = 9) -> str:
+    """Noise, which begins so many digits after the last one shown, does not tip the rounding."""
     if value == 0 or not math.isfinite(value):
         return amount(value)
     unit = 10.0 ** (math.floor(math.log10(abs(value))) - digits + 1)
-    return amount(direction(round(value / unit, 9)) * unit)
+    return amount(direction(round(value / unit, noise_from)) * unit)
 
 
 def in_words(value: float, direction: Callable[[float], int] = round, digits: int = 3, words_from: float = 1e6) -> str:
@@ -66,7 +67,7 @@ def coordinate(value: object) -> str:
 
 def _rounded_up(error: float) -> str:
     unit = 10.0 ** (math.floor(math.log10(error)) - 1)
-    rounded = math.ceil(error / unit - 1e-9) * unit
+    rounded = math.ceil(error / unit) * unit
     return amount(rounded) if rounded >= 1e-4 else f"{rounded:.1e}"
 
 
@@ -76,14 +77,15 @@ def with_interval(value: float, lower: float, upper: float, most_digits: int = 1
         return amount(value) + (f" [{amount(lower)}; inf]" if math.isinf(value) and math.isfinite(lower) else "")
     error = max(upper - value, value - lower)
     if error >= 0.5 * abs(value):
-        return f"{rounded(value, 2)} [{rounded(lower, 2, math.floor)}; {rounded(upper, 2, math.ceil)}]"
+        return f"{rounded(value, 2)} [{rounded(lower, 2, math.floor, 13)}; {rounded(upper, 2, math.ceil, 13)}]"
     digits = min(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, most_digits)
     shown = float(f"{value:.{digits - 1}e}")
     if 1e-4 <= abs(value) < 1e15:
         text = f"{shown:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
     else:
         text = f"{shown:.{digits - 1}e}"
-    return f"{text} ± {_rounded_up(error + abs(shown - value))}"
+    noise = min(1e-15 * abs(value), 1e-9 * error)
+    return f"{text} ± {_rounded_up(error + abs(shown - value) - noise)}"
 
 
 def brief(value: float, lower: float, upper: float, direction: Callable[[float], int] = round) -> str:
