@@ -74,7 +74,8 @@ def test_every_example_runs_shows_and_plots(here, name, x):
     assert not re.search(r"\.\d*[1-9]\d{7}", command("show", "example.zarr").out)
     assert rd.plot("example.zarr", "example.svg").axes[-1].get_xlabel() == x
     assert command("report", "example.zarr", "--out", "example.html").code == 0
-    assert "<figure>" in (here / "example.html").read_text(encoding="utf-8")
+    assert "<figure>" in (page := (here / "example.html").read_text(encoding="utf-8"))
+    assert ("under a barrier of 364,000 to 542,000" in page) == (name == "dividends")
 
 
 @pytest.mark.parametrize("name", ["combined", "discrete"])

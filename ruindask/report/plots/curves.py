@@ -74,7 +74,12 @@ def _draw(axes: Any, strip: Any, curve: xr.Dataset, name: str, x: str, **style: 
             strip.plot(along, np.where(upper > lower, upper - lower, np.nan), color=style["color"], linewidth=1)
 
 
-def _scale(axes: Any, cells: xr.Dataset, name: str, x: str) -> None:
+def _spans_decades(values: np.ndarray) -> bool:
+    positive = values[np.isfinite(values) & (values > 0)]
+    return bool(positive.size and positive.max() > 30 * positive.min())
+
+
+def _scale(axes: Any, cells: xr.Dataset, name: str, x: str, logarithmic: bool) -> None:
     along, values = cells[x].values, cells[name].values
     positive = values[np.isfinite(values) & (values > 0)]
     if x == "level" and along.max() > 0.9:
@@ -86,7 +91,7 @@ def _scale(axes: Any, cells: xr.Dataset, name: str, x: str) -> None:
         axes.xaxis.set_major_formatter(figures.SHORT_AMOUNTS)
         if axes.get_xscale() == "linear" and np.all(along == np.round(along)):
             axes.locator_params("x", integer=True)
-    if not name.endswith("cdf") and positive.size and positive.max() > 30 * positive.min():
+    if logarithmic and positive.size:
         axes.set_yscale("log")
         # Curves that plunge must not flatten those that do not.
         highest_end = np.nan_to_num(cells[name].min(x).max().item())
@@ -140,14 +145,16 @@ def curves(dataset: xr.Dataset, name: str, x: str | None = None, widths: bool = 
     has_widths = f"{name}_lower" in cells and bool((cells[f"{name}_upper"] > cells[f"{name}_lower"]).any())
     figure, main, strips = figures.panels(count, strips=widths and count <= 3 and has_widths)
     fixed = [str(d) for d in dataset[name].dims if d in cells.coords and cells[d].ndim == 0]
-    for index, (axes, strip) in enumerate(itertools.zip_longest(main, strips)):
-        panel = cells.isel(dict.fromkeys(by_panel, index))
+    panels = [cells.isel(dict.fromkeys(by_panel, index)) for index in range(count)]
+    # Panels are compared by eye, and so share their kind of scale.
+    logarithmic = not name.endswith("cdf") and any(_spans_decades(panel[name].values) for panel in panels)
+    for panel, axes, strip in itertools.zip_longest(panels, main, strips):
         for colour, at in zip(
             figures.COLOURS, itertools.product(*(range(panel.sizes[d]) for d in by_line)), strict=False
         ):
             curve = panel.isel(dict(zip(by_line, at, strict=True)))
             _draw(axes, strip, curve, name, x, color=colour, label=" " + caption(curve, by_line) if by_line else "")
-        _scale(axes, panel, name, x)
+        _scale(axes, panel, name, x, logarithmic)
         if name == "psi" and "target" in dataset.dims:
             _mark_targets(axes, dataset.target.values)
         figures.set_title(axes, caption(panel, fixed + by_panel))

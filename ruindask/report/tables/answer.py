@@ -9,7 +9,15 @@ import xarray as xr
 
 from ruindask.report import numbers
 from ruindask.report.blocks import Table
-from ruindask.report.featured import answer_name, capitalised, conditions, coordinate_text, featured_cell, left_out
+from ruindask.report.featured import (
+    answer_name,
+    capitalised,
+    conditions,
+    coordinate_text,
+    featured_cell,
+    left_out,
+    values_with_ends,
+)
 from ruindask.report.numbers import words
 from ruindask.report.programmes import Programmes
 from ruindask.report.tables.choice import choice_sentences
@@ -123,6 +131,16 @@ def leading_sentences(programmes: Programmes) -> Iterator[str]:
     yield from choice_sentences(programmes) if programmes.groups else headline(results)
     if results.sizes["scenario"] == 1 and results.attrs["complete"]:
         yield from profit_line(results.isel(scenario=0))
+    if "best_barrier" in results and results.attrs["complete"]:
+        yield _best_barrier(results)
+
+
+def _best_barrier(results: xr.Dataset) -> str:
+    cell = featured_cell(results, "best_barrier")
+    barriers, given = values_with_ends(results, "best_barrier", cell)[0], conditions(results, cell)
+    ends = dict.fromkeys(map(numbers.in_words, (barriers.min(), barriers.max())))
+    value = " to ".join(ends) + (", by scenario" if len(ends) > 1 else "")
+    return f"At a discount rate of {given['discount']}, dividends are worth most under a barrier of {value}."
 
 
 def _compares_laws(results: xr.Dataset) -> bool:
