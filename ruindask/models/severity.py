@@ -242,6 +242,8 @@ class Severity(Value, ABC):
     def typical_amount(self) -> float:
         """A positive amount on the scale of the law, also where it has no mean or is mostly 0."""
         middle, far = self.inverse_survival(self.survival(0.0) * np.array([0.5, 1e-6]))
+        if not math.isfinite(middle):
+            raise InputError(f"the claims of {self!r:.120} are too large to compute with. Check its parameters.")
         return float(max(middle, min(far * 1e-6, middle * 1e30 or math.inf))) or 1.0
 
     @cached_property
