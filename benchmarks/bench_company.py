@@ -95,7 +95,7 @@ def large_company(samples):
 
 def cluster():
     seconds = {}
-    for workers, samples in ((2, 2**16), (1, 2**16), (2, 2**18)):
+    for workers, samples in ((2, 2**15), (2, 2**16), (1, 2**16)):
         with separate_cluster(workers) as (client, pids), peak_megabytes(**pids) as peaks:
             rd.run(reference_job("programme", samples=1024, block_size=1024), client=client)
             start = time.perf_counter()
@@ -128,7 +128,15 @@ def programmes():
     )
 
 
-PARTS = {part.__name__: part for part in (coverage, peers, small_claims, programmes, cluster)}
+def many_samples():
+    with separate_cluster(2) as (client, pids), peak_megabytes(**pids) as peaks:
+        rd.run(reference_job("ten_lines", samples=2**20), client=client)
+    print(
+        f"ten_lines.toml, 2^24 years: {max(size for name, size in peaks.items() if 'worker' in name):.0f} MB a worker"
+    )
+
+
+PARTS = {part.__name__: part for part in (coverage, peers, small_claims, programmes, cluster, many_samples)}
 
 if __name__ == "__main__":
     with dask.config.set(scheduler="synchronous"):
