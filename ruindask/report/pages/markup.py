@@ -41,6 +41,10 @@ def html_figure(figure: Figure, caption: str) -> str:
     # The browser draws the text, in any script, so that it does not matter which glyphs matplotlib lacks.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ruindask"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
+        if layout := figure.get_layout_engine():
+            # Otherwise the figure is drawn twice, once only for its layout.
+            layout.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
     source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
     return f'<figure><img alt="{html.escape(caption)}" src="{source}">{tag("figcaption", caption)}</figure>'

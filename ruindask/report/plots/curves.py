@@ -89,10 +89,14 @@ def _scale(axes: Any, cells: xr.Dataset, name: str, x: str, logarithmic: bool) -
     else:
         axes.set_xscale("log" if is_geometric(along[np.isfinite(along)]) else "linear")
         axes.xaxis.set_major_formatter(figures.SHORT_AMOUNTS)
+        if axes.get_xscale() == "log" and _spans_decades(along):
+            figures.mark_decades(axes.xaxis)
         if axes.get_xscale() == "linear" and np.all(along == np.round(along)):
             axes.locator_params("x", integer=True)
     if logarithmic and positive.size:
         axes.set_yscale("log")
+        if _spans_decades(values):
+            figures.mark_decades(axes.yaxis)
         # Curves that plunge must not flatten those that do not.
         highest_end = np.nan_to_num(cells[name].min(x).max().item())
         floor = (

@@ -5,8 +5,9 @@ import os
 import textwrap
 from typing import Any
 
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, NullLocator
 
 from ruindask.models.errors import InputError
 from ruindask.report.blocks import printable
@@ -84,6 +85,12 @@ def _short(value: float, _: object) -> str:
 
 SHORT_AMOUNTS = FuncFormatter(_short)
 PERCENTS = FuncFormatter(lambda share, _: f"{100 * share:.4g}%")
+
+
+def mark_decades(axis: Axis) -> None:
+    """For a logarithmic axis over several decades. Typeset powers and minor ticks would take most of a plot's time."""
+    axis.set_major_formatter(SHORT_AMOUNTS)
+    axis.set_minor_locator(NullLocator())
 
 
 def save(figure: Figure, out: str | os.PathLike[str] | None) -> Figure:

@@ -63,7 +63,7 @@ def plot_map(results: Results, out: str | os.PathLike[str] | None = None) -> Fig
         rows, geometric = np.arange(premiums.size), is_geometric(capital)
         ends = np.sqrt(capital[1:] * capital[:-1]) if geometric else (capital[1:] + capital[:-1]) / 2
         edges = np.concatenate([capital[:1], ends, capital[-1:]]), np.arange(rows.size + 1) - 0.5
-        mesh = axes.pcolormesh(*edges, values[index], norm=norm, cmap="YlOrRd", rasterized=True)
+        mesh = axes.pcolormesh(*edges, values[index], norm=norm, cmap="YlOrRd", rasterized=values[index].size > 100)
         axes.set(xscale="log" if geometric else "linear", xlabel="capital", ylabel=numbers.words(premium))
         crossed = lines[
             (np.nan_to_num(values[index], nan=1).min() < lines) & (lines < np.nan_to_num(values[index]).max())
@@ -80,5 +80,6 @@ def plot_map(results: Results, out: str | os.PathLike[str] | None = None) -> Fig
         name = [str(psi.scenario.values[index])] if "scenario" in psi.coords else []
         horizon = [f"horizon {numbers.amount(psi.horizon.item())}"] if "horizon" in psi.coords else []
         figures.set_title(axes, ", ".join(name + horizon))
-    figure.colorbar(mesh, ax=panels, label="ruin probability", extend="min", aspect=30)
+    bar = figure.colorbar(mesh, ax=panels, label="ruin probability", extend="min", aspect=30)
+    figures.mark_decades(bar.ax.yaxis)
     return figures.save(figure, out)
