@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from ruindask.models.families.gamma import Exponential
-from ruindask.models.severity import Severity
+from ruindask.models.families.hazard_form import HazardForm
 from ruindask.models.value import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class GeneralizedPareto(Severity):
+class GeneralizedPareto(HazardForm):
     """P(X > x) = (1 + shape (x − threshold) / scale)^(−1/shape) from x = threshold on.
 
     Parameters
@@ -55,18 +55,6 @@ class GeneralizedPareto(Severity):
         inside = (x >= self.threshold) & (x < self.support[1])
         hazard = self._cumulative_hazard(np.where(inside, x, self.threshold))
         return np.where(inside, -(1 + self.shape) * hazard - math.log(self.scale), -np.inf)
-
-    def _survival(self, x: Floats) -> Floats:
-        return np.exp(-self._cumulative_hazard(x))
-
-    def _cdf(self, x: Floats) -> Floats:
-        return -np.expm1(-self._cumulative_hazard(x))
-
-    def _quantile(self, p: Floats) -> Floats:
-        return self._amount_at(-np.log1p(-p))
-
-    def _inverse_survival(self, s: Floats) -> Floats:
-        return self._amount_at(-np.log(s))
 
     def _moment(self, order: float) -> float:
         if not float(order).is_integer():

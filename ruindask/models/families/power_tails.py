@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ruindask.models.families.hazard_form import HazardForm
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class _BurrForm(Severity):
+class _BurrForm(HazardForm):
     """P(X > x) = (1 + (x / scale)^inner)^−outer."""
 
     def __post_init__(self) -> None:
@@ -37,18 +38,6 @@ class _BurrForm(Severity):
         outer, inner, scale = self._form
         rise = special.xlogy(inner - 1, x / scale)
         return math.log(outer * inner / scale) + rise - (1 + 1 / outer) * self._cumulative_hazard(x)
-
-    def _survival(self, x: Floats) -> Floats:
-        return np.exp(-self._cumulative_hazard(x))
-
-    def _cdf(self, x: Floats) -> Floats:
-        return -np.expm1(-self._cumulative_hazard(x))
-
-    def _quantile(self, p: Floats) -> Floats:
-        return self._amount_at(-np.log1p(-p))
-
-    def _inverse_survival(self, s: Floats) -> Floats:
-        return self._amount_at(-np.log(s))
 
     def _moment(self, order: float) -> float:
         outer, inner, scale = self._form
