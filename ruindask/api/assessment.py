@@ -66,19 +66,21 @@ class _Assessment:
     def _best_few(self) -> dict[str, str]:
         ranking = self.laws.study.ranking(None, Choices.of(self.source))
         flexible = [
-            self.laws.study.fit(own, Choices.of(self.source)) for own in self.advice.standing if own in FLEXIBLE
+            self.laws.study.fit(family, Choices.of(self.source))
+            for family in self.advice.standing
+            if family in FLEXIBLE
         ]
         # Refuted laws only fill the places that are left, but for the best: users will ask after it.
-        others = sorted([*flexible[:2], *ranking.fits], key=lambda own: bool(own.refuted) and own is not ranking.best)
-        fits = list({own.family: own for own in (self.advice.fit, *others)}.values())
-        usable = [own for own in fits if self.limited or math.isfinite(own.model.mean)][:LAWS_COMPARED]
+        others = sorted([*flexible[:2], *ranking.fits], key=lambda fit: bool(fit.refuted) and fit is not ranking.best)
+        fits = list({fit.family: fit for fit in (self.advice.fit, *others)}.values())
+        usable = [fit for fit in fits if self.limited or math.isfinite(fit.model.mean)][:LAWS_COMPARED]
         if not usable:
             raise InputError("every fitted law has an infinite mean. Cap the claims with a limit.")
-        for own in fits[: fits.index(usable[-1])]:
-            if own not in usable and not own.refuted:
-                message = f"{own.family} fits well but has no mean: under it no capital is enough, and it is left out."
+        for fit in fits[: fits.index(usable[-1])]:
+            if fit not in usable and not fit.refuted:
+                message = f"{fit.family} fits well but has no mean: under it no capital is enough, and it is left out."
                 warnings.warn(message, RuinWarning, stacklevel=2)
-        found = {own.family: "recommended" if own is self.advice.fit else own.family for own in usable}
+        found = {fit.family: "recommended" if fit is self.advice.fit else fit.family for fit in usable}
         return found | ({EMPIRICAL: EMPIRICAL} if self.laws.claims.sample.is_complete else {})
 
     def scenarios(self, prefix: str, changes: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -111,13 +113,13 @@ class _Assessment:
         first = cells.isel(dict.fromkeys(cells.dims[1:], 0))
         at = {str(name): first[name].item() for name in cells.dims[1:]}
         return [
-            {"limit": limit, "family": fitted.family, "capital": float(own), "at": at}
-            for limit, own in zip(limits, first.values, strict=True)
+            {"limit": limit, "family": fitted.family, "capital": float(capital), "at": at}
+            for limit, capital in zip(limits, first.values, strict=True)
         ]
 
     def compared(self, prefix: str, job: Job) -> list[dict[str, Any]]:
         """Each scenario's law, with its expected payments for a year, or for a claim if there is no time scale."""
-        models, found = {own.name: own.model for own in job.scenarios}, []
+        models, found = {scenario.name: scenario.model for scenario in job.scenarios}, []
         for name, fit in self.fits.items():
             fitted = self.builder.sources.severity(self.builder.sources.for_family(self.source, fit), self.limited)
             model = models[f"{prefix}{name}"]
@@ -152,25 +154,31 @@ def plan_assessment(
         sources = (
             {"": source}
             if by is None
-            else {f"{own}: ": of_group(source, by, own) for own in builder.sources.groups(source)}
+            else {f"{group}: ": of_group(source, by, group) for group in builder.sources.groups(source)}
         )
-        groups = {prefix: _Assessment(builder, own, terms, families) for prefix, own in sources.items()}
+        groups = {
+            prefix: _Assessment(builder, group_source, terms, families) for prefix, group_source in sources.items()
+        }
 
     def job(changes: Mapping[str, Any], grid: Mapping[str, Any]) -> Job:
-        scenarios = [scenario for prefix, own in groups.items() for scenario in own.scenarios(prefix, changes)]
+        scenarios = [
+            scenario for prefix, assessment in groups.items() for scenario in assessment.scenarios(prefix, changes)
+        ]
         return build({"scenario": scenarios, "grid": grid, "method": method}, builder)
 
     capitals = {}
     if curves:
         needed = _computed(job({"bootstrap": 0}, grid)).required_capital.values.ravel()
-        known = [own for own in needed if 0 < own < math.inf] or [
+        known = [capital for capital in needed if 0 < capital < math.inf] or [
             100 * next(iter(groups.values())).laws.study.sample.mean
         ]
-        start, stop = (float(f"{own:.0e}") for own in (min(known) / 30, min(3 * max(known), 100 * known[0])))
+        start, stop = (float(f"{end:.0e}") for end in (min(known) / 30, min(3 * max(known), 100 * known[0])))
         capitals = {"capital": {"start": start, "stop": stop, "num": 41, "spacing": "log"}}
     final = job({}, grid | capitals)
-    for record, (prefix, own) in zip(final.data, groups.items(), strict=True):
-        record |= describe({"compared": own.compared(prefix, final), "under_limits": own.under_limits(grid)})
+    for record, (prefix, assessment) in zip(final.data, groups.items(), strict=True):
+        record |= describe(
+            {"compared": assessment.compared(prefix, final), "under_limits": assessment.under_limits(grid)}
+        )
     return Plan(final)
 
 

@@ -32,7 +32,11 @@ def as_table(claims: Any, options: Mapping[str, Any]) -> Any:
     if isinstance(claims, str | os.PathLike | pd.DataFrame):
         return claims
     if isinstance(claims, xr.Dataset):
-        flat = {name: own.values for name, own in claims.variables.items() if own.ndim == 1 and own.dims != ("period",)}
+        flat = {
+            name: variable.values
+            for name, variable in claims.variables.items()
+            if variable.ndim == 1 and variable.dims != ("period",)
+        }
         # As a table, claims that were read would lose what is known of them, unless the options say it again.
         lost = [name for name, keys in RESTATED_BY.items() if name in flat and not set(keys) & set(options)]
         return as_table(flat, options) if options and not ("amount" in flat and lost) else None
@@ -90,11 +94,11 @@ def read_claims(
     """
     claims = parse_claims(*opened_file(path, {**options, "column": column, "multiply": multiply}))
     sample = claims.sample
-    own = sample.amounts, sample.truncation, sample.censored, sample.weights, sample.upper
-    columns = dict(zip(VARIABLES, own, strict=True)) | {"date": claims.days, "group": claims.groups}
-    origin = {key.removesuffix("_read"): own for key, own in claims.origin.items()}
+    arrays = sample.amounts, sample.truncation, sample.censored, sample.weights, sample.upper
+    columns = dict(zip(VARIABLES, arrays, strict=True)) | {"date": claims.days, "group": claims.groups}
+    origin = {key.removesuffix("_read"): entry for key, entry in claims.origin.items()}
     dataset = xr.Dataset(
-        {name: ("claim", own) for name, own in columns.items() if own is not None},
+        {name: ("claim", array) for name, array in columns.items() if array is not None},
         attrs={"column": claims.column, "left_out": claims.left_out} | origin,
     )
     if claims.periods is None:
@@ -111,14 +115,14 @@ def claims_in_memory(claims: Any, options: Mapping[str, Any]) -> Claims:
         if "amount" not in claims:
             raise InputError("the dataset has no variable amount. Name the claims with column.")
         amounts = numbers("claims", claims.amount.values, **{"at_least" if "upper" in claims else "above": 0})
-        own = (claims[name].values if name in claims else None for name in VARIABLES[1:])
+        details = (claims[name].values if name in claims else None for name in VARIABLES[1:])
         for key in options:
             if key != "multiply" and (key, str(options[key])) != ("column", "amount"):
                 raise InputError(
                     f"these claims have been read already. Give {key} together with their file or data frame."
                 )
         factor = number("multiply", options.get("multiply", 1), above=0)
-        return Claims(Sample(amounts, *own).scaled(factor), "amount", claims.attrs.get("left_out", {}))
+        return Claims(Sample(amounts, *details).scaled(factor), "amount", claims.attrs.get("left_out", {}))
     for key in require_table(options, DECLARED):
         if key not in ("multiply", "truncation", "censoring", "basis", "weight", "open") or (
             key != "basis" and isinstance(options[key], str | Mapping)

@@ -43,12 +43,16 @@ class FitKeywords(Options, FitOptions, total=False):
 
 def _with_the_usual(named: list[str], choices: Choices) -> list[str]:
     """A threshold, body or number of components asks for the law that has one."""
-    implied = [own for own in ("spliced", "mixed_exponential") if choices.of_family(own).given and choices.can_fix(own)]
+    implied = [
+        family
+        for family in ("spliced", "mixed_exponential")
+        if choices.of_family(family).given and choices.can_fix(family)
+    ]
     return [*choices.usual_families, *implied, *named] or list(USUAL)
 
 
 def _ranked(found: Claims | Counts, families: list[str] | None, choices: Choices, source: Mapping[str, Any]) -> Ranked:
-    named = [own for own in families or () if str(own) not in CHOOSING]
+    named = [family for family in families or () if str(family) not in CHOOSING]
     if isinstance(found, Counts):
         choices.require_use(["a count"])
         return Ranked(fit_counts(found, named), describe({**source, **found.origin}))
@@ -69,7 +73,7 @@ def _counts_in_memory(counts: Any, options: Mapping[str, Any]) -> Counts:
     if isinstance(counts, xr.Dataset) and "count" in counts:
         counts = counts["count"].values[counts.whole.values]
     values, sizes = numbers("counts", counts), require_table(options, ["weight", "exposure"])
-    given_sizes = {key: per_claim(key, numbers(key, own, above=0), values) for key, own in sizes.items()}
+    given_sizes = {key: per_claim(key, numbers(key, size, above=0), values) for key, size in sizes.items()}
     return Counts(values, given_sizes.get("weight"), given_sizes.get("exposure"))
 
 
@@ -77,7 +81,7 @@ def rank_fits(claims: Any, families: Families, counts: bool, options: Mapping[st
     """For each group of `by`, or else under None."""
     families = None if families is None else [families] if isinstance(families, str) else list(families)
     options = given(require_table(options, [*DECLARED, *CHOICE_KEYS]))
-    choices, options = Choices.of(options), {key: own for key, own in options.items() if key not in CHOICE_KEYS}
+    choices, options = Choices.of(options), {key: option for key, option in options.items() if key not in CHOICE_KEYS}
     if as_table(claims, options) is None:
         return {
             None: _ranked((_counts_in_memory if counts else claims_in_memory)(claims, options), families, choices, {})
@@ -87,12 +91,12 @@ def rank_fits(claims: Any, families: Families, counts: bool, options: Mapping[st
     chosen = (
         {None: checked}
         if by is None
-        else {own: of_group(checked, by, own) for own in find_groups(table, name, checked, counts)}
+        else {group: of_group(checked, by, group) for group in find_groups(table, name, checked, counts)}
     )
     found: dict[str | None, Ranked] = {}
-    for group, own in chosen.items():
-        source = {"file": name} | {key: own[key] for key in ("where", "multiply") if key in own}  # type: ignore[literal-required]
-        read = (parse_counts if counts else parse_claims)(table, title(source), own)
+    for group, group_options in chosen.items():
+        source = {"file": name} | {key: group_options[key] for key in ("where", "multiply") if key in group_options}  # type: ignore[literal-required]
+        read = (parse_counts if counts else parse_claims)(table, title(source), group_options)
         with nullcontext() if group is None else located(title(source)):
             found[group] = _ranked(read, families, choices, source)
     return found
@@ -102,25 +106,25 @@ def _as_dataset(ranked: Ranked, counts: bool) -> xr.Dataset:
     ranking, fits = ranked.ranking, ranked.ranking.fits
     measures = ("log_likelihood", "aic", "bic", "ks") + ("anderson_darling",) * (not counts)
     columns: Mapping[str, Any] = {
-        **{name: [own.parameters.get(name, np.nan) for own in fits] for found in fits for name in found.parameters},
+        **{name: [fit.parameters.get(name, np.nan) for fit in fits] for found in fits for name in found.parameters},
         **{
-            f"{name}_standard_error": [own.standard_errors.get(name, np.nan) for own in fits]
+            f"{name}_standard_error": [fit.standard_errors.get(name, np.nan) for fit in fits]
             for found in fits
             for name in found.standard_errors
         },
-        **{name: [getattr(own, name) for own in fits] for name in measures},
+        **{name: [getattr(fit, name) for fit in fits] for name in measures},
         **(
             {}
             if counts
-            else {"law_mean": [own.model.mean for own in fits], "refuted": [bool(own.refuted) for own in fits]}
+            else {"law_mean": [fit.model.mean for fit in fits], "refuted": [bool(fit.refuted) for fit in fits]}
         ),
-        "model": np.array([own.model for own in fits], dtype=object),
+        "model": np.array([fit.model for fit in fits], dtype=object),
     }
     attributes = {"claims": ranking.observations, "mean": ranking.mean, "notes": ranking.notes}
     attributes |= {key: ranked.record[key] for key in ("recommended", "reason", "cautions") if key in ranked.record}
     return xr.Dataset(
         {name: ("family", values) for name, values in columns.items()},
-        {"family": [own.family for own in fits]},
+        {"family": [fit.family for fit in fits]},
         attributes | {"best": ranking.best.family if ranking.best else None, "data": [] if counts else [ranked.record]},
     )
 
@@ -130,14 +134,14 @@ def _side_by_side(groups: Mapping[Any, xr.Dataset]) -> xr.Dataset:
     first = next(iter(groups.values()))
     joined = xr.concat(list(groups.values()), pd.Index(list(groups), name="group", dtype=object), join="outer")
     joined.attrs = {
-        "notes": [f"{group}: {note}" for group, own in groups.items() for note in own.attrs["notes"]],
-        "cautions": [f"{group}: {note}" for group, own in groups.items() for note in own.attrs.get("cautions", ())],
-        "data": [record for own in groups.values() for record in own.attrs["data"]],
+        "notes": [f"{group}: {note}" for group, fits in groups.items() for note in fits.attrs["notes"]],
+        "cautions": [f"{group}: {note}" for group, fits in groups.items() for note in fits.attrs.get("cautions", ())],
+        "data": [record for fits in groups.values() for record in fits.attrs["data"]],
     }
     # "mean" is also the name of a parameter.
     names = {name: "observed_mean" if name == "mean" else name for name in first.attrs if name not in joined.attrs}
     return joined.assign(
-        {label: ("group", [own.attrs[name] for own in groups.values()]) for name, label in names.items()}
+        {label: ("group", [fits.attrs[name] for fits in groups.values()]) for name, label in names.items()}
     )
 
 
@@ -171,5 +175,7 @@ def fit(claims: Any, families: Families = None, *, counts: bool = False, **optio
     >>> fits.model.sel(family=fits.best).item()
     Lognormal(meanlog=5.874..., sdlog=1.254...)
     """
-    found = {group: _as_dataset(own, counts) for group, own in rank_fits(claims, families, counts, options).items()}
+    found = {
+        group: _as_dataset(ranked, counts) for group, ranked in rank_fits(claims, families, counts, options).items()
+    }
     return found[None] if None in found else _side_by_side(found)

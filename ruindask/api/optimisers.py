@@ -65,15 +65,18 @@ def optimal_cessions(lines: Sequence[Any], loading: Any, reinsurer_loading: Any,
                 line = total.mean, total.variance
             moments.append((number("the mean", line[0], above=0), number("the variance", line[1], at_least=0)))
     mean, variance = numbers("lines", moments, dimensions=2).T
-    own, price = numbers("loading", loading, at_least=-1), numbers("reinsurer_loading", reinsurer_loading, at_least=0)
-    if not {own.size, price.size} <= {1, mean.size}:
+    insurer_loading, price = (
+        numbers("loading", loading, at_least=-1),
+        numbers("reinsurer_loading", reinsurer_loading, at_least=0),
+    )
+    if not {insurer_loading.size, price.size} <= {1, mean.size}:
         raise InputError(f"each loading must be one number, or {mean.size}: one for each line.")
-    own, price = np.broadcast_to(own, mean.shape), np.broadcast_to(price, mean.shape)
-    cession = cessions.optimal_cessions(mean, variance, own, price, number("expected_gain", expected_gain))
+    insurer_loading, price = np.broadcast_to(insurer_loading, mean.shape), np.broadcast_to(price, mean.shape)
+    cession = cessions.optimal_cessions(mean, variance, insurer_loading, price, number("expected_gain", expected_gain))
     columns = {
         "cession": cession,
         "reinsurance_premium": (1 + price) * cession * mean,
-        "expected_gain": (own - price * cession) * mean,
+        "expected_gain": (insurer_loading - price * cession) * mean,
         "net_variance": (1 - cession) ** 2 * variance,
     }
     return xr.Dataset({name: ("line", values) for name, values in columns.items()}, {"line": np.arange(mean.size)})

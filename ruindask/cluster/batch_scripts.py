@@ -58,7 +58,7 @@ def _job(table: ClusterTable, title: str, cores: int, memory: str, walltime: str
     if table.type == "lsf":
         clock = f"{(minutes + bool(seconds)) // 60:02}:{(minutes + bool(seconds)) % 60:02}"
     # A requeued job would otherwise empty its log.
-    own = ["--open-mode=append"] if table.type == "slurm" else []
+    append_to_log = ["--open-mode=append"] if table.type == "slurm" else []
     return _job_class(table)(
         **{"project" if table.type in ("sge", "lsf") else "account": table.account},
         job_name=title,
@@ -69,7 +69,11 @@ def _job(table: ClusterTable, title: str, cores: int, memory: str, walltime: str
         queue=table.queue,
         python=shlex.quote(table.python or sys.executable),
         # Of two directives that disagree, the later one holds.
-        job_extra_directives=[*own, *(_site(table, "job-extra-directives", "job-extra") or ()), *table.directives],
+        job_extra_directives=[
+            *append_to_log,
+            *(_site(table, "job-extra-directives", "job-extra") or ()),
+            *table.directives,
+        ],
         job_script_prologue=_prologue(table),
         # The network is named among a worker's arguments, and only once.
         interface="",

@@ -130,8 +130,8 @@ def _by_cluster(job_ids: Iterable[str]) -> dict[tuple[str, ...], dict[str, str]]
     """For the options that reach each cluster, the ids as it knows them, and in full."""
     groups: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
     for job_id in job_ids:
-        own, _, cluster = job_id.partition(";")
-        groups[(f"--clusters={cluster}",) if cluster else ()][own] = job_id
+        local_id, _, cluster = job_id.partition(";")
+        groups[(f"--clusters={cluster}",) if cluster else ()][local_id] = job_id
     return groups
 
 
@@ -148,7 +148,7 @@ def job_states(batch_system: str, job_ids: Iterable[str]) -> dict[str, JobState]
         code, output, errors = _command(*system.ask, *options, *selection)
         if code and not UNKNOWN_JOB.search(errors + output):
             return None
-        wanted = {_number(own): job_id for own, job_id in ids.items()}
+        wanted = {_number(local_id): job_id for local_id, job_id in ids.items()}
         for row in filter(None, (re.fullmatch(system.row, line) for line in output.splitlines())):
             if row["number"] in wanted and not re.fullmatch(system.ended, row["state"]):
                 reason = row.groupdict().get("reason", "").removeprefix("None")

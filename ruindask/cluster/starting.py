@@ -99,7 +99,7 @@ def dashboard_address(given: str | None) -> str:
 
 
 @contextmanager
-def _own_cluster(**options: Any) -> Iterator[Any]:
+def _client_of_new_cluster(**options: Any) -> Iterator[Any]:
     from distributed import Client, LocalCluster
 
     with _quietly():
@@ -115,7 +115,7 @@ def _own_cluster(**options: Any) -> Iterator[Any]:
 @contextmanager
 def local_cluster(workers: int, dashboard: str) -> Iterator[ClientRunner]:
     """Worker processes on this machine, on loopback."""
-    with _own_cluster(
+    with _client_of_new_cluster(
         n_workers=workers,
         host=LOOPBACK,
         dashboard_address=dashboard,
@@ -139,7 +139,7 @@ def batch_cluster(table: ClusterTable, dashboard: str) -> Iterator[ClientRunner]
     security = Security.temporary() if table.tls else None
     protocol = "tls://" if table.tls else "tcp://"
     with (
-        _own_cluster(
+        _client_of_new_cluster(
             n_workers=0, host=host, protocol=protocol, security=security, dashboard_address=dashboard
         ) as client,
         Fleet(table, client.cluster.scheduler, security) as fleet,

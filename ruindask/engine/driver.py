@@ -71,9 +71,11 @@ class InMemory(Destination):
         }
         if lone:
             del coordinates["scenario"]
-            for own in (variables, coordinates):
-                own |= {
-                    name: (d[1:], np.asarray(values[0]), a) for name, (d, values, a) in own.items() if "scenario" in d
+            for declared in (variables, coordinates):
+                declared |= {
+                    name: (d[1:], np.asarray(values[0]), a)
+                    for name, (d, values, a) in declared.items()
+                    if "scenario" in d
                 }
         return results.assembled(variables, coordinates, self._attributes)
 

@@ -35,10 +35,10 @@ def add_survey(dask_scheduler: Any) -> None:
     """Runs on the scheduler, whose records of workers and tasks are Dask's internals."""
 
     def described(state: Any, run: str) -> Worker:
-        own = [task for task in state.processing if isinstance(task.key, tuple) and run in str(task.key[0])]
+        tasks = [task for task in state.processing if isinstance(task.key, tuple) and run in str(task.key[0])]
         paused = state.status.name == "paused"
         # Dask leaves the last tasks of a paused worker there, even while other workers are idle.
-        for task in own if paused and dask_scheduler.running else ():
+        for task in tasks if paused and dask_scheduler.running else ():
             if task not in state.executing:
                 with contextlib.suppress(AttributeError, TypeError):
                     dask_scheduler._reschedule(task.key, state.address, stimulus_id=f"ruindask-{time.time()}")
@@ -49,8 +49,8 @@ def add_survey(dask_scheduler: Any) -> None:
             state.memory_limit or 0,
             time.time() - state.last_seen,
             any(task not in state.long_running for task in state.executing),
-            bool(own),
-            tuple((str(task.key), state.executing[task], task.suspicious) for task in own if task in state.executing),
+            bool(tasks),
+            tuple((str(task.key), state.executing[task], task.suspicious) for task in tasks if task in state.executing),
         )
 
     def survey(run: str) -> dict[str, tuple[Any, ...]]:

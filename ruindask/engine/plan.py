@@ -52,7 +52,7 @@ class Part:
         """Each scenario's values, stacked and put in the user's order."""
         chunks = {}
         for name, dimensions in self.variables.items():
-            chunk = np.stack([own[name] for own in values]).astype(float, copy=False)
+            chunk = np.stack([scenario[name] for scenario in values]).astype(float, copy=False)
             for index, axis in enumerate(dimensions, 1):
                 chunk = chunk.take(self.positions[axis], axis=index) if axis in self.positions else chunk
             chunks[name] = chunk
@@ -62,7 +62,9 @@ class Part:
 class Chunking:
     """One calculation's chunk sizes, and the work and memory of its parts."""
 
-    def __init__(self, calculation: Calculation, axes: Mapping[str, Floats], scenarios: int, own_blocks: bool) -> None:
+    def __init__(
+        self, calculation: Calculation, axes: Mapping[str, Floats], scenarios: int, block_size_given: bool
+    ) -> None:
         self.calculation, self.scenarios = calculation, scenarios
         used = dict.fromkeys(axis for dimensions in calculation.variables.values() for axis in dimensions)
         self.axes = {axis: axes[axis] for axis in used}
@@ -105,7 +107,7 @@ class Chunking:
         together = min(
             TASK_SECONDS / dearest_seconds, enough_parts, CHUNK_CELLS / self._cells, MOST_SCENARIOS_IN_A_PART, scenarios
         )
-        self.scenarios_per_part = 1 if own_blocks and self.blocks.max() > 1 else max(int(together), 1)
+        self.scenarios_per_part = 1 if block_size_given and self.blocks.max() > 1 else max(int(together), 1)
         self.memory = float(costs[:, 1].max()) + 24 * self.scenarios_per_part * self._cells * len(calculation.variables)
 
     @property
@@ -171,8 +173,8 @@ class Plan:
         self.dimensions = {name: dims for c in calculations for name, dims in c.variables.items()}
         self.cells = sum(math.prod(self.shape(name)) for name in self.dimensions)
         limits.require(self.cells / 10, limits.CELLS, "cells", "Use a coarser grid, or split the job.")
-        own_blocks = job.request.settings.block_size is not None
-        self.chunkings = [Chunking(calculation, self.axes, scenarios, own_blocks) for calculation in calculations]
+        block_size_given = job.request.settings.block_size is not None
+        self.chunkings = [Chunking(calculation, self.axes, scenarios, block_size_given) for calculation in calculations]
         #: The rough CPU time of each scenario.
         self.seconds: Floats = np.sum([chunking.seconds * chunking.pieces for chunking in self.chunkings], axis=0)
         self.tasks = sum(chunking.tasks for chunking in self.chunkings)

@@ -113,8 +113,8 @@ class Progress:
             "pid": os.getpid(),
             "history": self._history,
             "scenarios": [
-                {"name": names[start].name, "count": int(count), "share": float(own), "widest": _plain(width)}
-                for start, count, own, width in rows
+                {"name": names[start].name, "count": int(count), "share": float(share_done), "widest": _plain(width)}
+                for start, count, share_done, width in rows
             ],
         }
 

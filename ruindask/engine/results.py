@@ -18,8 +18,8 @@ FORMAT_VERSION = 1
 @cache
 def library_versions() -> dict[str, str]:
     libraries = ("numpy", "scipy", "numba", "dask", "distributed", "xarray", "zarr")
-    own = {"ruindask": ruindask.__version__, "python": platform.python_version()}
-    return own | {name: importlib.metadata.version(name) for name in libraries}
+    versions = {"ruindask": ruindask.__version__, "python": platform.python_version()}
+    return versions | {name: importlib.metadata.version(name) for name in libraries}
 
 
 def _interval_meaning(intervals: dict[str, str]) -> str:
@@ -55,7 +55,7 @@ def attributes(plan: Plan) -> dict[str, Any]:
         "input_files": plan.job.file_hashes,
         "data": plan.job.data,
         "versions": library_versions(),
-        "intervals": {name: own["interval"] for name, own in described.items() if "interval" in own},
+        "intervals": {name: labels["interval"] for name, labels in described.items() if "interval" in labels},
     }
 
 
@@ -77,8 +77,8 @@ def assembled(variables: dict[str, Any], coordinates: dict[str, Any], attributes
     # Xarray's constructor merges and aligns, which takes as long as a small job. Its way around that is internal.
     with contextlib.suppress(AttributeError, TypeError):
         content = {
-            name: xr.Variable(d, values, own, fastpath=True)
-            for name, (d, values, own) in (coordinates | variables).items()
+            name: xr.Variable(d, values, labels, fastpath=True)
+            for name, (d, values, labels) in (coordinates | variables).items()
         }
         indexes = {
             name: xr.indexes.PandasIndex(pd.Index(values, name=name), name, values.dtype, fastpath=True)

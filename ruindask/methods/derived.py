@@ -77,12 +77,12 @@ class Pair(Derived):
             return self.inner.compute(block - self.second.stages[-1])
         return {self.PREFIX + name: array for name, array in self.second.compute(block).items()}
 
-    def _own(self, total: Summary) -> Summary:
+    def _of_inner(self, total: Summary) -> Summary:
         return {name: array for name, array in total.items() if not name.startswith(self.PREFIX)}
 
     def can_finish(self, total: Summary) -> bool:
-        return self.inner.can_finish(self._own(total))
+        return self.inner.can_finish(self._of_inner(total))
 
     def finish(self, total: Summary) -> Answer:
         other = {name.removeprefix(self.PREFIX): array for name, array in total.items() if name.startswith(self.PREFIX)}
-        return self.join(self.inner.finish(self._own(total)), self.second.finish(other))
+        return self.join(self.inner.finish(self._of_inner(total)), self.second.finish(other))

@@ -177,7 +177,7 @@ def with_interval(name: str, value: Floats, lower: Floats, upper: Floats) -> Val
 def probability_within(name: str, value: Floats, error: Floats | float) -> Values:
     """`value` ± `error`, kept inside [0, 1]."""
     return with_interval(
-        name, *(np.minimum(np.maximum(own, 0.0), 1.0) for own in (value, value - error, value + error))
+        name, *(np.minimum(np.maximum(chance, 0.0), 1.0) for chance in (value, value - error, value + error))
     )
 
 

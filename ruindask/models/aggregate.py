@@ -55,8 +55,8 @@ class AggregateLoss(Value):
         """`Frequency.any_of` over all lines, with one chance for each."""
         total = 0.0
         for line, chance in zip(self.lines, chances, strict=True):
-            own = chance if line.frequency == EXACTLY_ONE else line.frequency.any_of(chance)
-            total = total + own - total * own
+            in_line = chance if line.frequency == EXACTLY_ONE else line.frequency.any_of(chance)
+            total = total + in_line - total * in_line
         return total
 
     @cached_property

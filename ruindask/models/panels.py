@@ -269,7 +269,7 @@ class Panels:
         whole = np.maximum(self._masses[panel], np.finfo(float).tiny)
         # Scaled so that the panel is 2 long and holds a mass of 1.
         share = np.clip(mass, 0, whole) / whole
-        powers, means = (self._powers(panel, own) / whole * half_width for own in (0.0, side))
+        powers, means = (self._powers(panel, edge) / whole * half_width for edge in (0.0, side))
         distance = 2 * share
         for _ in range(30):
             t = side * (1 - distance)

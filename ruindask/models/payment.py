@@ -85,8 +85,8 @@ class Payment(Severity):
         """For amounts below the largest payment."""
         loss = x
         for layer, start in zip(self.layers, self._starts, strict=False):
-            own = layer.low + np.maximum(x - start - layer.lump, 0) / layer.share
-            loss = np.where(x >= start, own, loss) if start else own
+            in_layer = layer.low + np.maximum(x - start - layer.lump, 0) / layer.share
+            loss = np.where(x >= start, in_layer, loss) if start else in_layer
         loss = np.minimum(loss, 1e300)
         # Rounding on the way there and back must not drop an atom of the loss.
         return loss * (1 + 8 * EPSILON) if self.loss.atoms[0].size else loss

@@ -194,7 +194,7 @@ class Severity(Value, ABC):
             if total and (dying or rate * (high - low) + math.log(FAINT) + math.log(high) < math.log(total) - 40):
                 return total
             mesh = far_mesh(top, high, rate, self.breakpoints)
-            x, weights = (own.ravel() for own in gauss_points(mesh[:-1], mesh[1:], 10))
+            x, weights = (by_cell.ravel() for by_cell in gauss_points(mesh[:-1], mesh[1:], 10))
             terms = weights * np.exp(rate * (x - low) + self._log_survival(x))
             total += float(terms.sum())
         if unbounded and terms[x > mesh[-2]].sum() > 1e-15 * total:

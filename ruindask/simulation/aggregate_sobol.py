@@ -28,8 +28,10 @@ def point_ranges(start: int, stop: int) -> Iterator[tuple[int, int]]:
     return ((first, min(first + POINTS_AT_ONCE, stop)) for first in range(start, stop, POINTS_AT_ONCE))
 
 
-def line_totals(net: "Net", line: Line, first: int, own: int, start: int, stop: int, cap: float = math.inf) -> Floats:
-    """Totals whose count takes the dimension `first`, and whose first claims take the next `own`."""
+def line_totals(
+    net: "Net", line: Line, first: int, sobol_claims: int, start: int, stop: int, cap: float = math.inf
+) -> Floats:
+    """Totals whose count takes the dimension `first`, and whose first claims take the next `sobol_claims`."""
     from ruindask.simulation.kernels.claim_sums import draw_range, sum_claims
     from ruindask.simulation.tables import quantile_table
 
@@ -37,7 +39,7 @@ def line_totals(net: "Net", line: Line, first: int, own: int, start: int, stop: 
     if line.frequency == EXACTLY_ONE:
         return np.minimum(draw_range(net, claims, first, start, stop), cap)
     counts = draw_range(net, quantile_table(line.frequency.tabulated).table, first, start, stop)
-    return sum_claims(net, claims, counts, first + 1, own, start, stop, cap)
+    return sum_claims(net, claims, counts, first + 1, sobol_claims, start, stop, cap)
 
 
 def table_error(total: AggregateLoss) -> float:
@@ -157,4 +159,4 @@ class AggregateSobol(Simulation[AggregateLoss], AggregateMethod):
         # Past what the sample can see, the mean and variance still bound both (Cantelli).
         most = (self.model.mean + math.sqrt(self.model.variance * level / tail)) * (1 + 1e-9)
         found = value_at_risk, low, high, objective[best], max(lower, low), objective[best] + error[best] / tail
-        return [min(own, most) for own in found]
+        return [min(amount, most) for amount in found]

@@ -39,16 +39,16 @@ class DiscreteSobol(Simulation[DiscreteProcess]):
             scrambled_net(self.settings.seed, replicate, DIMENSIONS),
             process.ruin_thresholds(self.grid["capital"]),
         )
-        own = 0 if line.frequency == EXACTLY_ONE else min(math.ceil(2 * line.frequency.mean) + 2, 16)
+        sobol_claims = 0 if line.frequency == EXACTLY_ONE else min(math.ceil(2 * line.frequency.mean) + 2, 16)
         counts = np.zeros((horizons.size, thresholds.size + 1), np.int64)
         for first, last in point_ranges(start, stop):
             premium, interest = (np.full(last - first, chain.start) for chain in (process.premium, process.interest))
             discount, deficit, need = np.ones(last - first), np.zeros(last - first), np.full(last - first, -np.inf)
             for period in range(int(horizons[-1])):
-                dimension = period * (own + 3)
-                claims = line_totals(net, line, dimension, own, first, last)
-                premium = _next_states(process.premium, premium, net, dimension + own + 1, first)
-                interest = _next_states(process.interest, interest, net, dimension + own + 2, first)
+                dimension = period * (sobol_claims + 3)
+                claims = line_totals(net, line, dimension, sobol_claims, first, last)
+                premium = _next_states(process.premium, premium, net, dimension + sobol_claims + 1, first)
+                interest = _next_states(process.interest, interest, net, dimension + sobol_claims + 2, first)
                 state = premium * process.interest.states.size + interest
                 discount = np.minimum(discount / process.growth[state], 1e150)
                 deficit += discount * (claims - process.income[state])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
-from ruindask.simulation.kernels.inversion import CELL_BITS, CELLS, Table
+from ruindask.simulation.kernels.inversion import CELL_BITS, CELLS, Cubics
 from ruindask.simulation.kernels.words import WORD_BITS
 
 WORDS = 2.0**WORD_BITS
@@ -18,7 +18,7 @@ LARGEST_AMOUNT = 1e290
 
 
 class QuantileTable(NamedTuple):
-    table: Table
+    table: Cubics
     #: The mean relative error of a draw, as measured, with the 2^-32 of probability that a word cannot resolve.
     error: float
 
@@ -114,4 +114,4 @@ def _table(law: Severity, centre: float) -> QuantileTable:
     begun, ended = (np.searchsorted(np.sort(ends[poor]), cuts[:-1], side="right") for ends in (first, stop))
     starts, pieces, error = _pieces(law, cuts[:-1][begun > ended], cuts[1:][begun > ended], centre)
     error += float(share[~poor].sum()) + 1 / WORDS
-    return QuantileTable(Table(cells, starts.astype(np.int64), pieces, centre), error)
+    return QuantileTable(Cubics(cells, starts.astype(np.int64), pieces, centre), error)

@@ -3,13 +3,13 @@
 import numpy as np
 from numpy import uint64
 
-from ruindask.simulation.kernels.inversion import Table, draw
+from ruindask.simulation.kernels.inversion import Cubics, draw
 from ruindask.simulation.kernels.words import TILE, Net, keep, open_tile
 from ruindask.solvers.numerics.compiled import kernel
 
 
 @kernel
-def draw_range(net: Net, table: Table, dimension: int, start: int, stop: int) -> np.ndarray:
+def draw_range(net: Net, table: Cubics, dimension: int, start: int, stop: int) -> np.ndarray:
     """One amount for each point from `start` to `stop`."""
     drawn, filled = np.empty(stop - start), 0
     points, work = np.empty(TILE, np.uint32), np.empty((2, TILE), np.uint32)
@@ -22,12 +22,12 @@ def draw_range(net: Net, table: Table, dimension: int, start: int, stop: int) ->
 
 @kernel
 def sum_claims(
-    net: Net, claims: Table, counts: np.ndarray, first: int, own: int, start: int, stop: int, cap: float
+    net: Net, claims: Cubics, counts: np.ndarray, first: int, sobol_claims: int, start: int, stop: int, cap: float
 ) -> np.ndarray:
     """For each point, the sum of its count of claims, each capped at `cap`.
 
-    The first `own` claims take the dimensions from `first` on. The rest take random words from a range of their
-    own, so that no point's numbers depend on its neighbours' counts.
+    The first `sobol_claims` claims take the dimensions from `first` on. The rest take random words from a range of
+    their own, so that no point's numbers depend on its neighbours' counts.
     """
     totals = np.empty(stop - start)
     points, work = np.empty(TILE, np.uint32), np.empty((2, TILE), np.uint32)
@@ -50,7 +50,7 @@ def sum_claims(
             draw(
                 net,
                 claims,
-                first + claim if claim < own else ((first + 1) << 32) + claim,
+                first + claim if claim < sobol_claims else ((first + 1) << 32) + claim,
                 tile,
                 points[:alive],
                 work,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from ruindask.simulation.kernels.inversion import Table, draw, invert
+from ruindask.simulation.kernels.inversion import Cubics, draw, invert
 from ruindask.simulation.kernels.words import TILE, WORD_BITS, Net, fill_words, mix, open_tile, random_bits
 from ruindask.solvers.numerics.compiled import kernel
 
@@ -43,7 +43,7 @@ def words_of(net: Net, dimension: int, start: int, stop: int) -> np.ndarray:
 
 
 @kernel
-def amounts_at(table: Table, words: np.ndarray) -> np.ndarray:
+def amounts_at(table: Cubics, words: np.ndarray) -> np.ndarray:
     amounts, scratch = np.empty(words.size), np.empty(TILE, np.uint32)
     for first in range(0, words.size, TILE):
         invert(table, words[first:], min(TILE, words.size - first), scratch, amounts[first:])
@@ -62,7 +62,7 @@ def add_lattice_amounts(table: LatticeTable, words: np.ndarray, wanted: np.ndarr
 
 @kernel
 def arrive(
-    net: Net, gaps: Table, dimensions: np.ndarray, start: int, sizes: np.ndarray, share: float, poisson: bool
+    net: Net, gaps: Cubics, dimensions: np.ndarray, start: int, sizes: np.ndarray, share: float, poisson: bool
 ) -> tuple:
     """The claims of each row that lie in the top `share` of their law, the largest first.
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ruindask.simulation.kernels.buckets import Buckets, bucket_of
-from ruindask.simulation.kernels.inversion import Table, draw
+from ruindask.simulation.kernels.inversion import Cubics, draw
 from ruindask.simulation.kernels.surplus import Process
 from ruindask.simulation.kernels.words import TILE, Net, keep, open_tile
 from ruindask.solvers.numerics.compiled import kernel
@@ -23,8 +23,8 @@ DRAWS = 4
 class Diffusion(NamedTuple):
     size: float
     #: The standard lognormal law, whose logarithm is normal, and the standard exponential law.
-    lognormal: Table
-    exponential: Table
+    lognormal: Cubics
+    exponential: Cubics
 
 
 @kernel
@@ -56,8 +56,8 @@ def count_diffusive_needs(
         state[:] = 0.0
         state[WAIT] = -1.0
         while alive:
-            for own in range(DRAWS):
-                draw(net, tables[own], DRAWS * event + own, tile, points[:alive], work, drawn[own])
+            for variate in range(DRAWS):
+                draw(net, tables[variate], DRAWS * event + variate, tile, points[:alive], work, drawn[variate])
             unfinished = 0
             for i in range(alive):
                 # Each path goes on to its next claim or its next horizon, whichever comes first.

@@ -30,7 +30,7 @@ FIRST_CELL = (EXPONENT_BIAS - 1) << CELL_BITS
 WITHOUT_SIGN = (1 << (SIGN_AND_EXPONENT_BITS - 1 + CELL_BITS)) - 1
 
 
-class Table(NamedTuple):
+class Cubics(NamedTuple):
     """A quantile function as cubics in the distance of a level from the nearer of 0 and 1, counted in words."""
 
     #: Coefficients for each cell, lower half first. NaN sends a cell to the pieces.
@@ -44,7 +44,7 @@ class Table(NamedTuple):
 
 
 @kernel
-def invert(table: Table, words: np.ndarray, count: int, scratch: np.ndarray, amounts: np.ndarray) -> None:
+def invert(table: Cubics, words: np.ndarray, count: int, scratch: np.ndarray, amounts: np.ndarray) -> None:
     """The amounts at the first `count` words' levels. The same few operations serve every law."""
     cells, centre = table.cells.reshape(-1), table.centre
     for i in range(uint64(count)):
@@ -79,7 +79,7 @@ def invert(table: Table, words: np.ndarray, count: int, scratch: np.ndarray, amo
 
 @kernel
 def draw(
-    net: Net, table: Table, dimension: int, tile: int, points: np.ndarray, work: np.ndarray, amounts: np.ndarray
+    net: Net, table: Cubics, dimension: int, tile: int, points: np.ndarray, work: np.ndarray, amounts: np.ndarray
 ) -> None:
     """One amount for each listed point of a tile. `work` is two rows of `TILE` words."""
     fill_words(net, dimension, tile, points, work[1], work[0])

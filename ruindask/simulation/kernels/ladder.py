@@ -11,7 +11,7 @@ import numpy as np
 from numpy import uint64
 
 from ruindask.simulation.kernels.buckets import Buckets, bucket_of, locate
-from ruindask.simulation.kernels.inversion import Table, draw, invert
+from ruindask.simulation.kernels.inversion import Cubics, draw, invert
 from ruindask.simulation.kernels.words import (
     TILE,
     TILE_BITS,
@@ -89,7 +89,7 @@ def _within_capitals(counts: np.ndarray) -> np.ndarray:
 
 @kernel
 def count_sums_within(
-    net: Net, table: Table, reflect: bool, start: int, stop: int, orders: int, buckets: Buckets
+    net: Net, table: Cubics, reflect: bool, start: int, stop: int, orders: int, buckets: Buckets
 ) -> np.ndarray:
     """For each order k and capital u, the number of points whose k-th partial sum is at most u."""
     counts, largest = _new_counts(orders, buckets), buckets.edges[-2]
@@ -128,7 +128,7 @@ def _rung(rungs: Rungs, value: float) -> np.uint64:
 
 @kernel
 def count_ranked_sums_within(
-    net: Net, table: Table, chains: int, orders: int, buckets: Buckets, rungs: Rungs
+    net: Net, table: Cubics, chains: int, orders: int, buckets: Buckets, rungs: Rungs
 ) -> np.ndarray:
     """`count_sums_within` for an array of sums, which at each order take the net's first dimension by their ranks.
 
@@ -146,20 +146,20 @@ def count_ranked_sums_within(
         fill_span(0, directions[TILE_BITS:], by_high_bits)
         kept = uint64(0)
         for start in range(0, alive, TILE):
-            own = sums[start : min(start + TILE, alive)]
-            for i in range(uint64(own.size)):
-                scratch[i] = _rung(rungs, own[i])
-            for i in range(uint64(own.size)):
+            tile_sums = sums[start : min(start + TILE, alive)]
+            for i in range(uint64(tile_sums.size)):
+                scratch[i] = _rung(rungs, tile_sums[i])
+            for i in range(uint64(tile_sums.size)):
                 rank = uint64(next_rank[scratch[i]])
                 next_rank[scratch[i]] = rank + uint64(1)
                 words[i] = by_low_bits[rank % uint64(TILE)] ^ by_high_bits[rank // uint64(TILE)]
-            invert(table, words, own.size, scratch, heights)
-            for i in range(uint64(own.size)):
-                heights[i] += own[i]
-            _count(heights, own.size, buckets, 0, scratch, counts[order])
-            for i in range(uint64(own.size)):
+            invert(table, words, tile_sums.size, scratch, heights)
+            for i in range(uint64(tile_sums.size)):
+                heights[i] += tile_sums[i]
+            _count(heights, tile_sums.size, buckets, 0, scratch, counts[order])
+            for i in range(uint64(tile_sums.size)):
                 scratch[i] = _rung(rungs, heights[i])
-            for i in range(uint64(own.size)):
+            for i in range(uint64(tile_sums.size)):
                 within = uint64(heights[i] <= largest)
                 sums[kept] = heights[i]
                 tally[scratch[i]] += within
@@ -195,7 +195,7 @@ def weigh_orders(shares: np.ndarray, rho: float, start: float, iterates: np.ndar
 
 @kernel
 def count_geometric_sums(
-    net: Net, table: Table, start: int, stop: int, log_rho: np.ndarray, buckets: Buckets
+    net: Net, table: Cubics, start: int, stop: int, log_rho: np.ndarray, buckets: Buckets
 ) -> np.ndarray:
     """For each ρ (falling) and bucket, the number of points whose sum of a geometric number of heights lies in it."""
     counts = np.zeros((log_rho.size, buckets.edges.size), np.int64)
@@ -227,7 +227,7 @@ def count_geometric_sums(
 
 
 @kernel
-def weigh_overshoots(net: Net, table: Table, start: int, stop: int, rate: float, edges: np.ndarray) -> np.ndarray:
+def weigh_overshoots(net: Net, table: Cubics, start: int, stop: int, rate: float, edges: np.ndarray) -> np.ndarray:
     """For each capital, the sum over points of exp(−rate × the first partial sum's excess over it), in weight units.
 
     `edges` is the capitals and then inf.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import uint64
 
 from ruindask.simulation.kernels.buckets import Buckets, bucket_of
-from ruindask.simulation.kernels.inversion import Table, draw
+from ruindask.simulation.kernels.inversion import Cubics, draw
 from ruindask.simulation.kernels.words import TILE, Net, keep, open_tile
 from ruindask.solvers.numerics.compiled import kernel
 
@@ -21,8 +21,8 @@ CLAIMS_BETWEEN_CHECKS = 16
 
 
 class Process(NamedTuple):
-    claims: Table
-    waits: Table
+    claims: Cubics
+    waits: Cubics
     premium_rates: np.ndarray
     interest: float
 

@@ -48,13 +48,15 @@ def scramble(directions: np.ndarray, key: np.uint64) -> np.ndarray:
     """Matoušek's linear scramble and a digital shift. Each dimension has its own key, whatever their number."""
     scrambled = np.zeros((len(directions), WORD_BITS + 1), np.uint32)
     for dimension in range(len(directions)):
-        own_key = random_bits(key, dimension)
+        dimension_key = random_bits(key, dimension)
         for bit in range(WORD_BITS):
             # A digit keeps its place, and flips each less significant digit at random.
-            column = np.uint32((np.int64(random_bits(own_key, bit) >> uint64(32)) & ((1 << bit) - 1)) | (1 << bit))
+            column = np.uint32(
+                (np.int64(random_bits(dimension_key, bit) >> uint64(32)) & ((1 << bit) - 1)) | (1 << bit)
+            )
             for j in range(WORD_BITS):
                 scrambled[dimension, j] ^= column * ((directions[dimension, j] >> bit) & 1)
-        scrambled[dimension, WORD_BITS] = random_bits(own_key, WORD_BITS) >> uint64(32)
+        scrambled[dimension, WORD_BITS] = random_bits(dimension_key, WORD_BITS) >> uint64(32)
     return scrambled
 
 

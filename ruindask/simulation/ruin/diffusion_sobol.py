@@ -43,7 +43,7 @@ class DiffusionLadderSobol(Simulation[RiskProcess]):
         from ruindask.simulation.points import scrambled_net
         from ruindask.simulation.tables import quantile_table
 
-        claims, capital, own = self.model.claims, self.grid["capital"], DIMENSIONS // 2 - 1
+        claims, capital, sobol_lows = self.model.claims, self.grid["capital"], DIMENSIONS // 2 - 1
         net = scrambled_net(self.settings.seed, replicate, DIMENSIONS)
         heights, exponential = (quantile_table(law).table for law in (claims.ladder_height(), STANDARD_EXPONENTIAL))
         counts = np.zeros((self.grid["loading"].size, capital.size + 1), np.int64)
@@ -51,8 +51,8 @@ class DiffusionLadderSobol(Simulation[RiskProcess]):
             level = draw_range(net, exponential, 0, *points)
             for row, loading in enumerate(self.grid["loading"]):
                 lows, depth = np.floor(level / math.log1p(loading)), self.model.spread / ((1 + loading) * claims.mean)
-                fall = sum_claims(net, heights, lows, 1, own, *points, math.inf)
-                fall += depth * sum_claims(net, exponential, lows + 1, 1 + own, own, *points, math.inf)
+                fall = sum_claims(net, heights, lows, 1, sobol_lows, *points, math.inf)
+                fall += depth * sum_claims(net, exponential, lows + 1, 1 + sobol_lows, sobol_lows, *points, math.inf)
                 counts[row] += np.bincount(capital.searchsorted(fall), minlength=capital.size + 1)
         return counts
 

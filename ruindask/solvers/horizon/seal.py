@@ -99,7 +99,10 @@ class _Horizon:
         periods, extent = 2 + math.floor(4 * self.growth), 2 * top
         for _ in range(60):
             steps = self.steps(extent + self.gain(2 * periods), PILOT_CELLS, 2 * periods)
-            low, high = (self._in_periods(capital, extent, steps, 2 * periods, own)[0].value for own in (False, True))
+            low, high = (
+                self._in_periods(capital, extent, steps, 2 * periods, level_beyond)[0].value
+                for level_beyond in (False, True)
+            )
             range_error = 4 * np.abs(high - low)
             if range_error.max() <= max(tolerance / 8, 1e-11):
                 break
@@ -115,7 +118,7 @@ class _Horizon:
                 if level >= 3 and 4 * terms > MOST_TERMS:
                     return
 
-        return (own._replace(noise=own.noise + range_error) for own in extrapolated(levels()))
+        return (estimate._replace(noise=estimate.noise + range_error) for estimate in extrapolated(levels()))
 
 
 class Seal(Solver[RiskProcess]):

@@ -17,8 +17,8 @@ def _points(size: int, tilt: float) -> tuple[np.ndarray, np.ndarray, Floats]:
     """log z, 1 − z, and the powers of the radius."""
     log_z = -tilt - 2j * np.pi * np.arange(size // 2 + 1) / size
     points = log_z, -special.expm1(log_z), np.exp(-tilt * np.arange(size))
-    for own in points:
-        own.flags.writeable = False
+    for array in points:
+        array.flags.writeable = False
     return points
 
 

@@ -150,7 +150,7 @@ class Recursion(Solver[DiscreteProcess]):
         extent, range_error = self._range(capital, top)
         counts = [n for level in range(20) if self._affordable(n := self._fewest_cells(extent) << level) or level < 4]
         estimates = extrapolated(self._smooth(capital, extent / n, n) for n in counts)
-        return (own._replace(noise=own.noise + range_error) for own in estimates)
+        return (estimate._replace(noise=estimate.noise + range_error) for estimate in estimates)
 
     def _refine_bounds(self, top: float, chosen: np.ndarray) -> Iterator[Estimate]:
         process, capital = self.model, self.grid["capital"][chosen]

@@ -56,9 +56,9 @@ def _interpolated(x: Floats, curve: Floats, target: float, allowed: float = 0.0)
     index += interpolate(value, index)[0] / slope
     residual, roughness = interpolate(value, index)
     index += residual / slope
-    own = max((upper - value).max(), (value - lower).max(), 1e-14)
-    doubt = own + float(roughness[0] + abs(residual[0]))
-    if not doubt <= min(max(2 * own, allowed), least_slope * (WIDE - 2)):
+    curve_error = max((upper - value).max(), (value - lower).max(), 1e-14)
+    doubt = curve_error + float(roughness[0] + abs(residual[0]))
+    if not doubt <= min(max(2 * curve_error, allowed), least_slope * (WIDE - 2)):
         return None
     spacing = (x[-1] - x[0]) / (x.size - 1)
     found, error = x[near.start] + spacing * float(index[0]), spacing * doubt / least_slope
@@ -69,7 +69,7 @@ def _plainest(low: float, high: float) -> float:
     """The number with the fewest digits between two others."""
     middle = (low + high) / 2
     return (
-        next((own for digits in range(17) if low <= (own := float(f"{middle:.{digits}e}")) <= high), middle)
+        next((rounded for digits in range(17) if low <= (rounded := float(f"{middle:.{digits}e}")) <= high), middle)
         if low
         else 0.0
     )

@@ -121,7 +121,7 @@ class WienerHopf(Solver[RiskProcess]):
             extent *= 2
         counts = doubling(FEWEST_CELLS, LONGEST_FFT // padding)
         levels = (self._on_mesh(premium_rate, capital, extent / count, count, padding) for count in counts)
-        return (own._replace(noise=own.noise + range_error) for own in extrapolated(levels))
+        return (estimate._replace(noise=estimate.noise + range_error) for estimate in extrapolated(levels))
 
     def solve(self) -> Values:
         capital, loadings = self.grid["capital"], self.grid["loading"]

@@ -35,7 +35,9 @@ def diffused_survival(law: Severity, depth: float, x: Floats) -> Floats:
     mesh = np.unique(np.maximum(np.append(0.0, np.subtract.outer(ends, depth * np.array(DECAY_CUTS))), 0))
     y, weights = law.panel_points(mesh, smooth=False)
     stretch = np.minimum(ends.searchsorted(y), ends.size - 1)
-    back, lengths = (np.minimum(own, 800 * depth) / depth for own in (ends[stretch] - y, np.diff(ends, prepend=0.0)))
+    back, lengths = (
+        np.minimum(distance, 800 * depth) / depth for distance in (ends[stretch] - y, np.diff(ends, prepend=0.0))
+    )
     # Only the change from the value at the end is integrated, since a depth may be near the rounding of an amount.
     change = weights * np.exp(-back) * (law.survival(y) - before[stretch]) / depth * (depth > 1e-14 * ends[stretch])
     once, twice = (
@@ -43,9 +45,9 @@ def diffused_survival(law: Severity, depth: float, x: Floats) -> Floats:
         for order in (0, 1)
     )
 
-    def carried(earlier: tuple[float, float], own: tuple[float, ...]) -> tuple[float, float]:
-        kept = math.exp(-own[0])
-        return kept * earlier[0] + own[1], kept * (earlier[1] + own[0] * earlier[0]) + own[2]
+    def carried(earlier: tuple[float, float], step: tuple[float, ...]) -> tuple[float, float]:
+        kept = math.exp(-step[0])
+        return kept * earlier[0] + step[1], kept * (earlier[1] + step[0] * earlier[0]) + step[2]
 
     found = accumulate(zip(lengths, once, twice, strict=True), carried, initial=(0.0, 0.0))
     return np.array(list(found))[1:][position].T

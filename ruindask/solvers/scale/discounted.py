@@ -40,13 +40,15 @@ class ScaleMethod(Solver[RiskProcess]):
 
     def _undiscounted(self, part: str, name: str) -> Values:
         functions = (ScaleFunction(self.model, loading) for loading in self.grid["loading"])
-        found = np.array([own.ruin(self.grid["capital"], self.allowed_error, part) for own in functions])
+        found = np.array([function.ruin(self.grid["capital"], self.allowed_error, part) for function in functions])
         return probability_within(name, found[:, 0, 0], found[:, 1, 0])
 
     def _functions(self) -> list[list[ScaleFunction]]:
         """By loading and discount."""
         discounts = self.grid["discount"]
-        return [[ScaleFunction(self.model, loading, own) for own in discounts] for loading in self.grid["loading"]]
+        return [
+            [ScaleFunction(self.model, loading, discount) for discount in discounts] for loading in self.grid["loading"]
+        ]
 
 
 class DiffusionVolterra(ScaleMethod):
@@ -80,11 +82,11 @@ class Discounted(ScaleMethod):
     def solve(self) -> Values:
         functions, capital = self._functions(), self.grid["capital"]
         found = np.array(
-            [[own.ruin(capital, self.allowed_error, "ruin", "deficit") for own in row] for row in functions]
+            [[function.ruin(capital, self.allowed_error, "ruin", "deficit") for function in row] for row in functions]
         )
         (ruin, deficit), (ruin_error, deficit_error) = found.transpose(2, 3, 0, 4, 1)
         # Undiscounted, claims without a variance leave a deficit without a mean. From 0 a diffusion ruins first.
-        endless = np.array([[not own.heights.has_mean for own in row] for row in functions])[:, None]
+        endless = np.array([[not function.heights.has_mean for function in row] for row in functions])[:, None]
         deficit = np.where(endless & ((capital > 0) | (not self.model.diffusion))[:, None], np.inf, deficit)
         mean = self.model.claims.mean
         return probability_within("discounted_ruin", ruin, ruin_error) | amount_within(

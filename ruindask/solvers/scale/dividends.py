@@ -21,7 +21,7 @@ _Tried = tuple[Floats, Floats]
 
 
 def _together(tried: list[_Tried]) -> _Tried:
-    return np.concatenate([own[0] for own in tried]), np.concatenate([own[1] for own in tried], axis=2)
+    return np.concatenate([attempt[0] for attempt in tried]), np.concatenate([attempt[1] for attempt in tried], axis=2)
 
 
 class Dividends(ScaleMethod):
@@ -60,7 +60,8 @@ class Dividends(ScaleMethod):
     def solve(self) -> Values:
         barrier = self.grid["barrier"]
         found = [
-            [self._dividends(own, self._level_at_capital(own), barrier) for own in row] for row in self._functions()
+            [self._dividends(function, self._level_at_capital(function), barrier) for function in row]
+            for row in self._functions()
         ]
         return with_interval("dividends", *np.array(found).transpose(2, 0, 3, 1, 4))
 
@@ -146,5 +147,7 @@ class BestBarrier(Dividends):
         return np.array([np.clip(tops[top_paid[0].argmax(axis=1)], *ends), *ends, *dividends])
 
     def solve(self) -> Values:
-        found = np.array([[self._best(own) for own in row] for row in self._functions()]).transpose(2, 0, 3, 1)
+        found = np.array([[self._best(function) for function in row] for row in self._functions()]).transpose(
+            2, 0, 3, 1
+        )
         return with_interval("best_barrier", *found[:3]) | with_interval("best_dividends", *found[3:])

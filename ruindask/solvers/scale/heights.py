@@ -42,7 +42,7 @@ class DiscountedHeight(Severity):
         edges = self.claims.integrated.edges
         panels = zip(self._up_to(edges[:-1], edges[1:])[::-1], np.exp(-self.rate * np.diff(edges))[::-1], strict=True)
         last = float(self.claims.survival(edges[-1])) / self.rate
-        return np.array(list(accumulate(panels, lambda later, own: own[0] + own[1] * later, initial=last)))[::-1]
+        return np.array(list(accumulate(panels, lambda later, panel: panel[0] + panel[1] * later, initial=last)))[::-1]
 
     @property
     def mass(self) -> float:

@@ -121,12 +121,12 @@ class ScaleFunction:
             means[DENSITY], tail = diffuse(means[DENSITY]), diffuse(means[TAIL])
             forcing = np.einsum("rf,fc->rc", weights, means)
             on_mesh = np.einsum("rf,fc->rc", sharp, [diffuse(means[DENSITY]), tail, diffuse(tail)])
-            rests = [series.multiply(lows, own, count) - known for own, known in zip(forcing, on_mesh, strict=True)]
-            rest, roughness = np.stack([interpolate(own, x / step - 0.5) for own in rests], axis=1) * decay
+            rests = [series.multiply(lows, force, count) - known for force, known in zip(forcing, on_mesh, strict=True)]
+            rest, roughness = np.stack([interpolate(remainder, x / step - 0.5) for remainder in rests], axis=1) * decay
             value = terms.sum(axis=1) + rest
             sizes = [
-                series.norm(lows) * series.norm(own) + series.norm(known)
-                for own, known in zip(forcing, on_mesh, strict=True)
+                series.norm(lows) * series.norm(force) + series.norm(known)
+                for force, known in zip(forcing, on_mesh, strict=True)
             ]
             of_kernel = (1000 + 40 * np.abs(renewals).sum()) * np.abs(value) + 1000 * np.abs(terms).sum(axis=1)
             yield Estimate(value, roughness, EPSILON * (20 * np.outer(sizes, decay) + of_kernel) + NEGLIGIBLE / 10)

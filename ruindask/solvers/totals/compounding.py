@@ -44,8 +44,8 @@ def by_panjer(total: AggregateLoss, tails: Iterable[Floats]) -> tuple[Floats, Fl
     lines = (_panjer(line.frequency, tail) for line, tail in zip(total.lines, tails, strict=True))
     survival = next(lines)
     count = survival.size
-    for own in lines:
-        survival = survival + series.multiply(-np.diff(survival, prepend=1.0), own, count)
+    for line_survival in lines:
+        survival = survival + series.multiply(-np.diff(survival, prepend=1.0), line_survival, count)
     rounding = 100 + math.sqrt(count) + 4 * (total.expected_claims + len(total.lines))
     return survival, np.full(count, EPSILON * rounding)
 

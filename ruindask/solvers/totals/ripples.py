@@ -63,7 +63,7 @@ def _peaks(amounts: Floats, weights: Floats, typical: float, certainty: float) -
     peaks = np.flatnonzero((height[1:-1] >= height[:-2]) & (height[1:-1] > height[2:]) & (rise > 0.5))
     peaks = peaks[np.argsort(-rise[peaks].round(3), kind="stable")]
     octave = np.log2(peaks + 1).astype(int)
-    peaks = np.concatenate([peaks[octave == own][:PEAKS] for own in range(BINS.bit_length())])
+    peaks = np.concatenate([peaks[octave == number][:PEAKS] for number in range(BINS.bit_length())])
     spacing = 2 * math.pi / (TURN * typical)
     frequency = spacing * (peaks + 1.0)
     for _ in range(4):
@@ -83,15 +83,17 @@ def ripples_of(total: AggregateLoss) -> Ripples:
     if not total.chance_of_loss or not any(_is_sharp(line.severity) for line in total.lines):
         return Ripples(np.empty(0), np.empty(0))
     lines = [_paid_amounts(line.severity) for line in total.lines]
-    amounts = np.concatenate([own for own, _ in lines])
-    weights = np.concatenate([own * line.frequency.mean for (_, own), line in zip(lines, total.lines, strict=True)])
+    amounts = np.concatenate([sizes for sizes, _ in lines])
+    weights = np.concatenate(
+        [masses * line.frequency.mean for (_, masses), line in zip(lines, total.lines, strict=True)]
+    )
     order = np.argsort(amounts)
     typical = float(amounts[order][np.searchsorted(weights[order].cumsum(), 0.75 * weights.sum())])
     # A count that hardly varies keeps the ripples of claims on a shifted lattice too.
     counts = [line.frequency for line in total.lines]
     certainty = min(count.probability if isinstance(count, Binomial) else 0.0 for count in counts)
     frequency = _peaks(np.minimum(amounts, 1e9 * typical), weights / weights.sum(), typical, max(certainty, 1e-3))
-    chances = ((masses * -np.expm1(1j * np.outer(frequency, own))).sum(axis=1) for own, masses in lines)
+    chances = ((masses * -np.expm1(1j * np.outer(frequency, sizes))).sum(axis=1) for sizes, masses in lines)
     # In a tail the ripples can be deeper than on the whole, hence the root.
     periods, depths = 2 * math.pi / frequency, np.sqrt(np.abs(total.chance_of_loss - total.any_of(chances)))
     span = common_span(total.atom_values, 1e-9 * typical) if total.is_atomic else None

@@ -44,16 +44,17 @@ class MomentCheck(Solver[AggregateLoss]):
         if self.model.chance_of_loss < 1e-6:
             return {"mean_error": np.array(np.nan), "variance_error": np.array(np.nan)}
         claims = [_Capped(line) for line in self.model.lines]
-        mean, variance = sum(own.mean for own in claims), sum(own.variance for own in claims)
+        mean, variance = sum(capped.mean for capped in claims), sum(capped.variance for capped in claims)
         # Chernoff's bound, at the best of some rates, leaves a probability of exp(−30) past half of the mesh.
-        rates = 4.0 ** -np.arange(-1.0, 14.0) / max(own.cap for own in claims)
-        end = 2 * min((30 + sum(own.log_mgf(rate) for own in claims)) / rate for rate in rates)
+        rates = 4.0 ** -np.arange(-1.0, 14.0) / max(capped.cap for capped in claims)
+        end = 2 * min((30 + sum(capped.log_mgf(rate) for capped in claims)) / rate for rate in rates)
         cells = first_cells(self.model) * (
             16 if self.model.expected_claims > 256 or self.method.name == "panjer" else 4
         )
         step, keep_variance = end / cells, self.method.keep_variance
         tails = (
-            DiscretisedLaw(own.line.severity, step, cells, cap=own.cap).lattice_tails(keep_variance) for own in claims
+            DiscretisedLaw(capped.line.severity, step, cells, cap=capped.cap).lattice_tails(keep_variance)
+            for capped in claims
         )
         survival, noise = self.method.compounding(self.model, tails)
         survival = np.where(np.abs(survival) > noise, survival, 0.0)

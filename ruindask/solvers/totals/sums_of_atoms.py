@@ -63,7 +63,7 @@ class LineSums:
                 break
             self.followed.append(kept)
             parts.append(Atoms(power.amounts, power.masses * self.chances[claims]))
-        self.sums = _joined(*(np.concatenate(own) for own in zip(*parts, strict=True)))
+        self.sums = _joined(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     def _first(self, count: int) -> Atoms:
         return Atoms(self.likeliest.amounts[:count], self.likeliest.masses[:count])
@@ -91,11 +91,11 @@ class SumsOfAtoms:
         for position, line in enumerate(total.lines):
             # The lines still to come share what room is left, down to a line of which only its total of 0 is listed.
             room = (8 * MOST_PAIRS / sums.amounts.size) ** (1 / min(len(total.lines) - position, 3))
-            own = LineSums(line, top, min(math.ceil(room), MOST_PAIRS))
-            if position and own.sums.amounts.size * sums.amounts.size > 8 * MOST_PAIRS:
-                own = LineSums(line, 0.0, 0)
-            self.lines.append(own)
-            sums = _added(sums, own.sums, top)
+            line_sums = LineSums(line, top, min(math.ceil(room), MOST_PAIRS))
+            if position and line_sums.sums.amounts.size * sums.amounts.size > 8 * MOST_PAIRS:
+                line_sums = LineSums(line, 0.0, 0)
+            self.lines.append(line_sums)
+            sums = _added(sums, line_sums.sums, top)
         self.jumps = Jumps(sums.amounts, 1 - running_sum(sums.masses)[1:])
 
     def on_mesh(self, step: float, count: int, keep_variance: bool) -> tuple[Floats, Floats]:
