@@ -110,3 +110,21 @@ def test_a_worker_keeps_the_last_few_parts_open():
     again = pickle.loads(packed[0]).open()
     assert again == first
     assert again is not first
+
+
+def test_a_worker_makes_room_before_it_fetches_and_keeps_an_oversized_value_alone(monkeypatch):
+    held_while_fetching = []
+
+    def fetch(ticket):
+        held_while_fetching.append("".join(sorted(depot._held)))
+        return Table(np.ones(1))
+
+    monkeypatch.setattr(depot, "_fetch", fetch)
+    depot._held.clear()
+    for name, share in [("a", 0.4), ("b", 0.4), ("a", 0.4), ("c", 0.4), ("d", 2), ("d", 2)]:
+        depot.redeem(depot.Ticket("run", name, (int(share * depot.MOST_HELD_BYTES),)))
+    assert held_while_fetching == ["", "a", "a", ""]
+    depot.drop("another run")
+    assert list(depot._held) == ["d"]
+    depot.drop("run")
+    assert not depot._held

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
+from zict import LRU
 
 import ruindask
 from ruindask.engine import depot
@@ -22,8 +23,7 @@ REMEDY = "Install the same ruindask on the scheduler and on every worker, with t
 MOST_OPEN_PARCELS = 3
 
 _opening = threading.Lock()
-#: By name, the one used last at the end.
-_open_parcels: dict[str, tuple[Any, ...]] = {}
+_open_parcels: LRU[str, tuple[Any, ...]] = LRU(MOST_OPEN_PARCELS, {})
 
 
 def fingerprint_on_disk() -> str:
@@ -79,11 +79,11 @@ class Parcel:
         if self._name is None:
             return self._unpacked()
         with _opening:
-            content = _open_parcels.pop(self._name, None)
-            # The oldest go first, to leave room for this one.
-            for name in list(_open_parcels)[: 1 - MOST_OPEN_PARCELS]:
-                _open_parcels.pop(name, None)
-            content = _open_parcels[self._name] = content or self._unpacked()
+            content = _open_parcels.get(self._name)
+            if content is None:
+                # The oldest goes first, to leave room for this one.
+                _open_parcels.evict_until_below_target(MOST_OPEN_PARCELS - 1)
+                content = _open_parcels[self._name] = self._unpacked()
         return content
 
     def _unpacked(self) -> tuple[Any, ...]:
@@ -92,7 +92,8 @@ class Parcel:
 
 def forget(run: str) -> None:
     """Runs on each worker when a run ends, since the cluster may live on."""
-    _open_parcels.clear()
+    with _open_parcels.lock:
+        _open_parcels.clear()
     depot.drop(run)
 
 
