@@ -35,7 +35,7 @@ docs: $(VENV)/installed-docs
 
 # Draws the tutorial's pictures anew.
 pictures: install
-	cd "$$(mktemp -d)" && "$(abspath $(BIN))/python" "$(CURDIR)/tests/tutorial.py" "$(CURDIR)/docs/pictures"
+	cd "$$(mktemp -d)" && "$(abspath $(BIN))/python" "$(CURDIR)/tests/helpers/tutorial.py" "$(CURDIR)/docs/pictures"
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal

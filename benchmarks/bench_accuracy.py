@@ -9,7 +9,7 @@ from scipy import stats
 
 import ruindask as rd
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
 from references import at_rows, groups, law, parameters
 
 SEVERITY = ("family", "parameters")

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from support import assert_same_results, command
+from support import ROOT, assert_same_results, command
 
 import ruindask as rd
 from ruindask.engine import tasks
@@ -25,7 +25,7 @@ from ruindask.store import files
 from ruindask.store.sink import StoreSink
 from ruindask.store.writing import Store
 
-STORES = Path(__file__).parent / "stores"
+STORES = ROOT / "tests" / "stores"
 JOB = {
     "scenario": [{"name": "a", "severity": {"family": "lomax", "shape": 2.5, "scale": [1, 2]}}],
     "grid": {"capital": [1, 10], "loading": [0.1, 0.3], "target": 0.01},

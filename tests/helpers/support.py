@@ -22,7 +22,7 @@ from ruindask import cli
 from ruindask.data.reading.claims import parse_claims
 from ruindask.models.families import as_severity
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 OUTPATIENT = ROOT / "jobs" / "outpatient_claims.csv"
 CASES = ROOT / "tests" / "cases"
 AUTOBI_LOMAX = rd.Lomax(1.9113657005300786, 4359.3995681870565)

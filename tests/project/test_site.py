@@ -28,7 +28,7 @@ def test_the_site_builds_without_a_warning_and_needs_nothing_from_outside(tmp_pa
 
 
 def test_the_tutorial_leads_to_a_programme_on_the_frontier(here):
-    done = subprocess.run([sys.executable, ROOT / "tests" / "tutorial.py"], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, ROOT / "tests" / "helpers" / "tutorial.py"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "At a cost of capital of 8%, the best programme is" in done.stdout
     assert "Of the 12 programmes" in done.stdout

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from clustering import LOOPBACK
 from distributed import Client, LocalCluster
-from support import assert_same_results, long_job, wait_for
+from support import ROOT, assert_same_results, long_job, wait_for
 
 import ruindask as rd
 from ruindask.engine import depot, shipping
@@ -36,7 +36,8 @@ def cluster():
 
 
 def import_path():
-    return [str(Path(rd.__file__).parents[1]), str(Path(__file__).parent)]
+    """Workers import this file too, as tests.engine.test_shipping."""
+    return [str(Path(rd.__file__).parents[1]), str(ROOT), str(ROOT / "tests" / "helpers")]
 
 
 def seen(parcel):

@@ -47,7 +47,7 @@ def run_main_job(venv, home, work, prefix=()):
 
 
 def follow_tutorial(venv, home, work, prefix=()):
-    script = venv / "bin" / "python", ROOT / "tests" / "tutorial.py"
+    script = venv / "bin" / "python", ROOT / "tests" / "helpers" / "tutorial.py"
     return run(*prefix, *script, cwd=work, env={"HOME": str(home), "PATH": os.defpath}).stdout
 
 
@@ -108,8 +108,18 @@ def test_on_the_lowest_versions_that_are_declared(tmp_path):
     # These lean the most on the internals of Dask and Zarr.
     run(*install, "pytest", "hypothesis")
     shutil.copytree(ROOT / "tests", tmp_path / "work" / "tests")
-    chosen = "test_standstills.py", "test_batch_systems.py", "test_briefings.py"
+    chosen = "engine/test_standstills.py", "cluster/test_batch_systems.py", "engine/test_briefings.py"
     environment = {"HOME": str(tmp_path / "home"), "PATH": os.defpath}
-    run(venv / "bin" / "python", "-m", "pytest", *chosen, cwd=tmp_path / "work" / "tests", env=environment)
+    run(
+        venv / "bin" / "python",
+        "-m",
+        "pytest",
+        "-o",
+        "pythonpath=helpers",
+        "--rootdir=.",
+        *chosen,
+        cwd=tmp_path / "work" / "tests",
+        env=environment,
+    )
     run(venv / "bin" / "python", "-c", "import distributed.dashboard.scheduler, s3fs", env=environment)
     shutil.rmtree(venv)

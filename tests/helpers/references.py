@@ -7,7 +7,7 @@ import pandas as pd
 
 from ruindask.models.families import FAMILIES, Exponential, Gamma, Mixture
 
-FOLDER = Path(__file__).parent / "reference"
+FOLDER = Path(__file__).parents[1] / "reference"
 
 
 def table(name):
