@@ -7,7 +7,7 @@ import typer
 
 from ruindask.cli.arguments import Overwrite
 from ruindask.cli.file_options import takes_file_options
-from ruindask.cli.running import own_cluster, repeat_warnings, run_with_progress
+from ruindask.cli.running import repeat_warnings, run_with_progress, started_cluster
 from ruindask.models.errors import InputError
 from ruindask.report.terminal import say, show
 
@@ -28,7 +28,9 @@ def _choices(
     fixed: list[str] | None, body: str | None, threshold: float | None, components: int | None
 ) -> dict[str, Any]:
     try:
-        parameters = {name.strip(): float(value) for name, _, value in (own.partition("=") for own in fixed or ())}
+        parameters = {
+            name.strip(): float(value) for name, _, value in (assignment.partition("=") for assignment in fixed or ())
+        }
     except ValueError:
         raise InputError(
             f"--fixed takes a parameter and a number, such as scale=1e6; not {' '.join(fixed or ())!r}."
@@ -105,9 +107,9 @@ def assess(
     grid = {"loading": loading or None, "premium_rate": premium or None, "target": target, "horizon": horizon or None}
     plan = plan_assessment(file, grid, _families(family, more_families), out is not None, options)
     # The table says these in their place.
-    said = [*(own for record in plan.job.data for own in record["cautions"]), REFUTED]
-    repeat_warnings([own for own in plan.job.warnings if not any(words in own for words in said)], [])
-    results = run_with_progress(plan, out, overwrite, lambda: own_cluster(plan, None, None))
+    said = [*(caution for record in plan.job.data for caution in record["cautions"]), REFUTED]
+    repeat_warnings([warning for warning in plan.job.warnings if not any(words in warning for words in said)], [])
+    results = run_with_progress(plan, out, overwrite, lambda: started_cluster(plan, None, None))
     show(assessment_table(results))
     repeat_warnings(results.attrs["warnings"], plan.job.warnings)
     if out:

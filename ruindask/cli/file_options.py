@@ -62,8 +62,8 @@ def takes_file_options(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_options(**arguments: Any) -> None:
         given = {name: arguments.pop(name) for name in DECLARED}
-        given = {name: own for name, own in given.items() if own is not False and own not in (None, [], ())}
-        command({name: _value(name, own) for name, own in given.items()}, **arguments)
+        given = {name: value for name, value in given.items() if value is not False and value not in (None, [], ())}
+        command({name: _value(name, value) for name, value in given.items()}, **arguments)
 
     parameters = [*list(inspect.signature(command).parameters.values())[1:], *map(_parameter, DECLARED)]
     with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

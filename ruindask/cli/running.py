@@ -35,7 +35,7 @@ def repeat_warnings(messages: list[str], already_said: list[str]) -> None:
             say(f"warning: {message}")
 
 
-def own_cluster(plan: Any, workers: int | None, dashboard: str | None) -> AbstractContextManager[Any]:
+def started_cluster(plan: Any, workers: int | None, dashboard: str | None) -> AbstractContextManager[Any]:
     if plan.is_small and not (workers or dashboard or plan.job.cluster):
         from ruindask.engine.runners import runner_for
 

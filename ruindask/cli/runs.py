@@ -8,7 +8,14 @@ from typing import Annotated, Any
 import typer
 
 from ruindask.cli.arguments import Dashboard, JobFile, Overwrite, StorePath
-from ruindask.cli.running import joined_cluster, own_cluster, planned, repeat_warnings, run_with_progress, show_results
+from ruindask.cli.running import (
+    joined_cluster,
+    planned,
+    repeat_warnings,
+    run_with_progress,
+    show_results,
+    started_cluster,
+)
 from ruindask.models.errors import InputError
 from ruindask.report.terminal import say, show
 
@@ -42,7 +49,7 @@ def run(
     def cluster() -> AbstractContextManager[Any]:
         if scheduler:
             return joined_cluster(plan, scheduler, tls_ca_file, tls_cert, tls_key)
-        return own_cluster(plan, workers, dashboard)
+        return started_cluster(plan, workers, dashboard)
 
     results = run_with_progress(plan, store, overwrite, cluster)
     show_results(results, plan.job.warnings)

@@ -114,12 +114,12 @@ class Sample:
 
     def take(self, rows: np.ndarray | slice) -> "Sample":
         columns = self.amounts, self.truncation, self.censored, self.weights, self.upper
-        return Sample(*(None if own is None else own[rows] for own in columns))  # type: ignore[arg-type]
+        return Sample(*(None if column is None else column[rows] for column in columns))  # type: ignore[arg-type]
 
     def above(self, threshold: float) -> "Sample":
         """The claims that are known to exceed a threshold, as if no others could have been seen."""
-        own = self.take(self.exceeds(threshold))
-        return replace(own, truncation=np.maximum(own.each_truncation, threshold))
+        exceeding = self.take(self.exceeds(threshold))
+        return replace(exceeding, truncation=np.maximum(exceeding.each_truncation, threshold))
 
     def exceeds(self, threshold: float) -> np.ndarray:
         beyond = self.amounts > threshold
@@ -130,7 +130,7 @@ class Sample:
         return Sample(np.sort(self.amounts)) if plain else self.take(np.argsort(self.amounts, kind="stable"))
 
     def scaled(self, factors: Floats | float) -> "Sample":
-        truncation, upper = (None if own is None else own * factors for own in (self.truncation, self.upper))
+        truncation, upper = (None if bounds is None else bounds * factors for bounds in (self.truncation, self.upper))
         return replace(self, amounts=self.amounts * factors, truncation=truncation, upper=upper)
 
     def resampled(self, random: np.random.Generator) -> "Sample":

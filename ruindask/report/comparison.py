@@ -59,7 +59,8 @@ def compare_programmes(results: Results, *, cost_of_capital: float | None = None
     choice = programmes.first
     values = with_interval("risk", *choice.risk) | with_interval("expected_profit", *choice.profit)
     columns = {
-        name: ("scenario", own) for name, own in (values | {"verdict": np.array(verdicts(choice), object)}).items()
+        name: ("scenario", column)
+        for name, column in (values | {"verdict": np.array(verdicts(choice), object)}).items()
     }
     names = programmes.results.scenario.isel(scenario=choice.scenarios)
     chosen = {"least": choice.least, "best": choice.best}

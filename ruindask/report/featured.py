@@ -39,7 +39,7 @@ def answer_name(results: xr.Dataset) -> str:
 def featured_cell(results: xr.Dataset, name: str) -> dict[str, int]:
     """The middle premium and capital, the strictest target or level, and the longest horizon."""
     at = {}
-    for axis in (str(own) for own in results[name].dims if own != "scenario"):
+    for axis in (str(dimension) for dimension in results[name].dims if dimension != "scenario"):
         order = np.argsort(results[axis].values)
         at[axis] = int(order[0 if axis == "target" else -1 if axis in ("horizon", "level") else (order.size - 1) // 2])
     return at
@@ -51,7 +51,11 @@ def coordinate_text(axis: object, value: Any) -> str:
 
 def conditions(results: xr.Dataset, cell: dict[str, int]) -> dict[str, str]:
     """The words for each axis of a cell, and for its `premium` and `when`. A lone value counts as an axis too."""
-    given = {str(name): coordinate_text(name, own.item()) for name, own in results.coords.items() if not own.ndim}
+    given = {
+        str(name): coordinate_text(name, coordinate.item())
+        for name, coordinate in results.coords.items()
+        if not coordinate.ndim
+    }
     given |= {axis: coordinate_text(axis, results[axis].values[index]) for axis, index in cell.items()}
     premium = next((f"At a {words(d)} of {given[d]}, " for d in ("loading", "premium_rate") if d in given), "")
     unit = ("period" if results.attrs["kind"] == "discrete" else "year") + "s" * (given.get("horizon") != "1")
@@ -63,7 +67,7 @@ def values_with_ends(results: xr.Dataset, name: str, cell: dict[str, int]) -> np
     """A result and the two ends of its interval, at those axes of the cell that it has."""
     at = {axis: index for axis, index in cell.items() if axis in results[name].dims}
     arrays = (results.get(name + end, results[name]).isel(at) for end in ("", "_lower", "_upper"))
-    return np.array([own.compute(scheduler="synchronous").values for own in arrays])
+    return np.array([array.compute(scheduler="synchronous").values for array in arrays])
 
 
 def negated(values: np.ndarray) -> np.ndarray:

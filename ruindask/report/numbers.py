@@ -98,7 +98,7 @@ def brief(value: float, lower: float, upper: float, direction: Callable[[float],
 
 def compact(value: float, lower: float, upper: float, direction: Callable[[float], int] = round) -> str:
     """`brief` in millions or more, for tables with many columns."""
-    size, suffix = next((own for own in SUFFIXES[:-1] if own[0] <= abs(value) < 1e15), (1, ""))
+    size, suffix = next((unit for unit in SUFFIXES[:-1] if unit[0] <= abs(value) < 1e15), (1, ""))
     return re.sub(r"\d[\d,.]*(e-\d+)?", rf"\g<0>{suffix}", brief(value / size, lower / size, upper / size, direction))
 
 

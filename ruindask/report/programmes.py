@@ -149,7 +149,7 @@ class Programmes:
         given = results.attrs["job"].get("cost_of_capital") if cost_of_capital is None else cost_of_capital
         self.cost_of_capital = None if given is None else number("cost_of_capital", given, at_least=0, at_most=1)
         groups = self.job.alike_but_for_treaties() if self.measure and results.attrs["complete"] else []
-        self.groups = [own for own in groups if self._table(own).get("side", "net") == "net"]
+        self.groups = [group for group in groups if self._table(group).get("side", "net") == "net"]
 
     def _table(self, group: np.ndarray) -> dict:
         return self.job.tables[self.job.table_name(group[0])]
@@ -169,8 +169,8 @@ class Programmes:
         risk = np.where(np.isnan(risk), risk[0], risk)
         profit, cost_of = _profits(results, cell, group)
         terms = [self.job.treaty_values(index) for index in group]
-        swept = {name for own in terms for name in own}
-        values = np.array([value for own in terms for value in own.values()])
+        swept = {name for programme_terms in terms for name in programme_terms}
+        values = np.array([value for programme_terms in terms for value in programme_terms.values()])
         table = self._table(group)
         timed = {"claim_rate", "waiting"} & set(table) or (
             isinstance(table.get("severity"), dict) and "date" in table["severity"]

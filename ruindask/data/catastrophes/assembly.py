@@ -19,7 +19,7 @@ def _cells(lines: Sequence[LineRows]) -> np.ndarray:
     """For each row of each line, a number for the cell of its loss."""
     read = [(line.origin, plain_name(str(line.loss_heading))) for line in lines]
     rows = [line.columns.rows[line.kept] for line in lines]
-    cells = [len(lines) * own + read.index(column) for own, column in zip(rows, read, strict=True)]
+    cells = [len(lines) * line_rows + read.index(column) for line_rows, column in zip(rows, read, strict=True)]
     # Counted anew, so that titles above the table change no result.
     return pd.factorize(np.concatenate(cells))[0].astype(np.uint32)
 
@@ -50,11 +50,11 @@ def assemble(
     by_cost = by_cost[(weights[by_cost] > 0) & (of_years | (costs[by_cost] > 0))]
     ranks = np.zeros(weights.size, np.int32)
     ranks[by_cost] = np.arange(by_cost.size)
-    keys = [own[counted] for own in (events, times) if own is not None] + [ranks[outcomes[counted]]]
+    keys = [key[counted] for key in (events, times) if key is not None] + [ranks[outcomes[counted]]]
     order = np.lexsort(keys)
     continues = np.zeros(order.size, bool)
     if events is not None or not of_years:
-        continues[:-1] = np.all([np.diff(own[order]) == 0 for own in keys], axis=0)
+        continues[:-1] = np.all([np.diff(key[order]) == 0 for key in keys], axis=0)
     offsets = np.append(0, np.cumsum(np.bincount(keys[-1], minlength=by_cost.size)))
     order = counted[order]
     del keys, counted
@@ -63,7 +63,7 @@ def assemble(
     deviations, maxima, salts, sizes = np.empty(0), np.empty(0), np.empty(0, np.uint32), losses
     if any(line.uncertainty for line in lines):
         pairs = [line.uncertainty or (np.zeros_like(line.losses), line.losses) for line in lines]
-        deviations, maxima = (np.concatenate(own)[order] for own in zip(*pairs, strict=True))
+        deviations, maxima = (np.concatenate(by_line)[order] for by_line in zip(*pairs, strict=True))
         salts = _cells(lines)[order]
         sizes = np.maximum(np.minimum(losses + DEVIATIONS * deviations, maxima), losses)
     return LossTable(
@@ -80,5 +80,7 @@ def assemble(
         times=np.empty(0, np.float32) if times is None else times[order],
         time_step=time_step,
         means=tuple(np.bincount(columns, losses * rates, len(lines)).tolist()),
-        sizes=tuple(summary_of_sizes(sizes[columns == own], rates[columns == own]) for own in range(len(lines))),
+        sizes=tuple(
+            summary_of_sizes(sizes[columns == column], rates[columns == column]) for column in range(len(lines))
+        ),
     )

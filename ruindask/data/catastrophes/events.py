@@ -42,8 +42,8 @@ class EventRows(LineRows):
         """Whether two files come from one catalogue: they have events in common, and agree on all their rates."""
         if not (self.heading("event") and other.heading("event")):
             return False
-        common, own, theirs = np.intersect1d(self.events, other.events, return_indices=True)
-        return bool(common.size) and np.allclose(self.rates[own], other.rates[theirs], rtol=SAME_RATE, atol=0)
+        common, ours, theirs = np.intersect1d(self.events, other.events, return_indices=True)
+        return bool(common.size) and np.allclose(self.rates[ours], other.rates[theirs], rtol=SAME_RATE, atol=0)
 
 
 def event_table(lines: Sequence[EventRows]) -> LossTable:
@@ -51,11 +51,11 @@ def event_table(lines: Sequence[EventRows]) -> LossTable:
     rates = np.empty(events.size)
     rates[outcomes[::-1]] = np.concatenate([line.rates for line in lines])[::-1]
     ends = np.cumsum([line.events.size for line in lines])
-    for line, own in zip(lines, np.split(outcomes, ends[:-1]), strict=True):
-        other_rate = ~np.isclose(line.rates, rates[own], rtol=SAME_RATE, atol=0)
+    for line, line_outcomes in zip(lines, np.split(outcomes, ends[:-1]), strict=True):
+        other_rate = ~np.isclose(line.rates, rates[line_outcomes], rtol=SAME_RATE, atol=0)
         line.refuse(
             other_rate, "an event has another rate than before", "Give each event one rate, or pick rows with where."
         )
-        if (repeated := np.count_nonzero(np.bincount(own) > 1)) and not line.columns.find("SummaryId"):
+        if (repeated := np.count_nonzero(np.bincount(line_outcomes) > 1)) and not line.columns.find("SummaryId"):
             line.warn(f"{repeated:,} events have several rows, whose losses are added up. To pick rows, use where.")
     return assemble(lines, outcomes, rates, of_years=False)

@@ -48,7 +48,7 @@ class LineRows:
         warnings.warn(f"{self.columns.name}: {message}", RuinWarning, stacklevel=2)
 
     def is_picked(self, heading: str) -> bool:
-        return plain_name(heading) in (plain_name(str(own)) for own in self.keys.get("where") or ())
+        return plain_name(heading) in (plain_name(str(column)) for column in self.keys.get("where") or ())
 
     def heading(self, key: str) -> Any:
         """The column that the key names, or else the one that is recognised; None if there is neither."""
@@ -132,10 +132,10 @@ class LineRows:
 
     @cached_property
     def loss_heading(self) -> Any:
-        heading, own = self.required("loss", self.line), self.columns.find(self.line)
-        if self.keys.get("loss") is None and own not in (None, heading):
+        heading, namesake = self.required("loss", self.line), self.columns.find(self.line)
+        if self.keys.get("loss") is None and namesake not in (None, heading):
             raise InputError(
-                f"{self.columns.name} has both {heading!r} and {own!r}. Say which holds the losses, with loss."
+                f"{self.columns.name} has both {heading!r} and {namesake!r}. Say which holds the losses, with loss."
             )
         return heading
 
@@ -156,7 +156,7 @@ class LineRows:
                 f"{self.columns.name}: it is not clear whether {parts[0]} is the deviation of this line's losses. Name "
                 "their column with deviation, or give deviation = false."
             )
-        return np.sum([self.amounts(own) for own in parts], axis=0) if parts else None
+        return np.sum([self.amounts(part) for part in parts], axis=0) if parts else None
 
     @cached_property
     def uncertainty(self) -> tuple[Floats, Floats] | None:

@@ -54,7 +54,7 @@ class YearRows(LineRows):
             year, month, day, hour, minute = parts[codes].T
         else:
             dates = pd.DatetimeIndex(self.columns.days(heading, self.keys.get("date_order"))[self.kept])
-            year, month, day = (own.to_numpy(float) for own in (dates.year, dates.month, dates.day))
+            year, month, day = (field.to_numpy(float) for field in (dates.year, dates.month, dates.day))
             hour = minute = np.zeros(year.size)
         is_date = (month >= 1) & (month <= 12) & (day >= 1) & ~(hour > 24) & ~(minute > 60)
         self.refuse(~is_date, f"{heading} is no day of the year and no date such as 2030-08-25", "Correct it.")
@@ -104,8 +104,8 @@ class YearRows(LineRows):
         events, summary = self.identifiers(heading), self.columns.find("SummaryId")
         others = (self.periods, self.samples, self.times, self.identifiers(summary) if summary else None)
         keys = pd.util.hash_array(events)
-        for own in (own for own in others if own is not None):
-            keys = pd.util.hash_array(keys + pd.util.hash_array(own))
+        for column in (other for other in others if other is not None):
+            keys = pd.util.hash_array(keys + pd.util.hash_array(column))
         if not (np.diff(np.sort(keys)) == 0).any():
             return events
         repeats = pd.Series(keys).groupby(keys).cumcount().to_numpy()
@@ -118,12 +118,12 @@ class YearRows(LineRows):
 
 def _joined(lines: Sequence[YearRows], name: str) -> np.ndarray | None:
     arrays = [getattr(line, name) for line in lines]
-    return None if any(own is None for own in arrays) else arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+    return None if any(array is None for array in arrays) else arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def _given_count(lines: Sequence[YearRows]) -> int | None:
     counts = {number("count", line.keys["count"], at_least=1) for line in lines if line.keys.get("count") is not None}
-    if len(counts) > 1 or not all(own.is_integer() for own in counts):
+    if len(counts) > 1 or not all(count.is_integer() for count in counts):
         raise InputError(f"count must be one whole number for all lines that read it, not {sorted(counts)}.")
     return int(counts.pop()) if counts else None
 
@@ -148,11 +148,11 @@ def _period_count(lines: Sequence[YearRows], spanned: int, samples: int, weight:
         counts = [_count_by_weight(weight, spanned)]
     else:
         counts = sorted({given, given // samples if given % samples == 0 else given})
-        if not (counts := [own for own in counts if weight is None or abs(1 / own - weight) <= WEIGHT_ROUNDING]):
+        if not (counts := [count for count in counts if weight is None or abs(1 / count - weight) <= WEIGHT_ROUNDING]):
             raise InputError(
                 f"count is {given:,}, but each period has the weight {weight:g}. Correct it, or leave it out."
             )
-    if not (possible := [own for own in counts if own >= spanned]):
+    if not (possible := [count for count in counts if count >= spanned]):
         raise InputError(f"its rows span {spanned:,} years, more than the {counts[-1]:,} it stands for. Correct count.")
     if len(possible) > 1:
         lines[0].warn(

@@ -69,10 +69,10 @@ class _Candidate(NamedTuple):
 
 def _strain(tails: list[Tail], law: Severity, study: Study) -> float:
     # An empirical body has no likelihood.
-    tails = [own for own in tails if not law.atoms[0].size or own.threshold >= law.atoms[0][-1]]
+    tails = [tail for tail in tails if not law.atoms[0].size or tail.threshold >= law.atoms[0][-1]]
     with np.errstate(all="ignore"):
         return float(
-            np.nan_to_num(np.mean([own.strain(law, study.brief) for own in tails] or [0]), nan=1e9, posinf=1e9)
+            np.nan_to_num(np.mean([tail.strain(law, study.brief) for tail in tails] or [0]), nan=1e9, posinf=1e9)
         )
 
 
@@ -82,9 +82,9 @@ def _with_any_body(study: Study, splice: Any, laws: dict[str, Severity], scores:
     tail = [Tail(study.brief, splice.threshold)]
     extra = {family: FOR_A_PARAMETER * (0.5 if isinstance(law, Mixture) else 3) for family, law in laws.items()}
     swapped = (
-        scores[own] - min(_strain(tail, law, study), MOST_GAIN) + extra[own]
-        for own, law in laws.items()
-        if own != "spliced"
+        scores[family] - min(_strain(tail, law, study), MOST_GAIN) + extra[family]
+        for family, law in laws.items()
+        if family != "spliced"
     )
     return min([scores["spliced"], *swapped])
 
@@ -93,32 +93,34 @@ def _candidates(study: Study, ranking: Ranking, choices: Choices, flexible: bool
     """The best first."""
     families, count = [fit.family for fit in ranking.fits], study.sample.count
     more = [
-        own
-        for own in FLEXIBLE
-        if flexible and choices.can_fix(own) and (count >= FEWEST_FOR_FLEXIBLE_LAWS or choices.of_family(own).given)
+        family
+        for family in FLEXIBLE
+        if flexible
+        and choices.can_fix(family)
+        and (count >= FEWEST_FOR_FLEXIBLE_LAWS or choices.of_family(family).given)
     ]
     laws, scores = {}, {}
     for family in dict.fromkeys([*families, *more]):
-        own = choices.of_family(family)
+        family_choices = choices.of_family(family)
         try:
-            law, errors = study.estimate(family, own)
+            law, errors = study.estimate(family, family_choices)
         except (NoMaximum, InputError) as error:
             # A law that the user has not asked for may just not suit these claims.
-            if own.given and isinstance(error, InputError):
+            if family_choices.given and isinstance(error, InputError):
                 raise
             continue
         if family in families or not isinstance(law, Mixture) or law.weights.size > 1:
             height = count * study.likelihood(law) if has_density(law) else -math.inf
             laws[family] = law
-            scores[family] = FOR_A_PARAMETER * free_parameters(family, law, errors, own) - 2 * height
+            scores[family] = FOR_A_PARAMETER * free_parameters(family, law, errors, family_choices) - 2 * height
     if "spliced" in laws:
         scores["spliced"] = _with_any_body(study, laws["spliced"], laws, scores)
-    highest = [own for own in study.tails if own.sample.count <= HIGHEST * count] or study.tails[-1:]
+    highest = [tail for tail in study.tails if tail.sample.count <= HIGHEST * count] or study.tails[-1:]
     found = [
         _Candidate(bool(study.refutation(law)), scores[family] + FOR_STRAIN * _strain(highest, law, study), family, law)
         for family, law in laws.items()
     ]
-    return sorted(found, key=lambda own: own.rank)
+    return sorted(found, key=lambda candidate: candidate.rank)
 
 
 def _reason(chosen: _Candidate, first: _Candidate, best: Fit | None) -> str:
@@ -140,7 +142,11 @@ def _reason(chosen: _Candidate, first: _Candidate, best: Fit | None) -> str:
 def _cautions(study: Study, candidates: list[_Candidate], limited: bool) -> Iterator[tuple[str, bool]]:
     """Each with whether it is about the mean."""
     leader = candidates[0]
-    no_mean = [own for own in candidates if math.isinf(own.law.mean) and own.rank <= (False, leader.score + PLAUSIBLE)]
+    no_mean = [
+        candidate
+        for candidate in candidates
+        if math.isinf(candidate.law.mean) and candidate.rank <= (False, leader.score + PLAUSIBLE)
+    ]
     if not study.tails:
         few = f"{study.sample.count:,g} claims" if study.sample.upper is None else "These bands"
         yield f"{few} cannot pin the tail down: beyond the largest, the family of the law decides it.", False
@@ -170,17 +176,21 @@ def advise(study: Study, ranking: Ranking, choices: Choices, flexible: bool, lim
     """Among the ranking's laws, and with `flexible` also splices and mixtures. Under a limit a law needs no mean."""
     candidates = _candidates(study, ranking, choices, flexible)
     first = candidates[0]
-    usable = [own for own in candidates if limited or math.isfinite(own.law.mean)]
+    usable = [candidate for candidate in candidates if limited or math.isfinite(candidate.law.mean)]
     lead = CLEAR_LEAD if study.holding_tails and study.holding_tails[0].least_shape > 1 else math.inf
     chosen = usable[0] if usable and usable[0].rank <= (first.refuted, first.score + lead) else first
-    close = [own for own in usable if own is not chosen and own.rank < (chosen.refuted, chosen.score + RIVALS_WITHIN)]
-    close = [own for own in close if math.isfinite(own.score)]
-    weights = np.array([1.0, *(math.exp(min(chosen.score - own.score, 0) / 4) for own in close)])
+    close = [
+        candidate
+        for candidate in usable
+        if candidate is not chosen and candidate.rank < (chosen.refuted, chosen.score + RIVALS_WITHIN)
+    ]
+    close = [candidate for candidate in close if math.isfinite(candidate.score)]
+    weights = np.array([1.0, *(math.exp(min(chosen.score - candidate.score, 0) / 4) for candidate in close)])
     rivals = [
-        Rival(own.family, own.law, choices.of_family(own.family), float(share))
-        for own, share in zip([chosen, *close], weights / weights.sum(), strict=True)
+        Rival(candidate.family, candidate.law, choices.of_family(candidate.family), float(share))
+        for candidate, share in zip([chosen, *close], weights / weights.sum(), strict=True)
     ]
     cautions = dict(_cautions(study, candidates, limited))
     reason = _reason(chosen, first, ranking.best)
-    standing = [own.family for own in candidates if not own.refuted]
+    standing = [candidate.family for candidate in candidates if not candidate.refuted]
     return Advice(study.fit(chosen.family, choices), reason, list(cautions), any(cautions.values()), rivals, standing)

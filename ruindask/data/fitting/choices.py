@@ -49,7 +49,7 @@ class Choices:
         fixed, body, threshold, components = (options.get(key) for key in CHOICE_KEYS)
         if not isinstance(fixed, Mapping | None):
             raise InputError(f"fixed must be a table of parameters, such as {{ scale = 1e6 }}; not {fixed!r}.")
-        fixed = {str(name): number(f"fixed {name}", own) for name, own in (fixed or {}).items()}
+        fixed = {str(name): number(f"fixed {name}", value) for name, value in (fixed or {}).items()}
         threshold = fixed.pop("threshold", threshold)
         if body is not None and str(body) not in (known := [EMPIRICAL, *STARTS]):
             raise InputError(f"body is {body!r}. {suggestion(body, known)}")
@@ -60,7 +60,7 @@ class Choices:
 
     @property
     def given(self) -> dict[str, Any]:
-        return {key: own for key, own in vars(self).items() if own not in (None, {})}
+        return {key: choice for key, choice in vars(self).items() if choice not in (None, {})}
 
     def _fixable(self, family: str) -> list[str]:
         if family == "spliced":
@@ -77,12 +77,12 @@ class Choices:
     @property
     def usual_families(self) -> list[str]:
         """With fixed parameters, those that have them."""
-        return [own for own in USUAL if self.can_fix(own)]
+        return [family for family in USUAL if self.can_fix(family)]
 
     def of_family(self, family: str) -> "Choices":
         """Those that bear on it."""
         return Choices(
-            {name: own for name, own in self.fixed.items() if name in self._fixable(family)},
+            {name: value for name, value in self.fixed.items() if name in self._fixable(family)},
             self.body if family == "spliced" else None,
             self.threshold if family in ("spliced", "generalized_pareto") else None,
             self.components if family in MIXED else None,
@@ -91,8 +91,8 @@ class Choices:
     def of_fits(self, fits: Iterable[Any]) -> dict[str, Any]:
         """Those that bear on any of these, each of which may also be "best" or "recommended"."""
         found = [self.of_family(family).given for family in _families_of(fits)]
-        fixed = {name: value for own in found for name, value in own.get("fixed", {}).items()}
-        return {key: value for own in found for key, value in own.items()} | ({"fixed": fixed} if fixed else {})
+        fixed = {name: value for given in found for name, value in given.get("fixed", {}).items()}
+        return {key: value for given in found for key, value in given.items()} | ({"fixed": fixed} if fixed else {})
 
     def require_use(self, fits: Iterable[Any]) -> None:
         """Each choice must bear on one of these."""

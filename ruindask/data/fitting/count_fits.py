@@ -134,7 +134,7 @@ def _truncated(base: str, counts: Tally) -> Fitted:
 
 def _modified(base: str, counts: Tally) -> Fitted:
     """The likelihood splits: p0 is the share of zeros, and the rest is the truncated fit to the other counts."""
-    truncated = BASES[base](Tally(*(own[counts.values > 0] for own in counts)), 0.0)
+    truncated = BASES[base](Tally(*(column[counts.values > 0] for column in counts)), 0.0)
     parameters = _free(truncated) | {"p0": float(counts.times[counts.values == 0].sum() / counts.times.sum())}
     return type(truncated)(**parameters), parameters
 
@@ -194,7 +194,9 @@ def _with_exposures(family: str, counts: Counts) -> Fit:
     height = float((times * (special.xlogy(k, units * mean) - units * mean - special.gammaln(k + 1))).sum())
     count: PanjerCount = Poisson(mean)
     if family == "negative_binomial":
-        found = optimize.minimize_scalar(lambda own: -log_likelihood(own), bounds=(-9, 25), options={"xatol": 1e-10})
+        found = optimize.minimize_scalar(
+            lambda log_beta: -log_likelihood(log_beta), bounds=(-9, 25), options={"xatol": 1e-10}
+        )
         if found.x < -8 or -found.fun < height + 1e-6:
             raise NoMaximum("the counts vary no more than Poisson ones")
         count, height = NegativeBinomial(mean / math.exp(found.x), math.exp(found.x)), -found.fun

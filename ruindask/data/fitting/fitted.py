@@ -66,7 +66,7 @@ class Fitted:
             return Fitted.empirical(sample, self.years)
         rivals = self.rivals or [Rival(self.family, self.law, self.choices, 1.0)]
         family, near, choices, _ = rivals[
-            random.choice(len(rivals), p=[own.share for own in rivals]) if rivals[1:] else 0
+            random.choice(len(rivals), p=[rival.share for rival in rivals]) if rivals[1:] else 0
         ]
         try:
             law, errors = Study(sample).refit(family, choices, near)

@@ -44,7 +44,7 @@ def _in_bands(law: Any, sample: Sample) -> Goodness:
     low, high = (-np.expm1(log_survival(law, ends) - before) for ends in (sample.amounts, high))
     levels = np.unique(np.quantile(np.append(low, high), np.linspace(0, 1, 200), method="nearest"))
     shares = (np.clip((level - low) / np.maximum(high - low, 1e-300), 0, 1) for level in levels)
-    ks = np.abs([np.average(own, weights=sample.weights) for own in shares] - levels).max()
+    ks = np.abs([np.average(share_below, weights=sample.weights) for share_below in shares] - levels).max()
     return Goodness(Likelihood(sample)(law) * sample.count, float(ks), math.nan)
 
 
@@ -71,10 +71,12 @@ def goodness(law: Any, sample: Sample) -> Goodness:
         remaining = np.append(1.0, np.cumprod(1 - sample.is_exact[order] * weights / np.cumsum(weights[::-1])[::-1]))
     ks, integral = 0.0, 0.0
     for lot in lots(sample.size):
-        own, before, after = hazards[lot], remaining[:-1][lot], remaining[1:][lot]
-        level = -np.expm1(-own)
+        hazard, before, after = hazards[lot], remaining[:-1][lot], remaining[1:][lot]
+        level = -np.expm1(-hazard)
         ks = max(ks, float(np.abs(1 - before - level).max()), float(np.abs(1 - after - level).max()))
-        integral += float((own * (before**2 - after**2) - np.log(level) * ((1 - after) ** 2 - (1 - before) ** 2)).sum())
+        integral += float(
+            (hazard * (before**2 - after**2) - np.log(level) * ((1 - after) ** 2 - (1 - before) ** 2)).sum()
+        )
     last, left = float(hazards[-1]), float(remaining[-1])
     reach = -np.expm1(-last) if left else 1.0
     integral += left**2 * last + (1 - left) ** 2 * float(np.log(reach)) - reach

@@ -37,7 +37,7 @@ def seen_and_expected(law: Any, sample: Sample, amounts: Floats) -> tuple[Floats
     above it are left aside. A claim whose range takes in the amount counts with its chance under the law."""
     above = log_survival(law, amounts)
     if sample.censored is None and (sample.truncation is None or sample.truncation.max() == sample.floor):
-        seen = np.array([sample.count_of(sample.amounts > own) for own in amounts], float)
+        seen = np.array([sample.count_of(sample.amounts > amount) for amount in amounts], float)
         with np.errstate(invalid="ignore"):
             chances = np.exp(np.minimum(above - log_survival(law, np.array([sample.floor * (1 - SAME)])), 0))
         return seen, sample.count * np.nan_to_num(chances), np.full(amounts.size, float(sample.count))
@@ -97,7 +97,7 @@ def refutation(law: Severity, sample: Sample, found: list[Layer]) -> str:
         return f"{count:,.0f} claims" if count >= 10 else f"{count:.2g} claims"
 
     if refuting := [layer for layer in found if layer.refutes]:
-        worst = max(refuting, key=lambda own: abs(math.log((own.seen + 0.5) / (own.expected + 0.5))))
+        worst = max(refuting, key=lambda layer: abs(math.log((layer.seen + 0.5) / (layer.expected + 0.5))))
         return f"it expects {claims(worst.expected)} above {about(worst.amount)}, and there are {worst.seen:,.0f}"
     largest = sample.amounts.max()
     (seen,), (expected,), _ = seen_and_expected(law, sample, np.array([largest]))

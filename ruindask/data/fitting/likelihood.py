@@ -53,7 +53,7 @@ def condensed(amounts: Floats, weights: Floats | None, count: float) -> Points:
         fraction, whole = np.modf(np.maximum(np.log(amounts[lot]) - low, 0) / width)
         times = np.ones(whole.size) if weights is None else weights[lot]
         sums += [
-            np.bincount(whole.astype(int), own, BINS + 2) for own in (times, times * fraction, times * fraction**2)
+            np.bincount(whole.astype(int), terms, BINS + 2) for terms in (times, times * fraction, times * fraction**2)
         ]
     used = np.flatnonzero(sums[0])
     counts, (mean, square) = sums[0, used], sums[1:, used] / sums[0, used]
@@ -104,7 +104,10 @@ def lots(size: int) -> list[slice]:
 def log_density(law: Any, x: Floats) -> Floats:
     if not isinstance(law, Mixture):
         return law.log_density(x)
-    terms = [math.log(weight) + log_density(own, x) for weight, own in zip(law.weights, law.components, strict=True)]
+    terms = [
+        math.log(weight) + log_density(component, x)
+        for weight, component in zip(law.weights, law.components, strict=True)
+    ]
     return functools.reduce(np.logaddexp, terms)
 
 

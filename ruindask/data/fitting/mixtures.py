@@ -27,9 +27,10 @@ class Mixed(NamedTuple):
 def parameters(law: Mixture) -> dict[str, float]:
     """As one flat table."""
     parts = [
-        {"weight": float(weight), **own.parameters} for weight, own in zip(law.weights, law.components, strict=True)
+        {"weight": float(weight), **component.parameters}
+        for weight, component in zip(law.weights, law.components, strict=True)
     ]
-    return {f"{name}_{place}": own for place, part in enumerate(parts, 1) for name, own in part.items()}
+    return {f"{name}_{place}": value for place, part in enumerate(parts, 1) for name, value in part.items()}
 
 
 class _Search:
@@ -63,21 +64,23 @@ class _Search:
         logs = logs + log_weights[:, None]
         parts = np.exp(logs - (top := logs.max(axis=0)))
         parts /= (total := parts.sum(axis=0))
-        return top + np.log(total), np.array([parts - np.exp(log_weights)[:, None], *(parts * own for own in slopes)])
+        return top + np.log(total), np.array(
+            [parts - np.exp(log_weights)[:, None], *(parts * slope for slope in slopes)]
+        )
 
     def cost(self, flat: Floats) -> tuple[float, Floats]:
-        point, own = flat.reshape(len(self.ranges), -1), self.likelihood
+        point, likelihood = flat.reshape(len(self.ranges), -1), self.likelihood
         height, slope = 0.0, np.zeros(point.shape)
-        truncated = Points(own.truncated.values, -own.truncated.shares)
-        for (values, shares), survival in ((own.exact, False), (own.censored, True), (truncated, True)):
+        truncated = Points(likelihood.truncated.values, -likelihood.truncated.shares)
+        for (values, shares), survival in ((likelihood.exact, False), (likelihood.censored, True), (truncated, True)):
             if values.size:
                 logs, slopes = self._terms(point, values, survival)
                 height, slope = height + float(logs @ shares), slope + slopes @ shares
-        if own.band_shares.size:
-            (low, low_slopes), (high, high_slopes) = (self._terms(point, ends, True) for ends in own.ends)
+        if likelihood.band_shares.size:
+            (low, low_slopes), (high, high_slopes) = (self._terms(point, ends, True) for ends in likelihood.ends)
             inside = np.maximum(-np.expm1(high - low), 1e-100)
-            height += float((low + np.log(inside)) @ own.band_shares)
-            slope += ((low_slopes - (1 - inside) * high_slopes) / inside) @ own.band_shares
+            height += float((low + np.log(inside)) @ likelihood.band_shares)
+            slope += ((low_slopes - (1 - inside) * high_slopes) / inside) @ likelihood.band_shares
         return -height, -slope.ravel()
 
     def start(self, cuts: Floats) -> Floats:
@@ -91,7 +94,7 @@ class _Search:
         ]
 
     def point_of(self, law: Mixture) -> Floats:
-        rows = np.array([list(own.parameters.values()) for own in law.components]).T
+        rows = np.array([list(component.parameters.values()) for component in law.components]).T
         return np.array([np.log(law.weights), *([rows[0], np.log(rows[1])] if self.lognormal else np.log(rows))])
 
     def climb(self, start: Floats, exactly: bool) -> Mixed:
@@ -110,7 +113,8 @@ class _Search:
         point = found.x.reshape(start.shape)
         point = point[:, np.argsort(point[1])]
         laws = [
-            Lognormal(own[1], math.exp(own[2])) if self.lognormal else Exponential(math.exp(own[1])) for own in point.T
+            Lognormal(component[1], math.exp(component[2])) if self.lognormal else Exponential(math.exp(component[1]))
+            for component in point.T
         ]
         return Mixed(Mixture(special.softmax(point[0]), tuple(laws)), -float(found.fun))
 
@@ -124,8 +128,8 @@ def mixture(family: str, likelihood: Likelihood, components: int, near: Mixture 
     fewest = min(10 / likelihood.sample.count, 0.05)
     # The last start leaves only the few largest claims to the top component.
     starts = [steps, 1 - 0.01**steps, 1 - fewest ** (np.arange(1, components) / max(components - 1, 1))]
-    found = [search.climb(search.start(own), exactly=False) for own in starts[: 1 if components == 1 else 3]]
-    if not math.isfinite((best := max(found, key=lambda own: own.height)).height):
+    found = [search.climb(search.start(start), exactly=False) for start in starts[: 1 if components == 1 else 3]]
+    if not math.isfinite((best := max(found, key=lambda climbed: climbed.height)).height):
         raise NoMaximum("its likelihood cannot be computed")
     return best
 
@@ -150,7 +154,7 @@ def polished(family: str, likelihood: Likelihood, law: Mixture) -> tuple[Mixture
     # Only the ratios of the weights matter, so the first one stays.
     steps = 1e-5 * np.eye(point.size)[1:]
     bends = (
-        np.array([search.cost(point.ravel() + own)[1] - search.cost(point.ravel() - own)[1] for own in steps])[:, 1:]
+        np.array([search.cost(point.ravel() + step)[1] - search.cost(point.ravel() - step)[1] for step in steps])[:, 1:]
         / 2e-5
     )
     bends = (bends + bends.T) / 2

@@ -16,7 +16,7 @@ def _mean_excesses(sample: Sample, amounts: np.ndarray, survival: np.ndarray) ->
     """Amounts, and the mean by which claims exceed each, counting no claim beyond the largest that is known."""
     if sample.is_complete:
         weights = sample.each_weight
-        counts, sums = (np.append(np.cumsum(own[::-1])[::-1], 0) for own in (weights, weights * sample.amounts))
+        counts, sums = (np.append(np.cumsum(terms[::-1])[::-1], 0) for terms in (weights, weights * sample.amounts))
         first = np.searchsorted(sample.amounts, amounts, side="right")
         excesses = sums[first] / np.maximum(counts[first], 1e-300) - amounts
     else:

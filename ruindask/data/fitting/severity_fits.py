@@ -70,7 +70,11 @@ def search(starts: Sequence[Severity], height_of: Callable[[Any], float], count:
 
     def law_at(point: Floats) -> Any:
         return family(
-            **fixed, **{name: own if signed[name] else math.exp(own) for name, own in zip(signed, point, strict=True)}
+            **fixed,
+            **{
+                name: coordinate if signed[name] else math.exp(coordinate)
+                for name, coordinate in zip(signed, point, strict=True)
+            },
         )
 
     def height(point: Floats) -> float:
@@ -80,7 +84,12 @@ def search(starts: Sequence[Severity], height_of: Callable[[Any], float], count:
             return -math.inf
 
     points = [
-        np.array([law.parameters[name] if own else math.log(law.parameters[name]) for name, own in signed.items()])
+        np.array(
+            [
+                law.parameters[name] if is_signed else math.log(law.parameters[name])
+                for name, is_signed in signed.items()
+            ]
+        )
         for law in starts
     ]
     if not signed:
@@ -95,7 +104,7 @@ def search(starts: Sequence[Severity], height_of: Callable[[Any], float], count:
     if peak.covariance is None:
         return Estimate(law, None)
     errors = zip(signed, np.sqrt(np.diag(peak.covariance) / count), strict=True)
-    return Estimate(law, {name: float(own * (1 if signed[name] else law.parameters[name])) for name, own in errors})
+    return Estimate(law, {name: float(error * (1 if signed[name] else law.parameters[name])) for name, error in errors})
 
 
 def _pareto_from(scale: float, likelihood: Likelihood, fixed: Fixed) -> Estimate:

@@ -32,7 +32,7 @@ class Splice(NamedTuple):
 def parameters(law: Spliced) -> dict[str, float]:
     """As one flat table."""
     tail = {f"tail_{name}": law.tail.parameters[name] for name in ("shape", "scale")}
-    body = {f"body_{name}": own for name, own in law.body.parameters.items() if isinstance(own, float)}
+    body = {f"body_{name}": value for name, value in law.body.parameters.items() if isinstance(value, float)}
     return {"threshold": law.threshold, "tail_probability": law.tail_probability} | tail | body
 
 
@@ -41,7 +41,7 @@ def body_name(law: Spliced) -> str:
 
 
 def _part(fixed: Fixed, prefix: str) -> dict[str, float]:
-    return {name.removeprefix(prefix): own for name, own in fixed.items() if name.startswith(prefix)}
+    return {name.removeprefix(prefix): value for name, value in fixed.items() if name.startswith(prefix)}
 
 
 class _Body:
@@ -136,7 +136,7 @@ def splice(
         edge = sample.amounts[sample.amounts < threshold].max()
         raise InputError(f"the threshold {threshold:g} lies inside a band. Give the end of one, such as {edge:g}.")
     tail, tail_errors = _tail(sample, threshold, _part(fixed, "tail_"), chosen, exactly=near is None)
-    errors = {f"tail_{name}": own for name, own in (tail_errors or {}).items()}
+    errors = {f"tail_{name}": error for name, error in (tail_errors or {}).items()}
     beyond = sample.exceeds(threshold)
     share = sample.count_of(beyond) / sample.count
     if not (~beyond & (sample.is_exact | sample.in_band)).any() or threshold <= sample.floor:
@@ -148,13 +148,16 @@ def splice(
     else:
         height = _Body(sample, threshold)
         bodies = [
-            height.fitted(own, _part(fixed, "body_"), near and near.body) for own in ([body] if body else USUAL_BODIES)
+            height.fitted(family, _part(fixed, "body_"), near and near.body)
+            for family in ([body] if body else USUAL_BODIES)
         ]
         # A body at the edge of its family is still a law up to the threshold.
-        best, body_errors = max(bodies, key=lambda own: height(own.law) - (own.standard_errors is None) / sample.count)
+        best, body_errors = max(
+            bodies, key=lambda estimate: height(estimate.law) - (estimate.standard_errors is None) / sample.count
+        )
         if height(best) == -math.inf:
             raise NoMaximum("no body fits the claims below the threshold")
-        errors |= {f"body_{name}": own for name, own in (body_errors or {}).items()}
+        errors |= {f"body_{name}": error for name, error in (body_errors or {}).items()}
         law = Spliced(best, tail, threshold, height.tail_probability(best))
     return Splice(
         law, errors | {"tail_probability": law.tail_probability * math.sqrt((1 - share) / share / sample.count)}

@@ -84,7 +84,9 @@ class Study:
             )
 
         sound = (
-            at for at, own in enumerate(tails) if is_sound(own) and (not at or own.sample.count >= 2 * FEWEST_IN_TAIL)
+            at
+            for at, tail in enumerate(tails)
+            if is_sound(tail) and (not at or tail.sample.count >= 2 * FEWEST_IN_TAIL)
         )
         return tails[next(sound, 0) if tails[0].least_shape < 1 else 0 :]
 
@@ -117,7 +119,9 @@ class Study:
                 if body is None and high and splices.has_empirical_body(self.sample, tail.threshold):
                     yield at(tail.threshold, splices.EMPIRICAL, self.sample)
 
-        found = next((own for own in attempts() if not self.refutation(own.law)), None) or next(iter(attempts()))
+        found = next((attempt for attempt in attempts() if not self.refutation(attempt.law)), None) or next(
+            iter(attempts())
+        )
         law: Any = found.law
         return found if self.brief is self.sample else at(law.threshold, splices.body_name(law), self.sample)
 

@@ -140,10 +140,17 @@ def scan(sample: Sample) -> list[Tail]:
         # Round thresholds are easier to read, and to give again.
         gaps = np.diff(points)
         points = np.array(
-            [round(own, 1 - math.floor(math.log10(gap))) for own, gap in zip(points, [*gaps, gaps[-1]], strict=True)]
+            [
+                round(point, 1 - math.floor(math.log10(gap)))
+                for point, gap in zip(points, [*gaps, gaps[-1]], strict=True)
+            ]
         )
-    points = points[[not cuts_a_band(sample, own) for own in points]] if points.size else points
-    tails = [Tail(sample, float(own)) for own in np.unique(points) if own > sample.floor and sample.exceeds(own).any()]
+    points = points[[not cuts_a_band(sample, point) for point in points]] if points.size else points
+    tails = [
+        Tail(sample, float(threshold))
+        for threshold in np.unique(points)
+        if threshold > sample.floor and sample.exceeds(threshold).any()
+    ]
 
     def shows_a_shape(tail: Tail) -> bool:
         placed, known = tail.likelihood.placed, tail.sample.count_of(tail.sample.is_exact | tail.sample.in_band)

@@ -100,18 +100,18 @@ def _bound_column(ledger: Ledger, key: str) -> Floats | None:
     if given is None:
         return None
     if not isinstance(given, str):
-        own = (
+        bounds = (
             given
             if isinstance(given, list | tuple) or np.ndim(given)
             else number(key, given, at_least=0, infinite=True)
         )
-        return per_claim(key, own, ledger.amounts)
+        return per_claim(key, bounds, ledger.amounts)
     index = table.find(given)
     if key == "censoring":
         cells = {
-            meaning(own) for own in labels(table.columns[index].filter(ledger.kept)[:5000]).distinct.to_pylist()
+            meaning(label) for label in labels(table.columns[index].filter(ledger.kept)[:5000]).distinct.to_pylist()
         } - {""}
-        if cells == {0, 1} or (cells and not any(character.isdigit() for own in cells for character in str(own))):
+        if cells == {0, 1} or (cells and not any(character.isdigit() for cell in cells for character in str(cell))):
             raise InputError(
                 f"{table.name(index)!r} holds {listed(sorted(map(str, cells)), 4)}, and not limits. {FLAG_ADVICE}"
             )
@@ -159,7 +159,7 @@ def _from_amounts(ledger: Ledger, bounds: list[Floats | None], weights: Floats |
 
 def _from_bands(ledger: Ledger, truncation: Floats | None) -> tuple[Sample, np.ndarray]:
     table, counts = ledger.table, ledger.amounts
-    columns, rows = [table.find(own) for own in several(ledger.options["bands"])], np.flatnonzero(ledger.kept)
+    columns, rows = [table.find(heading) for heading in several(ledger.options["bands"])], np.flatnonzero(ledger.kept)
     if (negative := rows[counts[rows] < 0]).size:
         raise InputError(f"{table.place(negative[0], ledger.index)}: a band cannot hold fewer than 0 claims.")
     low, high = np.zeros((2, table.size))

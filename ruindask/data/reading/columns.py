@@ -89,7 +89,9 @@ class Columns:
 
     def find(self, *names: str) -> str | None:
         """The heading of the first of these that the table has, whatever its case, spaces and underscores."""
-        return next((own for name in names for own in self.headings if plain_name(own) == plain_name(name)), None)
+        return next(
+            (heading for name in names for heading in self.headings if plain_name(heading) == plain_name(name)), None
+        )
 
     def _cells(self, index: int) -> pa.ChunkedArray:
         column = self._table.columns[index]

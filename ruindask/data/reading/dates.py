@@ -172,7 +172,7 @@ def _in_their_century(cells: list[str], spelling: Spelling) -> np.ndarray:
 def _spelling(cells: list[str], heading: str, origin: int | None) -> Spelling:
     """All but the order."""
     pairs = [found for cell in cells if (found := TWO_YEARS.fullmatch(cell))]
-    two_years = all((int(own[3]) - int(own[2])) % 100 == 1 for own in pairs)
+    two_years = all((int(pair[3]) - int(pair[2])) % 100 == 1 for pair in pairs)
     six_digits = [cell for cell in cells if re.fullmatch("[0-9]{6}", cell)]
     months = sum(bool(re.fullmatch("(19|20)[0-9]{2}(0[1-9]|1[0-2])", cell)) for cell in six_digits)
     numbered = bool(re.search("year|yr|jahr|ann|año|tahun", folded(heading)))
@@ -198,8 +198,8 @@ def _chosen(readings: dict[str, np.ndarray], cells: list[str], place: Callable[[
         if usual < 20 * 365 or usual < 3 * lengths["ymd"]:
             del best["ymd"]
     (order, spans), *others = best.items()
-    for other, own in others:
-        if (differing := (own.view(int) != spans.view(int)).any(axis=1)).any():
+    for other, other_spans in others:
+        if (differing := (other_spans.view(int) != spans.view(int)).any(axis=1)).any():
             first = "the year" if other == "ymd" else "the month"
             raise WhichOrder(
                 f"{place(int(differing.argmax()))} may have {'the day' if order == 'dmy' else 'the month'} or {first} "
@@ -236,7 +236,7 @@ def _coarsened(dates: Dates, distinct: np.ndarray) -> Dates:
     for firsts in (distinct, distinct + 1):
         months = firsts.astype("M8[M]")
         if (months == firsts).all():
-            length = next(own for own in (12, 3, 1) if not (months.astype(int) % own).any())
+            length = next(period for period in (12, 3, 1) if not (months.astype(int) % period).any())
             starts = dates.days.astype("M8[M]") - (0 if firsts is distinct else length - 1)
             return dates._replace(days=starts.astype("M8[D]"), ends=(starts + length).astype("M8[D]") - 1)
     return dates
@@ -249,7 +249,7 @@ def read_dates(column: pa.ChunkedArray, place: Callable[[int], str], heading: st
     if origin is not None and (not isinstance(origin, int | float | np.integer) or origin not in ORIGINS):
         raise InputError(f"date_origin must be 1900 (spreadsheets), 1960 (SAS, Stata) or 1970 (R), not {origin!r}.")
     codes, distinct = labels(_without_times(column))
-    if any(re.fullmatch(r"[0-9]{4}\.0[1-9]", own) for own in distinct[:100].to_pylist()):
+    if any(re.fullmatch(r"[0-9]{4}\.0[1-9]", cell) for cell in distinct[:100].to_pylist()):
         # As a number, the month 2020.10 has lost its last digit.
         distinct = pc.replace_substring_regex(distinct, r"^([0-9]{4})\.1$", r"\1.10")
     if len(distinct) and matches(distinct, "^(1[6-9]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}$").all():
@@ -267,7 +267,9 @@ def read_dates(column: pa.ChunkedArray, place: Callable[[int], str], heading: st
     if origin is None:
         _require_origin(cells, cell_place)
     spelling = _spelling(cells, heading, None if origin is None else int(origin))
-    readings = {own: _in_their_century(cells, spelling._replace(order=own)) for own in ([order] if order else ORDERS)}
+    readings = {
+        tried: _in_their_century(cells, spelling._replace(order=tried)) for tried in ([order] if order else ORDERS)
+    }
     spans, unreadable = np.full((len(written), 2), "NaT", "M8[D]"), np.zeros(len(written), bool)
     spans[given], remark = _chosen(readings, cells, cell_place)
     unreadable[given] = np.isnat(spans[given, 0])
@@ -279,9 +281,9 @@ def named_span(option: str, given: Any, order: str | None) -> Span:
     text = str(int(given)) if isinstance(given, float) and given.is_integer() else str(given)
     text = folded(re.sub(TIME_OF_DAY, "", text)).strip()[:100]
     spans = set()
-    for own in [order] if order in ORDERS else ORDERS[:2]:
+    for tried in [order] if order in ORDERS else ORDERS[:2]:
         with contextlib.suppress(ValueError, OverflowError):
-            spans.add(_span(text, Spelling("ymd" if re.fullmatch("(19|20)[0-9]{6}", text) else own, True)))
+            spans.add(_span(text, Spelling("ymd" if re.fullmatch("(19|20)[0-9]{6}", text) else tried, True)))
     if len(spans) != 1:
         raise InputError(f"{option} must be a year, month or day, such as 2015, 2015-07 or 2015-07-01; not {given!r}.")
     return spans.pop()

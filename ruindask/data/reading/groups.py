@@ -17,7 +17,7 @@ from ruindask.models.errors import InputError, RuinWarning, located
 def of_group(options: Any, by: Any, group: str) -> Any:
     """These options for one group only."""
     where = dict(options["where"]) if options.get("where") is not None and conditions("where", options["where"]) else {}
-    return {key: own for key, own in options.items() if key != "by"} | {
+    return {key: value for key, value in options.items() if key != "by"} | {
         "where": where | {by: "" if group == BLANK_GROUP else group}
     }
 
@@ -39,10 +39,12 @@ def find_groups(table: Table, name: str, options: Options, counts: bool) -> list
                 )
         amounts, fitted = ledger.amounts[ledger.kept], []
         for code, group in enumerate(groups):
-            own = amounts[(codes == code) & (amounts > 0)]
-            fitted += [group] * bool(own.size and (counts or "bands" in options or own.min() < own.max()))
+            group_amounts = amounts[(codes == code) & (amounts > 0)]
+            fitted += [group] * bool(
+                group_amounts.size and (counts or "bands" in options or group_amounts.min() < group_amounts.max())
+            )
         if not fitted:
             raise InputError(f"no value of {options['by']!r} has two different claims. Choose another column for by.")
-        if small := [own for own in groups if own not in fitted]:
+        if small := [group for group in groups if group not in fitted]:
             ledger.warn(f"left out, with too few claims for a fit: {listed(small)}.")
         return fitted

@@ -65,21 +65,21 @@ def matching(table: Table, option: str, given: Any, name: str) -> np.ndarray:
     for column, values in conditions(option, given).items():
         index = table.find(column)
         codes, distinct = labels(table.columns[index])
-        written = [folded(own) for own in distinct.to_pylist()]
+        written = [folded(label) for label in distinct.to_pylist()]
         # Codes such as 1.1 and 1.10 differ, so text that is in the column as it was given is compared as text.
-        as_text = all(isinstance(own, str) and folded(own).strip() in written for own in values) and not {
+        as_text = all(isinstance(value, str) and folded(value).strip() in written for value in values) and not {
             "true",
             "false",
         } & set(written)
-        key: Any = (lambda own: folded(own).strip()) if as_text else meaning
+        key: Any = (lambda text: folded(text).strip()) if as_text else meaning
         present, wanted = list(map(key, written)), {key(value): value for value in values}
-        for absent in [value for own, value in wanted.items() if own not in present]:
-            others = choices(absent, [own for own in distinct.to_pylist() if own])
+        for absent in [value for sought, value in wanted.items() if sought not in present]:
+            others = choices(absent, [label for label in distinct.to_pylist() if label])
             message = f"{option}: no row has {absent!r} in the column {table.name(index)!r}. {others}"
             if option == "where" and wanted.keys().isdisjoint(present):
                 raise InputError(message)
             warnings.warn(f"{name}: {message}", RuinWarning, stacklevel=2)
-        rows &= np.array([own in wanted for own in present], bool)[codes]
+        rows &= np.array([label in wanted for label in present], bool)[codes]
     if option == "where" and not rows.any():
         raise InputError("where: no row has all of these values at once. Leave some out.")
     return rows
@@ -91,6 +91,6 @@ def group_names(column: pa.ChunkedArray) -> np.ndarray:
     if len(distinct) > MOST_GROUPS:
         raise InputError(f"by gives {len(distinct):,} groups, and the limit is {MOST_GROUPS:,}. Choose another column.")
     spellings: dict[str, str] = {}
-    return np.array([spellings.setdefault(folded(own), own or BLANK_GROUP) for own in distinct.to_pylist()], object)[
-        codes
-    ]
+    return np.array(
+        [spellings.setdefault(folded(label), label or BLANK_GROUP) for label in distinct.to_pylist()], object
+    )[codes]

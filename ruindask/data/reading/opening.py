@@ -66,41 +66,41 @@ def _one_of(tables: dict[str, Table], names: list[str]) -> Table:
         question.sheets = list(fitting)
         raise question
     name, table = next(iter((fitting or numeric or tables).items()))
-    return dataclasses.replace(table, unused_sheets=tuple(own for own in numeric if own != name))
+    return dataclasses.replace(table, unused_sheets=tuple(sheet for sheet in numeric if sheet != name))
 
 
 def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_floating(column.type):
-        return pa.chunked_array([["" if own is None else cell_text(own) for own in column.to_pylist()]], pa.string())
+        return pa.chunked_array([["" if cell is None else cell_text(cell) for cell in column.to_pylist()]], pa.string())
     return pc.fill_null(pc.cast(column, pa.string()), "")
 
 
 def _joined(tables: dict[str, Table], names: list[str]) -> Table:
     """One below the other. Columns are matched by their headings, or by position if the user gives positions."""
     (first_name, first), named = next(iter(tables.items())), [name for name in names if not name.isdecimal()]
-    own_keys = [plain_name(heading) for heading in first.headings]
-    adds_sheet = SHEET_COLUMN in map(plain_name, named) and SHEET_COLUMN not in own_keys
+    first_keys = [plain_name(heading) for heading in first.headings]
+    adds_sheet = SHEET_COLUMN in map(plain_name, named) and SHEET_COLUMN not in first_keys
     needed = [name for name in named if not (adds_sheet and plain_name(name) == SHEET_COLUMN)]
     if not names or len(needed) < len(named) == len(names) == 1:
         needed = [first.headings[index] for index in numeric_columns(first.sample) if first.headings]
     pieces = []
     for name, table in tables.items():
         keys = [plain_name(heading) for heading in table.headings]
-        if lacking := [own for own in needed if plain_name(own) not in keys]:
+        if lacking := [heading for heading in needed if plain_name(heading) not in keys]:
             raise InputError(
                 f"the sheet {name!r} has no column {lacking[0]!r}, but {listed(table.headings) or 'no headings'}. "
                 "Give the column by its position, list the sheets that have it, or rename it."
             )
-        by_position = len(named) < len(names) or not own_keys or keys == own_keys
+        by_position = len(named) < len(names) or not first_keys or keys == first_keys
         if by_position and len(table.columns) != len(first.columns):
             raise InputError(f"the sheets {first_name!r} and {name!r} have different columns. List those that agree.")
         columns = []
-        for index, key in enumerate(own_keys or [""] * len(first.columns)):
+        for index, key in enumerate(first_keys or [""] * len(first.columns)):
             # A column that was renamed keeps its place. One whose heading is found elsewhere has moved.
             in_place = by_position and (
-                keys == own_keys or not keys or not own_keys or keys[index] not in filter(None, own_keys)
+                keys == first_keys or not keys or not first_keys or keys[index] not in filter(None, first_keys)
             )
-            if in_place and (keys == own_keys or not key or key not in keys):
+            if in_place and (keys == first_keys or not key or key not in keys):
                 columns.append(table.columns[index])
             else:
                 columns.append(
@@ -111,7 +111,7 @@ def _joined(tables: dict[str, Table], names: list[str]) -> Table:
         columns += [pa.chunked_array([pa.repeat(name, table.size)])] * adds_sheet
         pieces.append(list(map(_as_text, columns)))
     columns = [
-        pa.chunked_array([lot for own in piece for lot in own.chunks], pa.string())
+        pa.chunked_array([lot for column in piece for lot in column.chunks], pa.string())
         for piece in zip(*pieces, strict=True)
     ]
     starts = itertools.accumulate((table.size for table in tables.values()), initial=0)
@@ -136,7 +136,7 @@ def _read(content: Any, names: list[str], decimal: str | None, sheet: Any, sheet
         tables = {
             "": locate(
                 read_text(
-                    as_utf8(content, [*names, *words, *(own for own in CURRENCY_WORDS if not own.isascii())]),
+                    as_utf8(content, [*names, *words, *(word for word in CURRENCY_WORDS if not word.isascii())]),
                     names,
                     decimal,
                 ),
@@ -149,7 +149,7 @@ def _read(content: Any, names: list[str], decimal: str | None, sheet: Any, sheet
         raise InputError("it is empty. Give a table with one claim on each row.")
     if sheets is None or "" in tables:
         return _one_of(tables, names)
-    return _joined({name: own for name, own in tables.items() if numeric_columns(own.sample)} or tables, names)
+    return _joined({name: table for name, table in tables.items() if numeric_columns(table.sample)} or tables, names)
 
 
 def read_table(
@@ -161,7 +161,7 @@ def read_table(
     if sheet is not None and sheets is not None:
         raise InputError("give sheet or sheets, not both.")
     # The values that pick rows help to tell the code page.
-    words = [str(word) for own in where.values() for word in several(own)] if isinstance(where, Mapping) else []
+    words = [str(word) for values in where.values() for word in several(values)] if isinstance(where, Mapping) else []
     try:
         return _read(content, names, decimal, sheet, None if sheets is None else several(sheets), words)
     except MemoryError:

@@ -76,9 +76,9 @@ def other_columns(options: Options) -> list[Any]:
     given: Mapping[str, Any] = options
     bounds = [given[key] for key in ("truncation", "censoring") if isinstance(given.get(key), str)]
     named = [
-        own
+        column
         for key in ("date", "add", "claim_id", "order_by", "weight", "bands", "exposure", "by")
-        for own in several(given.get(key))
+        for column in several(given.get(key))
     ]
-    picking = [own for key in ("where", "open") if isinstance(given.get(key), Mapping) for own in given[key]]
+    picking = [column for key in ("where", "open") if isinstance(given.get(key), Mapping) for column in given[key]]
     return [*bounds, *named, *picking]

@@ -65,10 +65,10 @@ def sort_unread(table: Table, index: int, amounts: Floats, wanted: np.ndarray) -
     for position in np.flatnonzero(~blank & ~text)[:MOST_NOTES]:
         row = unread[position]
         if not inside[row] or not read[row - 1] or not read[row + 1]:
-            own = table.row(row)
+            row_cells = table.row(row)
             # Between two blocks, only a title that stands alone is a note.
-            alone = sum(map(bool, own)) == 1 < usual_cells
-            text[position] = (alone or not inside[row]) and _is_note(own[index], own, usual_cells)
+            alone = sum(map(bool, row_cells)) == 1 < usual_cells
+            text[position] = (alone or not inside[row]) and _is_note(row_cells[index], row_cells, usual_cells)
     return {"blank": unread[blank], "text": unread[text], "unreadable": unread[~blank & ~text]}
 
 

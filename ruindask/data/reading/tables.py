@@ -34,7 +34,9 @@ def _stripped(cell: object) -> str:
 
 
 def _sample(columns: list[pa.ChunkedArray]) -> list[list[str]]:
-    return [list(map(_stripped, row)) for row in zip(*(own[:SAMPLE_ROWS].to_pylist() for own in columns), strict=True)]
+    return [
+        list(map(_stripped, row)) for row in zip(*(column[:SAMPLE_ROWS].to_pylist() for column in columns), strict=True)
+    ]
 
 
 class Part(NamedTuple):
@@ -183,5 +185,5 @@ def locate(cells: Cells, names: list[str], sheet: str = "") -> Table:
     headings, lengths = rows[at], None
     if cells.lengths is not None:
         headings, lengths = headings[: cells.lengths[at]], cells.lengths[at + 1 :]
-    columns = [own[at + 1 :] for own in cells.columns]
+    columns = [column[at + 1 :] for column in cells.columns]
     return Table(headings, columns, (Part(sheet, 0, at + 2),), rows[: at + 1], cells.separator, lengths)

@@ -45,13 +45,18 @@ def _programme(job: StoredJob, index: int) -> Iterator[str]:
     drawn = []
     for types, (label, caption) in TOWERS.items():
         # No excess of loss sees a total.
-        names = [own["name"] for own in lines if "total" not in own or "stop_loss" in types]
-        if figure := towers_figure([own for own in treaties if own["type"] in types], names, label):
+        names = [line["name"] for line in lines if "total" not in line or "stop_loss" in types]
+        if figure := towers_figure([treaty for treaty in treaties if treaty["type"] in types], names, label):
             drawn.append(html_figure(figure, caption))
     yield from side_by_side(drawn)
     rows = [
-        [own["name"], ", ".join(lines_covered(own, ["all"])), terms_text(own), numbers.coordinate(own.get("stage", 1))]
-        for own in treaties[: tables.MOST_NAMES]
+        [
+            treaty["name"],
+            ", ".join(lines_covered(treaty, ["all"])),
+            terms_text(treaty),
+            numbers.coordinate(treaty.get("stage", 1)),
+        ]
+        for treaty in treaties[: tables.MOST_NAMES]
     ]
     yield html_table(Table(["treaty", "lines", "terms", "stage"], rows, left=3))
     shown = f" Shown: {len(rows)} of {len(treaties)} treaties." * (len(rows) < len(treaties))

@@ -22,20 +22,24 @@ def toml_value(value: Any, key: str = "") -> str:
 
 def toml_pairs(table: dict[str, Any]) -> list[str]:
     return [
-        f"{key if re.fullmatch('[a-z_0-9]+', key) else json.dumps(key)} = {toml_value(own, key)}"
-        for key, own in table.items()
+        f"{key if re.fullmatch('[a-z_0-9]+', key) else json.dumps(key)} = {toml_value(value, key)}"
+        for key, value in table.items()
     ]
 
 
 def job_text(job: dict[str, Any]) -> str:
     defaults = describe(Settings().parameters)
-    method = {key: own for key, own in job["method"].items() if key in ("name", "seed") or own != defaults.get(key)}
+    method = {
+        key: value for key, value in job["method"].items() if key in ("name", "seed") or value != defaults.get(key)
+    }
     tables = [("", {key: job[key] for key in ("kind", "extras", "cost_of_capital") if job.get(key, []) != []})]
     for scenario in job["scenario"]:
         listed = {
-            key: own for key, own in scenario.items() if key in LISTS_OF_TABLES and own and isinstance(own[0], dict)
+            key: value
+            for key, value in scenario.items()
+            if key in LISTS_OF_TABLES and value and isinstance(value[0], dict)
         }
-        tables.append(("[[scenario]]\n", {key: own for key, own in scenario.items() if key not in listed}))
-        tables += [(f"[[scenario.{key}]]\n", table) for key, own in listed.items() for table in own]
+        tables.append(("[[scenario]]\n", {key: value for key, value in scenario.items() if key not in listed}))
+        tables += [(f"[[scenario.{key}]]\n", table) for key, entries in listed.items() for table in entries]
     tables += [("[grid]\n", job["grid"]), ("[method]\n", method)]
     return "\n\n".join((header + "\n".join(toml_pairs(table))).rstrip() for header, table in tables) + "\n"

@@ -48,7 +48,7 @@ def _answer(programmes: Programmes) -> Iterator[str]:
     results = programmes.results
     if not results.attrs["complete"]:
         yield tag("p", "The run is unfinished, and some results are missing. Run its job again to resume.", "warnings")
-    if cautions := [own for record in results.attrs["data"][:MOST_FILES] for own in record.get("cautions", ())]:
+    if cautions := [caution for record in results.attrs["data"][:MOST_FILES] for caution in record.get("cautions", ())]:
         yield from ("<div class=warnings>", *html_blocks(map(capitalised, dict.fromkeys(cautions))), "</div>")
     yield from ("<div class=answer>", *html_blocks(answer.leading_sentences(programmes)), "</div>")
     if programmes.groups:
@@ -99,7 +99,7 @@ def _record(results: xr.Dataset) -> Iterator[str]:
         yield tag("pre", "\n".join(f"SHA-256 of {name}\n{checksum}" for name, checksum in hashes.items()))
     yield tag("p", ", ".join(f"{name} {version}" for name, version in attributes["versions"].items()), "quiet")
     yield from ("<details>", tag("summary", "More figures, with their numerical intervals"))
-    yield from html_blocks([*sampled_results(results), *(f"Note: {own}" for own in attributes.get("notes", ()))])
+    yield from html_blocks([*sampled_results(results), *(f"Note: {note}" for note in attributes.get("notes", ()))])
     yield from html_blocks(
         (f"{numbers.words(name)}. {text}" for name, text in attributes["intervals"].items()), "quiet"
     )
@@ -110,7 +110,7 @@ def _page(programmes: Programmes, title: str) -> str:
     results = programmes.results
     about = "; ".join(map(source_line, results.attrs["data"][:3])) or unswept(results.scenario.values[0])
     if results.attrs["kind"] == "company":
-        about = ", ".join(own["name"] for own in programmes.job.lines(programmes.featured_scenario))
+        about = ", ".join(line["name"] for line in programmes.job.lines(programmes.featured_scenario))
     count = results.sizes["scenario"]
     head = [
         "<!doctype html><html lang=en><meta charset=utf-8>",
@@ -152,9 +152,9 @@ def write_report(results: Results, out: str | os.PathLike[str], *, cost_of_capit
         )
     if "scenario" not in dataset.dims:
         labels = {
-            name: ("scenario", [own.item()])
-            for name, own in dataset.coords.items()
-            if own.dtype.kind in "OU" and not own.ndim
+            name: ("scenario", [coordinate.item()])
+            for name, coordinate in dataset.coords.items()
+            if coordinate.dtype.kind in "OU" and not coordinate.ndim
         }
         dataset = dataset.expand_dims("scenario").assign_coords({"scenario": ["model"]} | labels)
     programmes, title = Programmes(dataset, cost_of_capital), TITLES[dataset.attrs["kind"]]

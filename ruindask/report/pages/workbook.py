@@ -44,7 +44,7 @@ class Book:
             name[: LONGEST_NAME - len(suffix)] + suffix
             for suffix in itertools.chain([""], map(" {}".format, itertools.count(2)))
         )
-        self._names.add(free := next(own for own in choices if own not in self._names))
+        self._names.add(free := next(choice for choice in choices if choice not in self._names))
         sheet = self._book.add_worksheet(free)
         sheet.set_landscape()
         sheet.fit_to_pages(1, 0)
@@ -100,7 +100,7 @@ def _add_choices(book: Book, choices: Sequence[Choice], results: xr.Dataset) -> 
                     results.scenario.values[choice.scenarios[i]],
                     label,
                     verdict,
-                    *(own for ends in numbers for own in ends[:, i]),
+                    *(value for ends in numbers for value in ends[:, i]),
                 ]
 
     first = choices[0]
@@ -119,7 +119,9 @@ def _add_choices(book: Book, choices: Sequence[Choice], results: xr.Dataset) -> 
 
 def _add_result(book: Book, results: xr.Dataset, name: str) -> None:
     table = results[[name + end for end in ("", *ENDS) if name + end in results]]
-    swept = [str(own) for own in table.coords if own not in table.dims and own not in LABELS]
+    swept = [
+        str(coordinate) for coordinate in table.coords if coordinate not in table.dims and coordinate not in LABELS
+    ]
     columns = [*map(str, results[name].dims), *swept, *map(str, table.data_vars)]
     frame = table.compute(scheduler="synchronous").to_dataframe(results[name].dims).reset_index()[columns]
     book.add_table(name, meaning(name), columns, frame.itertuples(index=False))
@@ -128,9 +130,9 @@ def _add_result(book: Book, results: xr.Dataset, name: str) -> None:
 def workbook(programmes: Programmes, title: str) -> bytes:
     results, book = programmes.results, Book()
     names = [
-        str(own)
-        for own in results.data_vars
-        if not any(str(own).endswith(end) and str(own).removesuffix(end) in results for end in ENDS)
+        str(name)
+        for name in results.data_vars
+        if not any(str(name).endswith(end) and str(name).removesuffix(end) in results for end in ENDS)
     ]
     if (largest := max(results[name].size for name in names)) > MOST_ROWS:
         raise InputError(
@@ -138,7 +140,9 @@ def workbook(programmes: Programmes, title: str) -> bytes:
         )
     unfinished = ["The run is unfinished, and some results are missing."] * (not results.attrs["complete"])
     remarks = [
-        f"{kind[:-1].capitalize()}: {own}" for kind in ("warnings", "notes") for own in results.attrs.get(kind, ())
+        f"{kind[:-1].capitalize()}: {remark}"
+        for kind in ("warnings", "notes")
+        for remark in results.attrs.get(kind, ())
     ]
     key = "Each result has a sheet, with the lower and upper end of its interval. An empty cell has no value."
     book.add_text(

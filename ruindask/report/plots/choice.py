@@ -23,7 +23,7 @@ def frontier_figure(choice: Choice) -> Figure:
     ):
         if (which := which & drawn).any():
             across, upwards = (
-                np.nan_to_num(np.abs(own[1:, which] - own[0, which]), posinf=0) for own in (risk, profit)
+                np.nan_to_num(np.abs(measure[1:, which] - measure[0, which]), posinf=0) for measure in (risk, profit)
             )
             style = {"color": colour, "markerfacecolor": face, "markersize": 4.5, "elinewidth": 0.8}
             axes.errorbar(risk[0, which], profit[0, which], upwards, across, "o", label=label, **style)
@@ -31,7 +31,7 @@ def frontier_figure(choice: Choice) -> Figure:
         if programme is not None and drawn[programme]:
             style = {"color": figures.COLOURS[1], "markersize": size, "markeredgecolor": "white", "zorder": 4}
             axes.plot(
-                *(own[0, programme] for own in (risk, profit)),
+                *(measure[0, programme] for measure in (risk, profit)),
                 marker,
                 label=printable(f"{name}: {choice.labels[programme]}"),
                 **style,

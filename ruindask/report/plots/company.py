@@ -69,7 +69,7 @@ def _bars(names: np.ndarray, series: dict[str, tuple[np.ndarray, str]], label: s
             [value - lower, upper - value],
         )
         axes.barh(rows, value, height, xerr=np.abs(errors), color=colour, label=name, error_kw={"linewidth": 0.8})
-    axes.set_yticks(range(order.size), [figures.short_name(own) for own in names[order]], parse_math=False)
+    axes.set_yticks(range(order.size), [figures.short_name(name) for name in names[order]], parse_math=False)
     axes.set(xlabel=label, ylim=(order.size - 0.4, -0.6))
     axes.grid(axis="y", visible=False)
     axes.xaxis.set_major_formatter(figures.SHORT_AMOUNTS)
@@ -84,13 +84,16 @@ def named_bars(results: xr.Dataset, name: str) -> Figure:
         str(results[name].dims[-1]),
         results if "scenario" in results.dims else results.expand_dims("scenario"),
     )
-    cell = {own: index for own, index in featured_cell(results, name).items() if own != axis}
+    cell = {dimension: index for dimension, index in featured_cell(results, name).items() if dimension != axis}
     values, shown = values_with_ends(results, name, cell), numbers.spread_out(results.sizes["scenario"], MOST_CURVES)
     series = {
         f" {results.scenario.values[i]}": (values[:, i], colour)
         for i, colour in zip(shown, figures.COLOURS, strict=False)
     }
-    at = (f"{own} {coordinate_text(own, results[own].values[index])}" for own, index in cell.items())
+    at = (
+        f"{dimension} {coordinate_text(dimension, results[dimension].values[index])}"
+        for dimension, index in cell.items()
+    )
     return _bars(results[axis].values, series, ", ".join([numbers.words(name), *at]))
 
 

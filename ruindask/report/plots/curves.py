@@ -121,7 +121,7 @@ def curves(dataset: xr.Dataset, name: str, x: str | None = None, widths: bool = 
     """With `widths`, a strip under each panel shows how wide the numerical intervals are."""
     x = _choose_x(dataset[name], x)
     ends = (f"{name}{kind}_{end}" for kind in ("", "_fit") for end in ("lower", "upper"))
-    cells = dataset[[own for own in (name, *ends, f"check_{name}") if own in dataset]]
+    cells = dataset[[variable for variable in (name, *ends, f"check_{name}") if variable in dataset]]
     if x not in cells.dims:
         cells = cells.swap_dims(scenario=x)
     others = [str(d) for d, size in cells[name].sizes.items() if d != x and size > 1]

@@ -87,7 +87,8 @@ def _mean_excess(axes: Any, record: dict[str, Any], curves: dict[str, _Curve]) -
 
 def _shapes(axes: Any, record: dict[str, Any]) -> None:
     x, shapes, errors = (
-        np.array([own[key] for own in record["shapes"]], float) for key in ("threshold", "shape", "standard_error")
+        np.array([estimate[key] for estimate in record["shapes"]], float)
+        for key in ("threshold", "shape", "standard_error")
     )
     axes.errorbar(x, shapes, 2 * errors, fmt="o-", color="black", ecolor="grey", markersize=3, linewidth=1)
     for level, words in ((0, "exponential"), (0.5, "no variance"), (1, "no mean")):
@@ -102,7 +103,7 @@ def _shapes(axes: Any, record: dict[str, Any]) -> None:
             fontsize=8,
             color="dimgrey",
         )
-    for fit in (own for own in record["fits"] if own["family"] == "spliced"):
+    for fit in (fit for fit in record["fits"] if fit["family"] == "spliced"):
         axes.axvline(fit["parameters"]["threshold"], color="grey", linestyle="--", linewidth=1)
     axes.set(
         xscale="log",
@@ -119,14 +120,14 @@ def _layers(axes: Any, fits: list[dict[str, Any]]) -> None:
     places, width = np.arange(len(layers)), 0.7 / len(fits)
     for place, (fit, colour) in enumerate(zip(fits, figures.COLOURS, strict=False)):
         expected, fewest, most = (
-            np.array([own[key] for own in fit["layers"]], float) for key in ("expected", "fewest", "most")
+            np.array([layer[key] for layer in fit["layers"]], float) for key in ("expected", "fewest", "most")
         )
         at = places + (place - (len(fits) - 1) / 2) * width
         axes.vlines(at, fewest, most, color=colour, linewidth=2, alpha=0.5)
         axes.plot(at, expected, "o", color=colour, markersize=4)
-    axes.hlines([own["seen"] for own in layers], places - 0.42, places + 0.42, color="black", linewidth=1.3)
+    axes.hlines([layer["seen"] for layer in layers], places - 0.42, places + 0.42, color="black", linewidth=1.3)
     axes.set_yscale("symlog", linthresh=2, linscale=0.4)
-    axes.set_xticks(places, [figures.SHORT_AMOUNTS(float(f"{own['amount']:.3g}"), 0) for own in layers])
+    axes.set_xticks(places, [figures.SHORT_AMOUNTS(float(f"{layer['amount']:.3g}"), 0) for layer in layers])
     axes.set(xlabel="amount", ylabel="claims above it")
     axes.yaxis.set_major_formatter(figures.SHORT_AMOUNTS)
     figures.set_title(axes, "Top layers: seen (black) against expected, with its 99% range")

@@ -74,7 +74,7 @@ def plot_map(results: Results, out: str | os.PathLike[str] | None = None) -> Fig
             )
             axes.clabel(contours, fmt=lambda level: numbers.percent(np.exp(level)), fontsize=8)
         shown = numbers.spread_out(rows.size, 6)
-        axes.set_yticks(shown, [numbers.rounded(own, 4) for own in premiums[shown]])
+        axes.set_yticks(shown, [numbers.rounded(premium, 4) for premium in premiums[shown]])
         axes.xaxis.set_major_formatter(figures.SHORT_AMOUNTS)
         axes.grid(False)
         name = [str(psi.scenario.values[index])] if "scenario" in psi.coords else []

@@ -37,7 +37,7 @@ def made_up_lines() -> list[StartingLine]:
     tables = {
         name: {"frequency": {"family": "poisson", "mean": mean}, "severity": law} for name, (mean, law) in laws.items()
     }
-    return [StartingLine(name, own, Builder(Path()).line(own)[0], remarks) for name, own in tables.items()]
+    return [StartingLine(name, table, Builder(Path()).line(table)[0], remarks) for name, table in tables.items()]
 
 
 def _line(name: str, source: Mapping[str, Any], years: float | None, builder: Builder) -> StartingLine:
@@ -50,7 +50,7 @@ def _line(name: str, source: Mapping[str, Any], years: float | None, builder: Bu
     if not (claims.years or years):
         remarks.append("The file has no dates, and is taken as one year's claims. If it is not, correct the mean.")
 
-    frequency: dict[str, Any] = {key: own for key, own in source.items() if key not in NOT_FOR_COUNTS}
+    frequency: dict[str, Any] = {key: value for key, value in source.items() if key not in NOT_FOR_COUNTS}
     if claims.periods is None or source.get("period", "year") != "year" or claims.periods.whole.sum() < YEARS_FOR_A_FIT:
         losses = claims.sample.count * fitted.losses_per_claim / observed
         frequency = {"family": "poisson", "mean": float(f"{losses:.5g}")}

@@ -26,7 +26,9 @@ def _round(amount: float, digits: int = 2) -> float:
 def _claim_once_in(lines: Sequence[StartingLine], years: float) -> float:
     """About the claim that is exceeded once in so many years, and at least a middle one."""
     chances = (min(1 / (years * line.claims.frequency.mean), line.claims.severity.survival(0.0) / 2) for line in lines)
-    return max(float(line.claims.severity.inverse_survival(own)) for line, own in zip(lines, chances, strict=True))
+    return max(
+        float(line.claims.severity.inverse_survival(chance)) for line, chance in zip(lines, chances, strict=True)
+    )
 
 
 def _amounts(lines: Sequence[StartingLine]) -> dict[str, Any]:
@@ -46,7 +48,7 @@ def _text_of(line: StartingLine, kind: str) -> Iterator[str]:
     yield from ["[[scenario.lines]]"] * (kind == "company")
     yield from toml_pairs({"name": line.name})
     yield from (f"# {printable(remark)}" for remark in line.remarks)
-    yield from toml_pairs({key: own for key, own in line.tables.items() if kind != "ruin" or key != "frequency"})
+    yield from toml_pairs({key: table for key, table in line.tables.items() if kind != "ruin" or key != "frequency"})
     if kind == "company":
         yield f"# premium = {toml_value(_round(1.5 * line.claims.mean))}"
         yield "# expenses = 0.25    # a share of the premium. There are also growth and inflation"
@@ -55,6 +57,6 @@ def _text_of(line: StartingLine, kind: str) -> Iterator[str]:
 def starter_job(kind: str, lines: Sequence[StartingLine]) -> str:
     """Any kind but a company takes the first line only."""
     lines = lines if kind == "company" else lines[:1]
-    values = {name: toml_value(own) for name, own in _amounts(lines).items()}
+    values = {name: toml_value(amount) for name, amount in _amounts(lines).items()}
     template = Template(Path(__file__).with_name(f"{kind}.toml").read_text(encoding="utf-8"))
     return template.substitute(values, claims="\n\n".join("\n".join(_text_of(line, kind)) for line in lines))

@@ -29,7 +29,7 @@ MOST_ROWS, MOST_SCENARIOS = 24, 12
 def _sample(results: xr.Dataset) -> xr.Dataset:
     """The answer's variables on an even sample of the cells, which holds the featured one."""
     name = answer_name(results)
-    cells = results[[own for own in results if str(own).removeprefix("tail_").startswith(name)]]
+    cells = results[[variable for variable in results if str(variable).removeprefix("tail_").startswith(name)]]
     sizes = {d: min(size, MOST_SCENARIOS if d == "scenario" else 8) for d, size in cells.sizes.items()}
     while math.prod(sizes.values()) > MOST_ROWS:
         sizes[max(sizes, key=lambda d: sizes[d] * (d != "scenario"))] -= 1
@@ -54,17 +54,17 @@ def _band(cell: xr.Dataset, name: str) -> str:
 
 def answer_table(results: xr.Dataset) -> Table:
     cells, name = _sample(results), answer_name(results)
-    names = [own for own in (name, f"tail_{name}") if own in cells]
+    names = [variable for variable in (name, f"tail_{name}") if variable in cells]
     axes = [str(d) for d in cells[name].dims if d != "scenario"]
     headings = ["scenario", *map(words, axes)]
-    for own in names:
-        headings += [words(own)] + ["band from the fit"] * (f"{own}_fit_lower" in cells)
+    for variable in names:
+        headings += [words(variable)] + ["band from the fit"] * (f"{variable}_fit_lower" in cells)
     rows = []
     for *at, scenario in itertools.product(*(range(cells.sizes[d]) for d in (*axes, "scenario"))):
         cell = cells.isel(dict(zip(axes, at, strict=True), scenario=scenario))
         rows.append([str(cell.scenario.item()), *(coordinate_text(d, cell[d].item()) for d in axes)])
-        for own in names:
-            rows[-1] += [_value(cell, own)] + ([_band(cell, own)] if f"{own}_fit_lower" in cells else [])
+        for variable in names:
+            rows[-1] += [_value(cell, variable)] + ([_band(cell, variable)] if f"{variable}_fit_lower" in cells else [])
     return Table(headings, rows, left=1)
 
 
@@ -81,7 +81,11 @@ def headline(results: xr.Dataset) -> Iterator[str]:
     """The answer, and then what qualifies it."""
     name = answer_name(results)
     cell = featured_cell(results, name)
-    cells = results[[own for own in results if str(own).startswith(name)]].isel(cell).compute(scheduler="synchronous")
+    cells = (
+        results[[variable for variable in results if str(variable).startswith(name)]]
+        .isel(cell)
+        .compute(scheduler="synchronous")
+    )
     known = cells[name].values[~np.isnan(cells[name].values)]
     if not known.size:
         yield "There is no answer yet."

@@ -17,13 +17,13 @@ def limit_lines(record: dict[str, Any]) -> Iterator[str]:
     if found := record.get("under_limits"):
         at = found[0]["at"]
         terms = ", ".join(
-            f"{numbers.words(name)} {numbers.percent(own) if name in ('loading', 'target') else numbers.amount(own)}"
-            for name, own in at.items()
+            f"{numbers.words(name)} {numbers.percent(term) if name in ('loading', 'target') else numbers.amount(term)}"
+            for name, term in at.items()
         )
         capitals = [
-            f"{numbers.in_words(capital, math.ceil) if (capital := float(own['capital'])) < math.inf else 'no amount'} "
-            f"under a limit of {numbers.in_words(own['limit'])}"
-            for own in found
+            f"{numbers.in_words(capital, math.ceil) if (capital := float(cap['capital'])) < math.inf else 'no amount'} "
+            f"under a limit of {numbers.in_words(cap['limit'])}"
+            for cap in found
         ]
         yield (
             f"A limit on each claim (--limit) closes the tail: the capital is then {', and '.join(capitals)} "
@@ -37,7 +37,7 @@ def _premium_line(record: dict[str, Any], results: xr.Dataset) -> str:
     if "premium_rate" in results.coords:
         return "Every law has the premium that was given."
     premiums = [
-        numbers.rounded((1 + own) * first["expected_payments"], 4) for own in results.loading.values.ravel()[:8]
+        numbers.rounded((1 + loading) * first["expected_payments"], 4) for loading in results.loading.values.ravel()[:8]
     ]
     return (
         f"Every law has the same premium, {' or '.join(premiums)} {unit}: the loading on what {first['family']} "
@@ -47,9 +47,9 @@ def _premium_line(record: dict[str, Any], results: xr.Dataset) -> str:
 
 
 def comparison(record: dict[str, Any], results: xr.Dataset) -> Iterator[Block]:
-    laws = {own["scenario"]: own for own in record["compared"]}
+    laws = {law["scenario"]: law for law in record["compared"]}
     fits = {fit["family"]: fit for fit in record["fits"]}
-    least = min((own for fit in fits.values() if not math.isnan(own := float(fit["aic"]))), default=0)
+    least = min((aic for fit in fits.values() if not math.isnan(aic := float(fit["aic"]))), default=0)
     table, rows = answer_table(results.sel(scenario=list(laws))), []
     for name, *cells in table.rows:
         fit = fits.get(laws[name]["family"], {"aic": math.nan})
@@ -62,7 +62,7 @@ def comparison(record: dict[str, Any], results: xr.Dataset) -> Iterator[Block]:
     figures = ["mean loss", "expected a year"][: 1 + record["compared"][0]["yearly"]]
     yield Table(["law", "AIC above the least", *figures, *table.headings[1:]], rows, left=1)
     yield from ("", _premium_line(record, results))
-    for fit in (fits[own["family"]] for own in laws.values() if fits.get(own["family"], {}).get("refuted")):
+    for fit in (fits[law["family"]] for law in laws.values() if fits.get(law["family"], {}).get("refuted")):
         yield f"! The claims refute {fit['family']}: {fit['refuted']}."
 
 

@@ -137,7 +137,7 @@ def _frontier_table(choice: Choice) -> Iterator[Block]:
 def _other_choices(programmes: Programmes) -> Iterator[Block]:
     """A row for each group and premium."""
     results, first = programmes.results, programmes.first
-    axis = next((own for own in ("loading", "premium_rate") if own in first.cell), None)
+    axis = next((name for name in ("loading", "premium_rate") if name in first.cell), None)
     count = results.sizes[axis] if axis else 1
     premiums = np.union1d(numbers.spread_out(count, MOST_PREMIUMS), [first.cell[axis] if axis else 0])
     if len(programmes.groups) == premiums.size == 1:

@@ -30,7 +30,7 @@ def _left_out(cells: xr.Dataset, **shown: int) -> Iterator[str]:
 def present(cells: xr.Dataset, axis: str) -> np.ndarray:
     """The indices of the lines or treaties that this scenario has."""
     values = cells.treaty_premium if axis == "treaty" else cells.line_contribution
-    return np.flatnonzero(values.notnull().any([own for own in values.dims if own != axis]).values)
+    return np.flatnonzero(values.notnull().any([dimension for dimension in values.dims if dimension != axis]).values)
 
 
 def by_year(cells: xr.Dataset) -> Iterator[Block]:
@@ -64,10 +64,10 @@ def first_year(cells: xr.Dataset) -> Iterator[Block]:
             "largest claim or event": "occurrence_value_at_risk",
         }
         columns = {heading: values_with_ends(cells, name, {}) for heading, name in names.items()}
-        columns = {heading: own for heading, own in columns.items() if not np.isnan(own).all()}
+        columns = {heading: column for heading, column in columns.items() if not np.isnan(column).all()}
         levels = _shown(cells, "level", MOST_LEVELS)
         rows = [
-            [numbers.percent(cells.level.values[i]), *(numbers.compact(*own[:, i]) for own in columns.values())]
+            [numbers.percent(cells.level.values[i]), *(numbers.compact(*column[:, i]) for column in columns.values())]
             for i in levels
         ]
         yield from (Heading("The first year's claims"), Table(["level", *columns], rows))

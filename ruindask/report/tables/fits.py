@@ -31,7 +31,7 @@ def origin_lines(record: dict[str, Any]) -> Iterator[str]:
     """The rows that were read, and what was done to them. A store of the first release does not say."""
     if "rows" in record:
         (first, last), sheets = record["rows"], record["sheets_read"]
-        rows = f"rows {first:,} to {last:,}" + "".join(f" of sheet {own}" for own in sheets)
+        rows = f"rows {first:,} to {last:,}" + "".join(f" of sheet {sheet}" for sheet in sheets)
         if len(sheets) > 1:
             rows = f"sheets {listed(sheets)}, from row {first:,} of the first to row {last:,} of the last"
         yield from (f"Read from {rows}.", *record["steps"])
@@ -68,7 +68,7 @@ def fits_json(found: Mapping[str | None, tuple[Ranking, dict[str, Any]]]) -> str
             "claims": ranking.observations,
             "mean": ranking.mean,
             "best": ranking.best.family if ranking.best else None,
-            "fits": [{key: own for key, own in fit.record.items() if key != "curve"} for fit in ranking.fits],
+            "fits": [{key: value for key, value in fit.record.items() if key != "curve"} for fit in ranking.fits],
             "notes": ranking.notes,
             **{key: record[key] for key in JSON_KEYS if record.get(key)},
         }
@@ -88,7 +88,7 @@ def fits_table(fits: list[dict[str, Any]], marked: list[str]) -> Table:
     rows = []
     for fit in fits:
         first, *others = [
-            _parameter(name, own, fit["standard_errors"].get(name)) for name, own in fit["parameters"].items()
+            _parameter(name, value, fit["standard_errors"].get(name)) for name, value in fit["parameters"].items()
         ] or [""]
         figures = (f"{float(fit[key]):.{digits}f}".replace("nan", "–") for key, digits in measures.values())
         rows.append(
@@ -112,7 +112,7 @@ def layers_table(fits: list[dict[str, Any]]) -> Table:
     rows = [[fit["family"], *map(expected, fit["layers"])] for fit in fits]
     seen = ["seen", *(count(layer["seen"]) for layer in fits[0]["layers"])]
     return Table(
-        ["claims above", *(numbers.rounded(own["amount"], 4) for own in fits[0]["layers"])], [seen, *rows], left=1
+        ["claims above", *(numbers.rounded(layer["amount"], 4) for layer in fits[0]["layers"])], [seen, *rows], left=1
     )
 
 

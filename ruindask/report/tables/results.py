@@ -47,9 +47,9 @@ FACTS = (
 
 
 def _cell(cells: xr.Dataset, name: str, at: dict[str, int]) -> str:
-    def read(own: str) -> float:
+    def read(variable_name: str) -> float:
         # Indexing the bare array is a hundred times as quick.
-        variable = cells.variables[own]
+        variable = cells.variables[variable_name]
         return variable.values[tuple(at[str(axis)] for axis in variable.dims)].item()
 
     if name.endswith("_fit_lower"):

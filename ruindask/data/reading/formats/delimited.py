@@ -176,8 +176,8 @@ def _split(content: bytes, separator: str, width: int) -> tuple[list[pa.ChunkedA
         columns += [pa.chunked_array([pa.repeat("", regular)])] * (int(lengths.max()) - width)
         others = ([cells[i] if i < len(cells) else "" for cells in odd.values()] for i in range(len(columns)))
         columns = [
-            pa.chunked_array([*column.chunks, pa.array(own, pa.string())]).take(order)
-            for column, own in zip(columns, others, strict=True)
+            pa.chunked_array([*column.chunks, pa.array(odd_cells, pa.string())]).take(order)
+            for column, odd_cells in zip(columns, others, strict=True)
         ]
     if quoted:
         _require_closed_quotes(columns, separator, width)
@@ -186,7 +186,7 @@ def _split(content: bytes, separator: str, width: int) -> tuple[list[pa.ChunkedA
 
 def _require_closed_quotes(columns: list[pa.ChunkedArray], separator: str, width: int) -> None:
     """A stray quote would swallow the rows after it."""
-    for column in (own for own in columns if any(b"\n" in joined(chunk) for chunk in own.chunks)):
+    for column in (column for column in columns if any(b"\n" in joined(chunk) for chunk in column.chunks)):
         for row in np.flatnonzero(pc.match_substring(column, "\n").to_numpy()):
             later = column[int(row)].as_py().split("\n")[1:]
             if any(len(cells := line.split(separator)) == width and any(map(is_amount, cells)) for line in later):
@@ -195,7 +195,7 @@ def _require_closed_quotes(columns: list[pa.ChunkedArray], separator: str, width
 
 def _as_one_column(line: str, decimal: str | None) -> Cells | None:
     """The values of a file that has them all on one line, perhaps after a name."""
-    separator = next((own for own in ("\t", ";", "|", ", ", ",") if own in line and own != decimal), None)
+    separator = next((mark for mark in ("\t", ";", "|", ", ", ",") if mark in line and mark != decimal), None)
     cells = [cell.strip(' "') for cell in line.strip().strip(separator and separator[0]).split(separator)]
     if len(cells) < 4 or is_amount(line) or not all(map(is_amount, cells[1:SAMPLE_ROWS])):
         return None

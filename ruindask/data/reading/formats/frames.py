@@ -130,12 +130,12 @@ def _r(content: bytes) -> dict[str, Frame]:
     parsed = rdata.parser.parse_data(content, extension=".rda" if several else ".rds")
     saved = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
     frames = {}
-    for name, own in saved.items() if isinstance(saved, dict) else [("", saved)]:
-        own = own.to_pandas() if hasattr(own, "to_pandas") else own
-        if isinstance(own, pd.Series | np.ndarray) and own.ndim == 1:
-            own = pd.DataFrame({str(name) or "value": own})
-        if isinstance(own, pd.DataFrame | np.ndarray):
-            frames[str(name)] = from_frame(pd.DataFrame(own))
+    for name, stored in saved.items() if isinstance(saved, dict) else [("", saved)]:
+        stored = stored.to_pandas() if hasattr(stored, "to_pandas") else stored
+        if isinstance(stored, pd.Series | np.ndarray) and stored.ndim == 1:
+            stored = pd.DataFrame({str(name) or "value": stored})
+        if isinstance(stored, pd.DataFrame | np.ndarray):
+            frames[str(name)] = from_frame(pd.DataFrame(stored))
     return frames
 
 

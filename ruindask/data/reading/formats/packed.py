@@ -48,12 +48,14 @@ def _only_table(archive: zipfile.ZipFile) -> zipfile.ZipInfo | None:
     if {"[Content_Types].xml", "mimetype", "xl/workbook.xml"} & set(names):
         return None
     files = [
-        own for own in archive.infolist() if not own.is_dir() and not re.search(r"(^|/)(\.|__MACOSX)", own.filename)
+        member
+        for member in archive.infolist()
+        if not member.is_dir() and not re.search(r"(^|/)(\.|__MACOSX)", member.filename)
     ]
     notes = r"(?i)(read ?me|licen[cs]e).*|.*\.(pdf|md|docx?|html?)"
-    tables = [own for own in files if not re.fullmatch(notes, PurePosixPath(own.filename).name)] or files
+    tables = [member for member in files if not re.fullmatch(notes, PurePosixPath(member.filename).name)] or files
     if len(tables) != 1:
-        found = f" ({listed([own.filename for own in tables])})" if tables else ""
+        found = f" ({listed([member.filename for member in tables])})" if tables else ""
         raise InputError(f"it is a zip archive of {len(tables)} files{found}. Unpack the one with the claims.")
     return tables[0]
 

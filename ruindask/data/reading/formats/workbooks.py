@@ -29,7 +29,7 @@ def _sheets(content: bytes, wanted: Sequence[object]) -> Iterator[tuple[str, Cel
     from python_calamine import CalamineWorkbook
 
     if content.startswith(ZIP_MARK):
-        require_small(sum(own.file_size for own in zipfile.ZipFile(io.BytesIO(content)).infolist()), len(content))
+        require_small(sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist()), len(content))
     require_small_sheets(content, None)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
     for name in named_sheets(workbook.sheet_names, wanted):

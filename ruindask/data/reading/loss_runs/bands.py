@@ -56,11 +56,11 @@ def _numbers(cells: list[str], table: Table, rows: np.ndarray, decimal: str | No
     """Band ends are round, so that 1,000 and 2.500 have thousands marks unless other cells show otherwise."""
     for mark in ".," if decimal is None else ():
         shown = any(
-            re.search(rf"(^|[^0-9.,])0[{mark}][0-9]|[{mark}]([0-9]{{1,2}}|[0-9]{{4,}})(?![0-9.,])", own)
-            for own in cells
+            re.search(rf"(^|[^0-9.,])0[{mark}][0-9]|[{mark}]([0-9]{{1,2}}|[0-9]{{4,}})(?![0-9.,])", cell)
+            for cell in cells
         )
         if not shown and (mark, table.separator) != (".", ","):
-            cells = [re.sub(rf"(?<=[0-9])[{mark}](?=[0-9]{{3}}(?![0-9]))", "", own) for own in cells]
+            cells = [re.sub(rf"(?<=[0-9])[{mark}](?=[0-9]{{3}}(?![0-9]))", "", cell) for cell in cells]
     reader = AmountReader(pa.chunked_array([cells], pa.string()), lambda at: table.place(rows[at % rows.size]))
     return reader.read(decimal, table.separator == ",")
 
@@ -81,7 +81,7 @@ def _without_gaps(low: Floats, high: Floats) -> tuple[Floats, Floats]:
         if is_step and end in highs - lows and start in lows - highs:
             moved_lows[start] = moved_highs[end] = max(end, start, key=_roundness)
     new_low, new_high = (
-        [moved.get(own, own) for own in ends.tolist()] for moved, ends in ((moved_lows, low), (moved_highs, high))
+        [moved.get(end, end) for end in ends.tolist()] for moved, ends in ((moved_lows, low), (moved_highs, high))
     )
     return np.where(wide, new_low, low), np.where(wide, new_high, high)
 
@@ -96,17 +96,17 @@ def _from_labels(table: Table, index: int, rows: np.ndarray, decimal: str | None
         raise InputError(
             f"{table.name(index)!r} holds no ranges such as 501-1000. For two columns of ends, give both as bands."
         )
-    low, high = _numbers([own[side] for side in (0, 1) for own in ends], table, firsts, decimal).reshape(2, -1)
+    low, high = _numbers([band[side] for side in (0, 1) for band in ends], table, firsts, decimal).reshape(2, -1)
     # In "1-5K" the multiple may belong to both ends.
     for at, (first, second) in enumerate(ends):
         if low[at] > 0 and re.search(r"\d ?[^\W\d]+$", second) and first[-1].isdigit() and low[at] * 1000 < high[at]:
             raise InputError(f"{table.place(firsts[at], index)}: write both ends of {cells[at]!r} in the same way.")
-    if len({own[1] for own in ends if not own[0]}) > 1 or len({own[0] for own in ends if not own[1]}) > 1:
+    if len({band[1] for band in ends if not band[0]}) > 1 or len({band[0] for band in ends if not band[1]}) > 1:
         raise InputError(
             f"{table.name(index)!r} has several bands that are open at the same end, whose counts may be cumulative. "
             "Give each both of its ends."
         )
-    low[[not own[0] for own in ends]], high[[not own[1] for own in ends]] = 0.0, math.inf
+    low[[not band[0] for band in ends]], high[[not band[1] for band in ends]] = 0.0, math.inf
     return low[codes], high[codes]
 
 

@@ -48,9 +48,9 @@ def _extreme(which: np.ufunc, claims: np.ndarray, values: np.ndarray) -> np.ndar
 def _latest(rows: np.ndarray, claims: np.ndarray, times: list[Floats]) -> np.ndarray:
     """Each claim's latest row, by one time after the other and then by the file. A row with no time is early."""
     leading = np.ones(rows.size, bool)
-    for own in times:
-        own = np.where(leading & ~np.isnan(own), own, -np.inf)
-        leading &= own == _extreme(np.maximum, claims, own)[claims]
+    for time in times:
+        time = np.where(leading & ~np.isnan(time), time, -np.inf)
+        leading &= time == _extreme(np.maximum, claims, time)[claims]
     return _extreme(np.maximum, claims, np.where(leading, rows, -1))
 
 
@@ -76,7 +76,7 @@ def _times(ledger: Ledger, index: int, rows: np.ndarray, claims: np.ndarray) -> 
     except WhichOrigin:
         return table.amounts(index, options.get("decimal"))[0][rows]
     except WhichOrder:
-        by_day, by_month = (_latest(rows, claims, [read(own)]) for own in ("dmy", "mdy"))
+        by_day, by_month = (_latest(rows, claims, [read(order)]) for order in ("dmy", "mdy"))
         if (by_day != by_month).any():
             raise
         return read("dmy")
@@ -86,7 +86,7 @@ def _ordering(ledger: Ledger, rows: np.ndarray, claims: np.ndarray) -> dict[str,
     """The columns that tell a claim's latest row: the user's, a valuation's, or dates that move within claims."""
     table = ledger.table
     if "order_by" in ledger.options:
-        named = [table.find(own) for own in several(ledger.options["order_by"])]
+        named = [table.find(heading) for heading in several(ledger.options["order_by"])]
         return {table.name(index): _times(ledger, index, rows, claims) for index in named}
     valuations, others = {}, {}
     several_rows = np.bincount(claims) > 1
@@ -118,7 +118,7 @@ def _ordering(ledger: Ledger, rows: np.ndarray, claims: np.ndarray) -> dict[str,
             for name in valuations
         }
         return {name: valuations[name] for name in sorted(valuations, key=ranks.__getitem__)}
-    if len({_latest(rows, claims, [own]).tobytes() for own in others.values()}) > 1:
+    if len({_latest(rows, claims, [times]).tobytes() for times in others.values()}) > 1:
         raise InputError(
             f"{listed(list(others))} disagree on a claim's latest row. Name the one that tells, with order_by "
             "(--order-by)."
@@ -143,7 +143,7 @@ def _last_valuations(ledger: Ledger, rows: np.ndarray, claims: np.ndarray, times
     """In accounts a dash is nil. A valuation that is blank was not made."""
     amounts, blank = ledger.amounts.copy(), rows[np.isnan(ledger.amounts[rows])]
     codes, cells = labels(ledger.table.columns[ledger.index].take(blank))
-    amounts[blank[np.array([own.endswith("-") for own in cells.to_pylist()], bool)[codes]]] = 0
+    amounts[blank[np.array([cell.endswith("-") for cell in cells.to_pylist()], bool)[codes]]] = 0
     latest = _latest(rows, claims, times)
     if blank.size and (stale := latest[np.isnan(amounts[latest]) & (np.bincount(claims) > 1)]).size:
         ledger.warn(
@@ -155,7 +155,9 @@ def _last_valuations(ledger: Ledger, rows: np.ndarray, claims: np.ndarray, times
 
 
 def _warn_of_stale_rows(ledger: Ledger) -> None:
-    for column in (own for own in ledger.options.get("where") or () if STATUS_HEADING.search(plain_name(str(own)))):
+    for column in (
+        heading for heading in ledger.options.get("where") or () if STATUS_HEADING.search(plain_name(str(heading)))
+    ):
         ledger.warn(
             f"where picks rows before they are combined, so a claim whose {column} has changed keeps an earlier "
             "valuation."

@@ -30,7 +30,8 @@ def index_factors(index: Any, index_to: Any, days: np.ndarray, last_day: np.date
     covered = np.arange(years.min(), years.max() + 1)
     if isinstance(index, Mapping) or hasattr(index, "to_dict"):
         levels = {
-            _year("each year of index", year): number(f"index for {year}", own, above=0) for year, own in index.items()
+            _year("each year of index", year): number(f"index for {year}", level, above=0)
+            for year, level in index.items()
         }
         if lacking := sorted({target, *covered[np.bincount(years - covered[0]) > 0].tolist()} - set(levels)):
             raise InputError(f"index has no level for {listed(lacking)}. Add each, or narrow since, until or index_to.")

@@ -44,7 +44,7 @@ class Ledger:
         """With `counts`, the column holds numbers of claims, or totals of periods."""
         self.table, self.name = table, name
         self.options: Mapping[str, Any] = options
-        taken = [table.find(own) for own in other_columns(options)]
+        taken = [table.find(heading) for heading in other_columns(options)]
         if options.get("column") is None:
             ask_before_choosing(table, options)
         self.index = table.find_amounts(taken) if options.get("column") is None else table.find(options["column"])
@@ -57,7 +57,10 @@ class Ledger:
         self.mark: str | None = None
         if options.get("where") is not None:
             self.leave_out("unselected", ~matching(table, "where", options["where"], name))
-            chosen = (f"{column} is {' or '.join(map(str, several(own)))}" for column, own in options["where"].items())  # type: ignore[union-attr]
+            chosen = (
+                f"{column} is {' or '.join(map(str, several(values)))}"
+                for column, values in options["where"].items()  # type: ignore[union-attr]
+            )
             self.steps.append(f"Only rows where {' and '.join(chosen)}.")
         self.amounts = self._summed_columns()
         self._leave_out_totals(bare=not counts and options.get("bands") is None)
@@ -89,7 +92,7 @@ class Ledger:
         return values
 
     def _summed_columns(self) -> Floats:
-        table, added = self.table, [self.table.find(own) for own in several(self.options.get("add"))]
+        table, added = self.table, [self.table.find(heading) for heading in several(self.options.get("add"))]
         if len({self.index, *added}) <= len(added):
             raise InputError("add names a column twice, or the column of the amounts itself. Name each once.")
         amounts = self.numbers(self.index)
@@ -114,7 +117,7 @@ class Ledger:
         certain, doubtful = find_totals(self.table, self.index, self.amounts, bare)
         # A row of totals may sum only some of the columns.
         others = [self.index] * bool(self.options.get("add")) + [
-            self.table.find(own) for own in several(self.options.get("weight"))
+            self.table.find(heading) for heading in several(self.options.get("weight"))
         ]
         for index in others:
             values, _ = self.table.amounts(index, self.options.get("decimal"), self.mark)
@@ -124,7 +127,7 @@ class Ledger:
             certain, doubtful = find_totals(self.table, self.index, np.where(self.kept, self.amounts, np.nan), bare)
         self.leave_out("total", certain)
         if (doubtful := doubtful[self.kept[doubtful]]).size:
-            amounts = listed([f"{own:,.2f}" for own in self.amounts[doubtful[:8]]])
+            amounts = listed([f"{amount:,.2f}" for amount in self.amounts[doubtful[:8]]])
             self.warn(
                 f"{self.table.places(doubtful)} may hold a total ({amounts}), and is kept as a claim. If it is none, "
                 "delete it."
@@ -182,9 +185,9 @@ class Ledger:
         if found.remark:
             self.warn(found.remark)
 
-        def in_place(own: np.ndarray) -> np.ndarray:
+        def in_place(read_days: np.ndarray) -> np.ndarray:
             days = np.full(table.size, "NaT", "M8[D]")
-            days[rows] = own
+            days[rows] = read_days
             return days
 
         days = in_place(found.days)

@@ -23,7 +23,7 @@ def _leave_out_the_rest(ledger: Ledger, dates: Dates, since: Day, until: Day) ->
         if day is None:
             continue
         near, far = (dates.ends, dates.days)[::side]
-        outside, cut = (ledger.kept & ((own < day) if side > 0 else (own > day)) for own in (near, far))
+        outside, cut = (ledger.kept & ((ends < day) if side > 0 else (ends > day)) for ends in (near, far))
         # Only a file's first or last month or year can be one that was seen in part.
         if outside.any() and (cut := cut & ~outside).any():
             row = int(cut.argmax())
@@ -39,10 +39,10 @@ def _leave_out_the_rest(ledger: Ledger, dates: Dates, since: Day, until: Day) ->
 def _of_all_lines(ledger: Ledger) -> tuple[np.datetime64, np.datetime64] | None:
     """The first and last day of the whole file, if `where` picks rows by something other than time."""
     table, options = ledger.table, ledger.options
-    index, picking = table.find(options["date"]), [table.find(own) for own in options.get("where") or ()]
+    index, picking = table.find(options["date"]), [table.find(heading) for heading in options.get("where") or ()]
     if not picking or any(
-        own == index or TIME_HEADING.search(plain_name(table.name(own))) or table.name(own) == "sheet"
-        for own in picking
+        column == index or TIME_HEADING.search(plain_name(table.name(column))) or table.name(column) == "sheet"
+        for column in picking
     ):
         return None
     with contextlib.suppress(InputError):
@@ -58,13 +58,13 @@ def _within_the_file(ledger: Ledger, days: np.ndarray, ends: np.ndarray, since: 
     if (whole := _of_all_lines(ledger)) is None or np.isnat(days).all():
         return Observation(days, ends, since, until)
     first, last = whole[0] if since is None else since, whole[1] if until is None else until
-    own_first, own_last = np.nanmin(days) if since is None else since, np.nanmax(ends) if until is None else until
-    shorter = (own_last - own_first).astype(int) < 0.8 * (last - first).astype(int)
+    earliest, latest = np.nanmin(days) if since is None else since, np.nanmax(ends) if until is None else until
+    shorter = (latest - earliest).astype(int) < 0.8 * (last - first).astype(int)
     widened = shorter and days.size < FEW_ROWS
     if shorter:
         whose = "the file's" if widened else "their own"
         ledger.warn(
-            f"these rows run from {own_first} to {own_last}, and the whole file from {first} to {last}. The claim rate "
+            f"these rows run from {earliest} to {latest}, and the whole file from {first} to {last}. The claim rate "
             f"is that over {whose} period. For another, give since and until."
         )
     observation = Observation(days, ends, *((first, last) if widened else (since, until)))

@@ -59,7 +59,7 @@ class Observation:
     def years(self) -> float:
         """An end that the dates set lies about half a gap beyond the outermost of them."""
         first, after = _day(self.first), _day(self.last + 1)
-        if (self.grain > 1 or all(self.given)) and all(own == own.astype("M8[M]") for own in (first, after)):
+        if (self.grain > 1 or all(self.given)) and all(day == day.astype("M8[M]") for day in (first, after)):
             return float((after.astype("M8[M]") - first.astype("M8[M]")).astype(int)) / 12
         days, open_ends = self.last - self.first, 0 if self.grain > 1 else 2 - sum(self.given)
         gap = days / max(self.times.sum() - open_ends / 2, 1)
@@ -82,8 +82,8 @@ class Observation:
         whole = np.ones(edges.size - 1, bool)
         whole[0] &= self.first - edges[0].astype(int) <= slack * (not self.given[0])
         whole[-1] &= edges[-1].astype(int) - 1 - self.last <= slack * (not self.given[1])
-        own = (index - index[0])[np.maximum(days[dated].view(np.int64) - self.first, 0)]
-        counts = np.bincount(own, None if weights is None else weights[dated], whole.size)
+        claim_periods = (index - index[0])[np.maximum(days[dated].view(np.int64) - self.first, 0)]
+        counts = np.bincount(claim_periods, None if weights is None else weights[dated], whole.size)
         return Periods(edges[:-1], counts.round().astype(int), whole)
 
     def _thin_end(self, at_start: bool) -> tuple[int, int] | None:

@@ -57,8 +57,8 @@ def _grouped_table(table: Table, options: Mapping[str, Any]) -> str | None:
                     f"in one, give bands = {[name, table.name(at + 1)]} (--bands, twice)."
                 )
     for at, numbers in whole.items():
-        for other in (own for own in whole if own != at):
-            first, second = (bool(COUNT_HEADING.fullmatch(plain_name(table.name(own)))) for own in (at, other))
+        for other in (column for column in whole if column != at):
+            first, second = (bool(COUNT_HEADING.fullmatch(plain_name(table.name(column)))) for column in (at, other))
             falling = whole[other][0] > 5 * whole[other][-1] and sorted(whole[other], reverse=True) == whole[other]
             counting = numbers[0] in (0, 1) and numbers[:3] == list(range(numbers[0], numbers[0] + 3))
             from_zero = numbers[0] == 0 and table.headings and table.headings[at] and len(columns) == 2
@@ -99,7 +99,9 @@ def _repeated_ids(table: Table, kept: np.ndarray, index: int) -> Iterator[str]:
 def open_claims(table: Table, options: Mapping[str, Any], rows: np.ndarray) -> Iterator[str]:
     """`rows` are the latest of each claim."""
     given = options["open"] if isinstance(options.get("open"), Mapping) else {}
-    named = {table.find(column): {str(own).casefold() for own in several(values)} for column, values in given.items()}
+    named = {
+        table.find(column): {str(value).casefold() for value in several(values)} for column, values in given.items()
+    }
     for at, heading in enumerate(table.headings):
         if not STATUS_HEADING.search(name := plain_name(heading)) or (named and at not in named):
             continue
@@ -107,11 +109,11 @@ def open_claims(table: Table, options: Mapping[str, Any], rows: np.ndarray) -> I
         words: tuple[str, ...] = OPEN_WORDS
         if OPEN_FLAG.fullmatch(name) and not named:
             words += ("0", "false", "no", "n") if re.search("closed|settled", name) else ("1", "true", "yes", "y")
-        for code, own in enumerate(distinct[:50].to_pylist()):
-            if own.casefold() in set(words) - named.get(at, set()):
+        for code, status in enumerate(distinct[:50].to_pylist()):
+            if status.casefold() in set(words) - named.get(at, set()):
                 yield (
-                    f"{heading!r} is {own!r} in {counted(np.count_nonzero(codes == code))}, whose amounts are taken as "
-                    f"final. If they may still grow, give open (--open {heading}={own})."
+                    f"{heading!r} is {status!r} in {counted(np.count_nonzero(codes == code))}, whose amounts are "
+                    f"taken as final. If they may still grow, give open (--open {heading}={status})."
                 )
                 return
 
@@ -138,7 +140,9 @@ def questions(
                 "give it as weight."
             )
     if AVERAGE_HEADING.search(plain_name(name)) and options.get("weight") is None:
-        for heading in [own for own in table.headings if own != name and COUNT_HEADING.fullmatch(plain_name(own))][:1]:
+        for heading in [
+            heading for heading in table.headings if heading != name and COUNT_HEADING.fullmatch(plain_name(heading))
+        ][:1]:
             yield (
                 f"each row is taken as one claim. If {heading!r} counts its claims, give weight = {heading!r} "
                 "(--weight)."
@@ -151,7 +155,9 @@ def count_questions(table: Table, options: Mapping[str, Any], index: int) -> Ite
     if question := _grouped_table(table, options):
         yield question
     if options.get("exposure") is None:
-        for heading in [own for at, own in enumerate(table.headings) if at != index and "expos" in plain_name(own)][:1]:
+        for heading in [
+            heading for at, heading in enumerate(table.headings) if at != index and "expos" in plain_name(heading)
+        ][:1]:
             yield (
                 f"each row is taken as one whole period. If {heading!r} says otherwise, give exposure = {heading!r} "
                 "(--exposure)."

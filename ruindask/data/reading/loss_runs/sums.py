@@ -90,7 +90,7 @@ class Numbers:
             links = [
                 Sum(at, start, at, self.chance(at, start, misses[at - start - 2])) for at in (hits + start + 2).tolist()
             ]
-            best = min(links, key=lambda own: own.chance, default=None)
+            best = min(links, key=lambda link: link.chance, default=None)
             if stop == size or (best and (best.chance < SMALL_CHANCE or reach > 1000)):
                 return best
             reach *= 16
@@ -101,16 +101,18 @@ class Numbers:
         #: The totals that no later one has summed yet.
         outermost: list[Sum] = []
         start, values = 0, self.values
-        while start < values.size and not (len(found) == 20 and math.prod(own.chance for own in found) > NO_CHANCE**5):
+        while start < values.size and not (
+            len(found) == 20 and math.prod(link.chance for link in found) > NO_CHANCE**5
+        ):
             repeats = start + 1 < values.size and values[start] == values[start + 1]
-            runs = np.cumsum([values[own.position] for own in outermost[:-1000:-1]])
+            runs = np.cumsum([values[link.position] for link in outermost[:-1000:-1]])
             if (
                 summed := np.flatnonzero(np.abs(runs[1:] - values[start]) <= min(1e-6 * abs(values[start]), 0.05))
             ).size and not repeats:
                 first, outermost = outermost[-2 - summed[0]].start, outermost[: -2 - summed[0]]
                 link = Sum(start, first, start, min(self.unit / max(abs(values[start]), 1e-300), 1))
-            elif (own_sum := self._next_sum(start)) and (own_sum.chance < SMALL_CHANCE or not repeats):
-                link = own_sum
+            elif (fresh_sum := self._next_sum(start)) and (fresh_sum.chance < SMALL_CHANCE or not repeats):
+                link = fresh_sum
             elif repeats:
                 link = Sum(start + 1, start, start + 1, 1.0)
             else:

@@ -72,8 +72,8 @@ class _Search:
         self.telling: list[int] = []
         #: Sets of positions whose rows differ from the others in the same way.
         self.looks: list[np.ndarray] = []
-        for column, own in shapes.items():
-            self._note_looks(column, own[rows])
+        for column, cell_shapes in shapes.items():
+            self._note_looks(column, cell_shapes[rows])
 
     def _note_looks(self, column: int, shapes: np.ndarray) -> None:
         counts = np.bincount(shapes[:: self.size // 5000 * 2 + 1], minlength=BLANK + 1)
@@ -94,7 +94,8 @@ class _Search:
 
     def _turned(self, found: list[Sum]) -> list[Sum]:
         return [
-            Sum(self.size - 1 - own.position, self.size - own.stop, self.size - own.start, own.chance) for own in found
+            Sum(self.size - 1 - link.position, self.size - link.stop, self.size - link.start, link.chance)
+            for link in found
         ]
 
     def label(self, position: int) -> bool:
@@ -118,8 +119,8 @@ class _Search:
                 [claims.size, claims.std(), claims.std(ddof=1)],
                 np.quantile(claims, [0, 0.5, 1]),
             )
-            misses = [np.abs(np.subtract(own, value)).min() for own in groups]
-            is_mean, is_sum, is_other, is_a_claim = (own <= min(0.5, 1e-3 * abs(value)) for own in misses)
+            misses = [np.abs(np.subtract(statistics, value)).min() for statistics in groups]
+            is_mean, is_sum, is_other, is_a_claim = (miss <= min(0.5, 1e-3 * abs(value)) for miss in misses)
             if not (
                 is_mean or is_sum or is_other or is_a_claim or self._is_summary(position) or self.certain[position]
             ):
@@ -133,13 +134,13 @@ class _Search:
 
     def _with_summaries(self, found: list[Sum], eligible: np.ndarray) -> np.ndarray:
         explained = np.zeros(self.size, bool)
-        explained[[own.position for own in found]] = True
+        explained[[link.position for link in found]] = True
         left_out = explained | self.certain
-        for own in found:
-            step = 1 if own.position >= own.stop else -1
-            if 0 <= own.position + step < self.size and eligible[own.position + step]:
-                claims = self.values[own.start : own.stop][~left_out[own.start : own.stop]]
-                beside = iter(range(own.position + step, own.position + step * END_ROWS, step))
+        for link in found:
+            step = 1 if link.position >= link.stop else -1
+            if 0 <= link.position + step < self.size and eligible[link.position + step]:
+                claims = self.values[link.start : link.stop][~left_out[link.start : link.stop]]
+                beside = iter(range(link.position + step, link.position + step * END_ROWS, step))
                 explained[self._summaries(beside, claims, eligible, True)] = True
         return explained
 
@@ -169,24 +170,24 @@ class _Search:
                 continue
             explained = self._with_summaries(found, member) | self.certain
             covers = (
-                min(own.start for own in found) <= END_ROWS
+                min(link.start for link in found) <= END_ROWS
                 and explained[0 if found[0].position < found[0].start else -1]
             )
-            several_rows = any(own.stop - own.start > 1 for own in found) or (
+            several_rows = any(link.stop - link.start > 1 for link in found) or (
                 labelled and self.sparse[candidates].all()
             )
             if several_rows and explained[candidates].mean() >= 0.75 and (covers or labelled):
                 self.certain |= explained
                 continue
-            if math.prod(own.chance for own in found if own.chance < 1e-2) * candidates.size < NO_CHANCE:
-                proven = [own for own in found if own.chance < SMALL_CHANCE / candidates.size]
+            if math.prod(link.chance for link in found if link.chance < 1e-2) * candidates.size < NO_CHANCE:
+                proven = [link for link in found if link.chance < SMALL_CHANCE / candidates.size]
                 self.certain |= self._with_summaries(proven, member)
                 if 3 * len(proven) >= candidates.size:
                     # The others that look alike are totals whose rows were edited, unless they are small.
                     large = self.values >= self.values[~member].mean()
                     self.certain |= member & large & (2 * len(proven) >= candidates.size > 2)
                     self.doubtful |= member
-            self.doubtful[[own.position for own in found if own.chance * candidates.size < 0.1]] = True
+            self.doubtful[[link.position for link in found if link.chance * candidates.size < 0.1]] = True
         self.certain |= self._mixed_ends(member | self.certain) * (self.certain[candidates].mean() >= 0.5)
 
     def by_label(self, labelled: np.ndarray) -> None:
@@ -214,7 +215,7 @@ class _Search:
                         np.nansum(values[self.rows[link.start : link.stop]]), values[row], rel_tol=1e-6
                     ):
                         return False
-        others = [self.table.row(own) for own in self.rows[link.start : link.stop][:50]]
+        others = [self.table.row(row) for row in self.rows[link.start : link.stop][:50]]
         repeats = any(
             cell and cell == other[at] for other in others for at, cell in enumerate(cells) if at != self.index
         )
@@ -224,7 +225,7 @@ class _Search:
         """Totals whose rows look like the others, or in a file of one column."""
         end = -1 if numbers is self.forwards else 0
         found, lone = numbers.chain(), numbers.sum_near_the_end(END_ROWS)
-        found = [lone] if lone and not any(own.chance < SMALL_CHANCE for own in found) else found
+        found = [lone] if lone and not any(link.chance < SMALL_CHANCE for link in found) else found
         if not found:
             return
         found = found if end else self._turned(found)
@@ -233,7 +234,7 @@ class _Search:
             beyond = np.ones(self.size, bool)
             beyond[found[0].start : found[0].stop] = False
             explained |= self._mixed_ends(beyond)
-        chance, alone = math.prod(own.chance for own in found), sum(own.chance < 1 for own in found) == 1
+        chance, alone = math.prod(link.chance for link in found), sum(link.chance < 1 for link in found) == 1
         if not alone and chance < (NO_CHANCE**1.5 if explained[end] else NO_CHANCE**4):
             self.certain |= explained if explained[end] else self._with_summaries(found, self.odd)
             # Where the chain breaks off, more totals may follow. The largest of the rest is named.
@@ -243,7 +244,7 @@ class _Search:
         elif alone and explained[end] and chance < NO_CHANCE and not self._is_like_a_claim(found[-1]):
             self.certain |= explained
         else:
-            self.doubtful[[own.position for own in found if own.chance < SMALL_CHANCE]] = True
+            self.doubtful[[link.position for link in found if link.chance < SMALL_CHANCE]] = True
 
     def by_size(self) -> None:
         """Names a first or last row that sums all others, and rows with empty cells that exceed every claim."""
@@ -270,12 +271,12 @@ def find_totals(table: Table, index: int, amounts: Floats, bare: bool) -> Totals
         if rows.size < 2:
             continue
         search = _Search(table, index, amounts, rows, shapes)
-        own = labelled[rows] & (search.odd | ~of_a_kind[rows])
-        if own.any():
-            search.by_look(np.flatnonzero(own), labelled=True)
+        labelled_totals = labelled[rows] & (search.odd | ~of_a_kind[rows])
+        if labelled_totals.any():
+            search.by_look(np.flatnonzero(labelled_totals), labelled=True)
         for candidates in sorted(search.looks, key=len):
             search.by_look(candidates, labelled=False)
-        search.by_label(own)
+        search.by_label(labelled_totals)
         for numbers in (search.forwards, search.backwards):
             if bare and not search.certain.any():
                 search.by_arithmetic(numbers)
