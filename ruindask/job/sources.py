@@ -17,7 +17,7 @@ from ruindask.data.reading.counts import parse_counts
 from ruindask.data.reading.formats.frames import frame_hash
 from ruindask.data.reading.groups import find_groups
 from ruindask.data.reading.options import DECLARED, Options, several
-from ruindask.data.reading.tables import Table
+from ruindask.data.reading.tables import InputTable
 from ruindask.data.reading.text import listed, read_bytes
 from ruindask.data.sample import Sample
 from ruindask.job.builder import describe, is_frame
@@ -85,7 +85,7 @@ class Sources:
         options = {key: table[key] for key in DECLARED if table.get(key) is not None}
         return {"file": self._content(table["file"])[1], **describe(options)}
 
-    def _arguments(self, table: Mapping[str, Any]) -> tuple[Table, str, Options]:
+    def _arguments(self, table: Mapping[str, Any]) -> tuple[InputTable, str, Options]:
         content, name = self._content(table["file"])
         options = cast(Options, {key: table[key] for key in DECLARED if table.get(key) is not None})
         # The lines of a company, or the groups of `by`, are cut from one table.

@@ -8,14 +8,14 @@ class Heading(str):
     """A line that stands out."""
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     headings: list[str]
     rows: list[list[str]]
     #: This many first columns hold words, and the others numbers.
     left: int = 0
 
 
-Block = str | Table
+Block = str | TextTable
 
 
 def _is_harmless(character: str) -> bool:

@@ -6,13 +6,13 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from ruindask.report.blocks import Block, Heading, Table, printable
+from ruindask.report.blocks import Block, Heading, TextTable, printable
 
 SECONDS_BETWEEN_LINES = 30
 LONGEST_NUMBER = 24
 
 
-def _laid_out(block: Table, width: int) -> Any:
+def _laid_out(block: TextTable, width: int) -> Any:
     """Where the terminal is narrow, gaps shrink and words are folded, so that numbers stay whole."""
     import rich.table
     from rich import box
@@ -45,7 +45,7 @@ def show(blocks: Iterable[Block]) -> None:
     # A pipe or a log has no width to fold a table to.
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 200)
     for block in blocks:
-        if isinstance(block, Table):
+        if isinstance(block, TextTable):
             console.print(_laid_out(block, console.width), crop=False)
         else:
             console.print(Text(printable(block), "bold" if isinstance(block, Heading) else ""), soft_wrap=True)

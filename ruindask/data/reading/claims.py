@@ -17,7 +17,7 @@ from ruindask.data.reading.loss_runs.periods import Observation, Periods
 from ruindask.data.reading.loss_runs.questions import AVERAGE_HEADING, open_claims, questions
 from ruindask.data.reading.opening import read_table
 from ruindask.data.reading.options import Options, other_columns, several
-from ruindask.data.reading.tables import Table, plain_name
+from ruindask.data.reading.tables import InputTable, plain_name
 from ruindask.data.reading.text import counted, listed
 from ruindask.data.sample import FLAG_ADVICE, Sample, banded, observed, per_claim
 from ruindask.models.checks import number
@@ -78,10 +78,10 @@ def columns_named(options: Options) -> list[str]:
     return [str(name) for name in (*several(options.get("column")), *other_columns(options))]
 
 
-def open_table(content: Any, name: str, options: Options) -> Table:
+def open_table(content: Any, name: str, options: Options) -> InputTable:
     """`content` is the bytes of a file, a data frame, or a table that is open already."""
     check_options(options)
-    if isinstance(content, Table):
+    if isinstance(content, InputTable):
         return content
     with located(name):
         return read_table(

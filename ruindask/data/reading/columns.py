@@ -15,7 +15,7 @@ from ruindask.data.reading.formats.delimited import RULE
 from ruindask.data.reading.labels import conditions, labels, matching
 from ruindask.data.reading.opening import WhichSheet, read_table
 from ruindask.data.reading.rows import TOTAL_WORDS, may_hold_labels, require_unshifted
-from ruindask.data.reading.tables import Table, plain_name
+from ruindask.data.reading.tables import InputTable, plain_name
 from ruindask.data.reading.text import choices, listed
 from ruindask.models.errors import InputError, RuinWarning, located
 from ruindask.models.value import Floats
@@ -24,7 +24,7 @@ TOTAL_CELL = rf"(?i)^\W*(?:{TOTAL_WORDS})\W*$"
 ENDS = 10
 
 
-def _blank(table: Table) -> np.ndarray:
+def _blank(table: InputTable) -> np.ndarray:
     first = table.columns[0]
     is_text = pa.types.is_string(first.type)
     rows = np.flatnonzero(pc.equal(pc.ascii_trim_whitespace(first), "") if is_text else pc.is_null(first))
@@ -33,7 +33,7 @@ def _blank(table: Table) -> np.ndarray:
     return rows
 
 
-def _titles(table: Table, kept: np.ndarray) -> list[int]:
+def _titles(table: InputTable, kept: np.ndarray) -> list[int]:
     """Repeated headings; and the units, titles or notes that stand next to them or at the foot."""
     if not table.above:
         return []
@@ -55,7 +55,7 @@ def _titles(table: Table, kept: np.ndarray) -> list[int]:
 class Columns:
     """The rows of data in a table. A column is given by its heading, in any case, or by its position from 1."""
 
-    def __init__(self, table: Table, name: str, where: Any, decimal: str | None) -> None:
+    def __init__(self, table: InputTable, name: str, where: Any, decimal: str | None) -> None:
         self._table, self.name, self._decimal = table, name, decimal
         self.headings = [table.name(index) for index in range(len(table.columns))]
         self._kept = np.ones(table.size, bool)

@@ -9,14 +9,14 @@ from ruindask.data.reading.claims import open_table, parse_claims
 from ruindask.data.reading.loss_runs.ledger import Ledger
 from ruindask.data.reading.loss_runs.questions import COUNT_HEADING, count_questions
 from ruindask.data.reading.options import Options
-from ruindask.data.reading.tables import Table, plain_name
+from ruindask.data.reading.tables import InputTable, plain_name
 from ruindask.data.sample import Counts
 from ruindask.models.errors import InputError, RuinWarning, located
 
 FOR_CLAIMS_ONLY = ("truncation", "censoring", "basis", "open", "bands", "claim_id")
 
 
-def _with_counts_as_weights(table: Table, name: str, options: Options) -> Options:
+def _with_counts_as_weights(table: InputTable, name: str, options: Options) -> Options:
     """A dated column of counts gives the claims of its period, where any other row is one claim."""
     if {"weight", "bands", "claim_id", "exposure", "truncation", "censoring"} & set(options):
         return options

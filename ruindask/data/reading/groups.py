@@ -9,7 +9,7 @@ import pandas as pd
 from ruindask.data.reading.labels import BLANK_GROUP, conditions, group_names, labels
 from ruindask.data.reading.loss_runs.ledger import Ledger
 from ruindask.data.reading.options import Options
-from ruindask.data.reading.tables import Table
+from ruindask.data.reading.tables import InputTable
 from ruindask.data.reading.text import listed
 from ruindask.models.errors import InputError, RuinWarning, located
 
@@ -22,7 +22,7 @@ def of_group(options: Any, by: Any, group: str) -> Any:
     }
 
 
-def find_groups(table: Table, name: str, options: Options, counts: bool) -> list[str]:
+def find_groups(table: InputTable, name: str, options: Options, counts: bool) -> list[str]:
     """In the order of the file. A group with fewer than two different amounts cannot be fitted, and is left out."""
     with located(name):
         # Each group's own reading warns of its rows.

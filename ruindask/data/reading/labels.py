@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ruindask.data.reading.tables import PADDING, Table
+from ruindask.data.reading.tables import PADDING, InputTable
 from ruindask.data.reading.text import choices, folded
 from ruindask.models.errors import InputError, RuinWarning
 
@@ -59,7 +59,7 @@ def conditions(option: str, given: Any) -> dict[Any, list[Any]]:
     return found
 
 
-def matching(table: Table, option: str, given: Any, name: str) -> np.ndarray:
+def matching(table: InputTable, option: str, given: Any, name: str) -> np.ndarray:
     """The rows that have one of the given values in each of the given columns. `name` is that of the file."""
     rows = np.ones(table.size, bool)
     for column, values in conditions(option, given).items():

@@ -15,7 +15,7 @@ from ruindask.data.reading.formats.frames import Frame, from_frame, read_frames
 from ruindask.data.reading.formats.packed import unpacked
 from ruindask.data.reading.formats.workbooks import WORKBOOK_MARKS, named_sheets, read_sheets
 from ruindask.data.reading.options import several
-from ruindask.data.reading.tables import Part, Table, locate, numeric_columns, plain_name
+from ruindask.data.reading.tables import InputTable, Part, locate, numeric_columns, plain_name
 from ruindask.data.reading.text import as_utf8, choices, listed
 from ruindask.models.errors import InputError
 
@@ -48,11 +48,11 @@ class WhichSheet(InputError):
     sheets: list[str]
 
 
-def _from_frame(frame: Frame, sheet: str = "") -> Table:
-    return Table(*frame, (Part(sheet, 0, 1),), above=[])
+def _from_frame(frame: Frame, sheet: str = "") -> InputTable:
+    return InputTable(*frame, (Part(sheet, 0, 1),), above=[])
 
 
-def _one_of(tables: dict[str, Table], names: list[str]) -> Table:
+def _one_of(tables: dict[str, InputTable], names: list[str]) -> InputTable:
     if len(tables) == 1:
         return next(iter(tables.values()))
     wanted = {plain_name(name) for name in names if not name.isdecimal()}
@@ -75,7 +75,7 @@ def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.fill_null(pc.cast(column, pa.string()), "")
 
 
-def _joined(tables: dict[str, Table], names: list[str]) -> Table:
+def _joined(tables: dict[str, InputTable], names: list[str]) -> InputTable:
     """One below the other. Columns are matched by their headings, or by position if the user gives positions."""
     (first_name, first), named = next(iter(tables.items())), [name for name in names if not name.isdecimal()]
     first_keys = [plain_name(heading) for heading in first.headings]
@@ -117,10 +117,10 @@ def _joined(tables: dict[str, Table], names: list[str]) -> Table:
     starts = itertools.accumulate((table.size for table in tables.values()), initial=0)
     parts = tuple(table.parts[0]._replace(start=start) for table, start in zip(tables.values(), starts, strict=False))
     headings = [*(first.headings or [""] * len(first.columns)), SHEET_COLUMN] if adds_sheet else first.headings
-    return Table(headings, columns, parts, first.above)
+    return InputTable(headings, columns, parts, first.above)
 
 
-def _read(content: Any, names: list[str], decimal: str | None, sheet: Any, sheets: Any, words: list[str]) -> Table:
+def _read(content: Any, names: list[str], decimal: str | None, sheet: Any, sheets: Any, words: list[str]) -> InputTable:
     wanted: Sequence[object] = [] if sheets in ("all", ["all"]) else several(sheets if sheet is None else str(sheet))
     content = unpacked(content) if isinstance(content, bytes) else content
     if not isinstance(content, bytes):
@@ -154,7 +154,7 @@ def _read(content: Any, names: list[str], decimal: str | None, sheet: Any, sheet
 
 def read_table(
     content: Any, names: list[str], decimal: str | None, sheet: Any, sheets: Any = None, where: Any = None
-) -> Table:
+) -> InputTable:
     """`content` is the bytes of a file, or a data frame. `names` are the columns that the user asks for."""
     if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {decimal!r}.')

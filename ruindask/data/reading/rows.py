@@ -9,7 +9,7 @@ import pyarrow as pa
 from ruindask.data.reading.amounts import FACTORS, AmountReader, is_amount, is_missing, joined, matches
 from ruindask.data.reading.formats.delimited import RULE, SPACES
 from ruindask.data.reading.labels import labels
-from ruindask.data.reading.tables import FAILURE, Table, plain_name
+from ruindask.data.reading.tables import FAILURE, InputTable, plain_name
 from ruindask.data.reading.text import listed
 from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
@@ -38,7 +38,7 @@ def _is_note(cell: str, row: list[str], usual_cells: float) -> bool:
     return letters > 12 and (filled < usual_cells or filled == 1) and not AMOUNT_IN_WORDS.search(cell[:400])
 
 
-def sort_unread(table: Table, index: int, amounts: Floats, wanted: np.ndarray) -> dict[str, np.ndarray]:
+def sort_unread(table: InputTable, index: int, amounts: Floats, wanted: np.ndarray) -> dict[str, np.ndarray]:
     """Of the `wanted` rows, those whose cell is no number: "blank", "text" around the table, or "unreadable"."""
     read = np.isfinite(amounts)
     unread = np.flatnonzero(~read & wanted)
@@ -72,7 +72,7 @@ def sort_unread(table: Table, index: int, amounts: Floats, wanted: np.ndarray) -
     return {"blank": unread[blank], "text": unread[text], "unreadable": unread[~blank & ~text]}
 
 
-def other_cells(table: Table, index: int, rows: np.ndarray) -> str:
+def other_cells(table: InputTable, index: int, rows: np.ndarray) -> str:
     """A sentence on the unreadable cells after the first."""
     if rows.size == 1:
         return ""
@@ -80,7 +80,7 @@ def other_cells(table: Table, index: int, rows: np.ndarray) -> str:
     return f" Nor can these be read: {listed(shown, 20)}" + f" and {rows.size - 21:,} more" * (rows.size > 21) + "."
 
 
-def refuse_unreadable(table: Table, index: int, rows: np.ndarray, reader: AmountReader, skippable: bool) -> None:
+def refuse_unreadable(table: InputTable, index: int, rows: np.ndarray, reader: AmountReader, skippable: bool) -> None:
     """Names all these cells at once."""
     if not rows.size:
         return
@@ -95,7 +95,7 @@ def refuse_unreadable(table: Table, index: int, rows: np.ndarray, reader: Amount
     raise InputError(f"{place}: {cell[:80]!r} is not a number.{other_cells(table, index, rows)} {advice}.")
 
 
-def require_unshifted(table: Table, rows: np.ndarray) -> int:
+def require_unshifted(table: InputTable, rows: np.ndarray) -> int:
     """Refuse amounts in rows whose cells may have moved. Returns the number of rows that merely end early."""
     if table.lengths is None or not rows.any():
         return 0

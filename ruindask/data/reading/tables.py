@@ -49,7 +49,7 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class InputTable:
     #: Empty in a file without them.
     headings: list[str]
     #: Text, or numbers where the file stores them as such.
@@ -174,16 +174,16 @@ def _is_name(cell: str) -> bool:
     return bool(cell) and not cell.startswith(("(", "[")) and not CURRENCY.fullmatch(cell)
 
 
-def locate(cells: Cells, names: list[str], sheet: str = "") -> Table:
+def locate(cells: Cells, names: list[str], sheet: str = "") -> InputTable:
     rows = _sample(cells.columns)
     at = next((at for name in names if (at := _named_row(rows, name)) is not None), None)
     at = _heading_row(rows) if at is None else at
     if at is None:
-        return Table([], cells.columns, (Part(sheet, 0, 1),), [], cells.separator, cells.lengths)
+        return InputTable([], cells.columns, (Part(sheet, 0, 1),), [], cells.separator, cells.lengths)
     # Each block of a report may repeat the headings.
     at = rows.index(rows[at])
     headings, lengths = rows[at], None
     if cells.lengths is not None:
         headings, lengths = headings[: cells.lengths[at]], cells.lengths[at + 1 :]
     columns = [column[at + 1 :] for column in cells.columns]
-    return Table(headings, columns, (Part(sheet, 0, at + 2),), rows[: at + 1], cells.separator, lengths)
+    return InputTable(headings, columns, (Part(sheet, 0, at + 2),), rows[: at + 1], cells.separator, lengths)

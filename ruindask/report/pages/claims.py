@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from ruindask.data.reading.loss_runs.ledger import REASONS
-from ruindask.report.blocks import Table
+from ruindask.report.blocks import TextTable
 from ruindask.report.pages.markup import html_blocks, html_figure, html_table, tag
 from ruindask.report.plots.fits import counts_figure, fits_figure
 from ruindask.report.tables.assessment import comparison, limit_lines
@@ -26,10 +26,10 @@ from ruindask.report.tables.fits import (
 MOST_FILES = 8
 
 
-def _rows_table(record: dict[str, Any]) -> Table:
+def _rows_table(record: dict[str, Any]) -> TextTable:
     """How the rows became claims."""
     rows = [[f"Left out: {REASONS[reason]}", f"{count:,}"] for reason, count in record["left_out"].items()]
-    return Table(["rows", "number"], [*rows, ["Claims that remain", f"{record['claims']:,}"]], left=1)
+    return TextTable(["rows", "number"], [*rows, ["Claims that remain", f"{record['claims']:,}"]], left=1)
 
 
 def claims_section(results: xr.Dataset) -> Iterator[str]:
@@ -59,7 +59,7 @@ def claims_section(results: xr.Dataset) -> Iterator[str]:
     if not results.attrs["data"]:
         yield tag("p", "The job gives the law of a claim itself, and reads no claims from a file.")
         yield html_table(
-            Table(["scenario", "law"], [[unswept(name), law] for law, name in laws.items()][::-1][:16], left=2)
+            TextTable(["scenario", "law"], [[unswept(name), law] for law, name in laws.items()][::-1][:16], left=2)
         )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from ruindask.report import numbers
-from ruindask.report.blocks import Table
+from ruindask.report.blocks import TextTable
 from ruindask.report.pages.markup import html_figure, html_table, side_by_side, tag, with_small_print
 from ruindask.report.plots import company as plots
 from ruindask.report.plots.towers import lines_covered, terms_text, towers_figure
@@ -58,7 +58,7 @@ def _programme(job: StoredJob, index: int) -> Iterator[str]:
         ]
         for treaty in treaties[: tables.MOST_NAMES]
     ]
-    yield html_table(Table(["treaty", "lines", "terms", "stage"], rows, left=3))
+    yield html_table(TextTable(["treaty", "lines", "terms", "stage"], rows, left=3))
     shown = f" Shown: {len(rows)} of {len(treaties)} treaties." * (len(rows) < len(treaties))
     yield tag(
         "p", f"A later stage sees the claims net of the earlier ones. The towers are not to scale.{shown}", "quiet"

@@ -10,7 +10,7 @@ from itertools import zip_longest
 import matplotlib
 from matplotlib.figure import Figure
 
-from ruindask.report.blocks import Block, Heading, Table, printable
+from ruindask.report.blocks import Block, Heading, TextTable, printable
 
 
 def tag(name: str, text: str, style: str = "") -> str:
@@ -18,7 +18,7 @@ def tag(name: str, text: str, style: str = "") -> str:
     return f"<{name}{f' class={style!r}' if style else ''}>{html.escape(lines)}</{name}>"
 
 
-def html_table(table: Table) -> str:
+def html_table(table: TextTable) -> str:
     def row(name: str, cells: list[str]) -> str:
         styles = ["long words" if len(cell) > 24 else "words" for cell in cells[: table.left]]
         tags = "".join(tag(name, cell, style) for cell, style in zip_longest(cells, styles, fillvalue=""))
@@ -32,7 +32,7 @@ def html_blocks(blocks: Iterable[Block], style: str = "") -> Iterator[str]:
     for block in filter(None, blocks):
         yield (
             html_table(block)
-            if isinstance(block, Table)
+            if isinstance(block, TextTable)
             else tag("h3" if isinstance(block, Heading) else "p", block, style)
         )
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ruindask.report import numbers
-from ruindask.report.blocks import Table
+from ruindask.report.blocks import TextTable
 from ruindask.report.featured import (
     answer_name,
     capitalised,
@@ -52,7 +52,7 @@ def _band(cell: xr.Dataset, name: str) -> str:
     return numbers.band(cell[f"{name}_fit_lower"].item(), cell[f"{name}_fit_upper"].item())
 
 
-def answer_table(results: xr.Dataset) -> Table:
+def answer_table(results: xr.Dataset) -> TextTable:
     cells, name = _sample(results), answer_name(results)
     names = [variable for variable in (name, f"tail_{name}") if variable in cells]
     axes = [str(d) for d in cells[name].dims if d != "scenario"]
@@ -65,7 +65,7 @@ def answer_table(results: xr.Dataset) -> Table:
         rows.append([str(cell.scenario.item()), *(coordinate_text(d, cell[d].item()) for d in axes)])
         for variable in names:
             rows[-1] += [_value(cell, variable)] + ([_band(cell, variable)] if f"{variable}_fit_lower" in cells else [])
-    return Table(headings, rows, left=1)
+    return TextTable(headings, rows, left=1)
 
 
 SENTENCES = {

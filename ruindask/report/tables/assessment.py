@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from ruindask.report import numbers
-from ruindask.report.blocks import Block, Table
+from ruindask.report.blocks import Block, TextTable
 from ruindask.report.tables.answer import answer_table, headline
 from ruindask.report.tables.fits import advice_lines, misfit_line, opening_lines
 from ruindask.report.tables.results import interval_lines
@@ -60,7 +60,7 @@ def comparison(record: dict[str, Any], results: xr.Dataset) -> Iterator[Block]:
         gap = f"{float(fit['aic']) - least:.1f}".replace("nan", "–")
         rows.append([laws[name]["family"] + " !" * bool(fit.get("refuted")), gap, *figures, *cells])
     figures = ["mean loss", "expected a year"][: 1 + record["compared"][0]["yearly"]]
-    yield Table(["law", "AIC above the least", *figures, *table.headings[1:]], rows, left=1)
+    yield TextTable(["law", "AIC above the least", *figures, *table.headings[1:]], rows, left=1)
     yield from ("", _premium_line(record, results))
     for fit in (fits[law["family"]] for law in laws.values() if fits.get(law["family"], {}).get("refuted")):
         yield f"! The claims refute {fit['family']}: {fit['refuted']}."

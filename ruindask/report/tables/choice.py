@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ruindask.report import numbers
-from ruindask.report.blocks import Block, Heading, Table
+from ruindask.report.blocks import Block, Heading, TextTable
 from ruindask.report.featured import capitalised, conditions, coordinate_text, negated
 from ruindask.report.numbers import words
 from ruindask.report.programmes import Choice, Programmes
@@ -127,7 +127,7 @@ def _frontier_table(choice: Choice) -> Iterator[Block]:
         headings.append("profit after the cost of capital" if choice.has_premiums else "with the cost of capital")
         values = choice.value if choice.has_premiums else negated(choice.value)
         rows = [[*row, numbers.compact(*values[:, i])] for row, i in zip(rows, shown, strict=True)]
-    yield Table(headings, rows, left=2)
+    yield TextTable(headings, rows, left=2)
     if shown.size < choice.scenarios.size:
         yield f"Shown: {shown.size} of {choice.scenarios.size:,} programmes. An .xlsx report lists them all."
     if choice.value is None and choice.viable.any():
@@ -156,7 +156,7 @@ def _other_choices(programmes: Programmes) -> Iterator[Block]:
         rows.append(row)
     headings = ["scenario"] * bool(first.subject) + ([words(axis)] if axis else [])
     headings += [least_name(first), RISKS[first.measure]] + ["best", RISKS[first.measure]] * (first.best is not None)
-    yield from ("", Heading("The choice in other cases"), Table(headings, rows, left=int(bool(first.subject))))
+    yield from ("", Heading("The choice in other cases"), TextTable(headings, rows, left=int(bool(first.subject))))
     left_out = [f"{MOST_GROUPS} of {len(programmes.groups):,} cases"] * (len(programmes.groups) > MOST_GROUPS)
     left_out += [f"{premiums.size} of {count:,} values of {axis}"] * bool(premiums.size < count)
     if left_out:

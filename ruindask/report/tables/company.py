@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ruindask.report import numbers
-from ruindask.report.blocks import Block, Heading, Table
+from ruindask.report.blocks import Block, Heading, TextTable
 from ruindask.report.featured import capitalised, conditions, coordinate_text, featured_cell, negated, values_with_ends
 
 MOST_YEARS, MOST_COLUMNS, MOST_LEVELS, MOST_NAMES = 10, 4, 6, 30
@@ -49,7 +49,7 @@ def by_year(cells: xr.Dataset) -> Iterator[Block]:
         ]
         headings = [f"{prefix} {coordinate_text(across, value)}" for value in cells[across].values[columns]]
         loading = f", at a loading of {conditions(cells, cell)['loading']}" if "loading" in cell else ""
-        yield from (Heading(f"{title} by year{loading}"), Table(["within years", *headings], rows))
+        yield from (Heading(f"{title} by year{loading}"), TextTable(["within years", *headings], rows))
         yield from _left_out(cells, horizon=years.size, **{across: columns.size}, **{"loading": 1} if loading else {})
         yield ""
 
@@ -70,12 +70,12 @@ def first_year(cells: xr.Dataset) -> Iterator[Block]:
             [numbers.percent(cells.level.values[i]), *(numbers.compact(*column[:, i]) for column in columns.values())]
             for i in levels
         ]
-        yield from (Heading("The first year's claims"), Table(["level", *columns], rows))
+        yield from (Heading("The first year's claims"), TextTable(["level", *columns], rows))
         yield from (*_left_out(cells, level=levels.size), "")
     if "amount" in cells.dims:
         amounts, values = _shown(cells, "amount", MOST_YEARS), values_with_ends(cells, "cdf", {})
         rows = [[numbers.coordinate(cells.amount.values[i]), numbers.brief(*values[:, i])] for i in amounts]
-        yield Table(["amount", "P(net claims ≤ amount)"], rows)
+        yield TextTable(["amount", "P(net claims ≤ amount)"], rows)
         yield from (*_left_out(cells, amount=amounts.size), "")
 
 
@@ -105,7 +105,7 @@ def by_line(cells: xr.Dataset) -> Iterator[Block]:
         )
     rows.append(["net TVaR", numbers.compact(*values_with_ends(cells, "tail_value_at_risk", cell)), ""])
     yield Heading(f"What each line adds to the {conditions(cells, cell)['level']} TVaR")
-    yield Table(["line", "gross claims in the worst years", "share"], rows, left=1)
+    yield TextTable(["line", "gross claims in the worst years", "share"], rows, left=1)
     yield from [f"Shown: the {shown.size} largest of {lines.size} lines."] * (shown.size < lines.size)
     yield ""
 
@@ -137,7 +137,7 @@ def by_treaty(cells: xr.Dataset) -> Iterator[Block]:
         columns[heading] = treaty_figure(cells, name), numbers.brief_chance  # type: ignore[assignment]
     shown = _largest(columns["expected recoveries"][0][0], treaties)
     rows = [[str(cells.treaty.values[i]), *(text(*values[:, i]) for values, text in columns.values())] for i in shown]
-    yield from (Heading("The treaties in the first year"), Table(["treaty", *columns], rows, left=1))
+    yield from (Heading("The treaties in the first year"), TextTable(["treaty", *columns], rows, left=1))
     yield from [f"Shown: the {shown.size} of {treaties.size} treaties that recover the most."] * (
         shown.size < treaties.size
     )

@@ -11,7 +11,7 @@ from ruindask.data.fitting.ranking import Ranking
 from ruindask.data.reading.text import listed
 from ruindask.job.sources import title
 from ruindask.report import numbers
-from ruindask.report.blocks import Block, Heading, Table
+from ruindask.report.blocks import Block, Heading, TextTable
 
 MOST_COUNTS = 60
 REFUTED_KEY = "! The largest claims refute this law: it expects far more or fewer of them than there are."
@@ -81,7 +81,7 @@ def _parameter(name: str, value: float, error: float | None) -> str:
     return f"{name}={value:.7g}" + ("" if error is None else f" ({numbers.rounded(error, 2)})")
 
 
-def fits_table(fits: list[dict[str, Any]], marked: list[str]) -> Table:
+def fits_table(fits: list[dict[str, Any]], marked: list[str]) -> TextTable:
     """A row for each parameter."""
     measures = {"log-likelihood": ("log_likelihood", 2), "AIC": ("aic", 2), "BIC": ("bic", 2), "KS": ("ks", 4)}
     measures |= {"AD": ("anderson_darling", 2)} if any(fit["standard_errors"] for fit in fits) else {}
@@ -95,12 +95,12 @@ def fits_table(fits: list[dict[str, Any]], marked: list[str]) -> Table:
             [fit["family"] + " *" * (fit["family"] in marked) + " !" * bool(fit.get("refuted")), first, *figures]
         )
         rows += [["", parameter, *[""] * len(measures)] for parameter in others]
-    return Table(
+    return TextTable(
         ["family", "parameters (standard error)" if "AD" in measures else "parameters", *measures], rows, left=2
     )
 
 
-def layers_table(fits: list[dict[str, Any]]) -> Table:
+def layers_table(fits: list[dict[str, Any]]) -> TextTable:
     """The claims above high amounts, and the number that each law expects there."""
 
     def count(value: float) -> str:
@@ -111,7 +111,7 @@ def layers_table(fits: list[dict[str, Any]]) -> Table:
 
     rows = [[fit["family"], *map(expected, fit["layers"])] for fit in fits]
     seen = ["seen", *(count(layer["seen"]) for layer in fits[0]["layers"])]
-    return Table(
+    return TextTable(
         ["claims above", *(numbers.rounded(layer["amount"], 4) for layer in fits[0]["layers"])], [seen, *rows], left=1
     )
 

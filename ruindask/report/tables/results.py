@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ruindask.report import numbers
-from ruindask.report.blocks import Block, Heading, Table
+from ruindask.report.blocks import Block, Heading, TextTable
 from ruindask.report.featured import at_hand, left_out
 from ruindask.report.programmes import Programmes
 from ruindask.report.tables.choice import choice_sentences, choice_tables
@@ -84,14 +84,14 @@ def _results(cells: xr.Dataset) -> Iterator[Block]:
                 [*labels, *(_cell(cells, name, at | {across: i}) for i in columns)] for labels, at in _rows(cells, down)
             ]
             yield from ("", Heading(title))
-            yield Table([*down, *headings], rows, left=len(scenario))
+            yield TextTable([*down, *headings], rows, left=len(scenario))
     for axis, possible in SIDE_BY_SIDE.items():
         if names := [name for name in possible if name in cells]:
             rows = [
                 [*labels, *(_cell(cells, name, at) for name in names)] for labels, at in _rows(cells, [*scenario, axis])
             ]
             yield ""
-            yield Table(
+            yield TextTable(
                 [
                     *scenario,
                     axis,

@@ -8,7 +8,7 @@ from support import CASES, read_text, warnings_of
 
 import ruindask as rd
 from ruindask.data.reading.loss_runs.totals import find_totals
-from ruindask.data.reading.tables import Part, Table
+from ruindask.data.reading.tables import InputTable, Part
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -103,7 +103,7 @@ def test_clean_columns_lose_no_claim(columns):
         ][trial % 5]
         amounts = np.sort(amounts)[:: random.choice([1, -1])] if trial % 7 == 0 else amounts
         others = [[], [np.arange(size)], [random.choice(kinds, size), np.arange(size)]][trial % 3]
-        table = Table([], [pa.chunked_array([own]) for own in (amounts, *others)], (Part("", 0, 1),), [])
+        table = InputTable([], [pa.chunked_array([own]) for own in (amounts, *others)], (Part("", 0, 1),), [])
         assert not find_totals(table, 0, amounts, bare=True).certain.size, (trial, amounts)
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ruindask.data.reading.amounts import AmountReader, is_amount, is_missing
 from ruindask.data.reading.labels import labels
-from ruindask.data.reading.tables import Table
+from ruindask.data.reading.tables import InputTable
 from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
 
@@ -52,7 +52,7 @@ def looks_like_band(cell: str) -> bool:
     return any(re.search(r"([059]|[^\W\d])\W*$", end) for end in ends)
 
 
-def _numbers(cells: list[str], table: Table, rows: np.ndarray, decimal: str | None) -> Floats:
+def _numbers(cells: list[str], table: InputTable, rows: np.ndarray, decimal: str | None) -> Floats:
     """Band ends are round, so that 1,000 and 2.500 have thousands marks unless other cells show otherwise."""
     for mark in ".," if decimal is None else ():
         shown = any(
@@ -86,7 +86,7 @@ def _without_gaps(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     return np.where(wide, new_low, low), np.where(wide, new_high, high)
 
 
-def _from_labels(table: Table, index: int, rows: np.ndarray, decimal: str | None) -> tuple[Floats, Floats]:
+def _from_labels(table: InputTable, index: int, rows: np.ndarray, decimal: str | None) -> tuple[Floats, Floats]:
     codes, distinct = labels(table.columns[index].take(rows))
     cells, firsts = distinct[:MOST_BANDS].to_pylist(), rows[np.unique(codes, return_index=True)[1]]
     if len(distinct) > MOST_BANDS:
@@ -110,7 +110,7 @@ def _from_labels(table: Table, index: int, rows: np.ndarray, decimal: str | None
     return low[codes], high[codes]
 
 
-def _from_column(table: Table, index: int, rows: np.ndarray, decimal: str | None, if_open: float) -> Floats:
+def _from_column(table: InputTable, index: int, rows: np.ndarray, decimal: str | None, if_open: float) -> Floats:
     codes, distinct = labels(table.columns[index].take(rows))
     cells = distinct.to_pylist()
     is_text = pa.types.is_string(table.columns[index].type)
@@ -120,7 +120,7 @@ def _from_column(table: Table, index: int, rows: np.ndarray, decimal: str | None
     return values[codes]
 
 
-def read_bands(table: Table, columns: list[int], rows: np.ndarray, decimal: str | None) -> tuple[Floats, Floats]:
+def read_bands(table: InputTable, columns: list[int], rows: np.ndarray, decimal: str | None) -> tuple[Floats, Floats]:
     """The lower and upper end of each of these rows' band."""
     if len(columns) == 1:
         low, high = _from_labels(table, columns[0], rows, decimal)

@@ -13,7 +13,7 @@ from ruindask.data.reading.loss_runs.questions import ask_before_choosing
 from ruindask.data.reading.loss_runs.totals import find_totals
 from ruindask.data.reading.options import Options, other_columns, several
 from ruindask.data.reading.rows import SKIP_ADVICE, other_cells, refuse_unreadable, require_unshifted, sort_unread
-from ruindask.data.reading.tables import Table
+from ruindask.data.reading.tables import InputTable
 from ruindask.data.reading.text import counted, listed
 from ruindask.models.errors import InputError, RuinWarning
 from ruindask.models.value import Floats
@@ -40,7 +40,7 @@ NAMED = ("total", "unreadable")
 
 
 class Ledger:
-    def __init__(self, table: Table, name: str, options: Options, counts: bool = False) -> None:
+    def __init__(self, table: InputTable, name: str, options: Options, counts: bool = False) -> None:
         """With `counts`, the column holds numbers of claims, or totals of periods."""
         self.table, self.name = table, name
         self.options: Mapping[str, Any] = options

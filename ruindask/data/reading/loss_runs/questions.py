@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ruindask.data.reading.labels import labels
 from ruindask.data.reading.loss_runs.bands import looks_like_band
 from ruindask.data.reading.options import several
-from ruindask.data.reading.tables import SAMPLE_ROWS, Table, plain_name
+from ruindask.data.reading.tables import SAMPLE_ROWS, InputTable, plain_name
 from ruindask.data.reading.text import counted
 from ruindask.models.errors import InputError
 
@@ -36,7 +36,7 @@ def _whole_numbers(cells: tuple[str, ...]) -> list[int] | None:
     return numbers if len(numbers) >= max(len(cells) - 2, 3) else None
 
 
-def _grouped_table(table: Table, options: Mapping[str, Any]) -> str | None:
+def _grouped_table(table: InputTable, options: Mapping[str, Any]) -> str | None:
     """The question, if each row counts the claims in a band, or the policies with a number of claims."""
     if table.size > SAMPLE_ROWS or options.get("bands") is not None or options.get("weight") is not None:
         return None
@@ -70,13 +70,13 @@ def _grouped_table(table: Table, options: Mapping[str, Any]) -> str | None:
     return None
 
 
-def ask_before_choosing(table: Table, options: Mapping[str, Any]) -> None:
+def ask_before_choosing(table: InputTable, options: Mapping[str, Any]) -> None:
     """With no column named, a wrong guess would fit counts as amounts."""
     if question := _grouped_table(table, options):
         raise InputError(f"{question} If not, name the column of amounts, with column or --column.")
 
 
-def _repeated_ids(table: Table, kept: np.ndarray, index: int) -> Iterator[str]:
+def _repeated_ids(table: InputTable, kept: np.ndarray, index: int) -> Iterator[str]:
     for at, heading in enumerate(table.headings):
         if at == index or not ID_HEADING.fullmatch(plain_name(heading)) or pa.types.is_floating(table.columns[at].type):
             continue
@@ -96,7 +96,7 @@ def _repeated_ids(table: Table, kept: np.ndarray, index: int) -> Iterator[str]:
             return
 
 
-def open_claims(table: Table, options: Mapping[str, Any], rows: np.ndarray) -> Iterator[str]:
+def open_claims(table: InputTable, options: Mapping[str, Any], rows: np.ndarray) -> Iterator[str]:
     """`rows` are the latest of each claim."""
     given = options["open"] if isinstance(options.get("open"), Mapping) else {}
     named = {
@@ -119,7 +119,7 @@ def open_claims(table: Table, options: Mapping[str, Any], rows: np.ndarray) -> I
 
 
 def questions(
-    table: Table, options: Mapping[str, Any], index: int, kept: np.ndarray, amounts: np.ndarray
+    table: InputTable, options: Mapping[str, Any], index: int, kept: np.ndarray, amounts: np.ndarray
 ) -> Iterator[str]:
     """On claim amounts whose column is settled."""
     name = table.name(index)
@@ -151,7 +151,7 @@ def questions(
         yield from _repeated_ids(table, kept, index)
 
 
-def count_questions(table: Table, options: Mapping[str, Any], index: int) -> Iterator[str]:
+def count_questions(table: InputTable, options: Mapping[str, Any], index: int) -> Iterator[str]:
     if question := _grouped_table(table, options):
         yield question
     if options.get("exposure") is None:

@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from ruindask.data.reading.amounts import is_amount, matches
 from ruindask.data.reading.loss_runs.sums import NO_CHANCE, SMALL_CHANCE, Numbers, Sum
 from ruindask.data.reading.rows import TOTAL_WORDS, may_hold_labels
-from ruindask.data.reading.tables import Table
+from ruindask.data.reading.tables import InputTable
 from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
 
@@ -61,7 +61,7 @@ class _Search:
     """In one sheet. A position counts the rows that hold a number."""
 
     def __init__(
-        self, table: Table, index: int, amounts: Floats, rows: np.ndarray, shapes: dict[int, np.ndarray]
+        self, table: InputTable, index: int, amounts: Floats, rows: np.ndarray, shapes: dict[int, np.ndarray]
     ) -> None:
         self.table, self.index, self.rows, self.size = table, index, rows, rows.size
         self.values = amounts[rows]
@@ -257,7 +257,7 @@ class _Search:
             self.doubtful |= self.sparse & (self.values > values[~self.sparse[kept]].max())
 
 
-def find_totals(table: Table, index: int, amounts: Floats, bare: bool) -> Totals:
+def find_totals(table: InputTable, index: int, amounts: Floats, bare: bool) -> Totals:
     """Without `bare`, a total must differ in its look: counts are too small for a sum to prove anything."""
     others = {at: column for at, column in enumerate(table.columns) if at != index}
     shapes = {at: _shapes(column) for at, column in others.items()}
