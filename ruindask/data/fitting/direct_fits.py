@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy import optimize, special
 
-from ruindask.data.fitting.likelihood import Estimate, Points
+from ruindask.data.fitting.estimation.condensing import Points
+from ruindask.data.fitting.estimation.likelihood import Estimate
 from ruindask.models import families as laws
 
 

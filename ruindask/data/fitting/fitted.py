@@ -6,7 +6,7 @@ import numpy as np
 
 from ruindask.data.fitting.advice import Rival
 from ruindask.data.fitting.choices import NO_CHOICES, Choices
-from ruindask.data.fitting.likelihood import log_survival
+from ruindask.data.fitting.estimation.log_chances import log_survival
 from ruindask.data.fitting.ranking import NoMaximum
 from ruindask.data.fitting.severity_fits import empirical
 from ruindask.data.fitting.splices import EMPIRICAL

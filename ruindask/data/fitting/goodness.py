@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ruindask.data.fitting.likelihood import Likelihood, log_density, log_survival, lots
+from ruindask.data.fitting.estimation.condensing import lots
+from ruindask.data.fitting.estimation.likelihood import Likelihood
+from ruindask.data.fitting.estimation.log_chances import log_density, log_survival
 from ruindask.data.sample import Sample
 from ruindask.models.value import Floats
 

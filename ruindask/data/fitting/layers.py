@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ruindask.data.fitting.likelihood import log_chance_between, log_survival
+from ruindask.data.fitting.estimation.log_chances import log_chance_between, log_survival
 from ruindask.data.sample import SAME, Sample
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats

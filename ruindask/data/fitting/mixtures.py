@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from ruindask.data.fitting.likelihood import Likelihood, Points
+from ruindask.data.fitting.estimation.condensing import Points
+from ruindask.data.fitting.estimation.likelihood import Likelihood
 from ruindask.data.fitting.ranking import NoMaximum
 from ruindask.models.families import Exponential, Lognormal, Mixture
 from ruindask.models.value import Floats

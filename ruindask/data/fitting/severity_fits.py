@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from ruindask.data.fitting.direct_fits import OF_COMPLETE_CLAIMS
-from ruindask.data.fitting.likelihood import Estimate, Likelihood, Points, maximise
+from ruindask.data.fitting.estimation.condensing import Points
+from ruindask.data.fitting.estimation.likelihood import Estimate, Likelihood
+from ruindask.data.fitting.estimation.maximising import maximise
 from ruindask.data.fitting.ranking import NoMaximum
 from ruindask.data.sample import Sample
 from ruindask.models import families as laws

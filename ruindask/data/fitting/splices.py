@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ruindask.data.fitting.likelihood import Likelihood, log_chance_between
+from ruindask.data.fitting.estimation.likelihood import Likelihood
+from ruindask.data.fitting.estimation.log_chances import log_chance_between
 from ruindask.data.fitting.ranking import NoMaximum
 from ruindask.data.fitting.severity_fits import Estimate, Fixed, empirical, search, starts
 from ruindask.data.fitting.tails import Tail, cuts_a_band, generalized_pareto

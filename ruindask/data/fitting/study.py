@@ -9,9 +9,10 @@ import numpy as np
 
 from ruindask.data.fitting import mixtures, splices
 from ruindask.data.fitting.choices import ALL_FAMILIES, FLEXIBLE, NO_CHOICES, Choices
+from ruindask.data.fitting.estimation.condensing import summarised
+from ruindask.data.fitting.estimation.likelihood import Likelihood
 from ruindask.data.fitting.goodness import goodness
 from ruindask.data.fitting.layers import Layer, layer_amounts, layers, refutation
-from ruindask.data.fitting.likelihood import Likelihood, summarised
 from ruindask.data.fitting.ranking import Fit, NoMaximum, Ranking, rank
 from ruindask.data.fitting.severity_fits import EDGES, USUAL, Estimate, estimate, require_spread
 from ruindask.data.fitting.tails import FEWEST_IN_TAIL, Tail, generalized_pareto, lowest_that_holds, scan

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import optimize
 
+from ruindask.data.fitting.estimation.likelihood import Likelihood
 from ruindask.data.fitting.layers import seen_and_expected
-from ruindask.data.fitting.likelihood import Likelihood
 from ruindask.data.fitting.severity_fits import NONE_FIXED, Estimate, Fixed, search
 from ruindask.data.sample import Sample
 from ruindask.models.families import GeneralizedPareto

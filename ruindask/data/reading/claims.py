@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ruindask.data.reading.dates import Dates
+from ruindask.data.reading.dates.column import Dates
 from ruindask.data.reading.labels import group_names, labels, matching, meaning
 from ruindask.data.reading.loss_runs.bands import read_bands
 from ruindask.data.reading.loss_runs.combining import combine

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ruindask.data.reading.amounts import MISSING, is_amount, is_missing, matches
-from ruindask.data.reading.dates import read_dates
+from ruindask.data.reading.dates.column import read_dates
 from ruindask.data.reading.formats.delimited import RULE
 from ruindask.data.reading.labels import conditions, labels, matching
 from ruindask.data.reading.opening import WhichSheet, read_table

@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ruindask.data.reading.amounts import MISSING
-from ruindask.data.reading.dates import Dates, WhichOrder, WhichOrigin, read_dates
+from ruindask.data.reading.dates.column import Dates, read_dates
+from ruindask.data.reading.dates.guessing import WhichOrder, WhichOrigin
 from ruindask.data.reading.labels import labels
 from ruindask.data.reading.loss_runs.ledger import Ledger
 from ruindask.data.reading.loss_runs.questions import STATUS_HEADING

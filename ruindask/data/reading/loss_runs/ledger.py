@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ruindask.data.reading.amounts import is_amount
-from ruindask.data.reading.dates import Dates, read_dates
+from ruindask.data.reading.dates.column import Dates, read_dates
 from ruindask.data.reading.labels import matching
 from ruindask.data.reading.loss_runs.questions import ask_before_choosing
 from ruindask.data.reading.loss_runs.totals import find_totals

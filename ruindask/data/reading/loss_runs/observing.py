@@ -5,7 +5,8 @@ import contextlib
 import numpy as np
 import pyarrow as pa
 
-from ruindask.data.reading.dates import Dates, named_span, read_dates
+from ruindask.data.reading.dates.column import Dates, read_dates
+from ruindask.data.reading.dates.spellings import named_span
 from ruindask.data.reading.labels import labels
 from ruindask.data.reading.loss_runs.combining import TIME_HEADING
 from ruindask.data.reading.loss_runs.ledger import Ledger
