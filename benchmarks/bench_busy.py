@@ -61,7 +61,7 @@ def serve(kind, scheduler_file):
 
 def measure(name, client, scheduler, folder):
     processes = {"scheduler": psutil.Process(scheduler), "driver": psutil.Process()}
-    before, start = {role: sum(own.cpu_times()[:2]) for role, own in processes.items()}, time.perf_counter()
+    before, start = {role: sum(process.cpu_times()[:2]) for role, process in processes.items()}, time.perf_counter()
     rd.run(JOBS[name], f"{folder}/{name}.zarr", client)
     seconds = time.perf_counter() - start
     busy = BLOCKS * BLOCK_SECONDS / WORKERS / seconds

@@ -87,7 +87,7 @@ def compare(earlier, names):
             if names and question.__name__ not in names:
                 continue
             old, new = map(min, zip(*[(ask(before, question), ask(now, question)) for _ in range(rounds)], strict=True))
-            said = ("{:.2f} s, {:.9g} to {:.9g}".format(*own) for own in (old, new))
+            said = ("{:.2f} s, {:.9g} to {:.9g}".format(*figures) for figures in (old, new))
             print(
                 f"{question.__name__}: {old[0] / new[0]:.1f} times as fast. Before {next(said)}; now {next(said)}",
                 flush=True,

@@ -119,12 +119,12 @@ def programmes():
     seconds, found = cpu_seconds(lambda: rd.run(job | {"method": {"samples": 2**14}}), 1)
     solved = (exact.value_at_risk.squeeze() + exact.reinsurance_premium - premium).values
     profit = (premium - exact.reinsurance_premium - exact.expected_loss).values
-    sampled, own_profit = found.required_capital.values.ravel(), found.expected_profit.values
+    sampled, drawn_profit = found.required_capital.values.ravel(), found.expected_profit.values
     print(
         f"100 programmes in {seconds:.0f} s. Least capital: number {sampled.argmin()}, by the solver {solved.argmin()}."
     )
     print(
-        f"  Best: number {(own_profit - cost * sampled).argmax()}, by the solver {(profit - cost * solved).argmax()}."
+        f"  Best: number {(drawn_profit - cost * sampled).argmax()}, by the solver {(profit - cost * solved).argmax()}."
     )
 
 

@@ -38,7 +38,7 @@ OUTSIDE = {
     "Weibull with a Pareto tail": spliced(rd.Weibull(0.9, 2000), 0.95, 0.4, 1.5),
     "gamma and Lomax": rd.Mixture([0.85, 0.15], [rd.Gamma(2, 800), rd.Lomax(2.8, 30000)]),
     "two lognormals": rd.Mixture([0.8, 0.2], [rd.Lognormal(7, 0.7), rd.Lognormal(9, 1.1)]),
-    "three exponentials": rd.Mixture([0.7, 0.25, 0.05], [rd.Exponential(own) for own in (1e3, 6e3, 5e4)]),
+    "three exponentials": rd.Mixture([0.7, 0.25, 0.05], [rd.Exponential(scale) for scale in (1e3, 6e3, 5e4)]),
     "Fréchet": as_severity(scipy.stats.invweibull(2.2, scale=3000)),
     "inverse gamma": as_severity(scipy.stats.invgamma(2.6, scale=5000)),
 }

@@ -50,7 +50,7 @@ def squared_error_times_seconds(method, seeds=20):
     truth = rd.run(job | {"method": {"tolerance": 1e-11}}).psi.values
     runs = (job | {"method": job["method"] | {"seed": seed}} for seed in range(seeds))
     seconds, found = zip(*(cpu_seconds(partial(rd.run, run), repeats=1) for run in runs), strict=True)
-    squares = np.mean([(own.psi.values - truth)[0] ** 2 for own in found], axis=(0, 2))
+    squares = np.mean([(results.psi.values - truth)[0] ** 2 for results in found], axis=(0, 2))
     print(f"{method}: {np.median(seconds):.2f} s, root mean square error {squares.mean() ** 0.5:.1e}")
     return np.append(squares, squares.mean()) * np.median(seconds)
 

@@ -100,10 +100,10 @@ def steady(timed):
     return min((timed() for _ in range(3)), key=lambda found: found[0])
 
 
-def own_curves(call, truth, methods):
+def ruindask_curves(call, truth, methods):
     """Rows of seconds and error, for each method."""
     timed = {
-        method: [steady(partial(median_seconds, partial(call, method=method, **own))) for own in settings]
+        method: [steady(partial(median_seconds, partial(call, method=method, **setting))) for setting in settings]
         for method, settings in methods.items()
     }
     return {method: [(time, error(call, found, truth)) for time, found in rows] for method, rows in timed.items()}
@@ -139,8 +139,8 @@ def plot(questions, path):
         axes = figure.add_subplot(place, title=title, xscale="log", yscale="log", xlabel="seconds", ylabel="error")
         for name, rows in curves.items():
             peer = {"color": "grey", "linestyle": ":", "marker": MARKERS.get(name)}
-            own = {"color": COLOURS.get(name, "#0072b2"), "marker": "o"}
-            axes.plot(*np.maximum(rows, 1e-16).T, label=name, markersize=4, **peer if name in MARKERS else own)
+            ours = {"color": COLOURS.get(name, "#0072b2"), "marker": "o"}
+            axes.plot(*np.maximum(rows, 1e-16).T, label=name, markersize=4, **peer if name in MARKERS else ours)
         axes.grid(alpha=0.25)
         axes.set_xlim(3e-3, 20)
         axes.legend(fontsize=8, ncols=1 + len(curves) // 8)
@@ -149,7 +149,7 @@ def plot(questions, path):
 
 if __name__ == "__main__":
     truths = {title: call(**tight) for title, (call, tight, _) in QUESTIONS.items()}
-    curves = {title: own_curves(call, truths[title], methods) for title, (call, _, methods) in QUESTIONS.items()}
+    curves = {title: ruindask_curves(call, truths[title], methods) for title, (call, _, methods) in QUESTIONS.items()}
     (of_ruin, psi), (of_total, value_at_risk), *_ = truths.items()
 
     options = {"method": "volterra", "tolerance": 1e-6}

@@ -75,11 +75,11 @@ def loss_runs(path):
 def read_and_fit(path):
     rd.fit(rd.read_claims(Path(__file__).parent.parent / "jobs" / "outpatient_claims.csv", "amount"))
     before = psutil.Process().memory_info().rss / 1e6
-    with peak_megabytes(own=os.getpid()) as peak:
+    with peak_megabytes(reader=os.getpid()) as peak:
         start, found = time.perf_counter(), rd.read_claims(path, "amount")
         middle, _ = time.perf_counter(), rd.fit(found)
         seconds = f"read {middle - start:.2f} s, nine fits {time.perf_counter() - middle:.2f} s"
-    print(f"{found.amount.size:,} claims: {seconds}, {peak['own'] - before:.0f} MB more")
+    print(f"{found.amount.size:,} claims: {seconds}, {peak['reader'] - before:.0f} MB more")
 
 
 if __name__ == "__main__":

@@ -24,13 +24,16 @@ def by_pal(years, seed):
     start = time.process_time()
     model = FrequencySeverityModel(distributions.Poisson(5), distributions.GPD(0.33, 1e5, 1e6))
     claims = [model.generate() for _ in LINES]
-    totals = [own.aggregate() for own in claims]
+    totals = [line_claims.aggregate() for line_claims in claims]
     copulas.GumbelCopula(1.5, len(LINES)).apply(totals)
     tower = XoLTower(LIMITS, RETENTIONS, [1e5] * 5, aggregate_limit=ANNUAL_LIMITS)
-    net = [total - tower.apply(own).recoveries.aggregate() for own, total in zip(claims, totals, strict=True)]
+    net = [
+        total - tower.apply(line_claims).recoveries.aggregate()
+        for line_claims, total in zip(claims, totals, strict=True)
+    ]
     measure = risk_measures.tvar(sum(net), 99)
-    for own in net:
-        measure.allocate(own)
+    for line_net in net:
+        measure.allocate(line_net)
     return time.process_time() - start, float(measure.value)
 
 

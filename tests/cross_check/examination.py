@@ -146,9 +146,9 @@ class Examination:
                 cell = np.unravel_index(np.argmax(apart), np.shape(apart))
                 said = (
                     "{} says {:.12g} to {:.12g}".format(
-                        own.source, *(np.broadcast_to(end, np.shape(apart))[cell] for end in own[1:3])
+                        interval.source, *(np.broadcast_to(end, np.shape(apart))[cell] for end in interval[1:3])
                     )
-                    for own in (first, second)
+                    for interval in (first, second)
                 )
                 self.tally["chance misses"] += int(apart.sum()) * sampled
                 (self.sampled_misses if sampled else self.faults).append(

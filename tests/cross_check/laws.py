@@ -214,7 +214,7 @@ def spliced(body, tail, threshold, share):
 
     model, atoms = (
         rd.Spliced(body.model, tail.model, threshold, share),
-        tuple(own for own in body.atoms if own <= threshold),
+        tuple(atom for atom in body.atoms if atom <= threshold),
     )
     return Law(model, log_survival, draw, body.marks + tail.marks, atoms)
 
@@ -285,7 +285,9 @@ def claims(random, unit):
     """Any law, with amounts of about `unit`."""
     families = light, light, light, heavy, heavy, narrow, atomic, atomic
     if random.random() < 0.12:
-        return mixture(random.uniform(0.5, 0.98), *(pick(random, *families)(random, own * unit) for own in (1, 3)))
+        return mixture(
+            random.uniform(0.5, 0.98), *(pick(random, *families)(random, multiple * unit) for multiple in (1, 3))
+        )
     if random.random() < 0.05:
         body = pick(random, lognormal(0.7, unit), discrete(unit * np.array([0.3, 1, 2, 5]), _weights(random, 4)))
         tail = generalized_pareto(pick(random, -0.3, 0.2, 0.5), unit, 2 * unit)

@@ -33,7 +33,7 @@ def ruin_within(random, claims, waits, premium, interest, capital, horizons):
         need = np.maximum(np.where(within, needs, 0).max(axis=1), at_end)
         ruined.append(need[:, None] > capital * (1 + TIE))
         unfinished.append(within[:, -1:] | ruined[-1])
-    fewest, most = (counted(np.sum(own, axis=1).T, len(time)) for own in (ruined, unfinished))
+    fewest, most = (counted(np.sum(flags, axis=1).T, len(time)) for flags in (ruined, unfinished))
     return fewest._replace(upper=most.upper)
 
 
@@ -41,7 +41,8 @@ def ruin_ever(random, claims, waits, premium, interest, capital, count=200):
     """By capital. Ruin after the last claim is put at up to four times that in the second half of the claims."""
     *_, needs = _paths(random, claims, waits, premium, interest, count)
     ever, early = (
-        (own.max(axis=1)[:, None] > capital * (1 + TIE)).sum(axis=0) for own in (needs, needs[:, : count // 2])
+        (capital_needs.max(axis=1)[:, None] > capital * (1 + TIE)).sum(axis=0)
+        for capital_needs in (needs, needs[:, : count // 2])
     )
     seen = counted(ever, len(needs))
     return seen._replace(upper=seen.upper + 4 * counted(ever - early, len(needs)).upper)

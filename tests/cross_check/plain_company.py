@@ -91,10 +91,10 @@ class PlainCompany:
 
     def gross(self, year):
         """The losses, and how many of their claims are single ones."""
-        factors, shared, own = self.factors(), {}, []
+        factors, shared, line_losses = self.factors(), {}, []
         for index, line in enumerate(self.lines):
             volume, prices = ((1 + line.get(key, 0)) ** year for key in ("growth", "inflation"))
-            own.append(
+            line_losses.append(
                 self.claims_of(line, volume, prices, factors["count"][index], shared)
                 * factors["amount"][index][:, None]
             )
@@ -103,14 +103,16 @@ class PlainCompany:
             for index, scores in zip(
                 joined, copula_scores(dependence, len(joined), self.paths, self.random).T, strict=True
             ):
-                own[index] = own[index][np.argsort(own[index].sum(axis=1))[np.argsort(np.argsort(scores))]]
+                line_losses[index] = line_losses[index][
+                    np.argsort(line_losses[index].sum(axis=1))[np.argsort(np.argsort(scores))]
+                ]
         by_kind = {"frequency": [], "events": [], "total": []}
         for index, line in enumerate(self.lines):
             by_kind[next(key for key in by_kind if key in line)].append(
-                own[index][:, :, None] * np.eye(len(own))[index]
+                line_losses[index][:, :, None] * np.eye(len(line_losses))[index]
             )
         events = [sum(by_kind["events"])] if by_kind["events"] else []
-        single = np.concatenate([np.zeros((self.paths, 1, len(own))), *by_kind["frequency"], *events], axis=1)
+        single = np.concatenate([np.zeros((self.paths, 1, len(line_losses))), *by_kind["frequency"], *events], axis=1)
         order = np.argsort(self.random.random(single.shape[:2]), axis=1)
         return np.concatenate(
             [np.take_along_axis(single, order[:, :, None], 1), *by_kind["total"]], axis=1
@@ -134,14 +136,14 @@ class PlainCompany:
         found = {"lines": losses.sum(axis=1).T, "largest": losses[:, :singles].sum(axis=2).max(axis=1), "treaties": {}}
         premiums = np.array(
             [
-                own["premium"] * ((1 + own.get("growth", 0)) * (1 + own.get("inflation", 0))) ** year
-                for own in self.lines
+                line["premium"] * ((1 + line.get("growth", 0)) * (1 + line.get("inflation", 0))) ** year
+                for line in self.lines
             ]
         )
-        income, net = premiums @ [1 - own.get("expenses", 0) for own in self.lines], losses.sum(axis=(1, 2))
-        for stage in sorted({own.get("stage", 1) for own in self.treaties}):
+        income, net = premiums @ [1 - line.get("expenses", 0) for line in self.lines], losses.sum(axis=(1, 2))
+        for stage in sorted({treaty.get("stage", 1) for treaty in self.treaties}):
             before = losses
-            for treaty in (own for own in self.treaties if own.get("stage", 1) == stage):
+            for treaty in (treaty for treaty in self.treaties if treaty.get("stage", 1) == stage):
                 recovered, covered, most = self.apply(treaty, before, singles)
                 losses, recoveries = np.maximum(losses - recovered, 0), recovered.sum(axis=(1, 2))
                 rates = enumerate(treaty.get("reinstatements", []))
@@ -181,7 +183,7 @@ def estimates(scenario, grid, paths, seed):
     """The means among a company's results, as arrays along the axes of the grid."""
     company = PlainCompany(scenario, paths, seed)
     years = [company.year(year) for year in range(max(grid["horizon"]))]
-    first, treaties = years[0], [years[0]["treaties"][own["name"]] for own in company.treaties]
+    first, treaties = years[0], [years[0]["treaties"][treaty["name"]] for treaty in company.treaties]
 
     def tail_weights(values):
         var = np.quantile(values, grid["level"], method="inverted_cdf")[:, None]
@@ -191,9 +193,9 @@ def estimates(scenario, grid, paths, seed):
 
     weights, gross = tail_weights(first["net"]), first["lines"].sum(axis=0)
     found = {
-        "psi": company.ruined([own["result"] for own in years], grid["capital"])[:, np.array(grid["horizon"]) - 1].mean(
-            axis=2
-        ),
+        "psi": company.ruined([year["result"] for year in years], grid["capital"])[
+            :, np.array(grid["horizon"]) - 1
+        ].mean(axis=2),
         "cdf": (first["net"] <= np.array(grid["amount"])[:, None]).mean(axis=1),
         "tail_value_at_risk": weights @ first["net"],
         "gross_tail_value_at_risk": tail_weights(gross) @ gross,
@@ -201,8 +203,10 @@ def estimates(scenario, grid, paths, seed):
         "expected_profit": first["result"].mean(),
     }
     if treaties:
-        found["treaty_contribution"] = weights @ np.array([own["relief"] for own in treaties]).T
-        found |= {name: np.array([own[name].mean() for own in treaties]) for name in treaties[0] if name != "relief"}
+        found["treaty_contribution"] = weights @ np.array([figures["relief"] for figures in treaties]).T
+        found |= {
+            name: np.array([figures[name].mean() for figures in treaties]) for name in treaties[0] if name != "relief"
+        }
     return found, {
         "value_at_risk": first["net"],
         "gross_value_at_risk": gross,

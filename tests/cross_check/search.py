@@ -13,7 +13,8 @@ from cross_check import kinds
 from cross_check.examination import Examination
 
 KINDS = {
-    own.name: importlib.import_module(f"{kinds.__name__}.{own.name}") for own in pkgutil.iter_modules(kinds.__path__)
+    module.name: importlib.import_module(f"{kinds.__name__}.{module.name}")
+    for module in pkgutil.iter_modules(kinds.__path__)
 }
 
 

@@ -50,15 +50,15 @@ def test_a_heavy_value_reaches_each_worker_once_and_outlives_them(cluster):
     cluster, client = cluster
     losses = np.arange(1_500_000.0)
     losses.flags.writeable = False
-    table, own = Table(losses, Table(np.arange(10.0)[::2])), depot.Depot(client)
-    own.ticket(table)
+    table, run_depot = Table(losses, Table(np.arange(10.0)[::2])), depot.Depot(client)
+    run_depot.ticket(table)
     get, sent = cluster.scheduler.handlers["ruindask_get"], []
     cluster.scheduler.handlers["ruindask_get"] = lambda run, piece: sent.append(piece) or get(run, piece)
 
     def six_tasks():
         parcels = [Parcel(Table(table.losses, table.inner)) for _ in range(6)]
         for parcel in parcels:
-            parcel.pack(own.dumps)
+            parcel.pack(run_depot.dumps)
         assert len(parcels[0].__getstate__()["_packed"]) < 500
         return client.gather(client.map(seen, parcels, pure=False))
 
@@ -72,8 +72,8 @@ def test_a_heavy_value_reaches_each_worker_once_and_outlives_them(cluster):
     assert second[0][0] != first[0][0]
     assert second[0][2] == first[0][2]
     assert len(sent) == 2 * pieces
-    own.close()
-    assert not get(own.run, sent[0])
+    run_depot.close()
+    assert not get(run_depot.run, sent[0])
 
 
 def test_the_scheduler_drops_the_values_of_a_client_that_is_gone(cluster):

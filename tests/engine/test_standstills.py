@@ -51,7 +51,11 @@ def test_workers_paused_for_memory_are_reported_everywhere_and_end_the_run(here,
         assert "of a limit of 50 MB" in status("out.zarr")
         page = client.dashboard_link.replace("/status", "/ruindask.json")
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        wait_for(lambda: any("paused" in own["hindrance"] for own in json.load(opener.open(page))["runs"]))
+        wait_for(
+            lambda: any(
+                "paused" in status_of_run["hindrance"] for status_of_run in json.load(opener.open(page))["runs"]
+            )
+        )
         wait_for(lambda: "ruindask: Dask has paused" in caplog.text)
         monkeypatch.setattr("ruindask.engine.health.PAUSED_SECONDS", 0)
         with pytest.raises(rd.RunError, match=r"cannot advance\. Give each worker more memory.*again to resume"):

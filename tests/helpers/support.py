@@ -43,7 +43,7 @@ def read_text(content, **options):
 def warnings_of(function, *arguments, **options):
     with warnings.catch_warnings(record=True, action="always", category=rd.RuinWarning) as caught:
         function(*arguments, **options)
-    return [str(own.message) for own in caught]
+    return [str(warning.message) for warning in caught]
 
 
 def laws(unit=1.0):
@@ -88,6 +88,13 @@ def holds(dataset, truth, name="psi", slack=0.0):
 def meet(first, second, name="psi"):
     (_, lower, upper), (_, other_lower, other_upper) = ends(first, name), ends(second, name)
     return bool(np.all((lower <= other_upper) & (other_lower <= upper)))
+
+
+def assert_found(dataset, truth, name="psi", within=1e-8, digits=1e-10):
+    """The interval holds the truth, which is known to `digits`, and is narrow; both as shares of the truth."""
+    _, lower, upper = ends(dataset.squeeze(), name)
+    assert holds(dataset.squeeze(), truth, name, digits * np.abs(truth)).all(), (lower, upper)
+    assert np.all(upper - lower <= 2 * within * np.abs(truth)), (lower, upper)
 
 
 def assert_same_results(first, second):

@@ -40,7 +40,7 @@ def test_the_band_is_that_of_the_resampled_means_for_exponential_claims(here):
     for end, mean in zip(("lower", "upper"), means[[4, -5]], strict=True):
         assert found[f"psi_fit_{end}"].values == pytest.approx(psi(found.capital.values, mean))
         assert found[f"required_capital_fit_{end}"].item() == pytest.approx(capital(mean), rel=1e-6)
-    assert found.psi_predictive.values == pytest.approx([psi(own, means).mean() for own in (5, 20)])
+    assert found.psi_predictive.values == pytest.approx([psi(initial, means).mean() for initial in (5, 20)])
     assert found.required_capital_predictive.item() == pytest.approx(capital(means), rel=1e-4)
     assert found.required_capital_predictive > 1.05 * found.required_capital
     assert np.all(found.psi_upper - found.psi_lower < 1e-12)

@@ -43,7 +43,7 @@ def test_selectors_volumes_and_policies_which_the_validator_ignores():
     claims = {doc["metadata"]["name"] for doc in documents() if doc["kind"] == "PersistentVolumeClaim"}
     for document in documents():
         selector = document["spec"].get("selector") or document["spec"].get("podSelector") or {}
-        assert any(selector.get("matchLabels", selector).items() <= own.items() for own in labels)
+        assert any(selector.get("matchLabels", selector).items() <= pod_labels.items() for pod_labels in labels)
         assert document["spec"].get("type", "ClusterIP") == "ClusterIP"
     for pod in pods().values():
         volumes = {volume["name"]: volume for volume in pod["spec"]["volumes"]}

@@ -57,6 +57,12 @@ def test_every_folder_is_a_layer_and_can_be_taken_in_at_a_glance():
         assert len([path for path in folder.glob("*.*") if path.name != "__init__.py"]) <= 15, folder
 
 
+def test_the_tests_are_laid_out_as_the_source_is():
+    folders = {path.parent.relative_to(ROOT / "tests") for path in (ROOT / "tests").rglob("test_*.py")}
+    mirrored = {path.parent.relative_to(ROOT / "ruindask") for path in SOURCES if path.parent != ROOT / "ruindask"}
+    assert {str(folder) for folder in folders - mirrored} == {"project"}
+
+
 @pytest.mark.parametrize("name", rd.__all__)
 def test_a_public_name_documents_its_parameters_and_has_an_example(name):
     public = getattr(rd, name)

@@ -1,4 +1,4 @@
-"""The choice between programmes, a company's report, the workbook, and `ruindask new`."""
+"""The choice between programmes, a company's report, and the workbook."""
 
 import html
 import re
@@ -11,8 +11,6 @@ import pytest
 from support import ROOT, assert_same_results, command
 
 import ruindask as rd
-from ruindask.job.job import load
-from ruindask.job.kinds import KINDS
 from ruindask.report.programmes import Programmes
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -95,7 +93,7 @@ def test_scenarios_that_differ_in_their_claims_are_not_compared():
         "reinsurance": TREATY | {"retention": [1, 2, 3]},
     }
     job = {"scenario": scenario, "grid": {"loading": 0.5, "capital": 10}}
-    assert [own.tolist() for own in Programmes(rd.run(job)).groups] == [[0, 1, 2], [3, 4, 5]]
+    assert [group.tolist() for group in Programmes(rd.run(job)).groups] == [[0, 1, 2], [3, 4, 5]]
     scenario["reinsurance"]["retention"] = 2
     assert Programmes(rd.run(job)).groups == []
 
@@ -142,7 +140,7 @@ def test_a_companys_report_and_workbook_keep_numbers_and_text_and_can_repeat_the
         company.line_contribution_upper.values.ravel(), rel=1e-15
     )
     assert sheet.line[0] == NAME
-    assert not [cell for own in book for row in own.iter_rows() for cell in row if cell.data_type == "f"]
+    assert not [cell for worksheet in book for row in worksheet.iter_rows() for cell in row if cell.data_type == "f"]
 
     axes = rd.plot(company, "bars.png", variable="expected_recoveries").axes[0]
     assert NAME in [label.get_text() for label in axes.get_yticklabels()]
@@ -155,33 +153,3 @@ def test_a_companys_sample_paths_are_ruined_as_often_as_they_should_be():
     assert sum(line.get_marker() == "x" and line.get_xdata().size for line in axes.lines) / 500 == pytest.approx(
         0.372, abs=0.07
     )
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_new_job_is_valid_also_with_its_suggestions(kind, here):
-    assert command("new", kind, "--out", "job.toml").code == command("check", "job.toml").code == 0
-    assert "exists, and is left alone" in command("new", kind, "--out", "job.toml").err
-    text = (here / "job.toml").read_text()
-    assert text == command("new", kind).out
-    (here / "storms.csv").write_text("EventID,Rate,Loss\n1,0.1,5e6\n")
-    (here / "job.toml").write_text(re.sub(r"^# (?!dependence)(?=\w+ = |\[\[)", "", text, flags=re.M))
-    assert command("check", "job.toml").code == 0
-
-
-@pytest.mark.parametrize(
-    "options", [["--date", "day"], ["--years", 4], ["--date", "day", "--truncation", 500, "--basis", "loss"]]
-)
-def test_a_new_company_has_the_lines_of_a_claims_file(here, options):
-    random = np.random.default_rng(1)
-    days = pd.Timestamp("2020-01-01") + pd.to_timedelta(random.integers(1461, size=1200), "D")
-    claims = pd.DataFrame(
-        {"day": days, "line": random.choice(['mo"tor', "fire"], 1200), "paid": random.lognormal(7, 0.7, 1200)}
-    )
-    claims.to_csv("claims.csv", index=False)
-    (here / "jobs").mkdir()
-    assert (
-        command("new", "claims.csv", "--by", "line", "--column", "paid", "--out", "jobs/new.toml", *options).code == 0
-    )
-    lines = load("jobs/new.toml").scenarios[0].model.book.lines
-    totals = claims[claims.paid >= (500 if 500 in options else 0)].groupby("line").paid.sum() / 4
-    assert {line.name: line.expected(0) for line in lines} == pytest.approx(totals.to_dict(), rel=0.03)

@@ -56,16 +56,18 @@ def _check_against_totals(exam, found, totals, level, amount):
 
 def _check_quantile(exam, tables, found, level, small):
     """VaR against the distribution function, and TVaR against the stop-loss premium at VaR."""
-    value_at_risk, at = found["value_at_risk"].map(lambda own: own[-1]), found.value("value_at_risk")[-1]
+    value_at_risk, at = found["value_at_risk"].map(lambda by_level: by_level[-1]), found.value("value_at_risk")[-1]
 
     def survival(amount):
         return exam.run(_job(tables, amount=amount), small=small, relative_tolerance=1e-4)["cdf"].map(lambda p: 1 - p)
 
     check_crossing(exam, value_at_risk, 1 - level[-1], survival)
     excess = exam.run(_job(tables, amount=at), small=small, relative_tolerance=1e-5)["stop_loss_premium"]
-    formula = excess.map(lambda own: at + own / (1 - level[-1]))
+    formula = excess.map(lambda mean_excess: at + mean_excess / (1 - level[-1]))
     doubt = (value_at_risk.upper - value_at_risk.lower) / (1 - level[-1])
-    exam.agree(found["tail_value_at_risk"].map(lambda own: own[-1]), formula._replace(lower=formula.lower - doubt))
+    exam.agree(
+        found["tail_value_at_risk"].map(lambda by_level: by_level[-1]), formula._replace(lower=formula.lower - doubt)
+    )
 
 
 def examine(random, exam):

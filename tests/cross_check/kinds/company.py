@@ -51,11 +51,11 @@ def line(random, name, unit, events):
 
 
 def treaty(random, stage, lines, unit):
-    covered = [own for own in lines if random.random() < 0.7] or lines[:1]
-    table = {"name": f"stage {stage}", "stage": stage, "lines": [own["name"] for own in covered]}
+    covered = [line for line in lines if random.random() < 0.7] or lines[:1]
+    table = {"name": f"stage {stage}", "stage": stage, "lines": [line["name"] for line in covered]}
     price, size = pick(random, {"loading": 0.3}, {"premium": 0.5 * unit}), unit * len(covered)
     kind = pick(
-        random, "quota_share", "stop_loss", *["excess_of_loss"] * 3 * any("total" not in own for own in covered)
+        random, "quota_share", "stop_loss", *["excess_of_loss"] * 3 * any("total" not in line for line in covered)
     )
     if kind == "quota_share":
         return table | {"type": kind, "cession": pick(random, 0.25, 0.5)} | pick(random, price, {"commission": 0.3})
@@ -71,7 +71,7 @@ def treaty(random, stage, lines, unit):
 
 def links(random, lines):
     """Factors, or a copula, on lines that can take them."""
-    alone = [own["name"] for own in lines if "events" not in own or sum("events" in other for other in lines) == 1]
+    alone = [line["name"] for line in lines if "events" not in line or sum("events" in other for other in lines) == 1]
     if len(alone) > 1 and random.random() < 0.5:
         copula = pick(
             random,
@@ -81,11 +81,11 @@ def links(random, lines):
         )
         return {"dependence": copula | {"lines": alone} | some(random, 0.3, survival=True)}
     counted = [
-        own["name"] for own in lines if "total" not in own and own.get("frequency", {}).get("family") != "binomial"
+        line["name"] for line in lines if "total" not in line and line.get("frequency", {}).get("family") != "binomial"
     ]
     factors = [{"name": "busy", "variation": 0.3, "lines": counted}] * bool(counted)
     factors.append({"name": "dear", "variation": 0.15, "on": "amount"})
-    return {"factors": [own | some(random, 0.4, persistent=True) for own in factors if random.random() < 0.5]}
+    return {"factors": [factor | some(random, 0.4, persistent=True) for factor in factors if random.random() < 0.5]}
 
 
 def company(random):
@@ -109,7 +109,7 @@ def company(random):
 
 def _check_means(exam, found, batches, paths, size):
     for name in batches[0]:
-        values = np.array([own[name] for own in batches])
+        values = np.array([batch[name] for batch in batches])
         # An event that no batch saw leaves no spread, and a batch's own quantiles and ranks have a bias.
         floor = 1.5 if name in ("psi", "cdf") or name.endswith("probability") else 3 * size
         mean, error = values.mean(axis=0), DEVIATIONS * values.std(axis=0, ddof=1) / BATCHES**0.5 + floor / paths
@@ -118,7 +118,7 @@ def _check_means(exam, found, batches, paths, size):
 
 def _check_quantiles(exam, found, years, level, size):
     for name in years[0]:
-        sample = np.concatenate([own[name] for own in years])
+        sample = np.concatenate([batch_years[name] for batch_years in years])
         low, high = np.quantile(sample, [np.array(level) + side * 2.5 / sample.size**0.5 for side in (-1, 1)])
         # Each batch has prices of its own, which move the reinstatement premiums.
         slack = size * (0.01 if name == "value_at_risk" else 1e-9)
@@ -130,7 +130,8 @@ def examine(random, exam):
     size, paths = grid["amount"][0], 300 * exam.effort
     found = exam.run({"kind": "company", "scenario": scenario, "grid": grid}, "sobol", small=size)
     means, years = zip(
-        *(plain_company.estimates(scenario, grid, paths, own) for own in exam.random.spawn(BATCHES)), strict=True
+        *(plain_company.estimates(scenario, grid, paths, generator) for generator in exam.random.spawn(BATCHES)),
+        strict=True,
     )
     _check_means(exam, found, means, paths, size)
     _check_quantiles(exam, found, years, grid["level"], size)

@@ -24,10 +24,10 @@ def _simulated(random, book, count, scenario, chains, capital, horizon):
     states = [np.full(paths, start) for *_, start in chains]
     for period in range(1, horizon[-1] + 1):
         states = [
-            (random.random(paths) > moves[own, 0]).astype(int)
-            for own, (_, moves, _) in zip(states, chains, strict=True)
+            (random.random(paths) > moves[state, 0]).astype(int)
+            for state, (_, moves, _) in zip(states, chains, strict=True)
         ]
-        premium, interest = (values[own, None] for own, (values, *_) in zip(states, chains, strict=True))
+        premium, interest = (values[state, None] for state, (values, *_) in zip(states, chains, strict=True))
         premium = (premium - count.model.mean * book.price) * (1 + interest * (scenario["premium_timing"] == "start"))
         surplus = surplus * (1 + interest) + premium - books.totals(random, count, book.net, paths)[:, None]
         tie = laws.TIE * (capital + premium)

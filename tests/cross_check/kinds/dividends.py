@@ -42,13 +42,13 @@ def _check_discounted(exam, model, found, discount):
     """Discounting is the same as stopping at an exponential time."""
     crept, deficit = _until(exam.random, model, exam.random.exponential(1 / discount, (PATHS, 1)))
     exam.agree(
-        found["discounted_ruin"].map(lambda own: own[0, :, 1]), counted((crept | (deficit > 0)).sum(axis=0), PATHS)
+        found["discounted_ruin"].map(lambda cells: cells[0, :, 1]), counted((crept | (deficit > 0)).sum(axis=0), PATHS)
     )
     (x, log_weights), cap = model.book.net.layers, 8 * model.book.net.mean
     capped = averaged(np.minimum(deficit, cap), cap)
     above_cap = np.exp(log_weights[x > 0.9 * cap]).sum() / (discount * model.waits.mean)
     exam.agree(
-        found["discounted_deficit"].map(lambda own: own[0, :, 1]), capped._replace(upper=capped.upper + above_cap)
+        found["discounted_deficit"].map(lambda cells: cells[0, :, 1]), capped._replace(upper=capped.upper + above_cap)
     )
     if model.diffusion:
         exam.agree(found["psi_by_oscillation"], counted(crept.sum(axis=0), PATHS)._replace(upper=found["psi"].upper))
@@ -57,7 +57,8 @@ def _check_discounted(exam, model, found, discount):
 def _paid_out(random, model, discount, barrier):
     """The discounted dividends of paths without diffusion."""
     paid, surplus = (
-        np.tile(own, (PATHS, 1)) for own in (np.maximum(model.capital - barrier, 0), np.minimum(model.capital, barrier))
+        np.tile(start, (PATHS, 1))
+        for start in (np.maximum(model.capital - barrier, 0), np.minimum(model.capital, barrier))
     )
     at_once, time = paid[0].copy(), np.zeros((PATHS, 1))
     while time.min() * discount < 8:
@@ -70,14 +71,14 @@ def _paid_out(random, model, discount, barrier):
             1 - laws.TIE
         )
         surplus, time = np.where(surplus >= 0, after, -1.0), time + wait
-    seen = averaged(paid - at_once, model.premium / discount).map(lambda own: own + at_once)
+    seen = averaged(paid - at_once, model.premium / discount).map(lambda cells: cells + at_once)
     return seen._replace(upper=seen.upper + np.exp(-8) * model.premium / discount)
 
 
 def _check_dividends(exam, model, found, discount, barrier):
-    dividends = found["dividends"].map(lambda own: own[0])
+    dividends = found["dividends"].map(lambda cells: cells[0])
     if not model.diffusion:
-        exam.agree(dividends.map(lambda own: own[:, 1, 0]), _paid_out(exam.random, model, discount, barrier[0]))
+        exam.agree(dividends.map(lambda cells: cells[:, 1, 0]), _paid_out(exam.random, model, discount, barrier[0]))
     if model.net_loading > 0.01:
         # Undiscounted, dividends below a barrier are proportional to the chance of survival.
         lower, upper = (end[:, 0, 1] for end in dividends[1:3])
@@ -88,10 +89,10 @@ def _check_dividends(exam, model, found, discount, barrier):
 
 def _check_best(exam, model, found, discount):
     best = exam.run(model.job(extras=["best_barrier"], discount=discount), small=np.inf, **LOOSE)
-    most = best["best_dividends"].map(lambda own: own[0, :, 0])
-    exam.agree(found["dividends"].map(lambda own: own[0, :, 1].max(axis=1)), most._replace(lower=0))
+    most = best["best_dividends"].map(lambda cells: cells[0, :, 0])
+    exam.agree(found["dividends"].map(lambda cells: cells[0, :, 1].max(axis=1)), most._replace(lower=0))
     again = exam.run(model.job(discount=discount, barrier=best.value("best_barrier")[0, :, 0]), small=np.inf, **LOOSE)
-    exam.agree(most, again["dividends"].map(lambda own: own[0, :, 0].diagonal()))
+    exam.agree(most, again["dividends"].map(lambda cells: cells[0, :, 0].diagonal()))
 
 
 def _check_within_horizon(exam, model):
@@ -123,11 +124,11 @@ def examine(random, exam):
     found = exam.run(model.job(**axes), small=np.inf, **LOOSE)
     check_facts(model, exam, found)
     others = [exam.run(model.job(), "sobol")["psi"]] if model.net_loading > 0.005 else []
-    exam.agree(found["psi"], found["discounted_ruin"].map(lambda own: own[..., 0]), *others)
+    exam.agree(found["psi"], found["discounted_ruin"].map(lambda cells: cells[..., 0]), *others)
     _check_discounted(exam, model, found, discount)
     _check_dividends(exam, model, found, discount, barrier)
 
-    further, said_otherwise = random.random(), [own for own in twins(model) if "waiting" not in own[1]["scenario"]]
+    further, said_otherwise = random.random(), [twin for twin in twins(model) if "waiting" not in twin[1]["scenario"]]
     if further < 0.25 and said_otherwise:
         told_as, job = pick(random, *said_otherwise)
         twin = exam.run(job | {"grid": job["grid"] | axes}, told_as=told_as, small=np.inf, **LOOSE)

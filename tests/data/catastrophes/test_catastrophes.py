@@ -207,7 +207,7 @@ def test_the_public_table_by_line_gives_its_figures():
 
 def test_the_public_tables_with_deviations():
     melt = public_data("catastrophes/oasis_melt.csv")
-    means = [mean_of(events={"file": melt, "where": {"SampleType": own}}) for own in (1, 2)]
+    means = [mean_of(events={"file": melt, "where": {"SampleType": sample_type}}) for sample_type in (1, 2)]
     assert means == pytest.approx([133_862.10, 132_314.17], abs=0.01)
     with pytest.raises(rd.InputError, match=r"\(event 300\), .*\(event 400\), .*\(event 600\)") as refusal:
         mean_of(events={"file": public_data("catastrophes/events_with_deviations.csv")})
@@ -218,7 +218,7 @@ def test_uncertain_losses_are_one_draw_for_each_cell():
     rows = pd.DataFrame(
         {"EventId": 1, "SummaryId": [1, 2], "Rate": 0.1, "Loss": 50, "StdDev": 100 / 12**0.5, "ExpValue": 100}
     )
-    two_rows = [{"events": {"file": rows, "where": {"SummaryId": own}}} for own in (1, 2)]
+    two_rows = [{"events": {"file": rows, "where": {"SummaryId": summary}}} for summary in (1, 2)]
     one_row = [{"events": two_rows[0]["events"] | {"multiply": share}} for share in (0.6, 0.4)]
     for lines, retention, recoveries in ((two_rows, 150, 0.1 * 50**3 / 6e4), (one_row, 75, 0.1 * 25**2 / 200)):
         found = run(lines, samples=2**15, treaties=[{"type": "excess_of_loss", "retention": retention, "premium": 0}])
@@ -227,7 +227,7 @@ def test_uncertain_losses_are_one_draw_for_each_cell():
 
 
 def test_tables_with_the_same_numbers_and_other_events_are_independent():
-    lines = [{"events": {"file": pd.DataFrame({"EventID": [own], "Rate": 0.1, "Loss": 100})}} for own in (1, 2)]
+    lines = [{"events": {"file": pd.DataFrame({"EventID": [event], "Rate": 0.1, "Loss": 100})}} for event in (1, 2)]
     assert holds(run(lines, {"amount": 0}), np.exp(-0.2), "cdf").all()
 
 

@@ -51,7 +51,7 @@ def test_a_splice_is_each_law_given_its_side(body, tail):
     assert law.inverse_survival(1 - levels) == pytest.approx(law.quantile(levels))
     assert np.all(law.cdf(law.quantile(levels)) >= levels - 1e-12)
     pieces = [(0, 0.5), (0.5, 1.5), (1.5, min(tail.support[1], np.inf))]
-    assert law.mean == pytest.approx(sum(quad(law.survival, *own)[0] for own in pieces))
+    assert law.mean == pytest.approx(sum(quad(law.survival, *piece)[0] for piece in pieces))
     if law.decay_rate:
         tilted = sum(quad(lambda x: np.exp(0.3 * x) * law.survival(x), low, min(high, 300))[0] for low, high in pieces)
         assert law.tilted_mean(0.3) == pytest.approx(tilted)
@@ -74,8 +74,8 @@ def test_a_table_of_counts_is_the_binomial_that_it_lists(method):
         [1.26, binomial.log_pgf(0.5), 1.8e-20], rel=1e-12, abs=0
     )
     found, truth = (
-        rd.aggregate_loss(own, rd.Gamma(2, 1), amount=5, method=way)
-        for own, way in ((table, method), (binomial, "fft"))
+        rd.aggregate_loss(frequency, rd.Gamma(2, 1), amount=5, method=way)
+        for frequency, way in ((table, method), (binomial, "fft"))
     )
     assert found.cdf_lower - 1e-8 <= truth.cdf <= found.cdf_upper + 1e-8
 

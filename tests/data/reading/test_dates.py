@@ -88,7 +88,9 @@ def test_thin_ends_part_years_and_empty_stretches_are_noticed(cells, words):
 
 def test_a_steady_rate_raises_no_doubt():
     samples = [random_days("2010", "2020", count, seed) for count in (5, 30, 500) for seed in range(12)]
-    assert not [own for days in samples for cells in (days, days.astype("M8[Y]")) for own in warnings_of(dated, cells)]
+    assert not [
+        warning for days in samples for cells in (days, days.astype("M8[Y]")) for warning in warnings_of(dated, cells)
+    ]
 
 
 def test_since_and_until_set_the_period_and_its_whole_years():

@@ -58,7 +58,7 @@ def test_oversized_input_is_refused_under_a_cap_of_4_gb_and_names_its_limit(here
     }
     for name, content in made.items():
         (here / name).write_bytes(content)
-    paths = [*made, *(str(own) for pattern in ("far_row*", "nested*", "sweep*") for own in CASES.glob(pattern))]
+    paths = [*made, *(str(path) for pattern in ("far_row*", "nested*", "sweep*") for path in CASES.glob(pattern))]
     found = json.loads(subprocess.check_output([sys.executable, "-c", UNDER_A_CAP, *paths], timeout=120))
     assert list(found) == paths
     assert len(paths) == 11
@@ -117,12 +117,12 @@ def test_a_damaged_file_gives_claims_or_an_input_error(here, quiet, name, option
     content, chance = ((here if name == "claims.rds" else CASES) / name).read_bytes(), random.Random(name)
     for trial in range(trials + 1):
         damage = with_a_damaged_member if name.endswith("xlsx") and trial % 4 else damaged
-        own = damage(content, chance) if trial else content
+        tried = damage(content, chance) if trial else content
         try:
             found = (
-                parse_counts(own, name, options).values
+                parse_counts(tried, name, options).values
                 if "exposure" in options
-                else read_text(own, **options).sample.amounts
+                else read_text(tried, **options).sample.amounts
             )
             assert found.size
             assert (found >= 0).all()

@@ -43,7 +43,7 @@ def test_other_formats(name, options):
     assert rd.read_claims(CASES / name, **options).amount.values.tolist() == THE_24
 
 
-@pytest.mark.parametrize("pack", [bz2.compress, lzma.compress, lambda own: gzip.compress(gzip.compress(own))])
+@pytest.mark.parametrize("pack", [bz2.compress, lzma.compress, lambda content: gzip.compress(gzip.compress(content))])
 def test_any_file_may_be_packed(pack):
     for name in ("plain.csv", "sheet_per_year.xlsx"):
         assert read_text(pack((CASES / name).read_bytes()), sheets="all").sample.amounts.tolist() == THE_24
@@ -51,7 +51,7 @@ def test_any_file_may_be_packed(pack):
 
 @pytest.mark.parametrize("separator", [" ", "\t", ",", ";"])
 def test_r_writes_no_heading_above_its_row_names(separator):
-    rows = [['"kind"', '"paid"'], *([f'"{i}"', '"water damage"', str(own)] for i, own in enumerate(THE_24, 1))]
+    rows = [['"kind"', '"paid"'], *([f'"{i}"', '"water damage"', str(amount)] for i, amount in enumerate(THE_24, 1))]
     assert read_text("\n".join(map(separator.join, rows)), column="paid").sample.amounts.tolist() == THE_24
 
 
@@ -103,7 +103,7 @@ def test_joined_sheets_match_their_columns_by_heading_and_keep_their_own_totals(
     book.active.append(["Read me"])
     for name, rows in (("a", PLAIN[:10]), ("b", PLAIN[10:][["amount", "claim"]])):
         sheet = book.create_sheet(name)
-        total = [rows.amount.sum() if own == "amount" else None for own in rows]
+        total = [rows.amount.sum() if heading == "amount" else None for heading in rows]
         for row in [list(rows), *rows.values.tolist(), total]:
             sheet.append(row)
     book.save("claims.xlsx")
@@ -119,7 +119,7 @@ def test_amounts_with_multiples():
 
 
 def test_all_values_on_one_row():
-    values = [float(own) for own in (CASES / "one_row.csv").read_text().split(",")]
+    values = [float(cell) for cell in (CASES / "one_row.csv").read_text().split(",")]
     assert rd.read_claims(CASES / "one_row.csv").amount.values.tolist() == values
 
 
@@ -169,7 +169,7 @@ def test_an_option_is_the_same_in_python_a_job_and_a_command(options, arguments,
 def test_open_claims_are_censored_at_their_own_amount():
     scale = rd.fit(LINES, "exponential", column="paid", open={"status": "open"}).scale.item()
     assert scale == pytest.approx(sum(THE_24) / 20)
-    assert any("'status' is 'Open' in 4 rows" in own for own in warnings_of(rd.read_claims, LINES, "paid"))
+    assert any("'status' is 'Open' in 4 rows" in warning for warning in warnings_of(rd.read_claims, LINES, "paid"))
 
 
 @pytest.mark.parametrize("flags", [["Open", "Closed"], [0, 1], [True, False]])
@@ -197,7 +197,7 @@ def test_several_rows_make_one_claim(name, how, mean):
     assert (claims.amount.size, claims.amount.mean().item()) == (8, pytest.approx(mean, abs=6e-4))
     newest_first = rd.read_claims(pd.read_csv(CASES / name)[::-1], claim_id="claim", combine=how)
     assert sorted(newest_first.amount.values) == pytest.approx(sorted(claims.amount.values))
-    assert any("claim_id = 'claim'" in own for own in warnings_of(rd.read_claims, CASES / name))
+    assert any("claim_id = 'claim'" in warning for warning in warnings_of(rd.read_claims, CASES / name))
     with pytest.raises(rd.InputError, match='combine = "sum"'):
         rd.read_claims(CASES / name, claim_id="claim")
 
@@ -244,7 +244,7 @@ def test_counts_with_weights_or_exposures():
 def test_counts_are_not_taken_for_amounts(name, option):
     with pytest.raises(rd.InputError, match=f"give {option} ="):
         rd.read_claims(CASES / name)
-    assert any(f"give {option} =" in own for own in warnings_of(rd.read_claims, CASES / name, "claims"))
+    assert any(f"give {option} =" in warning for warning in warnings_of(rd.read_claims, CASES / name, "claims"))
 
 
 @pytest.mark.parametrize(
@@ -284,7 +284,7 @@ def test_by_gives_one_answer_for_each_group():
     fits = rd.fit(LINES, "exponential", column="paid", by="line")
     assert fits.scale.squeeze().to_series().to_dict() == pytest.approx(means, abs=2e-3)
     printed = json.loads(command("fit", LINES, "--column", "paid", "--by", "line", "--json").out)
-    assert {group: own["mean"] for group, own in printed.items()} == pytest.approx(means, abs=2e-3)
+    assert {group: summary["mean"] for group, summary in printed.items()} == pytest.approx(means, abs=2e-3)
     file = {"file": LINES, "column": "paid"}
     scenario = {"name": "book", "severity": file | {"by": "line", "fit": "exponential"}}
     scenario["frequency"] = {"file": LINES, "date": "year", "fit": "poisson"}
@@ -296,7 +296,7 @@ def test_by_gives_one_answer_for_each_group():
 
 
 @pytest.mark.parametrize(
-    "family", ["poisson", *(pytest.param(own, marks=pytest.mark.thorough) for own in ("geometric", "binomial"))]
+    "family", ["poisson", *(pytest.param(family, marks=pytest.mark.thorough) for family in ("geometric", "binomial"))]
 )
 @pytest.mark.parametrize("counted", [{}, {"truncation": 1000, "basis": "loss"}])
 def test_counts_above_a_truncation_point_are_not_thinned_again(here, family, counted):
@@ -392,7 +392,7 @@ def test_a_row_with_no_amount_still_closes_its_claim():
     text = table("claim,status,paid / A,Open,100 / A,Closed, / B,Open,7 / C,Reopened,9")
     options = {"claim_id": "claim", "combine": "sum", "open": {"status": "Open"}}
     assert read_text(text, **options).sample.censored.tolist() == [False, True, False]
-    assert any("'Reopened' in 1 row" in own for own in warnings_of(read_text, text, **options))
+    assert any("'Reopened' in 1 row" in warning for warning in warnings_of(read_text, text, **options))
     with pytest.raises(rd.InputError, match="changes between the valuations"):
         rd.fit(
             pd.read_csv(io.StringIO(text.replace("Closed,", "Closed,5"))), claim_id="claim", combine="last", by="status"
@@ -464,4 +464,4 @@ def test_price_levels_in_a_series_keep_their_years():
         {"severity": severity | {"index": pd.Series([100, 200], years)}} for years in ([2020, 2021], [2021, 2020])
     ]
     found = rd.run({"scenario": scenarios, "grid": {"capital": 1, "loading": 0.1}})
-    assert [own["mean"] for own in found.data] == [362.5, 212.5]
+    assert [summary["mean"] for summary in found.data] == [362.5, 212.5]

@@ -60,21 +60,21 @@ def layouts(amounts):
 @pytest.mark.parametrize("look", LOOKS)
 def test_totals_in_any_language_and_place(look, layout):
     claim, total = LOOKS[look]
-    rounded = [100.0 * round(own / 100) for own in THE_24]
+    rounded = [100.0 * round(amount / 100) for amount in THE_24]
     # With nothing but a sum to go by, round amounts prove nothing.
     for amounts in [THE_24] + [rounded] * (look != "one column"):
         rows = layouts(amounts)[layout]
         lines = [
-            f"{total}{own[0]:.2f}" if isinstance(own, list) else f"{claim.format(i=i % 28 + 1)}{own:.2f}"
-            for i, own in enumerate(rows)
+            f"{total}{row[0]:.2f}" if isinstance(row, list) else f"{claim.format(i=i % 28 + 1)}{row:.2f}"
+            for i, row in enumerate(rows)
         ]
         text = "a,b," * bool(claim) + "amount\n" + "\n".join(lines)
         assert read_text(text, column="amount").sample.amounts.tolist() == amounts
 
 
 def test_a_total_is_found_before_where_picks_its_rows():
-    rows = [f"C{i},motor,{own}" for i, own in enumerate(THE_24[:12])] + [f",motor,{sum(THE_24[:12]):.2f}"]
-    rows += [f"D{i},fire,{own}" for i, own in enumerate(THE_24[12:])] + [f",fire,{sum(THE_24[12:]):.2f}"]
+    rows = [f"C{i},motor,{amount}" for i, amount in enumerate(THE_24[:12])] + [f",motor,{sum(THE_24[:12]):.2f}"]
+    rows += [f"D{i},fire,{amount}" for i, amount in enumerate(THE_24[12:])] + [f",fire,{sum(THE_24[12:]):.2f}"]
     claims = read_text("id,line,amount\n" + "\n".join(rows), where={"line": "fire"})
     assert claims.sample.amounts.tolist() == THE_24[12:]
 
@@ -85,7 +85,7 @@ def test_a_total_is_found_before_where_picks_its_rows():
 def test_a_row_that_may_be_a_total_stays_and_is_named(last):
     text = (CASES / "plain.csv").read_text() + last
     assert read_text(text).sample.size == 25
-    assert any("row 26 may hold a total" in own for own in warnings_of(read_text, text))
+    assert any("row 26 may hold a total" in warning for warning in warnings_of(read_text, text))
 
 
 @pytest.mark.parametrize("columns", [1000, pytest.param(10_000, marks=pytest.mark.thorough)])
@@ -103,7 +103,7 @@ def test_clean_columns_lose_no_claim(columns):
         ][trial % 5]
         amounts = np.sort(amounts)[:: random.choice([1, -1])] if trial % 7 == 0 else amounts
         others = [[], [np.arange(size)], [random.choice(kinds, size), np.arange(size)]][trial % 3]
-        table = InputTable([], [pa.chunked_array([own]) for own in (amounts, *others)], (Part("", 0, 1),), [])
+        table = InputTable([], [pa.chunked_array([column]) for column in (amounts, *others)], (Part("", 0, 1),), [])
         assert not find_totals(table, 0, amounts, bare=True).certain.size, (trial, amounts)
 
 
@@ -113,7 +113,7 @@ def test_an_edited_claim_does_not_turn_its_subtotals_into_claims():
 
 
 def test_a_total_of_only_one_of_the_added_columns():
-    rows = "".join(f"C{i},{own},10\n" for i, own in enumerate(THE_24))
+    rows = "".join(f"C{i},{amount},10\n" for i, amount in enumerate(THE_24))
     claims = read_text(f"claim,paid,expense\n{rows},{sum(THE_24):.2f},", column="paid", add="expense")
     assert claims.sample.amounts == pytest.approx(np.add(THE_24, 10))
 
@@ -125,7 +125,7 @@ def test_each_claim_has_a_total_row_like_its_payments(step, label):
     for claim in range(120):
         payments = random.lognormal(6, 1, random.integers(1, 5)).round(2)
         sums.append(payments.sum())
-        lines += [*(f"C{claim},Payment,{own}" for own in payments), f"C{claim},{label},{sums[-1]:.2f}"][::step]
+        lines += [*(f"C{claim},Payment,{payment}" for payment in payments), f"C{claim},{label},{sums[-1]:.2f}"][::step]
     for options in ({"claim_id": "claim", "combine": "sum"}, {"where": {"kind": label}}):
         assert read_text("\n".join(lines), **options).sample.amounts == pytest.approx(sums)
 

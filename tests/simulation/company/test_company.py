@@ -113,7 +113,9 @@ def test_worked_values_for_copulas_of_totals_without_a_mean(laws, dependence, cd
 
 
 def test_denuits_allocation():
-    laws = [rd.Discrete([1, 2, 3, 4], own) for own in ([0.1, 0.2, 0.4, 0.3], [0.15, 0.25, 0.3, 0.3])] * 2
+    laws = [
+        rd.Discrete([1, 2, 3, 4], probabilities) for probabilities in ([0.1, 0.2, 0.4, 0.3], [0.15, 0.25, 0.3, 0.3])
+    ] * 2
     lines = [
         {"frequency": rd.Poisson(mean), "severity": law} for mean, law in zip([0.08, 0.08, 0.1, 0.1], laws, strict=True)
     ]
@@ -272,7 +274,7 @@ def test_layers_may_share_a_band_or_take_turns_in_it():
     halves = [LAYER | {"name": name, "share": 0.5} for name in "ab"]
     turns = [LAYER | {"annual_limit": 10}, LAYER | {"name": "backup", "annual_deductible": 10}]
     whole, *others = (
-        run([FIRE], {"level": 0.9}, treaties=own).value_at_risk.item() for own in ([LAYER], halves, turns)
+        run([FIRE], {"level": 0.9}, treaties=treaties).value_at_risk.item() for treaties in ([LAYER], halves, turns)
     )
     assert others == pytest.approx([whole] * 2)
 
@@ -288,7 +290,7 @@ def test_a_refusal_is_one_message_and_writes_nothing(here):
 
 
 @pytest.mark.parametrize(
-    "count", [rd.Poisson(1000), rd.Binomial(2000, 0.5), rd.NegativeBinomial(500, 2)], ids=lambda own: own.family
+    "count", [rd.Poisson(1000), rd.Binomial(2000, 0.5), rd.NegativeBinomial(500, 2)], ids=lambda count: count.family
 )
 def test_a_few_claims_that_dwarf_the_others(count):
     law, amount = rd.Discrete([100, 1e6], [0.996, 0.004]), [1.5e5, 2.1e6, 4.6e6]

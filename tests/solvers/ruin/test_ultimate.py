@@ -161,9 +161,9 @@ def test_a_check_is_stored_and_warns_when_the_intervals_part(monkeypatch):
 @pytest.mark.parametrize("rows", groups("ultimate", *SEVERITIES), ids=label)
 def test_required_capital_inverts_the_reference(rows):
     claims = law(*rows.iloc[0][list(SEVERITIES)])
-    for loading, own in rows[rows.psi > 1e-4].groupby("loading"):
-        found = rd.required_capital(claims, own.psi, loading)
-        assert found.required_capital.values[0] == pytest.approx(own.capital.to_numpy(), rel=1e-5)
+    for loading, at_loading in rows[rows.psi > 1e-4].groupby("loading"):
+        found = rd.required_capital(claims, at_loading.psi, loading)
+        assert found.required_capital.values[0] == pytest.approx(at_loading.capital.to_numpy(), rel=1e-5)
         assert np.all(found.required_capital_upper - found.required_capital_lower < 1e-4 * found.required_capital)
 
 
