@@ -80,9 +80,10 @@ def test_plain_xarray_opens_a_store_lazily_and_without_a_warning(here, undisturb
     assert "complete" in command("status", "out.zarr").out
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+# The company's store is of release 57a5207, and sweeps a treaty's retention.
+@pytest.mark.parametrize("version", [*range(1, FORMAT_VERSION + 1), "1-company"])
 def test_a_store_of_every_format_version_opens_whole(version, tmp_path):
-    shutil.unpack_archive(STORES / f"format-{version}.tar.gz", tmp_path, filter="data")
+    shutil.unpack_archive(next(STORES.glob(f"format-{version}.tar.*")), tmp_path, filter="data")
     with warnings.catch_warnings(action="error"):
         found = rd.open_results(tmp_path / "store.zarr").compute()
     expected = json.loads((STORES / f"format-{version}.json").read_text())
