@@ -7,7 +7,15 @@ from .api.ruin import required_capital as required_capital
 from .api.ruin import required_loading as required_loading
 from .api.ruin import ruin_probability as ruin_probability
 from .api.runs import run as run
+from .api.simulating import simulate as simulate
 from .api.totals import aggregate_loss as aggregate_loss
+from .models.company.company import Company as Company
+from .models.company.dependence import Copula as Copula
+from .models.company.dependence import Factor as Factor
+from .models.company.lines import Line as Line
+from .models.company.treaties import ExcessOfLoss as ExcessOfLoss
+from .models.company.treaties import QuotaShare as QuotaShare
+from .models.company.treaties import StopLoss as StopLoss
 from .models.count_table import CountTable as CountTable
 from .models.coverage import Coverage as Coverage
 from .models.discrete_time import MarkovChain as MarkovChain
@@ -35,8 +43,6 @@ from .models.frequency import Geometric as Geometric
 from .models.frequency import Logarithmic as Logarithmic
 from .models.frequency import NegativeBinomial as NegativeBinomial
 from .models.frequency import Poisson as Poisson
-from .models.reinsurance import ExcessOfLoss as ExcessOfLoss
-from .models.reinsurance import QuotaShare as QuotaShare
 from .report.comparison import compare_programmes as compare_programmes
 from .report.comparison import plot_programmes as plot_programmes
 from .report.pages.page import write_report as write_report

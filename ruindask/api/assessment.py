@@ -21,13 +21,14 @@ from ruindask.data.reading.groups import of_group
 from ruindask.data.reading.options import DECLARED
 from ruindask.engine.plan import Plan
 from ruindask.engine.runners import runner_for
-from ruindask.job.builder import Builder, describe
+from ruindask.job.builder import Builder
+from ruindask.job.describing import describe
 from ruindask.job.job import Job, build
-from ruindask.job.pricing import own_tariff
-from ruindask.job.schema import given, require_table
+from ruindask.job.pricing import tariff_of
+from ruindask.models.checks import given, require_table
+from ruindask.models.company.treaties import Treaty
 from ruindask.models.coverage import Coverage
 from ruindask.models.errors import InputError, RuinWarning
-from ruindask.models.reinsurance import Treaty
 
 LAWS_COMPARED = 4
 TERMS = ("coverage", "reinsurance", "claim_rate")
@@ -123,7 +124,7 @@ class _Assessment:
         for name, fit in self.fits.items():
             fitted = self.builder.sources.severity(self.builder.sources.for_family(self.source, fit), self.limited)
             model = models[f"{prefix}{name}"]
-            tariff = own_tariff(model, fitted)
+            tariff = tariff_of(model, fitted)
             found.append(
                 {
                     "scenario": f"{prefix}{name}",

@@ -13,8 +13,7 @@ from ruindask.data.reading.claims import Claims, parse_claims
 from ruindask.data.reading.options import DECLARED, FileOptions, Options
 from ruindask.data.reading.text import read_bytes
 from ruindask.data.sample import Sample, observed, per_claim
-from ruindask.job.schema import given, require_table
-from ruindask.models.checks import number, numbers
+from ruindask.models.checks import given, number, numbers, require_table
 from ruindask.models.errors import InputError, RuinWarning
 
 #: The variables of a dataset of claims, in the order of a sample's fields.

@@ -21,11 +21,10 @@ from ruindask.data.reading.counts import parse_counts
 from ruindask.data.reading.groups import find_groups, of_group
 from ruindask.data.reading.options import DECLARED, Options
 from ruindask.data.sample import Counts, per_claim
-from ruindask.job.builder import describe
-from ruindask.job.laws import CHOOSING, describe_claims, misfit, with_fits
-from ruindask.job.schema import given, require_table
-from ruindask.job.sources import title
-from ruindask.models.checks import numbers
+from ruindask.job.describing import describe
+from ruindask.job.files.laws import CHOOSING, describe_claims, misfit, with_fits
+from ruindask.job.files.sources import title
+from ruindask.models.checks import given, numbers, require_table
 from ruindask.models.errors import located
 
 Families = str | Iterable[str] | None

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 from numpy.typing import ArrayLike
 
+from ruindask.models.company.treaties import Treaty
 from ruindask.models.coverage import Coverage
-from ruindask.models.reinsurance import Treaty
 
 if TYPE_CHECKING:
     from distributed import Client

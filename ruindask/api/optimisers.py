@@ -9,16 +9,14 @@ import numpy as np
 import xarray as xr
 
 from ruindask.api.keywords import Law, RetentionKeywords
-from ruindask.api.one_model import headline_of, plan_one
+from ruindask.api.one_model import headline_of, plan_of
 from ruindask.api.ruin import required_capital, ruin_probability
-from ruindask.job.builder import construct
-from ruindask.models.aggregate import Line
-from ruindask.models.checks import number, numbers
+from ruindask.models.aggregate import Collective
+from ruindask.models.checks import construct, number, numbers
 from ruindask.models.coverage import Coverage
 from ruindask.models.errors import InputError, RuinWarning, located, suggestion
 from ruindask.models.families import as_severity
 from ruindask.models.frequency import Frequency
-from ruindask.models.reinsurance import TREATIES
 from ruindask.models.value import Floats
 from ruindask.solvers.numerics.minima import Tried, search_least
 from ruindask.solvers.totals import cessions
@@ -57,7 +55,7 @@ def optimal_cessions(lines: Sequence[Any], loading: Any, reinsurer_loading: Any,
             if not isinstance(line, tuple | list | np.ndarray) or len(line) != 2:
                 raise InputError(f"give a frequency and a severity, or a mean and a variance; not {line!r}.")
             if isinstance(line[0], Frequency):
-                total = Line(line[0], as_severity(line[1]))
+                total = Collective(line[0], as_severity(line[1]))
                 if math.isinf(total.variance):
                     raise InputError(
                         "its variance is infinite, so no cession minimises it. Cap the claims with a limit."
@@ -127,8 +125,8 @@ def optimal_retention(
     """
     if (capital is None) == (target is None):
         raise InputError("give capital, to minimise ruin, or target, to minimise required capital; not both.")
-    if type not in TREATIES:
-        raise InputError(f"unknown type {type!r}. {suggestion(type, TREATIES)}")
+    if type not in (types := ("quota_share", "excess_of_loss")):
+        raise InputError(f"unknown type {type!r}. {suggestion(type, types)}")
     options: dict[str, Any] = dict(keywords)
     name, verb = ("psi", ruin_probability) if target is None else ("required_capital", required_capital)
     goal = number("capital", capital, at_least=0) if target is None else number("target", target, above=0, below=1)
@@ -149,7 +147,7 @@ def optimal_retention(
             "loading": loading,
             "horizon": keys.pop("horizon", None),
         }
-        plan = plan_one("ruin", {"severity": claims}, grid, keys.pop("method", "auto"), keys)
+        plan = plan_of("ruin", [{"severity": claims}], grid, keys.pop("method", "auto"), keys)
         if math.prod(plan.shape(name)) != retention.size:
             raise InputError("a retention is optimal for one horizon and one model. Give single values.")
         return headline_of(plan, keys.get("client"))

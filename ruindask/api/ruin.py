@@ -1,11 +1,12 @@
-"""The verbs on ruin of one model in continuous time."""
+"""The verbs on ruin of one line in continuous time, or of a company year by year."""
 
 from typing import Unpack
 
 import xarray as xr
 
 from ruindask.api.keywords import Axis, Law, RuinKeywords
-from ruindask.api.one_model import run_one
+from ruindask.api.one_model import are_companies, run_companies, run_one
+from ruindask.models.errors import InputError
 
 
 def ruin_probability(
@@ -26,8 +27,9 @@ def ruin_probability(
 
     Parameters
     ----------
-    claims : severity, frozen scipy.stats law or array
-        The law of one loss. An array stands for its empirical law.
+    claims : severity, frozen scipy.stats law, array, Company or list of Company
+        The law of one loss. An array stands for its empirical law. A company needs a `horizon` in whole years, and a
+        `loading` only for lines without a premium. A list of companies gives a scenario for each.
     capital : float or list of float
         The initial capital.
     loading : float or list of float, optional
@@ -63,6 +65,8 @@ def ruin_probability(
     """
     grid = {"capital": capital, "loading": loading, "premium_rate": premium_rate}
     grid |= {"horizon": horizon, "target": target, "deficit": deficit, "discount": discount, "barrier": barrier}
+    if are_companies(claims):
+        return run_companies(claims, grid, method, options)
     return run_one("ruin", {"severity": claims}, grid, method, options)
 
 
@@ -80,8 +84,9 @@ def required_capital(
 
     Parameters
     ----------
-    claims : severity, frozen scipy.stats law or array
-        The law of one loss. An array stands for its empirical law.
+    claims : severity, frozen scipy.stats law, array, Company or list of Company
+        The law of one loss. An array stands for its empirical law. A company needs a `horizon` in whole years, and a
+        `loading` only for lines without a premium. A list of companies gives a scenario for each.
     target : float or list of float
         The largest acceptable probability of ruin.
     loading : float or list of float, optional
@@ -107,6 +112,8 @@ def required_capital(
     23.02585...
     """
     grid = {"target": target, "loading": loading, "premium_rate": premium_rate, "horizon": horizon}
+    if are_companies(claims):
+        return run_companies(claims, grid, method, options)
     return run_one("ruin", {"severity": claims}, grid, method, options)
 
 
@@ -148,5 +155,7 @@ def required_loading(
     0.25
     """
     grid = {"capital": capital, "target": target, "horizon": horizon}
+    if are_companies(claims):
+        raise InputError("required_loading is for one line. For a company, give required_capital a list of loadings.")
     # The other extras need a loading, which is what is sought here.
     return run_one("ruin", {"severity": claims}, grid, method, {**options, "extras": ["required_loading"]})

@@ -6,13 +6,14 @@ from typing import Any, Unpack
 import xarray as xr
 
 from ruindask.api.keywords import AggregateKeywords, Axis, Law, Table
-from ruindask.api.one_model import run_one
+from ruindask.api.one_model import are_companies, run_companies, run_one
+from ruindask.models.company.company import Company
 from ruindask.models.errors import InputError
 from ruindask.models.frequency import Frequency
 
 
 def aggregate_loss(
-    frequency: Frequency | Table | None = None,
+    frequency: Frequency | Table | Company | Sequence[Company] | None = None,
     severity: Law = None,
     level: Axis | None = None,
     amount: Axis | None = None,
@@ -25,8 +26,9 @@ def aggregate_loss(
 
     Parameters
     ----------
-    frequency : claim count, optional
-        The number of losses in a period, such as `Poisson(100)`.
+    frequency : claim count, Company or list of Company, optional
+        The number of losses in a period, such as `Poisson(100)`. A company stands for all of its first year, and a list
+        of them gives a scenario for each.
     severity : severity, frozen scipy.stats law or array, optional
         The law of one loss.
     level : float or list of float, optional
@@ -44,7 +46,7 @@ def aggregate_loss(
     -------
     xarray.Dataset
         `value_at_risk` and `tail_value_at_risk` by level, and `cdf` and `stop_loss_premium` by amount, each with its
-        interval.
+        interval. A company has no stop-loss premium, and adds what each line and treaty contributes.
 
     Examples
     --------
@@ -52,6 +54,10 @@ def aggregate_loss(
     >>> rd.aggregate_loss(rd.Poisson(1000), rd.Discrete([1], [1]), level=0.995).value_at_risk.item()
     1082.0
     """
+    if are_companies(frequency):
+        if severity is not None or lines is not None:
+            raise InputError("a company has its own claims. Give level or amount by keyword, and no severity or lines.")
+        return run_companies(frequency, {"level": level, "amount": amount}, method, options)
     if isinstance(severity, Frequency):
         raise InputError("the frequency comes first, and then the severity.")
     scenario: dict[str, Any] = {"frequency": frequency, "severity": severity}

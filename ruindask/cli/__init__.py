@@ -25,6 +25,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "show": results.show_store,
     "plot": results.plot,
     "paths": results.paths,
+    "simulate": results.simulate,
     "report": results.report,
     "fit": claims.fit,
     "assess": claims.assess,

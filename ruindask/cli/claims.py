@@ -97,7 +97,7 @@ def assess(
 ) -> None:
     """From a claims file to the required capital, under the recommended law and a few others."""
     from ruindask.api.assessment import plan_assessment
-    from ruindask.job.laws import REFUTED
+    from ruindask.job.files.laws import REFUTED
     from ruindask.report.tables.assessment import assessment_table
 
     terms = {"deductible": deductible, "franchise": franchise, "limit": limit}

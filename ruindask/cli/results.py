@@ -11,7 +11,7 @@ import ruindask
 from ruindask.cli.arguments import JobFile, StorePath
 from ruindask.cli.running import repeat_warnings
 from ruindask.models.errors import InputError
-from ruindask.report.terminal import say, show
+from ruindask.report.terminal import ProgressBar, say, show
 
 Variable = Annotated[str | None, typer.Option(metavar="NAME", help="Default: the main result.")]
 CostOfCapital = Annotated[float | None, typer.Option(metavar="RATE", help="Such as 0.06: names the best programme.")]
@@ -69,6 +69,21 @@ def paths(
     """Plot sample paths of the surplus."""
     ruindask.plot_paths(job, out, capital=capital, count=count)
     say(f"plot: {out}")
+
+
+def simulate(
+    job: JobFile,
+    paths: Annotated[float, typer.Option(metavar="N", help="Their number, such as 1e6.")],
+    out: Annotated[str, typer.Option(metavar="FILE", help="A store (.zarr) or a table (.parquet or .csv).")],
+    horizon: Annotated[int, typer.Option(help="The years of each path.")] = 1,
+    capital: Annotated[float | None, typer.Option(help="The opening surplus, which adds the surplus by year.")] = None,
+    seed: int = 0,
+) -> None:
+    """Write a company's simulated years."""
+    from ruindask.api.simulating import simulate_watched
+
+    simulate_watched(job, paths, horizon, capital, seed, out, ProgressBar())
+    say(f"paths: {out}")
 
 
 def report(

@@ -17,6 +17,8 @@ from ruindask.methods.method import Grid, Method, Values
 from ruindask.models.value import Floats
 
 TASK_SECONDS = 1.5
+#: Parts whose scenarios share their work are not cut into blocks if they are this short, and this many.
+WHOLE_SECONDS, FEWEST_WHOLE_PARTS = 8, 4
 # Below this, a task's work is not worth its own writes.
 SMALL_SECONDS = 0.2
 CLUSTER_SECONDS = 15
@@ -76,13 +78,19 @@ class Chunking:
         self.check_intervals: dict[str, str] = {}
         self.sampled = False
         costs = np.empty((scenarios, 3))
-        for index in range(scenarios):
-            method = calculation.method(index, whole)
+        firsts = range(0, scenarios, calculation.together)
+
+        def cost(first: int, method: Method[Any]) -> None:
+            served = costs[first : first + calculation.together]
+            served[:] = method.seconds / len(served), method.memory, method.stages[-1] / len(served)
+
+        for first in firsts:
+            method = calculation.method(first, whole)
             self.intervals[method.name] = method.interval
             self.sampled |= method.sampled
             if check := method.companion:
                 self.check_intervals[check.name] = check.interval
-            costs[index] = method.seconds, method.memory, method.stages[-1]
+            cost(first, method)
             for axis, size in method.largest_piece.items():
                 if axis in self.sizes:
                     self.sizes[axis] = min(self.sizes[axis], size)
@@ -97,9 +105,8 @@ class Chunking:
                 axis: values[: self.sizes[axis]] if axis in ("loading", "premium_rate") else values[-self.sizes[axis] :]
                 for axis, values in whole.items()
             }
-            for index in range(scenarios):
-                method = calculation.method(index, dearest)
-                costs[index] = method.seconds, method.memory, method.stages[-1]
+            for first in firsts:
+                cost(first, calculation.method(first, dearest))
         #: For one piece of each scenario.
         self.seconds, self.blocks = costs[:, 0], costs[:, 2]
         dearest_seconds = max(float(self.seconds.max()), 1e-6)
@@ -108,6 +115,13 @@ class Chunking:
             TASK_SECONDS / dearest_seconds, enough_parts, CHUNK_CELLS / self._cells, MOST_SCENARIOS_IN_A_PART, scenarios
         )
         self.scenarios_per_part = 1 if block_size_given and self.blocks.max() > 1 else max(int(together), 1)
+        #: Whether the blocks of a part with one method become tasks.
+        self.spreads = self.scenarios_per_part == 1
+        if calculation.together > 1:
+            self.scenarios_per_part = calculation.together
+            # The counts of many scenarios are slow to save, and short parts keep the workers busy without that.
+            is_long = max(self.seconds[first : first + calculation.together].sum() for first in firsts) > WHOLE_SECONDS
+            self.spreads = bool(is_long or block_size_given or len(firsts) < FEWEST_WHOLE_PARTS)
         self.memory = float(costs[:, 1].max()) + 24 * self.scenarios_per_part * self._cells * len(calculation.variables)
 
     @property
@@ -117,9 +131,7 @@ class Chunking:
     @property
     def tasks(self) -> float:
         return self.pieces * (
-            float(self.blocks.sum())
-            if self.scenarios_per_part == 1
-            else math.ceil(self.scenarios / self.scenarios_per_part)
+            float(self.blocks.sum()) if self.spreads else math.ceil(self.scenarios / self.scenarios_per_part)
         )
 
     def chunk_shape(self, name: str) -> tuple[int, ...]:
@@ -146,7 +158,7 @@ class Chunking:
             for name, dimensions in self.calculation.variables.items()
             if not any(index for axis, index in indices.items() if axis not in dimensions)
         }
-        methods = [self.calculation.method(index, grid) for index in scenarios]
+        methods = [self.calculation.method(index, grid) for index in scenarios[:: self.calculation.together]]
         key = ".".join([self.calculation.name, str(scenarios.start), *map(str, indices.values())])
         label = f"{methods[0].name}-{self.calculation.name}"
         return Part(
@@ -157,14 +169,14 @@ class Chunking:
             piece,
             positions,
             variables,
-            self.scenarios_per_part == 1 and methods[0].stages[-1] > 1,
+            self.spreads and methods[0].stages[-1] > 1,
         )
 
 
 class Plan:
     def __init__(self, job: Job) -> None:
         self.job = job
-        outline = job.kind.outline([scenario[:2] for scenario in job.scenarios], job.request)
+        outline = job.kind.outline([(scenario.place, scenario.model) for scenario in job.scenarios], job.request)
         resamplings = [scenario.resampling for scenario in job.scenarios]
         calculations = outline.calculations + band_calculations(outline.calculations, resamplings, job.request.settings)
         self.axes: Grid = {**job.request.grid, **outline.axes}

@@ -31,7 +31,7 @@ def variable_attributes(plan: Plan) -> dict[str, dict[str, str]]:
     attributes = {}
     for chunking in plan.chunkings:
         for name in chunking.calculation.variables:
-            attributes[name] = {"long_name": meaning(name)}
+            attributes[name] = {"long_name": chunking.calculation.meanings.get(name) or meaning(name)}
             if f"{name}_lower" in chunking.calculation.variables:
                 check = name.startswith("check_")
                 attributes[name]["interval"] = _interval_meaning(

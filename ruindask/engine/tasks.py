@@ -77,7 +77,7 @@ def solve(part: Part, sink: Sink) -> Receipt:
         if time.monotonic() - saved_at > SECONDS_BETWEEN_SAVES:
             sink.save(name, _packed(answers))
             saved_at, on_disk = time.monotonic(), True
-        answers.append(method.run())
+        answers += method.run().by_scenario
     receipt = _deliver(part, answers, sink)
     if on_disk:
         sink.discard([name])
@@ -126,7 +126,11 @@ def fold(part: Part, sink: Sink, *pieces: Saved) -> Folded:
     answer = method.finish(total)
     ends = saved.stop == method.stages[-1] or (saved.stop in method.stages and answer.tolerance_met)
     widest = widest_interval(answer.values, next(iter(part.variables)))
-    return Folded(saved, widest, _deliver(part, [answer], sink)) if ends else Folded(saved, widest, None, briefing)
+    return (
+        Folded(saved, widest, _deliver(part, [*answer.by_scenario], sink))
+        if ends
+        else Folded(saved, widest, None, briefing)
+    )
 
 
 def recover(candidates: list[Saved], sink: Sink) -> list[Saved]:

@@ -172,10 +172,10 @@ class Bootstrap(Method[Resampling]):
     def compute(self, block: int) -> Summary:
         indices = range(block * self._each_block, min((block + 1) * self._each_block, self.model.count))
         found = [self._resample(index) for index in indices]
-        summary = {name: np.sum([own[name] for own in found]) for name in TALLIES}
+        summary = {name: np.sum([resample[name] for resample in found]) for name in TALLIES}
         names = [*self.variables, *["psi_curve"] * bool(self._predicted)]
         summary |= {"capitals": self._curves.capitals} if self._curves and not block else {}
-        return summary | {f"{name} {block}": np.array([own[name] for own in found]) for name in names}
+        return summary | {f"{name} {block}": np.array([resample[name] for resample in found]) for name in names}
 
     def can_finish(self, total: Summary) -> bool:
         return bool(total) and int(total["resamples"]) == self.model.count

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from dask.utils import parse_bytes
 from pydantic import Field, model_validator
 
-from ruindask.job.schema import Table, Whole
+from ruindask.job.schema import FixedTable, Whole
 from ruindask.models.errors import InputError
 
 WallTime = Annotated[str, Field(pattern=r"^(\d+-)?\d+:[0-5]\d:[0-5]\d$")]
@@ -18,7 +18,7 @@ def seconds_of(walltime: str) -> int:
     return ((int(days or 0) * 24 + hours) * 60 + minutes) * 60 + seconds
 
 
-class ClusterTable(Table):
+class ClusterTable(FixedTable):
     """Workers that a batch system starts. Each of `jobs` batch jobs runs `cores` workers."""
 
     type: Literal["slurm", "pbs", "sge", "lsf"] = "slurm"

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,15 +14,18 @@ from ruindask.data.reading.text import read_bytes
 from ruindask.job import limits, sweeps
 from ruindask.job.axes import axis
 from ruindask.job.bootstrap import Resampling
-from ruindask.job.builder import Builder, describe, names_file, refuse_company_terms
+from ruindask.job.builder import Builder, names_file
 from ruindask.job.cluster_table import ClusterTable
+from ruindask.job.describing import describe
 from ruindask.job.kinds import KINDS
+from ruindask.job.kinds.company.scenario import refuse_company_terms
 from ruindask.job.kinds.kind import Kind, Request
-from ruindask.job.pricing import Tariff, own_tariff, priced_model
-from ruindask.job.schema import MethodTable, parse, require_table
-from ruindask.job.text import is_one_line, read_toml
+from ruindask.job.pricing import Tariff, priced_model, tariff_of
+from ruindask.job.schema import MethodTable, parse
+from ruindask.job.text import read_toml
 from ruindask.methods.method import Settings
-from ruindask.models.checks import number
+from ruindask.models.checks import given, number, require_name, require_table
+from ruindask.models.company.company import Company
 from ruindask.models.errors import InputError, RuinWarning, located, suggestion
 from ruindask.models.families import as_severity
 from ruindask.models.value import digest
@@ -39,6 +42,8 @@ class Scenario(NamedTuple):
     name: str
     model: Any
     resampling: Resampling | None
+    #: How an error names it. The only model of a verb needs no name.
+    place: str = ""
 
 
 @dataclass(frozen=True)
@@ -81,56 +86,67 @@ def load(source: JobSource) -> Job:
 
 def _without_none(table: Any) -> Any:
     if not isinstance(table, Mapping):
-        return table
+        return table.table if isinstance(table, Company) else table
     # What `read_claims` returns is a mapping too, and must not be taken for a table.
-    return {
-        key: as_severity(own) if hasattr(own, "data_vars") else own for key, own in table.items() if own is not None
-    }
+    return {key: as_severity(value) if hasattr(value, "data_vars") else value for key, value in given(table).items()}
 
 
 def build(content: Mapping[str, Any], builder: Builder) -> Job:
-    limits.require_shallow(content)
     require_table(content, TOP_LEVEL_KEYS, ["scenario", "grid"])
-    kind_name = content.get("kind", "ruin")
-    if not isinstance(kind_name, str) or kind_name not in KINDS:
-        raise InputError(f"unknown kind {kind_name!r}. {suggestion(kind_name, KINDS)}")
-    kind = KINDS[kind_name]
+    scenarios = content["scenario"] if isinstance(content["scenario"], list | tuple) else [content["scenario"]]
+    kind = content.get("kind", "company" if any(isinstance(found, Company) for found in scenarios) else "ruin")
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise InputError(f"unknown kind {kind!r}. {suggestion(kind, KINDS)}")
+    rest = {key: content[key] for key in ("method", "extras", "cluster", "cost_of_capital") if key in content}
+    return job_of(kind, scenarios, content["grid"], builder, has_tables=True, **rest)
+
+
+def job_of(
+    kind_name: str,
+    scenarios: Sequence[Any],
+    grid: Any,
+    builder: Builder,
+    has_tables: bool,
+    method: Any = None,
+    extras: Any = (),
+    cluster: Any = None,
+    cost_of_capital: Any = None,
+) -> Job:
+    """From the tables of a job, or from the arguments of a verb."""
+    limits.require_shallow([scenarios, grid, method, extras, cluster, cost_of_capital])
+    kind, tables, grid = KINDS[kind_name], list(map(_without_none, scenarios)), _without_none(grid)
     with builder.recording_warnings():
-        request = _request(content, kind)
+        request = _request(kind, grid, {} if method is None else method, extras, has_tables)
         with located("cluster"):
-            cluster = parse(ClusterTable, content["cluster"]) if "cluster" in content else None
-        tables = content["scenario"] if isinstance(content["scenario"], list | tuple) else [content["scenario"]]
-        tables = [_without_none(table) for table in tables]
-        scenarios, swept = _scenarios(tables, kind, request, builder)
+            cluster = None if cluster is None else parse(ClusterTable, cluster)
+        expanded, swept = _scenarios(tables, kind, request, builder)
 
     hashes, laws, data = builder.file_records
-    method = describe(request.settings.parameters | {"check": request.check})
-    resolved = {"kind": kind_name, "scenario": describe(tables), "grid": describe(_without_none(content["grid"]))}
-    resolved |= {"method": method, "extras": list(request.extras), "fits": laws}
-    if content.get("cost_of_capital") is not None:
-        resolved["cost_of_capital"] = number("cost_of_capital", content["cost_of_capital"], at_least=0, at_most=1)
-    return Job(kind, scenarios, swept, request, cluster, resolved, hashes, data, builder.warnings)
+    resolved = {"kind": kind_name, "scenario": describe(tables), "grid": describe(grid)}
+    resolved["method"] = describe(request.settings.parameters | {"check": request.check})
+    resolved |= {"extras": list(request.extras), "fits": laws}
+    if cost_of_capital is not None:
+        resolved["cost_of_capital"] = number("cost_of_capital", cost_of_capital, at_least=0, at_most=1)
+    return Job(kind, expanded, swept, request, cluster, resolved, hashes, data, builder.warnings)
 
 
-def _request(content: Mapping[str, Any], kind: Kind) -> Request:
-    with located("grid"):
-        given = require_table(_without_none(content["grid"]), kind.axes)
-        grid = {name: axis(name, given[name]) for name in kind.axes if name in given}
-    with located("method"):
-        table = parse(MethodTable, _without_none(content.get("method", {})))
+def _request(kind: Kind, grid: Any, method: Any, extras: Any, has_tables: bool) -> Request:
+    with located("grid" * has_tables):
+        grid = {name: axis(name, grid[name]) for name in kind.axes if name in require_table(grid, kind.axes)}
+    with located("method" * has_tables):
+        table = parse(MethodTable, _without_none(method))
         options = table.model_dump(exclude={"check"})
         for key in ("samples", "max_samples"):
             if options[key] and options[key] & (options[key] - 1) and table.name != "monte_carlo":
                 options[key] = 1 << (options[key].bit_length() - (key == "max_samples"))
                 warnings.warn(f"Sobol points come in powers of two, so {key} is {options[key]:,}.", RuinWarning, 2)
-    extras = content.get("extras", [])
     extras = [extras] if not isinstance(extras, list | tuple) else extras
     for extra in extras:
         if extra not in kind.extras:
             way_out = suggestion(extra, kind.extras) if kind.extras else "This kind of job has none."
             raise InputError(f"extras: unknown extra {extra!r}. {way_out}")
-    given_options = frozenset(table.model_fields_set - {"name", "check"})
-    request = Request(grid, Settings(**options), given_options, table.check, tuple(sorted(set(extras))))
+    written = frozenset(table.model_fields_set - {"name", "check"})
+    request = Request(grid, Settings(**options), written, table.check, tuple(sorted(set(extras))), has_tables)
     kind.check(request)
     return request
 
@@ -142,7 +158,7 @@ def _tariff(
     family = source["priced_by"]
     with located("priced_by"):
         fitted = builder.sources.severity(builder.sources.for_family(source, family), builder.is_limited(table))
-        tariff = own_tariff(priced_model(table, fitted, None, kind, builder, request), fitted)
+        tariff = tariff_of(priced_model(table, fitted, None, kind, builder, request), fitted)
         if tariff is None or "required_loading" in request.extras:
             raise InputError(
                 "it sets the premium that a given loading stands for, and this job has none. Leave it out."
@@ -171,18 +187,18 @@ def _warn_of_unseen_losses(table: Mapping[str, Any], fitted: "Fitted", builder: 
         )
 
 
-def _scenario(name: str, table: Mapping[str, Any], kind: Kind, request: Request, builder: Builder) -> Scenario:
+def _model(table: Mapping[str, Any], kind: Kind, request: Request, builder: Builder) -> tuple[Any, Resampling | None]:
     table = sweeps.of_its_group(table, builder)
     source: Any = table.get("severity")
     if not names_file(source):
-        return Scenario(name, kind.model(table, builder, request), None)
+        return kind.model(table, builder, request), None
     limited = builder.is_limited(table)
     with located("severity"):
-        own = source
+        of_the_fit = source
         if source.get("priced_by") is not None:
             builder.sources.require_use(source, source.get("fit"), source["priced_by"])
-            own = builder.sources.for_family(source, source.get("fit"))
-        fitted = builder.sources.severity(own, limited)
+            of_the_fit = builder.sources.for_family(source, source.get("fit"))
+        fitted = builder.sources.severity(of_the_fit, limited)
         count = number("bootstrap", source.get("bootstrap", 0), at_least=0, at_most=limits.RESAMPLES)
         if not count.is_integer():
             raise InputError(f"bootstrap must be a whole number of resamples, not {count:g}.")
@@ -192,12 +208,12 @@ def _scenario(name: str, table: Mapping[str, Any], kind: Kind, request: Request,
     model = priced_model(table, fitted, tariff, kind, builder, request)
     _warn_of_unseen_losses(table, fitted, builder)
     if not count:
-        return Scenario(name, model, None)
+        return model, None
     models = {key: builder.part(table, key) for key in ("waiting", "observed") if key in table}
     # Every resample has the premium, and pays for the treaty what the fitted law does.
-    if (own_prices := own_tariff(model, fitted)) and tariff:
-        own_prices = own_prices._replace(expected_payments=tariff.expected_payments)
-    return Scenario(name, model, Resampling(kind, {**table, **models}, fitted, int(count), own_prices))
+    if (prices := tariff_of(model, fitted)) and tariff:
+        prices = prices._replace(expected_payments=tariff.expected_payments)
+    return model, Resampling(kind, {**table, **models}, fitted, int(count), prices)
 
 
 def _scenarios(
@@ -205,12 +221,12 @@ def _scenarios(
 ) -> tuple[list[Scenario], dict[str, np.ndarray]]:
     if not tables:
         raise InputError("there is no scenario. Add a [[scenario]] table.")
-    names, found = [], []
+    names, found, is_named = [], [], request.has_tables or len(tables) > 1
     for position, table in enumerate(tables, 1):
         name = table.get("name", f"scenario_{position}") if isinstance(table, Mapping) else f"scenario_{position}"
-        if not isinstance(name, str) or not name.strip() or not is_one_line(name):
-            raise InputError(f"scenario {position}: name must be printable text on one line, not {name!r}.")
-        with located(f"scenario {name!r}"):
+        with located(f"scenario {position}"):
+            require_name(name)
+        with located(f"scenario {name!r}" * is_named):
             if "treaties" not in kind.scenario_keys:
                 refuse_company_terms(table)
             require_table(table, ["name", *kind.scenario_keys])
@@ -220,16 +236,16 @@ def _scenarios(
     limits.require(count, limits.SCENARIOS, "scenarios", "Sweep fewer values, or split the job.")
     limits.require(count * kind.cells(request.grid), limits.CELLS, "cells", "Use a coarser grid, or split the job.")
 
-    paths = sweeps.coordinates(sweep for own in found for sweep in own)
+    paths = sweeps.coordinates(sweep for of_a_table in found for sweep in of_a_table)
     scenarios: dict[str, Scenario] = {}
     swept: dict[str, list[Any]] = {name: [] for name in paths}
-    for name, table, own in zip(names, tables, found, strict=True):
-        for suffix, filled in sweeps.expand(table, own):
+    for name, table, its_sweeps in zip(names, tables, found, strict=True):
+        for suffix, filled in sweeps.expand(table, its_sweeps):
             if name + suffix in scenarios:
                 raise InputError(f"two scenarios are named {name + suffix!r}. Rename one, or drop the repeated value.")
-            with located(f"scenario {name + suffix!r}"):
+            with located(place := f"scenario {name + suffix!r}" * (is_named or bool(suffix))):
                 try:
-                    scenarios[name + suffix] = _scenario(name + suffix, filled, kind, request, builder)
+                    scenarios[name + suffix] = Scenario(name + suffix, *_model(filled, kind, request, builder), place)
                 except OverflowError:
                     raise InputError("one of its numbers is too large to compute with. Check them.") from None
             for coordinate, path in paths.items():

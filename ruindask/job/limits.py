@@ -32,9 +32,9 @@ def require(amount: float, limit: float, what: str, remedy: str) -> None:
 def require_shallow(content: Any) -> None:
     level = [content]
     for _ in range(NESTING):
-        inner = [own for outer in level for own in (outer.values() if isinstance(outer, Mapping) else outer)]
-        if any(isinstance(own, int) and own.bit_length() > 1000 for own in inner):
+        inner = [value for outer in level for value in (outer.values() if isinstance(outer, Mapping) else outer)]
+        if any(isinstance(value, int) and value.bit_length() > 1000 for value in inner):
             raise InputError("the job has a whole number past the limit of 300 digits. Correct it.")
-        level = list({id(own): own for own in inner if isinstance(own, dict | list | tuple)}.values())
+        level = list({id(value): value for value in inner if isinstance(value, dict | list | tuple)}.values())
     if level:
         raise InputError(f"the job's lists and tables are nested past the limit of {NESTING} levels. Flatten them.")

@@ -34,8 +34,8 @@ def _crossing(capitals: Floats, psi: Floats, target: float) -> float:
     if not max(slopes) < 0.5 * min(slopes):
         return straight
     cubic = sum(
-        own * math.prod((goal - other) / (at - other) for other in x if other != at)
-        for at, own in zip(x, y, strict=True)
+        value * math.prod((goal - other) / (at - other) for other in x if other != at)
+        for at, value in zip(x, y, strict=True)
     )
     return min(max(cubic, capitals[after - 1]), capitals[after])
 
@@ -43,7 +43,7 @@ def _crossing(capitals: Floats, psi: Floats, target: float) -> float:
 def _along(function: Callable[[Floats], Any], axis: int, values: Floats) -> Floats:
     """Like `np.apply_along_axis`, at a fraction of its fixed cost."""
     moved = values.swapaxes(axis, -1)
-    found = np.array([function(own) for own in moved.reshape(-1, moved.shape[-1])])
+    found = np.array([function(curve) for curve in moved.reshape(-1, moved.shape[-1])])
     return found.reshape(*moved.shape[:-1], -1).swapaxes(axis, -1)
 
 
@@ -62,7 +62,7 @@ class Curves:
         self.capitals = np.append(0.0, np.geomspace(low, FARTHEST * high, points))
         self._first_size = int(self.capitals.searchsorted(FIRST_REACH * high)) + 1 if known.size else 1
         self.axis, self.targets = dimensions.index("target"), grid["target"]
-        self._grid = {name: own for name, own in grid.items() if name != "target"}
+        self._grid = {name: values for name, values in grid.items() if name != "target"}
         self.shape = [self.capitals.size if name == "target" else grid[name].size for name in dimensions]
 
     def _is_certain(self, psi: Floats) -> np.ndarray:
@@ -105,8 +105,8 @@ class Curves:
         capitals, values = self._solved(solve)
         ends = [capital_for(capitals, values[f"psi_{end}"], self.targets, self.axis) for end in ("lower", "upper")]
         is_open = ~self._is_certain(values["psi_lower"])
-        if any((is_open & (own > 0) & ((own < self.capitals[1]) | np.isinf(own))).any() for own in ends):
+        if any((is_open & (end > 0) & ((end < self.capitals[1]) | np.isinf(end))).any() for end in ends):
             found = invert()
             ends = [found[f"required_capital_{end}"] for end in ("lower", "upper")]
         both = np.concatenate([values["psi"], ends[0] / 2 + ends[1] / 2], axis=self.axis)
-        return ends, _along(lambda own: self._continued(own[: capitals.size], own[capitals.size :]), self.axis, both)
+        return ends, _along(lambda pair: self._continued(pair[: capitals.size], pair[capitals.size :]), self.axis, both)

@@ -34,12 +34,12 @@ class Priced(Insurer):
     saving: float = 0.0
 
     def gross_loading(self, grid: Grid) -> Floats:
-        own = (
+        loading = (
             (1 + grid["loading"]) * self.ratio - 1
             if "loading" in grid and self.ratio != 1
             else super().gross_loading(grid)
         )
-        return own + self.saving
+        return loading + self.saving
 
 
 def with_law(table: Mapping[str, Any], fitted: "Fitted", kind: Kind) -> dict[str, Any]:
@@ -48,7 +48,7 @@ def with_law(table: Mapping[str, Any], fitted: "Fitted", kind: Kind) -> dict[str
     return {**table, "severity": fitted} | ({"claim_rate": fitted.loss_rate} if timeless and fitted.years else {})
 
 
-def own_tariff(insurer: Any, fitted: "Fitted") -> Tariff | None:
+def tariff_of(insurer: Any, fitted: "Fitted") -> Tariff | None:
     """None for a kind of job whose premium rests on no law."""
     if not isinstance(insurer, Insurer):
         return None
@@ -61,11 +61,11 @@ def priced_model(
     table: Mapping[str, Any], fitted: "Fitted", tariff: Tariff | None, kind: Kind, builder: Builder, request: Request
 ) -> Any:
     model = kind.model(with_law(table, fitted, kind), builder, request)
-    if tariff is None or (own := own_tariff(model, fitted)) is None:
+    if tariff is None or (fair := tariff_of(model, fitted)) is None:
         return model
-    saving = 0.0 if tariff.treaty_price is None else (own.treaty_price or 0.0) - tariff.treaty_price
+    saving = 0.0 if tariff.treaty_price is None else (fair.treaty_price or 0.0) - tariff.treaty_price
     return Priced(
         **model.parameters,
-        ratio=tariff.expected_payments / own.expected_payments,
-        saving=saving / own.expected_payments,
+        ratio=tariff.expected_payments / fair.expected_payments,
+        saving=saving / fair.expected_payments,
     )

@@ -1,14 +1,14 @@
 """The fixed tables of a job file. Scenarios and axes, whose keys depend on the kind, have modules of their own."""
 
 import warnings
-from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from ruindask.job import limits
-from ruindask.models.errors import InputError, RuinWarning, suggestion
+from ruindask.models.checks import require_table
+from ruindask.models.errors import InputError, RuinWarning
 
 
 def _whole(value: Any) -> Any:
@@ -21,11 +21,11 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 Real = Annotated[float, BeforeValidator(lambda v: v.item() if isinstance(v, np.generic) else v)]
 
 
-class Table(BaseModel):
+class FixedTable(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
 
-class Range(Table):
+class Range(FixedTable):
     start: Real
     stop: Real
     num: Whole = Field(ge=1, le=limits.AXIS_VALUES)
@@ -42,7 +42,7 @@ class Range(Table):
         return np.array([float(f"{value:.14g}") for value in values]) if self.num <= 10**5 else values
 
 
-class MethodTable(Table):
+class MethodTable(FixedTable):
     name: str = "auto"
     check: str | None = None
     tolerance: Real | None = Field(None, gt=0)
@@ -75,26 +75,7 @@ class MethodTable(Table):
         return self
 
 
-AnyTable = TypeVar("AnyTable", bound=Table)
-
-
-def given(table: Mapping[str, Any]) -> dict[str, Any]:
-    """In Python, a key whose value is None is left out."""
-    return {key: value for key, value in table.items() if value is not None}
-
-
-def require_table(content: Any, allowed: Iterable[str], required: Iterable[str] = ()) -> Mapping[str, Any]:
-    """`content`, if it is a table with only the allowed keys and all the required ones."""
-    allowed = list(allowed)
-    if not isinstance(content, Mapping):
-        raise InputError(f"expected a table with keys from {', '.join(allowed)}; not {content!r}.")
-    for key in content:
-        if key not in allowed:
-            raise InputError(f"unknown key {key!r}. {suggestion(key, allowed)}")
-    for key in required:
-        if key not in content:
-            raise InputError(f"{key} is missing. Add it.")
-    return content
+AnyTable = TypeVar("AnyTable", bound=FixedTable)
 
 
 def parse(table: type[AnyTable], content: Any) -> AnyTable:

@@ -40,7 +40,7 @@ def _step(content: Any, key: str | int) -> Any:
     if not isinstance(key, Named):
         return key
     return next(
-        (i for i, own in enumerate(content) if isinstance(own, Mapping) and own.get("name") == key), len(content)
+        (i for i, table in enumerate(content) if isinstance(table, Mapping) and table.get("name") == key), len(content)
     )
 
 
@@ -64,7 +64,7 @@ def coordinates(sweeps: Iterable[Sweep]) -> dict[str, Path]:
     for path, _ in sweeps:
         other = paths.setdefault(name := coordinate_name(path), path)
         if other != path and any(isinstance(step, Named) for step in (*path, *other)):
-            first, second = (".".join(map(str, own)) for own in (other, path))
+            first, second = (".".join(map(str, place)) for place in (other, path))
             raise InputError(f"the sweeps of {first} and {second} would both be called {name!r}. Rename one table.")
     return paths
 
@@ -98,9 +98,11 @@ def find(table: Mapping[Any, Any], path: Path = ()) -> Iterator[Sweep]:
 
 
 def _grouped(table: Mapping[str, Any]) -> list[str]:
-    own = {key: table.get(key) for key in ("severity", "frequency")}
+    files = {key: table.get(key) for key in ("severity", "frequency")}
     return [
-        key for key, file in own.items() if isinstance(file, Mapping) and "file" in file and file.get("by") is not None
+        key
+        for key, file in files.items()
+        if isinstance(file, Mapping) and "file" in file and file.get("by") is not None
     ]
 
 
@@ -112,7 +114,10 @@ def of_groups(table: Mapping[str, Any], builder: Builder) -> Iterator[Sweep]:
             _, first = next(
                 expand(
                     table[key],
-                    [(path, own if isinstance(own, list) else [own.start]) for path, own in find(table[key])],
+                    [
+                        (path, values if isinstance(values, list) else [values.start])
+                        for path, values in find(table[key])
+                    ],
                 )
             )
             yield (key, GROUP), builder.sources.groups(first, counts=key == "frequency")
@@ -127,7 +132,9 @@ def of_its_group(table: Mapping[str, Any], builder: Builder) -> Mapping[str, Any
     leader, files = table[keys[0]], {key: table.get(key) for key in ("severity", "frequency")}
     return {**table} | {
         key: of_group(
-            {name: own for name, own in file.items() if name != GROUP}, file.get("by") or leader["by"], leader[GROUP]
+            {name: value for name, value in file.items() if name != GROUP},
+            file.get("by") or leader["by"],
+            leader[GROUP],
         )
         for key, file in files.items()
         if isinstance(file, Mapping) and (key in keys or builder.sources.same_file(file, leader))

@@ -3,7 +3,6 @@
 import contextlib
 import re
 import tomllib
-import unicodedata
 from typing import Any
 
 from ruindask.data.reading.text import CODE_PAGES, decode, is_legacy
@@ -11,8 +10,6 @@ from ruindask.job import limits
 from ruindask.models.errors import InputError
 
 PAGE_NAMES = {"cp1252": "Windows-1252", "cp932": "Shift JIS (cp932)", "gbk": "GBK", "cp950": "Big5 (cp950)"}
-#: These reorder the text that follows them, and so could disguise it.
-OVERRIDES = "\u202a\u202b\u202d\u202e\u2066\u2067\u2068"
 
 
 def _parsed(text: str) -> dict[str, Any]:
@@ -42,8 +39,3 @@ def read_toml(saved: bytes) -> tuple[dict[str, Any], str | None]:
         return _parsed(decode(saved)), PAGE_NAMES[CODE_PAGES[0]]
     except InputError as error:
         raise InputError(f"{error} Its encoding is not UTF-8: save it so.") from None
-
-
-def is_one_line(name: str) -> bool:
-    """Whether it has no control character. No-break spaces and joiners are part of many a name."""
-    return all(unicodedata.category(own) not in ("Cc", "Cs", "Zl", "Zp") and own not in OVERRIDES for own in name)

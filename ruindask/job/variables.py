@@ -1,6 +1,8 @@
-"""The meaning of every name in a result, declared once."""
+"""The meaning of every name in a result, declared once. A company's results bring their own."""
 
-MEANINGS = {
+from ruindask.simulation.company.measure.results import RESULTS
+
+MEANINGS = {result.name: result.meaning for result in RESULTS} | {
     "scenario": "name of the scenario",
     "severity": "law of one loss, before coverage and reinsurance",
     "method": "method that computed the scenario",
@@ -53,19 +55,6 @@ MEANINGS = {
     "tail_value_at_risk": "value at risk plus the expected excess over it, divided by 1 - level",
     "cdf": "probability that the total is at most the amount",
     "stop_loss_premium": "expected excess of the total over the amount",
-    "gross_value_at_risk": "value at risk of the first year's claims before reinsurance",
-    "gross_tail_value_at_risk": "tail value at risk of the first year's claims before reinsurance",
-    "occurrence_value_at_risk": "value at risk of the first year's largest gross claim or event",
-    "net_exceedance": "net claims of the first year that are exceeded once in the return period",
-    "gross_exceedance": "gross claims of the first year that are exceeded once in the return period",
-    "line_contribution": "the line's gross claims, averaged over the years that make the net tail value at risk",
-    "treaty_contribution": "the treaty's reinstatement premiums less its recoveries, averaged over those years",
-    "expected_recoveries": "what the treaty is expected to pay in the first year",
-    "treaty_premium": "the treaty's premium in the first year, before reinstatements",
-    "treaty_cost": "the treaty's premium and expected reinstatement premiums, less its expected recoveries",
-    "attachment_probability": "probability that the treaty pays something in the first year",
-    "exhaustion_probability": "probability that the first year uses up the treaty's annual limit; NaN without one",
-    "expected_profit": "premiums less expenses, reinsurance and expected claims; before investment and tax",
     "mean_error": "computed over exact mean, less 1, with claims capped far out",
     "variance_error": "computed over exact variance, less 1, with claims capped far out",
     "quantile_rmse": "root mean square gap between the sorted observed totals and the model's quantiles",

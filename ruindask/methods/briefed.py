@@ -1,6 +1,10 @@
 """Methods whose later blocks need something that the earlier ones found."""
 
+import itertools
 from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
 
 from ruindask.methods.method import Answer, Method, Model, Summary
 
@@ -34,3 +38,64 @@ class Briefed(Method[Model]):
             if self.can_finish(total) and (answer := self.finish(total)).tolerance_met:
                 break
         return answer
+
+
+def section(total: Summary, name: str) -> Summary:
+    return {key.removeprefix(f"{name} "): array for key, array in total.items() if key.startswith(f"{name} ")}
+
+
+def as_section(summary: Summary, name: str) -> Summary:
+    return {f"{name} {key}": array for key, array in summary.items()}
+
+
+class Together(Briefed[None]):
+    """Several methods as one, stage by stage. Each answers for the scenarios at its `places` among those of all."""
+
+    def __init__(self, methods: Sequence[Briefed[Any]], places: Sequence[Sequence[int]]) -> None:
+        first = methods[0]
+        super().__init__(None, first.grid, first.settings)
+        self.methods, self.places = methods, places
+        self.name, self.interval, self.sampled = first.name, first.interval, first.sampled
+
+    @cached_property
+    def _spans(self) -> list[list[tuple[int, range]]]:
+        """For each stage, the index of each method that has it, with its blocks."""
+        blocks = [itertools.starmap(range, itertools.pairwise((0, *method.stages))) for method in self.methods]
+        return [[span for span in enumerate(stage) if span[1]] for stage in itertools.zip_longest(*blocks)]
+
+    @cached_property
+    def stages(self) -> tuple[int, ...]:
+        return tuple(itertools.accumulate(sum(len(blocks) for _, blocks in stage) for stage in self._spans))
+
+    @property
+    def seconds(self) -> float:
+        return sum(method.seconds for method in self.methods)
+
+    @property
+    def memory(self) -> float:
+        return max(method.memory for method in self.methods)
+
+    @property
+    def largest_piece(self) -> Mapping[str, int]:
+        return self.methods[0].largest_piece
+
+    def briefing(self, total: Summary) -> Summary:
+        briefings = (method.briefing(section(total, str(index))) for index, method in enumerate(self.methods))
+        return self.merge(as_section(briefing, str(index)) for index, briefing in enumerate(briefings))
+
+    def compute_briefed(self, block: int, briefing: Summary) -> Summary:
+        for index, blocks in itertools.chain(*self._spans):
+            if block < len(blocks):
+                summary = self.methods[index].compute_briefed(blocks[block], section(briefing, str(index)))
+                return as_section(summary, str(index))
+            block -= len(blocks)
+        raise IndexError(block)
+
+    def can_finish(self, total: Summary) -> bool:
+        return all(method.can_finish(section(total, str(index))) for index, method in enumerate(self.methods))
+
+    def finish(self, total: Summary) -> Answer:
+        answers: dict[int, Answer] = {}
+        for index, (method, places) in enumerate(zip(self.methods, self.places, strict=True)):
+            answers |= zip(places, method.finish(section(total, str(index))).by_scenario, strict=True)
+        return Answer.of_several([answers[place] for place in sorted(answers)])

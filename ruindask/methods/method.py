@@ -1,7 +1,7 @@
 """The one shape of every method: split into blocks, compute a block, merge, finish."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
@@ -52,6 +52,16 @@ class Answer:
     warnings: tuple[str, ...] = ()
     #: Sentences that explain a result, such as a NaN, and are shown and recorded with it.
     notes: tuple[str, ...] = ()
+    #: Where one method serves several scenarios, the answer for each. `values` are then the first one's.
+    several: tuple["Answer", ...] = ()
+
+    @classmethod
+    def of_several(cls, answers: Sequence["Answer"]) -> "Answer":
+        return cls(answers[0].values, all(answer.tolerance_met for answer in answers), several=tuple(answers))
+
+    @property
+    def by_scenario(self) -> tuple["Answer", ...]:
+        return self.several or (self,)
 
 
 class Method(ABC, Generic[Model]):

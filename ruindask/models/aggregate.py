@@ -16,7 +16,7 @@ EXACTLY_ONE = Binomial(1, 1)
 
 
 @dataclass(frozen=True, eq=False)
-class Line(Value):
+class Collective(Value):
     """A count of losses and, independent of it, the amount paid for each."""
 
     frequency: Frequency
@@ -37,7 +37,7 @@ class Line(Value):
 class AggregateLoss(Value):
     """The sum of independent lines."""
 
-    lines: tuple[Line, ...]
+    lines: tuple[Collective, ...]
 
     @property
     def mean(self) -> float:

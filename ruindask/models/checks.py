@@ -1,13 +1,21 @@
-"""The checks on numbers that every layer shares."""
+"""The checks on numbers, names and tables that every layer shares."""
 
+import inspect
 import math
 import operator
+import unicodedata
+from collections.abc import Iterable, Mapping
+from functools import cache
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ruindask.models.errors import InputError
+from ruindask.models.errors import InputError, suggestion
+
+#: These reorder the text that follows them, and so could disguise it.
+OVERRIDES = "\u202a\u202b\u202d\u202e\u2066\u2067\u2068"
 
 
 def number(
@@ -40,6 +48,12 @@ def number(
     return result
 
 
+def whole_number(name: str, value: object, **bounds: float) -> int:
+    if not (checked := number(name, value, **bounds)).is_integer():  # type: ignore[arg-type]
+        raise InputError(f"{name} must be a whole number, not {checked:g}.")
+    return int(value if isinstance(value, int) else checked)
+
+
 def numbers(name: str, values: object, *, dimensions: int = 1, **bounds: float) -> NDArray[np.float64]:
     """`values` as a read-only array, if there are some and each passes `number`."""
     shape = "a list of numbers" if dimensions == 1 else "a list of equally long lists of numbers"
@@ -67,3 +81,61 @@ def summing_to_one(name: str, weights: NDArray[np.float64]) -> NDArray[np.float6
     scaled = weights / total
     scaled.flags.writeable = False
     return scaled
+
+
+def require_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+
+
+def require_name(name: object) -> str:
+    """It may hold no control character. No-break spaces and joiners are part of many a name."""
+    if (
+        not isinstance(name, str)
+        or not name.strip()
+        or any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") or letter in OVERRIDES for letter in name)
+    ):
+        raise InputError(f"name must be printable text on one line, not {name!r}.")
+    return name
+
+
+def given(table: Mapping[str, Any]) -> dict[str, Any]:
+    """In Python, a key whose value is None is left out."""
+    return {key: value for key, value in table.items() if value is not None}
+
+
+def require_table(content: Any, allowed: Iterable[str], required: Iterable[str] = ()) -> Mapping[str, Any]:
+    """`content`, if it is a table with only the allowed keys and all the required ones."""
+    allowed = list(allowed)
+    if not isinstance(content, Mapping):
+        raise InputError(f"expected a table with keys from {', '.join(allowed)}; not {content!r}.")
+    for key in content:
+        if key not in allowed:
+            raise InputError(f"unknown key {key!r}. {suggestion(key, allowed)}")
+    for key in required:
+        if key not in content:
+            raise InputError(f"{key} is missing. Add it.")
+    return content
+
+
+def chosen(table: Any, key: str, models: Mapping[str, type]) -> tuple[type, dict[str, Any]]:
+    """The model that one key of a table names, and the other keys."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"expected a table such as {{ {key} = {next(iter(models))!r}, ... }}, not {table!r}.")
+    if key not in table:
+        require_table(table, [key, *dict.fromkeys(name for model in models.values() for name in keys_of(model)[0])])
+        raise InputError(f"{key} is missing. {suggestion('', models)}")
+    if not isinstance(table[key], str) or table[key] not in models:
+        raise InputError(f"unknown {key} {table[key]!r}. {suggestion(table[key], models)}")
+    return models[table[key]], {name: value for name, value in table.items() if name != key}
+
+
+@cache
+def keys_of(model: type) -> tuple[list[str], list[str]]:
+    """All keys of a model's table, and the required ones."""
+    parameters = inspect.signature(model).parameters
+    return list(parameters), [name for name, key in parameters.items() if key.default is key.empty]
+
+
+def construct(model: type, table: Any) -> Any:
+    return table if isinstance(table, model) else model(**require_table(table, *keys_of(model)))

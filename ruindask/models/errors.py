@@ -53,10 +53,12 @@ class RuinWarning(UserWarning):
 
 @contextmanager
 def located(place: str) -> Iterator[None]:
-    """Put `place` in front of any `InputError` raised inside."""
+    """Put `place` in front of any `InputError` raised inside, unless it is empty."""
     try:
         yield
     except InputError as error:
+        if not place:
+            raise
         raise type(error)(f"{place}: {error}") from None
 
 

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ruindask.models.company.treaties import Treaty
 from ruindask.models.coverage import Coverage
 from ruindask.models.errors import InputError, NoMean, suggestion
-from ruindask.models.reinsurance import Treaty
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats, Value
 

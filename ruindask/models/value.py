@@ -17,6 +17,7 @@ EPSILON = float(np.finfo(float).eps)
 NEGLIGIBLE = 1e-280
 #: Amounts or times that differ by less than this share are equal, as 0.1 + 0.2 and 0.3 are meant to be.
 TIE = 1e-11
+MOST_LISTED = 6
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -52,6 +53,23 @@ class Value:
             self._set(name, number(name, getattr(self, name), **bounds))
 
 
+def label(content: Any) -> str:
+    """A short line that names a model, or says what stands in its place."""
+    family = getattr(content, "family", None) if isinstance(content, Value) else ""
+    if family == "discrete":
+        return f"discrete({content.values.size} values, mean={content.mean:.7g})"
+    if family and family != "scipy":
+        shown = (f"{key}={label(value)}" for key, value in content.parameters.items() if value is not None)
+        return f"{family}({', '.join(shown)})"
+    if isinstance(content, float):
+        return f"{content:.7g}"
+    if isinstance(content, dict):
+        return f"{{{', '.join(f'{key}={label(value)}' for key, value in content.items())}}}"
+    if isinstance(content, list | tuple | np.ndarray):
+        return f"[{', '.join(map(label, content))}]" if len(content) <= MOST_LISTED else f"[{len(content):,} values]"
+    return f"[{len(content):,} rows]" if hasattr(content, "to_csv") else str(content)
+
+
 def digest(content: object) -> str:
     """A hash of nested values, arrays, mappings, sequences and plain data."""
     return hashlib.sha256(_canonical(content)).hexdigest()
@@ -62,6 +80,9 @@ def _canonical(content: object) -> bytes:
         return content.fingerprint.encode()
     if isinstance(content, np.ndarray):
         return repr(content.shape).encode() + hashlib.sha256(content.tobytes()).digest()
+    if hasattr(content, "to_csv"):
+        # A data frame's repr leaves out most of its rows.
+        return content.to_csv().encode()
     if isinstance(content, dict):
         return b"{" + _canonical(sorted(content.items())) + b"}"
     if isinstance(content, list | tuple):

@@ -9,6 +9,9 @@ import numpy as np
 import xarray as xr
 
 from ruindask.job import sweeps
+from ruindask.job.describing import with_infinities
+from ruindask.models.company.company import parts
+from ruindask.models.company.treaties import Treaty
 from ruindask.report import numbers
 from ruindask.report.numbers import words
 
@@ -22,7 +25,11 @@ class StoredJob:
     def __init__(self, results: xr.Dataset) -> None:
         self.results, tables = results, results.attrs["job"]["scenario"]
         self.tables = {table.get("name", f"scenario_{position}"): table for position, table in enumerate(tables, 1)}
-        self.swept = {str(name): own.values for name, own in results.coords.items() if own.dims == ("scenario",)}
+        self.swept = {
+            str(name): coordinate.values
+            for name, coordinate in results.coords.items()
+            if coordinate.dims == ("scenario",)
+        }
         self.names = self.swept["scenario"]
         self._treaty_sweeps = {
             name: [path for path, _ in sweeps.find({key: table[key] for key in TREATY_KEYS if key in table})]
@@ -32,21 +39,21 @@ class StoredJob:
     def table_name(self, index: int) -> str:
         name = str(self.names[index])
         cuts = (name[:at] for at in range(len(name), 0, -1) if name[at : at + 1] in ("", "["))
-        return next((own for own in cuts if own in self.tables), next(iter(self.tables)))
+        return next((cut for cut in cuts if cut in self.tables), next(iter(self.tables)))
 
     def treaty_values(self, index: int) -> dict[str, Any]:
         """The swept terms of a scenario's treaties."""
         names = map(sweeps.coordinate_name, self._treaty_sweeps[self.table_name(index)])
         return {name: self.swept[name][index] for name in names if name in self.swept}
 
-    def treaties(self, index: int) -> list[Mapping[str, Any]]:
+    def treaties(self, index: int) -> tuple[Treaty, ...]:
         """A company's treaties, with the swept terms filled in."""
         name, values = self.table_name(index), self.treaty_values(index)
         chosen: list[sweeps.Sweep] = [
             (path, [values[sweeps.coordinate_name(path)]]) for path in self._treaty_sweeps[name]
         ]
         tables = next(sweeps.expand(self.tables[name], chosen))[1].get("treaties", ())
-        return [{"name": f"treaty_{position}", **table} for position, table in enumerate(tables, 1)]
+        return parts("treaties", [with_infinities(table) for table in tables])
 
     def lines(self, index: int) -> list[Mapping[str, Any]]:
         """A company's lines as the job has them."""
@@ -60,13 +67,17 @@ class StoredJob:
             for name, table in self.tables.items()
         }
         of_treaties = {sweeps.coordinate_name(path) for paths in self._treaty_sweeps.values() for path in paths}
-        others = [own for name, own in self.swept.items() if name not in of_treaties and name not in LABELS]
+        others = [values for name, values in self.swept.items() if name not in of_treaties and name not in LABELS]
         groups: dict[tuple, list[int]] = {}
         for index in range(self.names.size):
-            groups.setdefault((rest[self.table_name(index)], *(str(own[index]) for own in others)), []).append(index)
+            groups.setdefault((rest[self.table_name(index)], *(str(values[index]) for values in others)), []).append(
+                index
+            )
         insured = [name for name, table in self.tables.items() if any(table.get(key) for key in TREATY_KEYS)]
         return [
-            np.array(own) for own in groups.values() if len(own) > 1 and set(map(self.table_name, own)) & set(insured)
+            np.array(group)
+            for group in groups.values()
+            if len(group) > 1 and set(map(self.table_name, group)) & set(insured)
         ]
 
     def programme_labels(self, group: np.ndarray) -> list[str]:
@@ -74,9 +85,10 @@ class StoredJob:
         tables = list(map(self.table_name, group))
         terms = [self.treaty_values(index) for index in group]
         for digits in (4, 7, 17):
-            parts = [[f"{_term_name(name)} {_term(value, digits)}" for name, value in own.items()] for own in terms]
+            said = [[f"{_term_name(name)} {_term(value, digits)}" for name, value in swept.items()] for swept in terms]
             labels = [
-                ", ".join([table] * (len(set(tables)) > 1) + own) for table, own in zip(tables, parts, strict=True)
+                ", ".join([table] * (len(set(tables)) > 1) + its_terms)
+                for table, its_terms in zip(tables, said, strict=True)
             ]
             if len(set(labels)) == len(labels):
                 break
@@ -84,8 +96,10 @@ class StoredJob:
 
     def group_label(self, group: np.ndarray) -> str:
         """What the scenarios of a group have in common, and others may not."""
-        first, own = int(group[0]), {name for index in group[:100] for name in self.treaty_values(index)}
-        values = {name: values[first] for name, values in self.swept.items() if name not in own and name not in LABELS}
+        first, of_treaties = int(group[0]), {name for index in group[:100] for name in self.treaty_values(index)}
+        values = {
+            name: values[first] for name, values in self.swept.items() if name not in of_treaties and name not in LABELS
+        }
         swept = [f"{words(name)} {_term(value, 7)}" for name, value in values.items() if value == value and value != ""]
         return ", ".join([self.table_name(first), *swept])
 

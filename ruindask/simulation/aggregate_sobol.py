@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ruindask.methods.method import Values, amount_within, probability_within, with_interval
-from ruindask.models.aggregate import EXACTLY_ONE, AggregateLoss, Line
+from ruindask.models.aggregate import EXACTLY_ONE, AggregateLoss, Collective
 from ruindask.models.value import Floats
 from ruindask.simulation.sampling import Simulation, exceeding
 from ruindask.solvers.ruin.inverse import crossing
@@ -29,7 +29,7 @@ def point_ranges(start: int, stop: int) -> Iterator[tuple[int, int]]:
 
 
 def line_totals(
-    net: "Net", line: Line, first: int, sobol_claims: int, start: int, stop: int, cap: float = math.inf
+    net: "Net", line: Collective, first: int, sobol_claims: int, start: int, stop: int, cap: float = math.inf
 ) -> Floats:
     """Totals whose count takes the dimension `first`, and whose first claims take the next `sobol_claims`."""
     from ruindask.simulation.kernels.claim_sums import draw_range, sum_claims

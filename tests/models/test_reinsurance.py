@@ -145,8 +145,8 @@ def test_per_loss_and_per_payment_totals_agree(name, coverage, count):
     [
         (lambda: rd.Coverage(deductible=500, limit=400), "limit 400 must be above the deductible 500"),
         (lambda: rd.Coverage(coinsurance=1.2), "coinsurance must be above 0 and at most 1"),
-        (lambda: rd.QuotaShare(0, 0.1), "cession must be above 0 and at most 1"),
-        (lambda: rd.QuotaShare(1.5, 0.1), "cession must be above 0 and at most 1"),
+        (lambda: rd.QuotaShare(-0.1, 0.1), "cession must be at least 0 and at most 1"),
+        (lambda: rd.QuotaShare(1.5, 0.1), "cession must be at least 0 and at most 1"),
         (lambda: rd.Coverage(deductible=5).per_payment(rd.Uniform(0, 1)), "no loss exceeds"),
         (lambda: rd.optimal_cessions([(100, 400)], 0.2, 0.1, 25), "25 cannot be reached: it is 20 with no"),
         (lambda: rd.optimal_cessions([(100, 400)], 0.2, 0.1, 5), "10 with everything ceded"),

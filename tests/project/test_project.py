@@ -45,6 +45,12 @@ def test_imports_point_down_and_the_mathematics_knows_no_dask():
                 assert module[0] not in ("dask", "distributed", "zarr", "xarray", "fsspec"), path
 
 
+def test_a_name_says_what_it_holds():
+    for path in SOURCES:
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        assert not any(getattr(node, key, "") == "own" for node in nodes for key in ("id", "arg", "attr", "name")), path
+
+
 def test_the_package_and_its_command_load_lazily():
     code = "import sys, ruindask.cli; print({'scipy', 'numba', 'dask', 'xarray', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -69,7 +69,7 @@ def assemble(
     return LossTable(
         lines=tuple(line.line for line in lines),
         of_years=of_years,
-        cumulative=np.cumsum(weights[by_cost]),
+        rates=weights[by_cost],
         offsets=offsets,
         columns=columns,
         losses=losses,

@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ruindask.job.builder import LINE_KEYS, Builder, label
+from ruindask.job.builder import LINE_KEYS, Builder
 from ruindask.job.kinds.choice import Registry, checked, method_labels
 from ruindask.job.kinds.kind import Calculation, Dimensions, Formulas, Kind, Outline, Request
-from ruindask.job.schema import require_table
 from ruindask.job.variables import with_ends
 from ruindask.methods.invariants import Guarded
 from ruindask.methods.method import Grid, Method, Settings
 from ruindask.models.aggregate import AggregateLoss
+from ruindask.models.checks import require_table
 from ruindask.models.errors import InputError, located
-from ruindask.models.value import Floats
+from ruindask.models.value import Floats, label
 from ruindask.simulation.aggregate_sobol import AggregateSobol
 from ruindask.solvers.totals.distribution import Fft, Panjer
 from ruindask.solvers.totals.self_checks import MomentCheck, QuantileFit
@@ -36,18 +36,19 @@ class AggregateKind(Kind):
 
     def check(self, request: Request) -> None:
         METHODS.check_request(request)
-        if not request.grid:
-            raise InputError("grid: level is missing. Add it, or amount.")
+        with request.at("grid"):
+            if not request.grid:
+                raise InputError("level is missing. Add it, or amount.")
 
     def cells(self, grid: Grid) -> int:
         return sum(values.size for values in grid.values())
 
     def model(self, scenario: Mapping[str, Any], builder: Builder, request: Request) -> AggregateScenario:
-        own = {key: scenario[key] for key in LINE_KEYS if key in scenario}
+        terms = {key: scenario[key] for key in LINE_KEYS if key in scenario}
         if "lines" not in scenario:
-            built = [builder.line(require_table(own, LINE_KEYS, ["frequency", "severity"]))]
+            built = [builder.line(require_table(terms, LINE_KEYS, ["frequency", "severity"]))]
         elif (
-            {"frequency", "severity"} & set(own)
+            {"frequency", "severity"} & set(terms)
             or not isinstance(scenario["lines"], list | tuple)
             or not scenario["lines"]
         ):
@@ -57,7 +58,7 @@ class AggregateKind(Kind):
             for position, table in enumerate(scenario["lines"], 1):
                 with located(f"line {position}"):
                     # Terms beside `lines` apply to each line that has none of its own.
-                    built.append(builder.line({**own, **require_table(table, LINE_KEYS, ["frequency", "severity"])}))
+                    built.append(builder.line({**terms, **require_table(table, LINE_KEYS, ["frequency", "severity"])}))
         price = sum(line.frequency.mean * portfolio.reinsurance_premium for line, portfolio in built)
         severities = " + ".join(label(portfolio.severity) for _, portfolio in built)
         return AggregateScenario(
@@ -66,8 +67,8 @@ class AggregateKind(Kind):
 
     def outline(self, scenarios: Sequence[tuple[str, AggregateScenario]], request: Request) -> Outline:
         books, choices = [book for _, book in scenarios], []
-        for name, book in scenarios:
-            with located(f"scenario {name!r}"):
+        for place, book in scenarios:
+            with located(place):
                 choices.append(METHODS.choose_for(request, book.total, request.ascending))
 
         def main(variables: Mapping[str, Dimensions], index: int, grid: Grid) -> Method[Any]:

@@ -24,13 +24,14 @@ class Registry:
         return list(dict.fromkeys(method.name for method in self.methods))
 
     def check_request(self, request: Request) -> None:
-        for key, name in (("name", request.settings.name), ("check", request.check or "auto")):
-            if name not in ["auto", *self.names]:
-                raise InputError(
-                    f"method: {key} {name!r} is no method for this kind of job. {suggestion(name, self.names)}"
-                )
-        if request.settings.name == "auto" and (published := sorted(request.options & PUBLISHED_SETTING)):
-            raise InputError(f'method: {published[0]} belongs to the method "sobol". Add name = "sobol".')
+        with request.at("method"):
+            for key, name in (("name", request.settings.name), ("check", request.check or "auto")):
+                if name not in ["auto", *self.names]:
+                    raise InputError(
+                        f"{key} {name!r} is no method for this kind of job. {suggestion(name, self.names)}"
+                    )
+            if request.settings.name == "auto" and (published := sorted(request.options & PUBLISHED_SETTING)):
+                raise InputError(f'{published[0]} belongs to the method "sobol". Add name = "sobol".')
 
     def choose(self, name: str, model: Any, grid: Grid, settings: Settings) -> MethodType:
         candidates = [kind(model, grid, settings) for kind in self.methods if name in ("auto", kind.name)]
@@ -55,10 +56,10 @@ class Registry:
         if all(kind(model, grid, Settings()).objection() for kind in others.methods):
             raise InputError(f"check needs a second method, and only {main.name!r} fits this model. Leave it out.")
         name = "auto" if request.check == main.name else request.check
-        return Choice(main, others.choose(name, model, grid, own_defaults(request.settings)), request.settings)
+        return Choice(main, others.choose(name, model, grid, default_accuracy(request.settings)), request.settings)
 
 
-def own_defaults(settings: Settings) -> Settings:
+def default_accuracy(settings: Settings) -> Settings:
     """Settings for a second method, which keeps its own default accuracy: the first one's may be out of its reach."""
     return Settings(
         confidence=settings.confidence,
@@ -79,7 +80,7 @@ class Choice:
         method = self.main(model, grid, self.settings)
         if self.check is None:
             return method
-        check = self.check(model, grid, own_defaults(self.settings))
+        check = self.check(model, grid, default_accuracy(self.settings))
         return Checked(method, check)
 
 

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ruindask.job import limits
-from ruindask.job.builder import Builder, label
+from ruindask.job.builder import Builder
 from ruindask.job.kinds.choice import Registry, checked, method_labels
 from ruindask.job.kinds.kind import Calculation, Dimensions, Formulas, Kind, Outline, Request
-from ruindask.job.schema import require_table
 from ruindask.job.variables import with_ends
 from ruindask.methods.invariants import Guarded
 from ruindask.methods.method import Grid, Method, Settings, Solver
 from ruindask.models.aggregate import EXACTLY_ONE, AggregateLoss
+from ruindask.models.checks import require_table
 from ruindask.models.discrete_time import DiscreteProcess, MarkovChain
 from ruindask.models.errors import InputError, located
+from ruindask.models.value import label
 from ruindask.simulation.discrete_sobol import DiscreteSobol
 from ruindask.simulation.ruin.capital import SampledCapital
 from ruindask.solvers.periods.lundberg_bounds import PeriodLundberg
@@ -43,7 +44,7 @@ class DiscreteKind(Kind):
     def check(self, request: Request) -> None:
         METHODS.check_request(request)
         needed = ["horizon"] if "target" in request.grid and not request.check else ["capital", "horizon"]
-        with located("grid"):
+        with request.at("grid"):
             horizon = require_table(request.grid, self.axes, needed)["horizon"]
             if np.any(horizon != np.round(horizon)):
                 raise InputError(f"a horizon is a whole number of periods, not {horizon[horizon % 1 > 0][0]:g}.")
@@ -67,8 +68,8 @@ class DiscreteKind(Kind):
 
     def outline(self, scenarios: Sequence[tuple[str, PeriodInsurer]], request: Request) -> Outline:
         insurers, choices = [insurer for _, insurer in scenarios], []
-        for name, insurer in scenarios:
-            with located(f"scenario {name!r}"):
+        for place, insurer in scenarios:
+            with located(place):
                 choices.append(METHODS.choose_for(request, insurer.process, request.ascending))
         states = {
             chain: max(getattr(insurer.process, chain).states.size for insurer in insurers)

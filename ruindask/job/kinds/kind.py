@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from ruindask.job.axes import ascending
 from ruindask.job.builder import Builder
 from ruindask.methods.method import Answer, Grid, Method, Settings, Solver, Summary, Values
+from ruindask.models.errors import located
 
 Dimensions = tuple[str, ...]
 
@@ -27,6 +29,11 @@ class Request:
     options: frozenset[str]
     check: str | None
     extras: tuple[str, ...]
+    #: Whether it was written as the tables of a job, which errors then name. A verb's arguments need no such address.
+    has_tables: bool = True
+
+    def at(self, table: str) -> AbstractContextManager[None]:
+        return located(table * self.has_tables)
 
     @cached_property
     def ascending(self) -> Grid:
@@ -47,6 +54,10 @@ class Calculation:
     variables: Mapping[str, Dimensions]
     #: From a scenario's index and a piece of the axes, the method.
     method: Callable[[int, Grid], Method[Any]]
+    #: How many scenarios one method serves, from that index on, since they share their work.
+    together: int = 1
+    #: Where they differ from those of `job.variables`.
+    meanings: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -73,7 +84,8 @@ class Kind(ABC):
     def model(self, scenario: Mapping[str, Any], builder: Builder, request: Request) -> Any: ...
 
     @abstractmethod
-    def outline(self, scenarios: Sequence[tuple[str, Any]], request: Request) -> Outline: ...
+    def outline(self, scenarios: Sequence[tuple[str, Any]], request: Request) -> Outline:
+        """Each model comes with the place by which an error names it."""
 
     def cells(self, grid: Grid) -> int:
         """About how many cells one scenario has."""

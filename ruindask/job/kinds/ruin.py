@@ -7,7 +7,7 @@ from ruindask.job.builder import Builder
 from ruindask.job.kinds.kind import Kind, Outline, Request
 from ruindask.job.kinds.net import Insurer
 from ruindask.job.kinds.ruin_calculations import METHODS, RuinCalculations
-from ruindask.job.schema import require_table
+from ruindask.models.checks import require_table
 from ruindask.models.errors import InputError
 from ruindask.models.process import RiskProcess
 
@@ -19,25 +19,26 @@ class RuinKind(Kind):
 
     def check(self, request: Request) -> None:
         grid, extras = request.grid, request.extras
+        has_premium = bool({"loading", "premium_rate"} & set(grid))
         METHODS.check_request(request)
-        if "loading" in grid and "premium_rate" in grid:
-            raise InputError("grid: give loading or premium_rate, not both: each sets the other.")
-        if "loading" not in grid and "premium_rate" not in grid and extras != ("required_loading",):
-            raise InputError("grid: loading is missing. Add it, or premium_rate.")
-        if "capital" not in grid and ("target" not in grid or extras or {"deficit", "discount"} & set(grid)):
-            raise InputError("grid: capital is missing. Add it.")
-        if request.check and not ("capital" in grid and {"loading", "premium_rate"} & set(grid)):
-            raise InputError("method: check compares ruin probabilities, and needs capital and loading in the grid.")
+        with request.at("grid"):
+            if "loading" in grid and "premium_rate" in grid:
+                raise InputError("give loading or premium_rate, not both: each sets the other.")
+            if not has_premium and extras != ("required_loading",):
+                raise InputError("loading is missing. Add it, or premium_rate.")
+            if "capital" not in grid and ("target" not in grid or extras or {"deficit", "discount"} & set(grid)):
+                raise InputError("capital is missing. Add it.")
+            if "barrier" in grid and "discount" not in grid:
+                raise InputError("barrier needs discount, the force of interest on the dividends. Add it; it may be 0.")
+            for axis in ("deficit", "discount"):
+                if axis in grid and not has_premium:
+                    raise InputError(f"{axis} needs loading or premium_rate. Add one.")
+        with request.at("method"):
+            if request.check and not ("capital" in grid and has_premium):
+                raise InputError("check compares ruin probabilities, and needs capital and loading in the grid.")
         for extra, needed in (("required_loading", "target"), ("ruin_time", "horizon"), ("best_barrier", "discount")):
             if extra in extras and needed not in grid:
                 raise InputError(f"extras: {extra} needs {needed} in the grid. Add it.")
-        if "barrier" in grid and "discount" not in grid:
-            raise InputError(
-                "grid: barrier needs discount, the force of interest on the dividends. Add it; it may be 0."
-            )
-        for axis in ("deficit", "discount"):
-            if axis in grid and not {"loading", "premium_rate"} & set(grid):
-                raise InputError(f"grid: {axis} needs loading or premium_rate. Add one.")
         if "best_barrier" in extras and grid["discount"].min() == 0:
             raise InputError("extras: best_barrier needs a discount above 0. Without one, no barrier is high enough.")
 

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ruindask.job.builder import label
-from ruindask.job.kinds.choice import Choice, Registry, checked, method_labels, own_defaults
+from ruindask.job.kinds.choice import Choice, Registry, checked, default_accuracy, method_labels
 from ruindask.job.kinds.kind import Calculation, Dimensions, Formulas, Outline, Request
 from ruindask.job.kinds.net import Insurer, Net
 from ruindask.job.kinds.ruin_discounted import scale_calculations
@@ -17,6 +16,7 @@ from ruindask.methods.invariants import Guarded
 from ruindask.methods.method import Grid, Method, Settings, Solver
 from ruindask.models.errors import InputError, located
 from ruindask.models.process import RiskProcess
+from ruindask.models.value import label
 from ruindask.simulation.ruin.array_sobol import ArraySobol
 from ruindask.simulation.ruin.capital import SampledCapital
 from ruindask.simulation.ruin.diffusion_sobol import DiffusionLadderSobol, DiffusionPathSobol
@@ -62,7 +62,7 @@ Make = Callable[[RiskProcess, Grid], Method[RiskProcess]]
 
 class RuinCalculations:
     def __init__(self, scenarios: Sequence[tuple[str, Insurer]], request: Request) -> None:
-        self.names, self.insurers = [name for name, _ in scenarios], [insurer for _, insurer in scenarios]
+        self.places, self.insurers = [name for name, _ in scenarios], [insurer for _, insurer in scenarios]
         self.request, self.grid = request, request.ascending
         self.premium = self._present("loading", "premium_rate")
         self.choices = [self._choice(index) for index in range(len(scenarios))]
@@ -82,7 +82,7 @@ class RuinCalculations:
 
     def _choice(self, index: int) -> Choice | None:
         process = self.insurers[index].process
-        with located(f"scenario {self.names[index]!r}"):
+        with located(self.places[index]):
             return METHODS.choose_for(self.request, process, self._whole_grid(index)) if process.claims.mean else None
 
     def _inverted(self, index: int) -> tuple[type[Method[RiskProcess]], Settings]:
@@ -105,7 +105,7 @@ class RuinCalculations:
         return Calculation(name, variables, method)
 
     def _plain(self, method: type[Method[RiskProcess]], settings: Settings, purpose: str) -> Callable[[int], Make]:
-        for index, name in enumerate(self.names):
+        for index, name in enumerate(self.places):
             grid = self._whole_grid(index)
             if objection := method(self.insurers[index].process, grid, settings).objection():
                 raise InputError(f"scenario {name!r}: {purpose} cannot be computed: {objection}. Leave it out.")
@@ -138,7 +138,7 @@ class RuinCalculations:
         )
 
     def _ruin_time(self, index: int) -> Make:
-        choice, settings = self.choices[index], own_defaults(self.request.settings)
+        choice, settings = self.choices[index], default_accuracy(self.request.settings)
         assert choice is not None
         ultimate = METHODS.choose(
             "auto", self.insurers[index].process, self._whole_grid(index, ultimate=True), settings
@@ -187,7 +187,7 @@ class RuinCalculations:
         if "deficit" in self.grid:
             variables = dict.fromkeys(with_ends("deficit_cdf"), (*premium, "capital", "deficit"))
             calculations.append(self._net("deficit", variables, self._plain(Deficit, Settings(), "the deficit")))
-        calculations += scale_calculations(self.names, self.insurers, request)
+        calculations += scale_calculations(self.places, self.insurers, request)
         if "approximations" in request.extras:
             make = self._plain(Approximations, Settings(), "the extra 'approximations'")
             calculations.append(self._net("approximations", dict.fromkeys(APPROXIMATIONS, premium + capital), make))

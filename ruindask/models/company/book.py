@@ -1,22 +1,21 @@
-"""Everything that decides a company's gross claims."""
+"""Everything that decides a company's gross claims. From here on, lines are known by their indices."""
 
-import dataclasses
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from ruindask.models.company.counts import poisson_mixing
-from ruindask.models.company.dependence import Dependence, Factor
-from ruindask.models.company.lines import CompanyLine, CountedClaims, TableColumn, Total
+from ruindask.models.company.dependence import Copula, Factor
+from ruindask.models.company.lines import Line
 from ruindask.models.errors import InputError, located
 from ruindask.models.value import Value
 
 
 @dataclass(frozen=True, eq=False)
 class Book(Value):
-    lines: tuple[CompanyLine, ...]
+    lines: tuple[Line, ...]
     factors: tuple[Factor, ...] = ()
-    dependence: Dependence | None = None
+    dependence: Copula | None = None
 
     def __post_init__(self) -> None:
         for factor in self.factors:
@@ -30,12 +29,8 @@ class Book(Value):
                 self._check_joined(line)
 
     def _check_factor(self, factor: Factor) -> None:
-        for line in (self.lines[index] for index in factor.lines if factor.on == "count"):
-            source = line.source
-            has_rates = isinstance(source, TableColumn) and not source.table.of_years
-            if not has_rates and not (
-                isinstance(source, CountedClaims) and poisson_mixing(source.frequency) is not None
-            ):
+        for line in (self.lines[index] for index in self.indices(factor.lines) if factor.on == "count"):
+            if not line.source.has_rate:
                 raise InputError(
                     f"it is on counts, and line {line.name!r} has no Poisson or negative binomial count, nor events. "
                     'Name its lines without that one, or give it on = "amount".'
@@ -51,9 +46,9 @@ class Book(Value):
 
     def _check_joined(self, line: int) -> None:
         reasons = [
-            f"shares the factor {factor.name!r} with {'other years' if len(factor.lines) == 1 else 'another line'}"
-            for factor in self.factors
-            if line in factor.lines and (len(factor.lines) > 1 or factor.persistent)
+            f"shares the factor {factor.name!r} with {'other years' if len(moved) == 1 else 'another line'}"
+            for factor, moved in zip(self.factors, self._moved, strict=True)
+            if line in moved and (len(moved) > 1 or factor.persistent)
         ]
         reasons += ["shares its events with another line" for lines in self.sharing if line in lines and len(lines) > 1]
         if reasons:
@@ -63,36 +58,47 @@ class Book(Value):
             )
 
     @cached_property
-    def claims_only(self) -> "Book":
-        """The same for books that differ only in premiums and expenses."""
-        lines = tuple(dataclasses.replace(line, premium=0.0, expenses=0.0) for line in self.lines)
-        return dataclasses.replace(self, lines=lines)
+    def _index_of(self) -> dict[str, int]:
+        return {line.name: index for index, line in enumerate(self.lines)}
+
+    def indices(self, names: Sequence[str] | None) -> tuple[int, ...]:
+        """Of the lines with these names; of all for None."""
+        return tuple(self._index_of[name] for name in names or self._index_of)
+
+    @cached_property
+    def _moved(self) -> list[frozenset[int]]:
+        return [frozenset(self.indices(factor.lines)) for factor in self.factors]
 
     @cached_property
     def sharing(self) -> list[tuple[int, ...]]:
         """The lines in groups that are drawn together: those of one table, and each other line alone."""
         groups: dict[object, list[int]] = {}
         for index, line in enumerate(self.lines):
-            groups.setdefault(line.source.table if isinstance(line.source, TableColumn) else index, []).append(index)
+            groups.setdefault(line.source.shared or index, []).append(index)
         return list(map(tuple, groups.values()))
 
-    @property
+    @cached_property
     def joined(self) -> tuple[int, ...]:
-        """The lines of the copula."""
-        return self.dependence.lines if self.dependence else ()
+        """The lines of the copula, in its order."""
+        return self.indices(self.dependence.lines) if self.dependence else ()
 
     @cached_property
     def totals(self) -> frozenset[int]:
-        return frozenset(index for index, line in enumerate(self.lines) if isinstance(line.source, Total))
+        """The lines that have no single claims."""
+        return frozenset(index for index, line in enumerate(self.lines) if not line.source.has_single_claims)
 
-    @property
-    def is_steady(self) -> bool:
-        """Whether every year has the law of the first."""
-        return not any(line.growth or line.inflation for line in self.lines)
+    @cached_property
+    def without_mean(self) -> frozenset[int]:
+        return frozenset(index for index, line in enumerate(self.lines) if not line.has_mean)
+
+    def law_year(self, year: int) -> int:
+        """The first year whose claims have the law of this one."""
+        return year if any(line.growth or line.inflation for line in self.lines) else 0
 
     def factors_on(self, what: str, line: int) -> list[int]:
         """The indices of the factors that move a line's "count", or its "amount"."""
-        return [i for i, own in enumerate(self.factors) if own.on == what and line in own.lines and own.variation]
+        factors = enumerate(zip(self.factors, self._moved, strict=True))
+        return [index for index, (factor, moved) in factors if factor.on == what and line in moved and factor.variation]
 
     def factor_at(self, what: str, line: int, level: float) -> float:
         """Their product, with each at this level of its own law."""

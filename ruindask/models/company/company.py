@@ -1,17 +1,30 @@
-"""The company: its book, its programme, and what becomes of a year's result."""
+"""The company: its lines, its treaties, and what becomes of a year's result."""
 
-import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
+from weakref import WeakValueDictionary
 
+import numpy as np
+
+from ruindask.models.checks import chosen, construct, given, require_name
 from ruindask.models.company.book import Book
-from ruindask.models.company.overlaps import check_stage
-from ruindask.models.company.treaties import CompanyTreaty
-from ruindask.models.errors import InputError, NoMean
+from ruindask.models.company.dependence import Copula, Factor
+from ruindask.models.company.lines import Line
+from ruindask.models.company.programme import Programme
+from ruindask.models.company.treaties import TREATIES, Treaty
+from ruindask.models.errors import InputError, located, suggestion
 from ruindask.models.families import Lognormal
-from ruindask.models.value import Value
+from ruindask.models.keyed import Keyed, html_table, keyed
+from ruindask.models.value import Floats, Value, digest, label
+
+MOST_TABLES = 1000
+PARTS: dict[str, type[Keyed]] = {"lines": Line, "treaties": Treaty, "factors": Factor}
+
+# The scenarios of a sweep of treaties have one book between them, with all that it has worked out.
+_books: WeakValueDictionary[str, Book] = WeakValueDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,25 +38,109 @@ class Investment(Value):
         self._check("mean", above=-1, at_most=100)
         self._check("volatility", at_least=0, at_most=100)
 
-    @property
+    @cached_property
     def growth(self) -> Lognormal:
         variance = math.log1p((self.volatility / (1 + self.mean)) ** 2)
         return Lognormal(math.log1p(self.mean) - variance / 2, math.sqrt(variance))
 
 
-@dataclass(frozen=True, eq=False)
-class Finances(Value):
-    """profit = return × opening surplus + the underwriting result; surplus = opening + profit − tax × max(profit, 0).
+def _part(model: type[Keyed], content: Any, position: int) -> Any:
+    """An object from itself or its table. Without a name, it is called by its position."""
+    name = f"{model.noun}_{position}"
+    if isinstance(content, model):
+        return content if content.table.get("name") else content.replace(name=name)
+    if not isinstance(content, Mapping):
+        raise InputError(f"{model.noun} {position} must be a table or a {model.__name__}, not {content!r}.")
+    table = {"name": name} | given(content)
+    with located(f"{model.noun} {position}"):
+        require_name(table["name"])
+    if model is Treaty:
+        with located(f"treaty {table['name']!r}"):
+            model, table = chosen(table, "type", TREATIES)
+    return model(**{str(key): value for key, value in table.items()})
 
-    Ruin is a surplus below `floor`. What lies above `dividend_barrier` is then paid out.
+
+def parts(key: str, contents: Any) -> tuple[Any, ...]:
+    """The objects of a company's "lines", "treaties" or "factors"."""
+    if not isinstance(contents, list | tuple) or len(contents) > MOST_TABLES:
+        raise InputError(f"{key} must be a list of up to {MOST_TABLES:,} tables, each written as [[scenario.{key}]].")
+    named: dict[str, Any] = {}
+    for position, content in enumerate(contents, 1):
+        part = _part(PARTS[key], content, position)
+        if part.name in named:
+            raise InputError(f"two {key} are named {part.name!r}. Rename one.")
+        named[part.name] = part
+    return tuple(named.values())
+
+
+@keyed
+class Company(Keyed):
+    """Several lines that share one surplus, behind one programme of treaties. Ruin is checked at the end of each year.
+
+    profit = return × opening surplus + the underwriting result; surplus = opening + profit − tax × max(profit, 0).
+
+    Parameters
+    ----------
+    lines : list of Line
+        Here and below, a table as in a job may stand for an object.
+    treaties : list of ExcessOfLoss, QuotaShare or StopLoss, optional
+        The reinsurance programme.
+    factors : list of Factor, optional
+        What moves the counts or amounts of several lines together.
+    dependence : Copula, optional
+        Joins the lines' gross yearly totals.
+    investment : float or dict, default 0
+        The return on the opening surplus: a number, or its `mean` and `volatility`.
+    tax : float, default 0
+        The share of a year's profit that is taken. A loss earns no credit.
+    dividend_barrier : float, default inf
+        The surplus above it is paid out at the end of each year.
+    floor : float, default 0
+        Ruin is a surplus below it.
+    name : str, optional
+        Of its scenario, where a verb is given a list of companies.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> fire = rd.Line("fire", frequency=rd.Poisson(4), severity=rd.Exponential(10), premium=50)
+    >>> company = rd.Company([fire]).replace(treaties=[rd.ExcessOfLoss(20, loading=0.3, name="risk")])
+    >>> company
+    Company(lines=[fire], treaties=[risk])
+    >>> round(rd.required_capital(company, target=0.005, horizon=1).required_capital.item())
+    62
     """
 
-    investment: Investment
+    noun = "company"
+
+    lines: Sequence[Line]
+    _: KW_ONLY
+    treaties: Sequence[Treaty] = ()
+    factors: Sequence[Factor] = ()
+    dependence: Copula | None = None
+    investment: float | Mapping[str, float] = 0.0
     tax: float = 0.0
     dividend_barrier: float = math.inf
     floor: float = 0.0
+    name: str | None = None
 
     def __post_init__(self) -> None:
+        for key in PARTS:
+            self._set(key, parts(key, getattr(self, key)))
+        if not self.lines:
+            raise InputError("a company needs a line. Add one to its lines, which a job writes as [[scenario.lines]].")
+        users: list[Any] = [*self.factors, *self.treaties]
+        for part in users:
+            with located(f"{part.noun} {part.name!r}"):
+                self._require_lines(part.lines)
+        with located("dependence"):
+            if isinstance(self.dependence, Mapping):
+                self._set("dependence", construct(Copula, given(self.dependence)))
+            if self.dependence is not None:
+                self._require_lines(construct(Copula, self.dependence).lines)
+                _ = self._copula
+        with located("investment"):
+            _ = self.returns
         self._check("tax", at_least=0, at_most=1)
         self._check("floor")
         self._check("dividend_barrier", infinite=True)
@@ -52,107 +149,65 @@ class Finances(Value):
                 f"dividend_barrier, {self.dividend_barrier:g}, must be at least the floor, {self.floor:g}."
             )
 
-
-class GiantClaim(NamedTuple):
-    """How the programme splits each further unit of one line's claim, once that claim is past all finite terms."""
-
-    kept: float
-    #: For each treaty.
-    ceded: tuple[float, ...]
-    #: An amount from which on that is so.
-    linear_from: float
-
-
-@dataclass(frozen=True, eq=False)
-class Company(Value):
-    book: Book
-    treaties: tuple[CompanyTreaty, ...]
-    finances: Finances
-
-    def __post_init__(self) -> None:
-        for stage in self.stages:
-            check_stage(self.book, [self.treaties[index] for index in stage])
-        for index, treaty in enumerate(self.treaties):
-            if treaty.terms.per_claim and not self.lines_seen(treaty):
-                raise InputError(
-                    f"treaty {treaty.name!r}: an excess of loss sees single claims, and its lines have only a total. "
-                    "Use a stop_loss."
-                )
-            if treaty.loading is not None and self.recovers_without_mean(index):
-                raise NoMean(
-                    f"treaty {treaty.name!r}: its expected recoveries are infinite, so a loading gives no price. Give "
-                    "it a limit, or a premium."
-                )
-
-    @cached_property
-    def stages(self) -> list[list[int]]:
-        """The indices of the treaties, stage by stage."""
-        order = sorted(range(len(self.treaties)), key=lambda index: self.treaties[index].stage)
-        return [list(own) for _, own in itertools.groupby(order, lambda index: self.treaties[index].stage)]
-
-    def lines_seen(self, treaty: CompanyTreaty) -> frozenset[int]:
-        return frozenset(treaty.lines) - (self.book.totals if treaty.terms.per_claim else frozenset())
-
-    @cached_property
-    def order_dependent(self) -> list[CompanyTreaty]:
-        """The treaties for which a later one must know which claims used up their annual terms."""
-
-        def tells_apart(later: CompanyTreaty, lines: frozenset[int]) -> bool:
-            seen = self.lines_seen(later)
-            return bool(seen & lines) and (later.terms.per_claim or not lines <= seen)
-
-        return [
-            treaty
-            for treaty in self.treaties
-            if treaty.terms.are_annual
-            and any(
-                later.stage > treaty.stage and tells_apart(later, self.lines_seen(treaty)) for later in self.treaties
-            )
-        ]
-
-    def least_claim_that_matters(self, line: int) -> float:
-        """Of the claims up to this amount, the programme needs only the sum."""
-        if any(line in treaty.lines and not treaty.terms.per_claim for treaty in self.order_dependent):
-            return 0.0
-        retentions = (own.terms.retention for own in self.treaties if own.terms.per_claim and line in own.lines)
-        return min(retentions, default=math.inf)
-
-    @cached_property
-    def giant_claims(self) -> list[GiantClaim]:
-        return list(map(self._giant_claim, range(len(self.book.lines))))
-
-    def _giant_claim(self, line: int) -> GiantClaim:
-        kept, ceded, linear_from = 1.0, [0.0] * len(self.treaties), 0.0
-        for stage in self.stages:
-            covering = [index for index in stage if line in self.lines_seen(self.treaties[index])]
-            for index in covering:
-                terms = self.treaties[index].terms
-                ceded[index] = kept * terms.share * terms.are_unlimited
-                width = min(terms.limit, terms.annual_deductible + terms.annual_limit)
-                top = terms.retention + (width if width < math.inf else terms.annual_deductible)
-                linear_from += top / kept if top < math.inf else 0.0
-            kept -= sum(ceded[index] for index in covering)
-            if kept < 1e-9:
-                return GiantClaim(0.0, tuple(ceded), linear_from)
-        return GiantClaim(kept, tuple(ceded), linear_from)
-
-    def recovers_without_mean(self, treaty: int) -> bool:
-        pairs = zip(self.book.lines, self.giant_claims, strict=True)
-        return any(not line.has_mean and giant.ceded[treaty] for line, giant in pairs)
+    def _require_lines(self, wanted: Sequence[str] | None) -> None:
+        names = dict.fromkeys(line.name for line in self.lines)
+        for name in wanted or ():
+            if name not in names:
+                raise InputError(f"lines: there is no line {name!r}. {suggestion(name, names)}")
 
     @property
-    def keeps_without_mean(self) -> bool:
-        pairs = zip(self.book.lines, self.giant_claims, strict=True)
-        return any(not line.has_mean and giant.kept for line, giant in pairs)
+    def _shown(self) -> list[tuple[str, Any]]:
+        return [(key, [part.name for part in value] if key in PARTS else value) for key, value in super()._shown]
 
-    def agreed_premium(self, treaty: CompanyTreaty, year: int, loading: float) -> float:
-        """The premium of a treaty that is not priced by a loading of its own."""
-        if treaty.commission is None:
-            return treaty.premium or 0.0
-        written = sum(self.book.lines[line].premium_in(year, loading) for line in treaty.lines)
-        return treaty.terms.share * written * (1 - treaty.commission)
+    def _repr_html_(self) -> str:
+        tables = [
+            html_table(
+                key.capitalize(), [dict(part._shown) | given({"type": getattr(part, "type", None)}) for part in found]
+            )
+            for key in PARTS
+            if (found := getattr(self, key))
+        ]
+        rest = {key: label(value) for key, value in self._shown if key not in PARTS}
+        return "".join(tables) + (html_table("Company", [rest]) if rest else "")
+
+    @cached_property
+    def returns(self) -> Investment:
+        investment = self.investment
+        return construct(Investment, investment) if isinstance(investment, Mapping) else Investment(investment)
+
+    @cached_property
+    def _copula(self) -> Copula | None:
+        """With its lines named."""
+        copula = self.dependence
+        return copula if not copula or copula.lines else copula.replace(lines=[line.name for line in self.lines])
+
+    @cached_property
+    def book(self) -> Book:
+        """Of a company whose lines have been read. Those that differ only in premiums and expenses share it."""
+        lines = tuple(line.claims_only for line in self.lines)
+        key = digest([lines, self.factors, self._copula])
+        return _books.get(key) or _books.setdefault(key, Book(lines, tuple(self.factors), self._copula))
+
+    @cached_property
+    def programme(self) -> Programme:
+        return Programme(self.book, self.treaties)
+
+    def agreed_premiums(self, year: int, loading: float) -> Floats:
+        """By treaty; 0 for those that a loading of their own prices."""
+
+        def written(treaty: Treaty) -> float:
+            lines = self.book.indices(treaty.lines) if treaty.follows_premiums else ()
+            return sum(self.lines[line].premium_in(year, loading) for line in lines)
+
+        return np.array([treaty.agreed_premium(written(treaty)) for treaty in self.treaties])
 
     def income(self, year: int, loading: float) -> float:
         """Premiums less expenses, and less the agreed premiums of treaties."""
-        kept = sum(line.premium_in(year, loading) * (1 - line.expenses) for line in self.book.lines)
-        return kept - sum(self.agreed_premium(treaty, year, loading) for treaty in self.treaties)
+        kept = sum(line.premium_in(year, loading) * (1 - line.expenses) for line in self.lines)
+        return kept - float(self.agreed_premiums(year, loading).sum())
+
+    def unpriced(self, only_for_treaties: bool = False) -> list[str]:
+        """The names of the lines without a premium; or of those among them whose premium a treaty's price follows."""
+        following = (treaty.lines for treaty in self.treaties if treaty.follows_premiums)
+        wanted = {line for names in (following if only_for_treaties else [None]) for line in self.book.indices(names)}
+        return [line.name for index, line in enumerate(self.lines) if index in wanted and line.premium is None]

@@ -1,16 +1,18 @@
-"""What makes lines have their bad years together: shared factors, and a copula. Lines are named by their index."""
+"""What makes lines have their bad years together: shared factors, and a copula."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import KW_ONLY
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from ruindask.models.checks import number, numbers
+from ruindask.models.checks import given, number, numbers, require_flag, require_table
 from ruindask.models.errors import InputError, suggestion
 from ruindask.models.families import Gamma
-from ruindask.models.value import Floats, Value
+from ruindask.models.keyed import Keyed, keyed, line_names
+from ruindask.models.value import Floats
 
 #: The parameters of each copula.
 COPULAS = {
@@ -29,59 +31,115 @@ def gamma_with_mean_one(variation: float) -> Gamma:
     return Gamma(variation**-2, variation**2)
 
 
-def _require_flag(name: str, value: Any) -> None:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be true or false, not {value!r}.")
+@keyed
+class Factor(Keyed):
+    """A gamma variable with mean 1 that some lines of a company share.
 
+    Parameters
+    ----------
+    name : str, optional
+        For messages and sweeps.
+    variation : float
+        Its coefficient of variation.
+    lines : list of str, optional
+        Their names; all by default.
+    on : {"count", "amount"}, default "count"
+        Whether it multiplies the expected number of claims, or the payments.
+    persistent : bool, default False
+        Whether it is drawn once for a whole path, and not each year.
 
-@dataclass(frozen=True, eq=False)
-class Factor(Value):
-    """A gamma variable with mean 1, on its lines' expected counts or on their payments."""
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.Factor("weather", variation=0.05, lines=["motor", "property"])
+    Factor(name='weather', variation=0.05, lines=[motor, property])
+    """
 
-    name: str
-    lines: tuple[int, ...]
+    noun = "factor"
+
+    name: str | None = None
+    _: KW_ONLY
     variation: float
+    lines: Sequence[str] | None = None
     on: str = "count"
-    #: Drawn once for the whole path, and not each year.
     persistent: bool = False
 
     def __post_init__(self) -> None:
+        self._set("lines", line_names(self.lines))
         self._check("variation", at_least=0, at_most=10)
         if self.on not in ("count", "amount"):
             raise InputError(f"on is {self.on!r}. {suggestion(self.on, ['count', 'amount'])}")
-        _require_flag("persistent", self.persistent)
+        require_flag("persistent", self.persistent)
 
+    @lru_cache(maxsize=1024)  # noqa: B019
     def quantile(self, level: float) -> float:
         return float(gamma_with_mean_one(self.variation).quantile(level)) if self.variation else 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class Dependence(Value):
-    """A copula on the gross yearly totals of some lines."""
+@keyed
+class Copula(Keyed):
+    """Joins the gross yearly totals of some lines of a company. It is drawn anew each year.
+
+    Parameters
+    ----------
+    copula : {"gaussian", "t", "clayton", "gumbel", "frank"}
+        Its family.
+    lines : list of str, optional
+        Their names; all by default.
+    correlation : float or matrix, optional
+        For "gaussian" and "t": one number for all pairs, or a matrix in the order of `lines`.
+    degrees : float, optional
+        For "t", its degrees of freedom.
+    theta : float, optional
+        For the other three.
+    survival : bool, default False
+        Turns it round, so that Clayton's joins the bad years and not the good ones.
+
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> rd.Copula("gumbel", theta=1.5)
+    Copula(copula='gumbel', theta=1.5)
+    """
+
+    noun = "dependence"
 
     copula: str
-    lines: tuple[int, ...]
-    #: One number for every pair, or a matrix in the order of `lines`.
+    _: KW_ONLY
+    lines: Sequence[str] | None = None
     correlation: Any = None
     degrees: float | None = None
     theta: float | None = None
     survival: bool = False
 
     def __post_init__(self) -> None:
-        _require_flag("survival", self.survival)
-        if len(self.lines) < 2:
+        if not isinstance(self.copula, str) or self.copula not in COPULAS:
+            raise InputError(f"unknown copula {self.copula!r}. {suggestion(self.copula, COPULAS)}")
+        parameters = COPULAS[self.copula]
+        require_table(given(self.parameters), ["copula", "lines", "survival", *parameters], parameters)
+        require_flag("survival", self.survival)
+        self._set("lines", line_names(self.lines))
+        if self.size < 2:
             raise InputError("a copula joins at least two lines.")
-        if self.copula == "t":
+        if self.degrees is not None:
             self._check("degrees", at_least=0.1)
-        if self.copula in ("gaussian", "t"):
-            self._set("correlation", self._matrix())
+        if self.theta is None:
+            _ = self.matrix
             return
         # Frank's copula is the only one of the three with negative dependence, and has it only for two lines.
-        least = {"gumbel": 1, "clayton": 0, "frank": -LARGEST_THETA if len(self.lines) == 2 else 0}[self.copula]
+        least = {"gumbel": 1, "clayton": 0, "frank": -LARGEST_THETA if self.size == 2 else 0}[self.copula]
         self._check("theta", at_least=least, at_most=LARGEST_THETA)
 
-    def _matrix(self) -> Floats:
-        size = len(self.lines)
+    @property
+    def size(self) -> int:
+        """The number of its lines. Until a company has named them, the fewest that its keys allow."""
+        if self.lines is not None:
+            return len(self.lines)
+        return max(len(self.correlation), 2) if isinstance(self.correlation, list | tuple | np.ndarray) else 2
+
+    @cached_property
+    def matrix(self) -> Floats:
+        size = self.size
         if np.isscalar(self.correlation):
             matrix = np.full((size, size), number("correlation", self.correlation, at_least=-1, at_most=1))
             np.fill_diagonal(matrix, 1.0)
@@ -108,9 +166,9 @@ class Dependence(Value):
     @cached_property
     def loadings(self) -> Floats:
         """Cholesky's factor of the correlations. A line that the earlier ones fix gets no variable of its own."""
-        factor = np.zeros_like(self.correlation)
+        factor = np.zeros_like(self.matrix)
         for column in range(len(factor)):
-            rest = self.correlation[column:, column] - (factor[column:] * factor[column]).sum(axis=1)
+            rest = self.matrix[column:, column] - (factor[column:] * factor[column]).sum(axis=1)
             factor[column:, column] = rest / math.sqrt(rest[0]) if rest[0] > ROUNDING else 0.0
         return factor
 
@@ -118,7 +176,7 @@ class Dependence(Value):
     def strength(self) -> float:
         """About the largest size of Kendall's tau between two lines: 0 for no dependence, and 1 for a perfect one."""
         if self.theta is None:
-            tau = 2 / math.pi * math.asin(min(np.abs(self.correlation - np.eye(len(self.lines))).max(), 1))
+            tau = 2 / math.pi * math.asin(min(np.abs(self.matrix - np.eye(self.size)).max(), 1))
             # Even without correlation, a t copula has its extremes together.
             return max(tau, 1 / (1 + self.degrees)) if self.degrees else tau
         if self.copula == "gumbel":

@@ -1,84 +1,74 @@
 """A company's lines of business, each with one source of claims."""
 
-import dataclasses
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Callable
+from dataclasses import KW_ONLY
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from ruindask.models.aggregate import EXACTLY_ONE, Line
-from ruindask.models.company.counts import grown
-from ruindask.models.company.loss_table import LossTable
-from ruindask.models.coverage import Coverage
-from ruindask.models.errors import InputError, NoMean
-from ruindask.models.frequency import Frequency
-from ruindask.models.payment import Layer, payment
-from ruindask.models.severity import Severity
-from ruindask.models.value import Value
+from ruindask.models.aggregate import Collective
+from ruindask.models.company.sources import CountedClaims, Source, Total
+from ruindask.models.errors import InputError
+from ruindask.models.keyed import Keyed, keyed
 
 
-def scaled(law: Severity, factor: float) -> Severity:
-    return payment(law, Layer(0.0, math.inf, factor))
+class SourceKeys(NamedTuple):
+    """The keys of a line that make a source, once their tables and files have been read."""
+
+    make: Callable[..., Source]
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
-class Source(Value, ABC):
-    """`volume` and `prices` are what growth and inflation have made of 1 since the first year."""
-
-    @abstractmethod
-    def claims(self, volume: float, prices: float) -> Line:
-        """The count of a year's payments and the law of each, before any factor."""
-
-
-@dataclass(frozen=True, eq=False)
-class CountedClaims(Source):
-    frequency: Frequency
-    severity: Severity
-    coverage: Coverage | None = None
-
-    def claims(self, volume: float, prices: float) -> Line:
-        coverage = self.coverage or Coverage()
-        if prices != 1:
-            coverage = dataclasses.replace(coverage, inflation=(1 + coverage.inflation) * prices - 1)
-        count, paid = grown(self.frequency, volume), coverage.payment_probability(self.severity)
-        if paid == 0:
-            return Line(count, coverage.per_loss(self.severity))
-        return Line(count if paid == 1 else count.thinned(paid), coverage.per_payment(self.severity))
+SOURCES = (
+    SourceKeys(Total, ("total",)),
+    SourceKeys(lambda column: column, ("events",)),
+    SourceKeys(lambda column: column, ("years",)),
+    SourceKeys(CountedClaims, ("frequency", "severity"), ("coverage",)),
+)
+#: The keys that take a law, in any of its forms.
+LAWS = ("severity", "total")
 
 
-@dataclass(frozen=True, eq=False)
-class Total(Source):
-    """One amount a year, which no excess of loss sees."""
+@keyed
+class Line(Keyed):
+    """A line of business, with one source of claims. Laws may be models, or tables as in a job.
 
-    law: Severity
+    Parameters
+    ----------
+    name : str, optional
+        By which treaties, factors and results know it.
+    frequency, severity, coverage : optional
+        The number of losses in a year, the law of one, and the terms of the policies.
+    total : severity, optional
+        One amount a year, which no excess of loss sees.
+    events, years : path, data frame or dict, optional
+        A catastrophe model's table of events, or of simulated years.
+    premium : float, optional
+        Of the first year. Without it, (1 + loading) × the first year's expected gross claims.
+    expenses : float, default 0
+        A share of the premium.
+    growth, inflation : float, default 0
+        A year: of the number of claims, and of each loss before its coverage. The premium follows both.
 
-    def claims(self, volume: float, prices: float) -> Line:
-        return Line(EXACTLY_ONE, scaled(self.law, volume * prices))
+    Examples
+    --------
+    >>> import ruindask as rd
+    >>> fire = rd.Line("fire", frequency=rd.Poisson(4), severity=rd.Exponential(10), premium=50)
+    >>> fire.replace(premium=55)
+    Line(name='fire', frequency=poisson(mean=4), severity=exponential(scale=10), premium=55)
+    """
 
+    noun = "line"
 
-@dataclass(frozen=True, eq=False)
-class TableColumn(Source):
-    """Lines with the same table share its events or years."""
-
-    table: LossTable
-    column: int
-
-    def claims(self, volume: float, prices: float) -> Line:
-        """Only a summary, which serves to judge sizes."""
-        sizes = self.table.sizes[self.column]
-        return Line(grown(sizes.frequency, volume), scaled(sizes.severity, prices))
-
-
-# Laws keep their integrals and tables, and so years and scenarios that are alike must get the same objects.
-_claims = lru_cache(maxsize=1024)(lambda source, volume, prices: source.claims(volume, prices))
-
-
-@dataclass(frozen=True, eq=False)
-class CompanyLine(Value):
-    """Years are counted from 0. Without a `premium`, it is (1 + loading) × the first year's expected gross claims."""
-
-    name: str
-    source: Source
+    name: str = ""
+    _: KW_ONLY
+    frequency: Any = None
+    severity: Any = None
+    coverage: Any = None
+    total: Any = None
+    events: Any = None
+    years: Any = None
     premium: float | None = None
     expenses: float = 0.0
     growth: float = 0.0
@@ -89,10 +79,36 @@ class CompanyLine(Value):
         self._check("growth", "inflation", above=-1, at_most=100)
         if self.premium is not None:
             self._check("premium", at_least=0)
-        elif math.isinf(self.expected(0)):
-            raise NoMean("its claims have an infinite mean, which no loading can be put on. Give it a premium.")
-        if self.growth and isinstance(self.source, TableColumn) and self.source.table.of_years:
+        if self.growth and self.years is not None:
             raise InputError("a year table has no count that could grow. Use inflation, which raises its losses.")
+        self._source_keys()
+
+    def _source_keys(self) -> SourceKeys:
+        def has(keys: tuple[str, ...]) -> list[str]:
+            return [key for key in keys if getattr(self, key) is not None]
+
+        found = {keys[0]: source for source in SOURCES if (keys := has(source.required))}
+        if len(found) != 1:
+            problem = "it has both {} and {}".format(*found) if found else "it has no claims"
+            ways = (" and ".join(source.required) for source in SOURCES)
+            raise InputError(f"{problem}. Give it one source: {'; or '.join(ways)}.")
+        ((first, source),) = found.items()
+        if missing := [key for key in source.required if not has((key,))]:
+            raise InputError(f"{missing[0]} is missing. Add it.")
+        for other in SOURCES:
+            if other is not source and (stray := has(other.optional)):
+                raise InputError(f"{stray[0]} applies to a {other.required[-1]}, and not to {first}. Leave it out.")
+        return source
+
+    @cached_property
+    def source(self) -> Source:
+        """Of a line whose tables and files have been read. Years are counted from 0 in all that follows."""
+        keys = self._source_keys()
+        return keys.make(*(getattr(self, key) for key in (*keys.required, *keys.optional)))
+
+    @cached_property
+    def claims_only(self) -> "Line":
+        return self.replace(premium=None, expenses=None)
 
     def volume(self, year: int) -> float:
         return (1 + self.growth) ** year
@@ -100,15 +116,12 @@ class CompanyLine(Value):
     def prices(self, year: int) -> float:
         return (1 + self.inflation) ** year
 
-    def claims(self, year: int) -> Line:
-        if isinstance(self.source, TableColumn):
-            return self.source.claims(self.volume(year), self.prices(year))
-        return _claims(self.source, self.volume(year), self.prices(year))
+    def claims(self, year: int) -> Collective:
+        return self.source.claims(self.volume(year), self.prices(year))
 
-    def expected(self, year: int) -> float:
-        if isinstance(self.source, TableColumn):
-            return self.source.table.means[self.source.column] * self.volume(year) * self.prices(year)
-        return self.claims(year).mean
+    def expected(self, year: int, above: float = 0.0) -> float:
+        """The year's claims, or the sum of their parts above an amount."""
+        return self.source.excess(above, self.volume(year), self.prices(year))
 
     @cached_property
     def has_mean(self) -> bool:

@@ -5,12 +5,20 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ruindask.models.company.book import Book
-from ruindask.models.company.treaties import CompanyTreaty
+from ruindask.models.company.treaties import Terms
 from ruindask.models.errors import InputError
 
 # Shares such as 0.1, 0.2 and 0.7 make a whole.
 WHOLE = 1 + 1e-9
 WAY_OUT = "Change their terms or shares, or put one in a later stage, where it sees the claims net of the other."
+
+
+class Cover(NamedTuple):
+    """A treaty as it applies to a book: `lines` are the indices of those that it sees."""
+
+    name: str
+    terms: Terms
+    lines: frozenset[int]
 
 
 class Band(NamedTuple):
@@ -28,7 +36,7 @@ def _fullest(bands: Sequence[Band]) -> tuple[float, list[str], float]:
     for low in (band.low for band in bands):
         there = [band for band in bands if band.low <= low and low * WHOLE < band.high]
         found.append((sum(band.share for band in there), [name for band in there for name in band.names], low))
-    return max(found, key=lambda own: own[0])
+    return max(found, key=lambda fullness: fullness[0])
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -36,7 +44,7 @@ def _listed(names: Sequence[str]) -> str:
     return f"treaties {', '.join(first)} and {last}"
 
 
-def _bands(treaties: Sequence[CompanyTreaty]) -> list[Band]:
+def _bands(treaties: Sequence[Cover]) -> list[Band]:
     """The most that treaties can take of one claim. Those that differ only in their annual terms may take turns."""
     alike: dict[tuple, list[Band]] = {}
     for treaty in treaties:
@@ -47,8 +55,8 @@ def _bands(treaties: Sequence[CompanyTreaty]) -> list[Band]:
         alike.setdefault((terms.retention, terms.limit, terms.per_claim, treaty.lines), []).append(in_the_year)
     return [
         Band(retention, retention + limit, share, tuple(names))
-        for (retention, limit, _, _), own in alike.items()
-        for share, names, _ in [_fullest(own)]
+        for (retention, limit, _, _), turns in alike.items()
+        for share, names, _ in [_fullest(turns)]
     ]
 
 
@@ -58,23 +66,24 @@ def _check_sum(bands: Sequence[Band], place: str, least: float = 0.0) -> None:
     for claim in (*sorted(corners), 1e6 * max(corners)):
         parts = {band.names: band.share * max(min(claim, band.high) - band.low, 0) for band in bands}
         if sum(parts.values()) > WHOLE * claim:
-            names = [name for own, part in parts.items() if part for name in own]
+            names = [name for band, part in parts.items() if part for name in band]
             raise InputError(f"{_listed(names)} overlap: together they cede more than a whole {place}. {WAY_OUT}")
 
 
-def check_stage(book: Book, stage: Sequence[CompanyTreaty]) -> None:
+def check_stage(book: Book, stage: Sequence[Cover]) -> None:
     for index, line in enumerate(book.lines):
-        covering = [own for own in stage if index in own.lines and not (own.terms.per_claim and index in book.totals)]
-        share, names, amount = _fullest(_bands([own for own in covering if own.terms.per_claim]))
+        if len(covering := [cover for cover in stage if index in cover.lines]) < 2:
+            continue
+        share, names, amount = _fullest(_bands([cover for cover in covering if cover.terms.per_claim]))
         if share > WHOLE:
             raise InputError(
                 f"{_listed(names)} overlap: from {amount:,.7g} on, they cede {share:.0%} of a claim of line "
                 f"{line.name!r}. {WAY_OUT}"
             )
         _check_sum(_bands(covering), f"claim of line {line.name!r}")
-    for lines in map(set, book.sharing):
+    for lines in map(frozenset, book.sharing):
         # A layer on a whole event can pay what the layers on the event's lines have paid already.
-        layers = [own for own in stage if own.terms.per_claim and lines & set(own.lines)]
-        for pooled in (own for own in layers if len(lines & set(own.lines)) > 1):
-            meeting = [own for own in layers if lines & set(own.lines) & set(pooled.lines)]
+        layers = [cover for cover in stage if cover.terms.per_claim and lines & cover.lines]
+        for pooled in (cover for cover in layers if len(lines & cover.lines) > 1):
+            meeting = [cover for cover in layers if lines & cover.lines & pooled.lines]
             _check_sum(_bands(meeting), "event", pooled.terms.retention)

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from ruindask.report import numbers
 from ruindask.report.blocks import TextTable
 from ruindask.report.pages.markup import html_figure, html_table, side_by_side, tag, with_small_print
 from ruindask.report.plots import company as plots
-from ruindask.report.plots.towers import lines_covered, terms_text, towers_figure
+from ruindask.report.plots.figures import SHORT_AMOUNTS
+from ruindask.report.plots.towers import towers_figure
 from ruindask.report.programmes import Programmes
 from ruindask.report.stored_job import StoredJob
 from ruindask.report.tables import company as tables
@@ -17,9 +17,10 @@ BY_YEAR = {
     "required_capital": "The capital that holds the chance of ruin to the target.",
     "psi": "The chance of ruin from each opening capital.",
 }
+#: By whether the treaties apply to single claims.
 TOWERS = {
-    ("excess_of_loss",): ("one claim or event", "The layers on each claim or event."),
-    ("quota_share", "stop_loss"): ("the year's claims", "The treaties on the year's total of their lines."),
+    True: ("one claim or event", "The layers on each claim or event."),
+    False: ("the year's claims", "The treaties on the year's total of their lines."),
 }
 
 
@@ -43,19 +44,16 @@ def _programme(job: StoredJob, index: int) -> Iterator[str]:
         yield tag("p", "The company has no reinsurance.")
         return
     drawn = []
-    for types, (label, caption) in TOWERS.items():
+    for per_claim, (label, caption) in TOWERS.items():
         # No excess of loss sees a total.
-        names = [line["name"] for line in lines if "total" not in line or "stop_loss" in types]
-        if figure := towers_figure([treaty for treaty in treaties if treaty["type"] in types], names, label):
+        names = [line["name"] for line in lines if "total" not in line or not per_claim]
+        if figure := towers_figure(
+            [treaty for treaty in treaties if treaty.terms.per_claim == per_claim], names, label
+        ):
             drawn.append(html_figure(figure, caption))
     yield from side_by_side(drawn)
     rows = [
-        [
-            treaty["name"],
-            ", ".join(lines_covered(treaty, ["all"])),
-            terms_text(treaty),
-            numbers.coordinate(treaty.get("stage", 1)),
-        ]
+        [str(treaty.name), ", ".join(treaty.lines or ["all"]), treaty.wording(SHORT_AMOUNTS), str(treaty.stage)]
         for treaty in treaties[: tables.MOST_NAMES]
     ]
     yield html_table(TextTable(["treaty", "lines", "terms", "stage"], rows, left=3))

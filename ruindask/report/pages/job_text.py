@@ -4,10 +4,9 @@ import json
 import re
 from typing import Any
 
-from ruindask.job.builder import describe
+from ruindask.job.describing import TEXT_KEYS, describe
 from ruindask.methods.method import Settings
 
-TEXT_KEYS = ("name", "file", "column", "sheet", "date", "lines", "event", "loss", "year")
 LISTS_OF_TABLES = ("lines", "factors", "treaties")
 
 

@@ -1,6 +1,7 @@
 """Sample paths of the surplus."""
 
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,12 @@ from matplotlib.figure import Figure
 
 from ruindask.job.job import JobSource, load
 from ruindask.job.kinds.discrete import PeriodInsurer
-from ruindask.methods.method import Grid
+from ruindask.methods.method import Grid, Settings
 from ruindask.models.checks import number
 from ruindask.models.company.company import Company
 from ruindask.models.errors import InputError
 from ruindask.report import numbers
 from ruindask.report.plots import figures
-from ruindask.simulation.company.sample_paths import company_paths
 from ruindask.simulation.sample_paths import SamplePath, continuous_path, discrete_path
 
 MOST_PANELS = 6
@@ -22,10 +22,25 @@ MOST_PANELS = 6
 CLAIMS_WITHOUT_HORIZON = 200
 
 
+def _company_paths(company: Company, grid: Grid, capital: float, count: int, seed: int) -> Iterator[SamplePath]:
+    from ruindask.simulation.company.paths import PathMaker
+
+    # Enough for prices and ranks that are right to the width of a line in a plot.
+    settings, loading = (
+        Settings(samples=4096, replicates=4, seed=seed),
+        grid["loading"][0] if "loading" in grid else None,
+    )
+    for run in PathMaker(company, int(grid["horizon"].max()), capital, loading, settings).runs(count):
+        for surplus in run["surplus"]:
+            ruined = np.flatnonzero(surplus < company.floor)
+            path = np.append(capital, surplus[: ruined[0] + 1] if ruined.size else surplus)
+            yield SamplePath(np.arange(float(path.size)), path, bool(ruined.size))
+
+
 def _paths(model: Any, grid: Grid, capital: float, count: int, seed: int) -> tuple[list[SamplePath], str]:
     if isinstance(model, Company):
         premium = f", loading {numbers.coordinate(grid['loading'][0])}" if "loading" in grid else ""
-        return company_paths(model, grid, capital, count, seed), premium
+        return list(_company_paths(model, grid, capital, count, seed)), premium
     random = np.random.default_rng(seed)
     if isinstance(model, PeriodInsurer):
         return [discrete_path(model.process, capital, int(grid["horizon"].max()), random) for _ in range(count)], ""
@@ -89,13 +104,13 @@ def plot_paths(
     )
     scenarios = [loaded.scenarios[i] for i in numbers.spread_out(len(loaded.scenarios), MOST_PANELS)]
     figure, panels, _ = figures.panels(len(scenarios))
-    for axes, (name, model, _) in zip(panels, scenarios, strict=True):
+    for axes, (name, model, *_) in zip(panels, scenarios, strict=True):
         paths, premium = _paths(model, grid, start, count, loaded.request.settings.seed)
         for path in sorted(paths, key=lambda path: path.ruined):
             colour = figures.COLOURS[path.ruined]
             axes.plot(path.time, path.surplus, color=colour, linewidth=0.9, alpha=0.9 if path.ruined else 0.35)
             axes.plot(path.time[-1:][: path.ruined], path.surplus[-1:][: path.ruined], "x", color=colour)
-        axes.axhline(model.finances.floor if isinstance(model, Company) else 0, color="black", linewidth=1)
+        axes.axhline(model.floor if isinstance(model, Company) else 0, color="black", linewidth=1)
         axes.set(xlabel=_time_label(model), ylabel="surplus")
         axes.locator_params("x", integer=isinstance(model, Company | PeriodInsurer))
         axes.yaxis.set_major_formatter(figures.SHORT_AMOUNTS)

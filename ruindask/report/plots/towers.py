@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from ruindask.models.company.treaties import Treaty
 from ruindask.report.plots import figures
 
 MOST_LINES_LABELLED = 5
@@ -25,47 +26,17 @@ class Block(NamedTuple):
     is_quota: bool
 
 
-def terms_text(treaty: Mapping[str, Any]) -> str:
-    """A treaty's table from a stored job, as the market writes it."""
-    short = figures.SHORT_AMOUNTS
-    if treaty["type"] == "quota_share":
-        return f"quota share of {100 * treaty['cession']:.4g}%"
-    limit, share = float(treaty.get("limit", math.inf)), treaty.get("share", 1)
-    layer = f"{short(limit) if limit < math.inf else 'unlimited'} xs {short(float(treaty['retention']))}"
-    parts = [
-        f"{100 * share:.4g}% of " * (share != 1)
-        + layer
-        + (" on the year" if treaty["type"] == "stop_loss" else " each claim")
-    ]
-    parts += [
-        f"{key.replace('_', ' ')} {short(float(treaty[key]))}"
-        for key in ("annual_deductible", "annual_limit")
-        if treaty.get(key)
-    ]
-    if "reinstatements" in treaty:
-        rates = ", ".join(f"{100 * rate:.4g}%" if rate else "free" for rate in treaty["reinstatements"])
-        parts.append(f"reinstated at {rates}" if rates else "no reinstatement")
-    return "; ".join(parts)
-
-
-def lines_covered(treaty: Mapping[str, Any], lines: Sequence[str]) -> list[str]:
-    named = treaty.get("lines", lines)
-    return [named] if isinstance(named, str) else list(named)
-
-
-def _block(treaty: Mapping[str, Any], lines: Sequence[str]) -> Block:
-    bottom = float(treaty.get("retention", 0))
-    columns = sorted(lines.index(own) for own in lines_covered(treaty, lines) if own in lines)
-    share = treaty.get("cession", treaty.get("share", 1))
-    name = treaty["name"] + f", {100 * share:.3g}%" * (share != 1)
+def _block(treaty: Treaty, lines: Sequence[str]) -> Block:
+    terms, covered = treaty.terms, treaty.lines or lines
+    bottom, width = (terms.retention, terms.limit) if terms.per_claim else (terms.annual_deductible, terms.annual_limit)
     return Block(
-        name,
-        columns,
+        f"{treaty.name}" + f", {100 * terms.share:.3g}%" * (terms.share != 1),
+        [column for column, line in enumerate(lines) if line in covered],
         bottom,
-        bottom + float(treaty.get("limit", math.inf)),
-        share,
-        int(treaty.get("stage", 1)),
-        "cession" in treaty,
+        bottom + width,
+        terms.share,
+        treaty.stage,
+        not terms.per_claim and terms.are_proportional,
     )
 
 
@@ -91,14 +62,14 @@ def _lanes(blocks: Sequence[Block]) -> list[tuple[float, float]]:
 def _heights(blocks: Sequence[Block]) -> dict[float, float]:
     """The height of each amount. Layers are drawn by their size, but none so thin that its name is lost."""
     amounts = sorted({0.0, *(end for block in blocks for end in (block.bottom, block.top))})
-    finite = max(own for own in amounts if own < math.inf) or 1.0
+    finite = max(amount for amount in amounts if amount < math.inf) or 1.0
     steps = [max((high - low) / finite, 0.12) if high < math.inf else 0.25 for low, high in itertools.pairwise(amounts)]
     return dict(zip(amounts, np.append(0, np.cumsum(steps)), strict=True))
 
 
-def towers_figure(treaties: Sequence[Mapping[str, Any]], lines: Sequence[str], label: str) -> Figure | None:
+def towers_figure(treaties: Sequence[Treaty], lines: Sequence[str], label: str) -> Figure | None:
     """None if no treaty covers anything."""
-    lines = [own for own in lines if any(own in lines_covered(treaty, lines) for treaty in treaties)]
+    lines = [line for line in lines if any(line in (treaty.lines or lines) for treaty in treaties)]
     blocks = sorted((_block(treaty, lines) for treaty in treaties), key=lambda block: block.stage)
     if not (blocks := [block for block in blocks if block.share and block.bottom < math.inf and block.columns]):
         return None
@@ -128,10 +99,11 @@ def towers_figure(treaties: Sequence[Mapping[str, Any]], lines: Sequence[str], l
     margin = 0.5 + 0.5 * (len(lines) == 1)
     axes.set(xlim=(-margin, len(lines) - 1 + margin), ylim=(0, max(heights.values()) * 1.02), ylabel=label)
     axes.set_yticks(
-        list(heights.values()), [figures.SHORT_AMOUNTS(own) if own < math.inf else "no limit" for own in heights]
+        list(heights.values()),
+        [figures.SHORT_AMOUNTS(amount) if amount < math.inf else "no limit" for amount in heights],
     )
     slanted = {"rotation": 40, "ha": "right"} if len(lines) > MOST_LINES_LABELLED else {}
-    axes.set_xticks(range(len(lines)), [figures.short_name(own, 14) for own in lines], parse_math=False, **slanted)
+    axes.set_xticks(range(len(lines)), [figures.short_name(line, 14) for line in lines], parse_math=False, **slanted)
     axes.grid(axis="x", visible=False)
     if stages != [1]:
         figures.legend_below(figure, axes)

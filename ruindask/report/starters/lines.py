@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ruindask.job.builder import Builder
-from ruindask.models.aggregate import Line
+from ruindask.models.aggregate import Collective
 from ruindask.models.checks import number
 from ruindask.models.errors import InputError, RuinWarning, located
 from ruindask.report import numbers
@@ -24,7 +24,7 @@ class StartingLine(NamedTuple):
     #: Its frequency, severity and coverage, as tables of a job.
     tables: dict[str, Any]
     #: The count of losses and the payment for each, by which the job's amounts are chosen.
-    claims: Line
+    claims: Collective
     remarks: list[str]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from ruindask.data.fitting.layers import Layer
 from ruindask.data.fitting.ranking import Ranking
 from ruindask.data.reading.text import listed
-from ruindask.job.sources import title
+from ruindask.job.files.sources import title
 from ruindask.report import numbers
 from ruindask.report.blocks import Block, Heading, TextTable
 

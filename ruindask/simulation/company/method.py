@@ -1,49 +1,31 @@
-"""The method for a company: prices, a pilot, and then the paths."""
+"""The method for a group of programmes: prices, a pilot, and then the paths."""
 
-import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ruindask.methods.briefed import Briefed
+from ruindask.methods.briefed import Briefed, as_section, section
 from ruindask.methods.invariants import MOST_INTEGRATION_ERROR
-from ruindask.methods.method import Answer, Grid, Settings, Summary, Values, error_of
-from ruindask.models.company.lines import TableColumn
-from ruindask.simulation.company.passes import ERROR_AT_QUANTILES, Study, with_first_sample
-from ruindask.simulation.company.paths import PathPass
-from ruindask.simulation.company.pricing import Pricing, narrower, prices, solved_figures
-from ruindask.simulation.sampling import Simulation, power_of_two_below
+from ruindask.methods.method import Answer, Grid, Settings, Summary, Values, error_of, with_interval
+from ruindask.models.company.company import Company
+from ruindask.simulation.company.measure.measuring import Measuring
+from ruindask.simulation.company.measure.results import RESULTS
+from ruindask.simulation.company.measure.sample import Sample
+from ruindask.simulation.company.passes import Group
+from ruindask.simulation.company.pricing import Pricing
+from ruindask.simulation.sampling import Simulation
 
-FEWEST_PILOT_POINTS, MOST_PILOT_POINTS = 2**14, 2**18
-#: How many of the pilot's years should lie in the smallest tail.
-PILOT_YEARS_IN_THE_TAIL = 40
-#: Under a tolerance, prices are simulated once, with this share of the budget.
-PRICING_SHARE = 8
-#: The results whose intervals get a warning where they say little.
-AMOUNTS = (
-    "required_capital",
-    "value_at_risk",
-    "tail_value_at_risk",
-    "line_contribution",
-    "net_exceedance",
-    "gross_exceedance",
-)
+#: The amounts that a relative tolerance applies to, and all whose intervals get a warning where they say little.
+JUDGED = ("required_capital", "value_at_risk", "tail_value_at_risk")
+AMOUNTS = (*JUDGED, "line_contribution", "net_exceedance", "gross_exceedance")
+NO_MEAN = "has no mean, so whatever takes its largest claims whole has an infinite TVaR."
 
 
-def _section(total: Summary, name: str) -> Summary:
-    return {key.removeprefix(f"{name} "): own for key, own in total.items() if key.startswith(f"{name} ")}
-
-
-def _as_section(summary: Summary, name: str) -> Summary:
-    return {f"{name} {key}": own for key, own in summary.items()}
-
-
-class CompanySobol(Briefed[Study]):
-    """Prices, a pilot, and the paths.
-
-    The first stage simulates the prices that no solver gives, if there are any. The second is one block, which settles
-    the prices and places the edges of the quantiles. The others draw the paths.
+class CompanySobol(Briefed[Group]):
+    """The first stage simulates the prices that no solver gives, if there are any. The second is one block, which
+    settles the prices and places the edges of the quantiles. The others draw the paths.
     """
 
     name = "sobol"
@@ -53,45 +35,42 @@ class CompanySobol(Briefed[Study]):
         "and of pairing years with a copula by rank. A treaty's figure comes from the aggregate solver where it can."
     )
 
-    def __init__(self, model: Study, grid: Grid, settings: Settings, variables: Mapping[str, tuple[str, ...]]) -> None:
-        """`variables` are the results that the job stores, with their dimensions."""
-        super().__init__(model, grid, with_first_sample(model, settings))
-        self.variables = variables
+    def __init__(self, model: Group, grid: Grid, settings: Settings, results: Mapping[str, tuple[str, ...]]) -> None:
+        """`results` are those that the job stores, with their dimensions."""
+        super().__init__(model, grid, settings)
+        self.results = results
+
+    def _measuring(self, total: Summary) -> Measuring:
+        return Measuring(self.model, self.grid, self.settings, list(self.results), section(total, "guide"))
 
     @cached_property
-    def _unguided(self) -> PathPass:
-        return PathPass(self.model, self.grid, self.settings, {})
+    def _unguided(self) -> Measuring:
+        return self._measuring({})
+
+    @cached_property
+    def _guided(self) -> list[Measuring]:
+        """Holds the one that blocks share, once there is a guide."""
+        return []
+
+    def _paths(self, total: Summary) -> Measuring:
+        if not self._guided:
+            self._guided.append(self._measuring(total))
+        return self._guided[0]
 
     @cached_property
     def _pricing(self) -> Pricing:
-        first, budget = self._unguided.sample_sizes[0], self._unguided.sample_sizes[-1]
-        samples = max(first, budget // PRICING_SHARE) if self.settings.has_tolerance else first
-        fixed = dataclasses.replace(
-            self.settings, samples=samples, tolerance=None, relative_tolerance=None, max_samples=None
-        )
-        return Pricing(self.model, self.grid, fixed)
-
-    @property
-    def _pilot_block(self) -> int:
-        return self._pricing.stages[-1] if self._pricing.is_needed else 0
-
-    @property
-    def _pilot_points(self) -> int:
-        paths = self._unguided
-        smallest = min(paths.smallest_tail, float(self.grid.get("target", np.ones(1))[0]))
-        wanted = min(max(2 * PILOT_YEARS_IN_THE_TAIL / smallest, FEWEST_PILOT_POINTS), MOST_PILOT_POINTS)
-        return power_of_two_below(min(wanted, max(paths.replicates * paths.sample_sizes[-1] / 16, 256)))
+        return Pricing.before(self._unguided)
 
     @cached_property
     def stages(self) -> tuple[int, ...]:
-        before = self._pilot_block + 1
-        pricing = (self._pilot_block,) if self._pricing.is_needed else ()
-        return (*pricing, before, *(before + blocks for blocks in self._unguided.stages))
+        pricing = self._pricing.blocks
+        return (*[pricing] * bool(pricing), pricing + 1, *(pricing + 1 + blocks for blocks in self._unguided.stages))
 
     @property
     def seconds(self) -> float:
-        pilot = 0.1 + self._pilot_points * self._unguided.seconds_per_point
-        return self._pricing.seconds * self._pricing.is_needed + pilot + self._unguided.seconds
+        paths = self._unguided
+        pilot = 0.1 + 0.005 * len(self.model.companies) + paths.pilot_points * paths.seconds_per_point
+        return self._pricing.seconds * bool(self._pricing.blocks) + pilot + paths.seconds
 
     @property
     def memory(self) -> float:
@@ -100,57 +79,39 @@ class CompanySobol(Briefed[Study]):
     @property
     def largest_piece(self) -> Mapping[str, int]:
         """Each loading and horizon has counts of its own, at the capitals and around the targets."""
-        cells = max(2**21 // (self.settings.replicates * 3 * len(self.grid.get("horizon", [0]))), 1)
+        cells = max(2**20 // (self.settings.replicates * 3 * len(self.grid.get("horizon", [0]))), 1)
         capitals = min(len(self.grid.get("capital", [0])), max(cells // 2, 16))
-        return {"capital": max(cells // 2, 16), "loading": max(cells // (capitals + 1500 * ("target" in self.grid)), 1)}
+        return {"capital": max(cells // 2, 16), "loading": max(cells // (capitals + 400 * ("target" in self.grid)), 1)}
 
     def briefing(self, total: Summary) -> Summary:
         # Until there is a guide, the pilot needs the pricing's counts.
-        return _as_section(_section(total, "guide"), "guide") or total
-
-    def prices(self, total: Summary) -> Summary:
-        """From the pricing's counts: the premiums and their errors by year, and the first year's figures."""
-        company, years = self.model.company, self._pricing.years_drawn
-        figures = np.array([solved_figures(company, year, only_priced=year > 0) for year in range(years)])
-        if self._pricing.is_needed:
-            sampled = self._pricing.finish(_section(total, "pricing")).values["figures"]
-            figures = np.array(list(map(narrower, figures, sampled)))
-        by_year = np.array([prices(company, figures[min(year, years - 1)]) for year in range(self._unguided.horizon)])
-        return {"premiums": by_year[:, 0], "errors": by_year[:, 1], "figures": figures[0]}
-
-    def prices_here(self) -> Summary:
-        """`prices`, with the pricing's blocks run in this thread."""
-        return self.prices(self.merge(map(self.compute, range(self._pilot_block))))
+        return as_section(section(total, "guide"), "guide") or total
 
     def compute_briefed(self, block: int, briefing: Summary) -> Summary:
-        if block < self._pilot_block:
-            return _as_section(self._pricing.compute(block), "pricing")
-        if block == self._pilot_block:
-            guide = self.prices(briefing)
-            edges = PathPass(self.model, self.grid, self.settings, guide).find_edges(self._pilot_points)
-            return _as_section(guide | edges, "guide")
-        return _as_section(self._paths(briefing).compute(block - self._pilot_block - 1), "paths")
-
-    def _paths(self, total: Summary) -> PathPass:
-        return PathPass(self.model, self.grid, self.settings, _section(total, "guide"))
+        if block < self._pricing.blocks:
+            return as_section(self._pricing.compute(block), "pricing")
+        if block == self._pricing.blocks:
+            return as_section(self._unguided.pilot(self._pricing.prices(section(briefing, "pricing"))), "guide")
+        return as_section(self._paths(briefing).compute(block - self._pricing.blocks - 1), "paths")
 
     def can_finish(self, total: Summary) -> bool:
-        return self._unguided.can_finish(_section(total, "paths"))
+        return self._unguided.can_finish(section(total, "paths"))
 
-    def _as_stored(self, values: Values) -> Values:
-        """A line or treaty that this company lacks is NaN."""
-        company, stored = self.model.company, {}
-        own_names = {"line": [own.name for own in company.book.lines], "treaty": [own.name for own in company.treaties]}
-        for name, dimensions in self.variables.items():
-            # The axis of loadings is stored only where the grid has it, and the result depends on it.
-            own = values[name][0] if values[name].ndim > len(dimensions) else values[name]
-            if dimensions and (names := own_names.get(dimensions[-1])) is not None:
-                places = [names.index(wanted) if wanted in names else -1 for wanted in self.grid[dimensions[-1]]]
-                own = np.concatenate([own, np.full((*own.shape[:-1], 1), np.nan)], axis=-1)[..., places]
-            stored[name] = own
-        return stored
+    def _estimates(self, sample: Sample, gross: bool) -> Values:
+        """As they are stored. A line or treaty that this company lacks is NaN."""
+        named: dict[str, Sequence[Any]] = {"line": sample.company.lines, "treaty": sample.company.treaties}
+        values: Values = {}
+        for result in (result for result in RESULTS if result.name in self.results and result.gross == gross):
+            ends, dimensions = np.asarray(result.estimate(sample)), self.results[result.name]
+            ends = ends[:, 0] if dimensions != result.dimensions else ends
+            if dimensions and dimensions[-1] in named:
+                places = {part.name: place for place, part in enumerate(named[dimensions[-1]])}
+                ends = np.concatenate([ends, np.full((*ends.shape[:-1], 1), np.nan)], axis=-1)
+                ends = ends[..., [places.get(name, -1) for name in self.grid[dimensions[-1]]]]
+            values |= with_interval(result.name, *ends)
+        return values
 
-    def meets_tolerance(self, values: Values) -> bool:
+    def _meets_tolerance(self, values: Values, sample: Sample) -> bool:
         """An absolute tolerance is for probabilities, also those at which quantiles are read."""
         absolute, relative = self.tolerances
 
@@ -158,50 +119,44 @@ class CompanySobol(Briefed[Study]):
             return name not in values or bool(np.all(error_of(values, name) <= allowed))
 
         def within_relative(name: str) -> bool:
-            return within(
-                name, relative * np.nan_to_num(values.get(name, 0.0), posinf=0.0) + 1e-9 * self._unguided.scale
-            )
+            return within(name, relative * np.nan_to_num(values.get(name, 0.0), posinf=0.0) + 1e-9 * sample.study.scale)
 
-        amounts = all(map(within_relative, ("required_capital", "value_at_risk", "tail_value_at_risk")))
         return (
             within("psi", self.allowed_error(values.get("psi", np.zeros(1))))
             and within("cdf", max(absolute, relative))
-            and (amounts or bool(absolute and values[ERROR_AT_QUANTILES] <= absolute))
+            and (all(map(within_relative, JUDGED)) or bool(absolute and sample.error_at_quantiles <= absolute))
         )
 
-    def _warnings(self, values: Values) -> tuple[str, ...]:
-        warnings = []
+    def _warnings(self, values: Values) -> Iterator[str]:
         if "psi" in values and np.any(error_of(values, "psi") > values["psi"]):
-            warnings.append(
-                "some ruin probabilities are too small for this sample: trust their intervals, not the estimates."
+            yield (
+                "some ruin probabilities are too small for this sample: trust their intervals, not the estimates. "
+                "Raise samples."
             )
         floor, found = 0.05 * self._unguided.scale, (name for name in AMOUNTS if name in values)
         if wide := [name for name in found if np.any(error_of(values, name) > 0.25 * values[name] + floor)]:
-            warnings.append(f"the sample is too small for some cells of {', '.join(wide)}: see their intervals.")
-        return (*(f"{warning} Raise samples." for warning in warnings), *self._doubts_about_laws())
-
-    def _doubts_about_laws(self) -> Iterator[str]:
-        for line in self.model.company.book.lines:
-            law = line.claims(0).severity
-            if not isinstance(line.source, TableColumn) and law.integration_error > MOST_INTEGRATION_ERROR:
+            yield f"the sample is too small for some cells of {', '.join(wide)}: see their intervals. Raise samples."
+        for line in self.model.pool.book.lines:
+            if line.source.has_law and line.claims(0).severity.integration_error > MOST_INTEGRATION_ERROR:
                 yield (
                     f"line {line.name!r} failed a check: the integral of its survival function misses its mean. "
                     "Prices and profits rest on that mean, and their intervals may not hold."
                 )
 
-    def _notes(self, values: Values) -> tuple[str, ...]:
-        notes = [
-            f"line {line.name!r} has no mean, so whatever takes its largest claims whole has an infinite TVaR."
-            for line in self.model.company.book.lines
-            if not line.has_mean
-        ]
+    def _notes(self, values: Values, company: Company) -> Iterator[str]:
+        for line in company.book.lines:
+            if not line.has_mean:
+                yield f"line {line.name!r} {NO_MEAN}"
         if np.isinf(values.get("required_capital_lower", 0.0)).any():
-            notes.append(
-                "under the dividend barrier no capital is enough for some targets: what lies above it is paid out."
-            )
-        return tuple(notes)
+            yield "under the dividend barrier no capital is enough for some targets: what lies above it is paid out."
 
     def finish(self, total: Summary) -> Answer:
-        values = self._paths(total).finish(_section(total, "paths")).values
-        met = not self.settings.has_tolerance or self.meets_tolerance(values)
-        return Answer(self._as_stored(values), met, self._warnings(values), self._notes(values))
+        bare, *samples = self._paths(total).samples(section(total, "paths"))
+        gross, answers = self._estimates(bare, gross=True), []
+        for sample in samples:
+            values = self._estimates(sample, gross=False) | gross
+            met = not self.settings.has_tolerance or self._meets_tolerance(values, sample)
+            answers.append(
+                Answer(values, met, tuple(self._warnings(values)), tuple(self._notes(values, sample.company)))
+            )
+        return Answer.of_several(answers)

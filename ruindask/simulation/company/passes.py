@@ -1,159 +1,228 @@
-"""What the passes over a company's years share: their size, their points, and one array for all their counts."""
+"""What the passes over a company's years share: the programmes of one draw, its size, and exact sums of its counts."""
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ruindask.methods.method import Settings
+from ruindask.methods.method import Grid, Settings, Summary, Values
+from ruindask.models.company.book import Book
 from ruindask.models.company.company import Company
-from ruindask.models.company.lines import TableColumn
-from ruindask.simulation.company.drawing.design import NET_DIMENSIONS, Design
+from ruindask.models.value import Floats
+from ruindask.simulation.company.draw.design import NET_DIMENSIONS, Design
+from ruindask.simulation.company.draw.points import Points
+from ruindask.simulation.company.draw.years import GrossPaths
+from ruindask.simulation.points import scrambled_net
 from ruindask.simulation.sampling import DEFAULT_SAMPLES, Simulation, power_of_two_below
-
-if TYPE_CHECKING:
-    from ruindask.simulation.company.drawing.points import Points
-    from ruindask.simulation.company.drawing.years import Simulator
+from ruindask.solvers.company.small_claims import RAREST
 
 #: What the years that are drawn together may take.
 BYTES_AT_ONCE = 160e6
 # Fewer years at once fit the processor's cache, and more leave a smaller bias in their ranks.
-ROWS_AT_ONCE, MOST_RANKED = 2**14, 2**18
+ROWS_AT_ONCE, MOST_RANKED = 2**15, 2**18
+#: So many single claims a year cost no programme any of its samples.
+FREE_CLAIMS = 64
 #: Giants must be well inside the smallest tail, and common enough for every replicate to see some.
 MOST_GIANTS = 1e-3
-#: Not a result: the largest error of a probability at which a quantile was read, which a tolerance is held against.
-ERROR_AT_QUANTILES = "error_at_quantiles"
+#: Sums are kept as a whole number and so many binary places, in integers that add up exactly in any order.
+PLACES = 2.0**40
 
 
-class Study(NamedTuple):
-    company: Company
+@lru_cache(maxsize=4096)
+def _claims_above(book: Book, line: int, year: int, threshold: float) -> float:
+    claims, larger = book.lines[line].claims(year), book.factor_at("amount", line, 1 - RAREST)
+    return claims.frequency.mean * float(claims.severity.survival(threshold / larger))
+
+
+def single_claims(book: Book, thresholds: Sequence[float], horizon: int) -> float:
+    """About how many claims of a year lie above the thresholds, at most."""
+    lines = [line for line, threshold in enumerate(thresholds) if threshold < math.inf and line not in book.totals]
+    years = {0, book.law_year(horizon - 1)}
+    return max(sum(_claims_above(book, line, year, thresholds[line]) for line in lines) for year in years)
+
+
+def horizon_of(grid: Grid) -> int:
+    return int(grid["horizon"].max()) if "horizon" in grid else 1
+
+
+def smallest_tail(grid: Grid) -> float:
+    return 1 - float(grid["level"].max()) if "level" in grid else 1.0
+
+
+class Pool(NamedTuple):
+    """What all scenarios that see the same years have in common. It alone sets the size of their sample."""
+
+    book: Book
+    thresholds: tuple[float, ...]
+    most_treaties: int
+
+
+def pools(companies: Sequence[Company], horizon: int) -> list[Pool]:
+    """For each company. Those with the same claims share one, unless some need many times the others' single claims."""
+
+    def kin(company: Company) -> tuple[Book, int]:
+        claims = single_claims(company.book, company.programme.thresholds, horizon)
+        return company.book, math.ceil(math.log(max(claims / FREE_CLAIMS, 1), 4))
+
+    keys, alike = list(map(kin, companies)), dict[tuple[Book, int], list[Company]]()
+    for key, company in zip(keys, companies, strict=True):
+        alike.setdefault(key, []).append(company)
+    found = {
+        key: Pool(key[0], _lowest_thresholds(members), max(len(company.treaties) for company in members))
+        for key, members in alike.items()
+    }
+    return [found[key] for key in keys]
+
+
+def _lowest_thresholds(companies: Sequence[Company]) -> tuple[float, ...]:
+    return tuple(map(min, zip(*(company.programme.thresholds for company in companies), strict=True)))
+
+
+class Group(NamedTuple):
+    """Some programmes of a pool, whose years are drawn once for them all."""
+
+    pool: Pool
     design: Design
+    companies: tuple[Company, ...]
+
+    @classmethod
+    def of(cls, pool: Pool, companies: Sequence[Company], grid: Grid) -> "Group":
+        ordered = tuple(sorted(frozenset[int]().union(*(company.programme.ordered_lines for company in companies))))
+        seldom = min(MOST_GIANTS, smallest_tail(grid) / 5) / len(pool.book.sharing)
+        design = Design(pool.book, pool.thresholds, _lowest_thresholds(companies), ordered, seldom)
+        return cls(pool, design, tuple(companies))
 
 
-class Packing:
-    """Named arrays of integers as one, since a block hands on one array for each replicate."""
-
-    def __init__(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
-        self.shapes, self._ends = shapes, np.cumsum([0, *map(math.prod, shapes.values())])
-
-    def zeros(self) -> np.ndarray:
-        return np.zeros(self._ends[-1], np.int64)
-
-    def views(self, packed: np.ndarray) -> dict[str, np.ndarray]:
-        """Axes before the last, such as the replicates, stay in front."""
-        return {
-            name: packed[..., start:stop].reshape(*packed.shape[:-1], *shape)
-            for (name, shape), start, stop in zip(self.shapes.items(), self._ends, self._ends[1:], strict=False)
-        }
-
-
-@lru_cache(maxsize=4)
-def _simulator(study: Study, seldom: float, unseen: float) -> "Simulator":
-    from ruindask.simulation.company.drawing.years import Simulator
-
-    return Simulator(*study, seldom, unseen)
-
-
-class Pass(Simulation[Study]):
-    """Sizes depend on design and grid alone, so that a sweep of treaties sees the same claims."""
+class Pass(Simulation[Group]):
+    """Sums over runs of points. The runs are the same in any blocks, so that the sums have the same bits."""
 
     name = "sobol"
     judged = ()
-    seconds_per_draw = 4e-9
+
+    def __init__(self, model: Group, grid: Grid, settings: Settings) -> None:
+        if model.design.ranked and settings.has_tolerance and not settings.samples:
+            # Under a tolerance the first sample is small. Years that are ranked together must be many from the start.
+            samples = min(DEFAULT_SAMPLES, settings.max_samples or DEFAULT_SAMPLES)
+            settings = dataclasses.replace(settings, samples=samples)
+        super().__init__(model, grid, settings)
+        self.design, self.horizon = model.design, horizon_of(grid)
+
+    @abstractmethod
+    def count_run(self, gross: GrossPaths) -> Floats:
+        """Counts, and sums of amounts in units of `scale`."""
 
     @property
     def sample_sizes(self) -> list[int]:
         return self._sample_sizes
 
     @property
-    def horizon(self) -> int:
-        return int(self.grid["horizon"][-1]) if "horizon" in self.grid else 1
-
-    @property
     def years_drawn(self) -> int:
         return self.horizon
 
     @cached_property
-    def _losses_a_year(self) -> float:
-        """At most, in any year. A loss from a table costs about as much as eight others."""
-        design = self.model.design
-        tabled = (line for line in design.book.lines if isinstance(line.source, TableColumn))
-        extra = sum(7 * line.claims(0).frequency.mean * max(line.volume(self.horizon - 1), 1) for line in tabled)
-        return extra + max(
-            design.single_claims(year) + 16 * design.summed_lines(year) for year in {0, self.horizon - 1}
+    def scale(self) -> float:
+        """An amount on the scale of a usual year's claims."""
+        claims = (line.claims(0) for line in self.design.book.lines)
+        middles = (
+            year.frequency.mean * year.severity.inverse_survival(year.severity.survival(0.0) / 2) for year in claims
         )
+        return float(sum(middles)) or 1.0
+
+    @cached_property
+    def _amounts_drawn(self) -> list[float]:
+        """By sampler, in the busier of the first and the last year."""
+        first, last = (self.design.samplers(year) for year in (0, self.horizon - 1))
+        return [max(early.amounts_drawn, late.amounts_drawn) for early, late in zip(first, last, strict=True)]
+
+    @cached_property
+    def _listed(self) -> float:
+        return single_claims(self.design.book, self.model.pool.thresholds, self.horizon)
 
     @cached_property
     def draws(self) -> float:
-        design = self.model.design
-        a_year = (
-            2 * self._losses_a_year + 4 * len(design.book.lines) + 8 * len(design.book.joined) + design.most_treaties
-        )
-        return self.horizon * a_year + 20
-
-    @property
-    def seconds_per_point(self) -> float:
-        return self.draws * self.seconds_per_draw * self.years_drawn / self.horizon
+        book, amounts = self.design.book, sum(self._amounts_drawn) - min(self._listed, FREE_CLAIMS)
+        return self.horizon * (2 * amounts + 4 * len(book.lines) + 8 * len(book.joined)) + 20
 
     @cached_property
+    def seconds_per_point(self) -> float:  # type: ignore[override]
+        book, listed = self.design.book, single_claims(self.design.book, self.design.listed_above, self.horizon)
+        drawing = 8 * sum(self._amounts_drawn) + 10 * len(book.lines) + 40 * len(book.joined)
+        drawing *= self._times_drawn
+        lines = sum(len(cover.lines) for company in self.model.companies for cover in company.programme.covers)
+        ceding = 8 * len(self.model.companies) + lines * (1 + 2 * listed / len(book.lines))
+        return 1e-9 * self.years_drawn * (drawing + ceding)
+
+    @property
+    def _times_drawn(self) -> int:
+        return 1
+
+    @property
+    def _bytes_a_year(self) -> float:
+        return 8 * len(self.design.book.lines) + 17 * self._listed + 32
+
+    @property
     def _bytes_a_row(self) -> float:
-        design = self.model.design
-        # Claims that have to be put in order are held several times over.
-        return 28 * self._losses_a_year + 8 * (
-            3 * len(design.book.lines) + design.most_treaties + 2 * self.horizon + 16
-        )
+        drawing = 28 * max(self._amounts_drawn) + 16 * len(self.design.book.joined)
+        ceding = 24 * self.model.pool.most_treaties + 16 * self.horizon + 128
+        return drawing + ceding + self._bytes_a_year * min(self.horizon, 2)
+
+    def keeps(self, rows: int) -> bool:
+        """Whether all years of so many rows are held for the next programme."""
+        return len(self.model.companies) > 1 and rows * self.horizon * self._bytes_a_year <= BYTES_AT_ONCE
 
     @cached_property
     def rows_at_once(self) -> int:
-        most = min(MOST_RANKED, self.settings.samples or DEFAULT_SAMPLES) if self.model.design.ranked else ROWS_AT_ONCE
+        most = min(MOST_RANKED, self.settings.samples or DEFAULT_SAMPLES) if self.design.ranked else ROWS_AT_ONCE
         return min(most, power_of_two_below(BYTES_AT_ONCE / self._bytes_a_row), self.sample_sizes[0])
 
     @property
     def points_together(self) -> int:
-        return self.rows_at_once if self.model.design.ranked else 1
+        return self.rows_at_once
 
     @property
     def memory(self) -> float:
-        tables = {line.source.table for line in self.model.design.book.lines if isinstance(line.source, TableColumn)}
-        return 50e6 + self.rows_at_once * self._bytes_a_row + sum(table.bytes for table in tables)
+        tables = {line.source.shared for line in self.design.book.lines}
+        kept = self.keeps(self.rows_at_once) * (self.horizon - 1) * self._bytes_a_year
+        return 50e6 + self.rows_at_once * (self._bytes_a_row + kept) + sum(table.bytes for table in tables if table)
 
-    @property
-    def smallest_tail(self) -> float:
-        return 1 - float(self.grid["level"][-1]) if "level" in self.grid else 1.0
-
-    @cached_property
-    def simulator(self) -> "Simulator":
-        unseen = self.unseen_probability(np.array(self.replicates * self.sample_sizes[0]))
-        return _simulator(self.model, min(MOST_GIANTS, self.smallest_tail / 5), unseen)
-
-    def runs(self, replicate: int, start: int, stop: int) -> Iterator["Points"]:
-        """The first year of the points from `start` to `stop`, as many at a time as are drawn together."""
-        from ruindask.simulation.company.drawing.points import Points
-        from ruindask.simulation.points import scrambled_net
-
+    def runs(self, replicate: int, start: int, stop: int, keeps: bool) -> Iterator[GrossPaths]:
         net = scrambled_net(self.settings.seed, replicate, NET_DIMENSIONS)
         for first in range(start, stop, self.rows_at_once):
-            yield Points(self.model.design, net, first, min(first + self.rows_at_once, stop), 0)
+            yield GrossPaths(Points(self.design, net, first, min(first + self.rows_at_once, stop), 0), keeps)
+
+    def count(self, replicate: int, start: int, stop: int) -> np.ndarray:
+        total = np.zeros((), np.int64)
+        for sums in map(self.count_run, self.runs(replicate, start, stop, self.keeps(self.rows_at_once))):
+            # Only a law with no mean gives larger sums, and those are not read.
+            fractions, wholes = np.modf(np.clip(np.nan_to_num(sums), -(2.0**52), 2.0**52))
+            total = total + np.array([wholes, np.rint(fractions * PLACES)], np.int64)
+        return total
+
+    def estimate(self, counts: np.ndarray, points: np.ndarray) -> Values:
+        return {"sums": counts[:, 0] + counts[:, 1] / PLACES, "points": points}
+
+    def sums(self, total: Summary) -> tuple[Floats, np.ndarray]:
+        """By replicate: what `count_run` gave in all, and the number of points."""
+        values = self.finish(total).values
+        return values["sums"], values["points"]
+
+    @cached_property
+    def first_unseen(self) -> float:
+        return self.unseen_probability(np.array(self.replicates * self.sample_sizes[0]))
 
     def ranking_bias(self, probability: np.ndarray | float) -> np.ndarray | float:
-        return self.model.design.ranking_bias(probability, self.rows_at_once)
+        return self.design.ranking_bias(probability, self.rows_at_once)
 
     def chance(self, hits: np.ndarray, points: np.ndarray, years: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The probability of an event of so many years, and half its interval, from each replicate's hits."""
-        share, error = self.mean_and_error(hits, points, sum(map(self.simulator.table_error, range(years))))
+        share, error = self.mean_and_error(hits, points, sum(map(self.design.table_error, range(years))))
         return share, error + years * self.ranking_bias(np.minimum(share, 1 - share))
 
     def sampled_mean(self, totals: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A mean over all points, and half of Student's interval."""
         means = totals / points.reshape(-1, *[1] * (totals.ndim - 1))
         return means.mean(axis=0), self.sampling_error(means.std(axis=0, ddof=1))
-
-
-def with_first_sample(study: Study, settings: Settings) -> Settings:
-    """Under a tolerance the first sample is small. Years that are ranked together must be many from the start."""
-    if not (study.design.ranked and settings.has_tolerance) or settings.samples:
-        return settings
-    return dataclasses.replace(settings, samples=min(DEFAULT_SAMPLES, settings.max_samples or DEFAULT_SAMPLES))

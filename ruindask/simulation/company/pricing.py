@@ -1,72 +1,72 @@
 """The figures of the treaties: solved where they can be, and else from a pass of their own before the paths."""
 
+import dataclasses
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ruindask.methods.method import Values
-from ruindask.models.company.company import Company
+from ruindask.methods.method import Summary
+from ruindask.models.company.programme import Programme
 from ruindask.models.value import TIE, Floats
+from ruindask.simulation.company.cede import NetYear, cede
+from ruindask.simulation.company.draw.years import GrossPaths
+from ruindask.simulation.company.giants import Giants
 from ruindask.simulation.company.passes import Pass
+from ruindask.simulation.kernels.company_results import count_at_least
 from ruindask.solvers.company.treaty_figures import (
     ATTACHMENT,
+    CHARGES,
     EXHAUSTION,
     FIGURES,
     RECOVERIES,
-    REINSTATED,
     SolvedTreaty,
     unknown_figures,
 )
 
-if TYPE_CHECKING:
-    from ruindask.simulation.company.drawing.years import Year
+#: A treaty's tally has its four figures, and then the years that lie within the slack of its two thresholds.
+TALLIES = FIGURES + 2
+#: Prices are simulated once, with this share of the sample, or of a tolerance's budget.
+PRICING_SHARE, FEWEST_PRICING_SAMPLES = 4, 2**12
 
 
-def tally_treaties(owner: Pass, year: "Year", number: int) -> np.ndarray:
-    """The columns of `tally_treaty` for each treaty, in the year of this number."""
-    from ruindask.simulation.kernels import company_results as kernels
-
-    simulator, company = owner.simulator, owner.model.company
-    tails = simulator.tails(number)
-    tallies = np.zeros((len(company.treaties), kernels.TREATY_COLUMNS), np.int64)
-    for index, (treaty, scale) in enumerate(zip(company.treaties, tails.treaty_scales, strict=True)):
-        terms, is_first = treaty.terms, index in company.stages[0]
-        # What an earlier stage has ceded whole leaves a rounding error behind.
-        amounts = (terms.retention, terms.annual_deductible, terms.annual_limit, 0 if is_first else scale / 100)
-        tie, slack = TIE * sum(filter(math.isfinite, amounts)), 0.0 if terms.per_claim else simulator.slack(number)
-        tallies[index] = kernels.tally_treaty(simulator.programme.layers[index], year.used[index], scale, tie, slack)
-        for line, (_, excess) in year.giants.items():
-            if slope := company.giant_claims[line].ceded[index]:
-                tallies[index, kernels.RECOVERED] -= kernels.sum_in_units(slope * excess, scale)
+def tally_treaties(year: NetYear, giants: Giants, scale: float) -> Floats:
+    """By treaty and column."""
+    covers, slack = giants.programme.covers, giants.design.slack(giants.year)
+    tallies = np.zeros((len(covers), TALLIES))
+    for tally, (_, terms, _), cession in zip(tallies, covers, year.cessions, strict=True):
+        tie = TIE * sum(filter(math.isfinite, (terms.retention, terms.annual_deductible, terms.annual_limit)))
+        ends = np.array([terms.annual_deductible + tie + 1e-300, terms.annual_deductible + terms.annual_limit - tie])
+        tally[[ATTACHMENT, EXHAUSTION]] = count_at_least(cession.used, ends)
+        if slack and not terms.per_claim:
+            ends[0] = ends[0] if terms.annual_deductible else math.inf
+            tally[FIGURES:] = count_at_least(cession.used, ends - slack) - count_at_least(cession.used, ends + slack)
+        tally[RECOVERIES] = cession.recoveries.sum() / scale
+        tally[CHARGES] = 0.0 if cession.multiples is None else cession.multiples.sum()
+    if ceded := [line for line, shares in enumerate(giants.shares) if any(shares.ceded)]:
+        excess = giants.excess(year.gross, ceded)
+        tallies[:, RECOVERIES] -= sum(np.array(giants.shares[line].ceded) * excess[line] for line in ceded) / scale
     return tallies
 
 
-def sampled_figures(owner: Pass, tallies: np.ndarray, points: np.ndarray, year: int) -> Floats:
+def sampled_figures(sampling: Pass, giants: Giants, tallies: Floats, points: np.ndarray) -> Floats:
     """From each replicate's tallies: values and errors, by treaty and figure."""
-    from ruindask.simulation.kernels import company_results as kernels
-
-    company, tails, unseen = owner.model.company, owner.simulator.tails(year), owner.unseen_probability(points)
-    figures = np.zeros((2, len(company.treaties), FIGURES))
-    for index, (treaty, scale) in enumerate(zip(company.treaties, tails.treaty_scales, strict=True)):
-        own, terms, found = tallies[:, index], treaty.terms, figures[:, index]
-        for figure, hits, near in (
-            (ATTACHMENT, kernels.ATTACHED, kernels.NEAR_ATTACHMENT),
-            (EXHAUSTION, kernels.EXHAUSTED, kernels.NEAR_EXHAUSTION),
-        ):
-            chance, error = owner.chance(own[:, hits], points)
-            found[:, figure] = chance, error + own[:, near].sum() / points.sum()
-        attached = found[:, ATTACHMENT].sum()
-        missed = unseen + float(owner.ranking_bias(attached)) * bool(set(treaty.lines) & set(owner.model.design.ranked))
-        mean, error = owner.sampled_mean(own[:, kernels.RECOVERED] * kernels.UNIT * scale, points)
-        error += missed * tails.treaty_surprise(index, max(float(mean), 0)) + kernels.UNIT * scale * attached
-        error += 0.0 if terms.per_claim else owner.simulator.slack(year) * attached
-        found[:, RECOVERIES] = (
-            (math.inf, 0.0) if company.recovers_without_mean(index) else (max(float(mean), 0), float(error))
-        )
-        mean, error = owner.sampled_mean(own[:, kernels.REINSTATED] * kernels.UNIT, points)
-        found[:, REINSTATED] = mean, error + (missed + kernels.UNIT) * sum(terms.reinstatements)
+    programme, design, chances = giants.programme, sampling.design, [ATTACHMENT, EXHAUSTION]
+    figures = np.array(sampling.sampled_mean(tallies[..., :FIGURES], points))
+    figures[:, :, chances] = sampling.chance(tallies[..., chances], points)
+    figures[1][:, chances] += tallies[..., FIGURES:].sum(axis=0) / points.sum()
+    figures[:, :, RECOVERIES] = np.maximum(figures[:, :, RECOVERIES] * sampling.scale, 0)
+    for treaty, (_, terms, lines) in enumerate(programme.covers):
+        (values, errors), attached = figures[:, treaty], figures[:, treaty, ATTACHMENT].sum()
+        # Ranks leave each line its own law, and so change nothing for a treaty that sees one line of the copula.
+        is_biased = len(lines.intersection(design.book.joined)) > 1 or treaty not in programme.stages[0]
+        missed = sampling.unseen_probability(points) + is_biased * float(sampling.ranking_bias(attached))
+        errors[RECOVERIES] += missed * giants.treaty_surprise(treaty, values[RECOVERIES]) + 1e-10 * values[RECOVERIES]
+        errors[RECOVERIES] += 0.0 if terms.per_claim else terms.share * design.slack(giants.year) * attached
+        errors[CHARGES] += missed * terms.most_charged
+        if programme.recovers_without_mean(treaty):
+            figures[:, treaty, RECOVERIES] = math.inf, 0.0
     return figures
 
 
@@ -75,54 +75,110 @@ def narrower(first: Floats, second: Floats) -> Floats:
     return np.where(first[1] <= second[1], first, second)
 
 
-def solved_figures(company: Company, year: int, only_priced: bool = False) -> Floats:
-    figures = np.repeat(unknown_figures()[:, None], len(company.treaties), axis=1)
-    for index, treaty in enumerate(company.treaties):
-        if treaty.loading is not None or not only_priced:
-            figures[:, index] = SolvedTreaty(company, treaty).figures(year)
+def _solved_figures(programme: Programme, year: int) -> Floats:
+    """After the first year, only of the treaties that a loading prices."""
+    figures = np.repeat(unknown_figures()[:, None], len(programme.treaties), axis=1)
+    for index, treaty in enumerate(programme.treaties):
+        if treaty.loading is not None or not year:
+            figures[:, index] = SolvedTreaty(programme, index).figures(year)
     return figures
 
 
-class Prices(NamedTuple):
-    """By treaty: the premiums that loadings set, 0 for the others, and their errors."""
+def loaded_premiums(programme: Programme, figures: Floats) -> Floats:
+    """By treaty, with their errors, and 0 for a treaty without a loading.
 
+    P plus the expected charges is (1 + loading) × the expected recoveries.
+    """
+    found = np.zeros((2, len(programme.treaties)))
+    for index, treaty in enumerate(programme.treaties):
+        if treaty.loading is not None:
+            (recoveries, error), (multiple, doubt) = figures[:, index, RECOVERIES], figures[:, index, CHARGES]
+            premium = (1 + treaty.loading) * recoveries / (1 + multiple)
+            highest = (1 + treaty.loading) * (recoveries + error) / (1 + max(multiple - doubt, 0))
+            found[:, index] = premium, highest - premium
+    return found
+
+
+class Prices(NamedTuple):
+    """Of one programme."""
+
+    #: By year and treaty: the premiums that loadings set, and their errors.
     premiums: Floats
     errors: Floats
-
-
-def prices(company: Company, figures: Floats) -> Prices:
-    """P plus the expected reinstatement premiums is (1 + loading) × the expected recoveries."""
-    found = Prices(*np.zeros((2, len(company.treaties))))
-    for index, treaty in enumerate(company.treaties):
-        if treaty.loading is not None:
-            (recoveries, error), (multiple, doubt) = figures[:, index, RECOVERIES], figures[:, index, REINSTATED]
-            found.premiums[index] = (1 + treaty.loading) * recoveries / (1 + multiple)
-            highest = (1 + treaty.loading) * (recoveries + error) / (1 + max(multiple - doubt, 0))
-            found.errors[index] = highest - found.premiums[index]
-    return found
+    #: Those of the first year.
+    figures: Floats
 
 
 class Pricing(Pass):
     """The expected recoveries of each year whose claims have a law of their own."""
 
+    @classmethod
+    def before(cls, paths: Pass) -> "Pricing":
+        first, budget = paths.sample_sizes[0], paths.sample_sizes[-1]
+        samples = max(budget // PRICING_SHARE, min(first, FEWEST_PRICING_SAMPLES))
+        fixed = {"samples": samples, "tolerance": None, "relative_tolerance": None, "max_samples": None}
+        return cls(paths.model, paths.grid, dataclasses.replace(paths.settings, **fixed))  # type: ignore[arg-type]
+
     @cached_property
-    def is_needed(self) -> bool:
-        company = self.model.company
-        return any(own.loading is not None and not SolvedTreaty(company, own).has_price for own in company.treaties)
+    def _simulated(self) -> dict[int, Programme]:
+        """The programmes with a price that no solver gives, by their position."""
+
+        def lacks_price(programme: Programme) -> bool:
+            loaded = (index for index, treaty in enumerate(programme.treaties) if treaty.loading is not None)
+            return not all(SolvedTreaty(programme, index).has_price for index in loaded)
+
+        programmes = enumerate(company.programme for company in self.model.companies)
+        return {position: programme for position, programme in programmes if lacks_price(programme)}
+
+    @property
+    def blocks(self) -> int:
+        return self.stages[-1] if self._simulated else 0
 
     @property
     def years_drawn(self) -> int:
-        return 1 if self.model.company.book.is_steady else self.horizon
+        return self.design.book.law_year(self.horizon - 1) + 1
 
-    def count(self, replicate: int, start: int, stop: int) -> np.ndarray:
-        by_run = (
-            [
-                tally_treaties(self, self.simulator.year(run._replace(year=year)), year)
-                for year in range(self.years_drawn)
-            ]
-            for run in self.runs(replicate, start, stop)
-        )
-        return sum(map(np.array, by_run))  # type: ignore[return-value]
+    @cached_property
+    def _giants(self) -> dict[tuple[int, int], Giants]:
+        """By year and position, in the order of the tallies."""
+        return {
+            (year, position): Giants(programme, self.design, year, self.first_unseen)
+            for year in range(self.years_drawn)
+            for position, programme in self._simulated.items()
+        }
 
-    def estimate(self, counts: np.ndarray, points: np.ndarray) -> Values:
-        return {"figures": np.array([sampled_figures(self, counts[:, y], points, y) for y in range(self.years_drawn)])}
+    def keeps(self, rows: int) -> bool:
+        """Each year serves all programmes in turn, and is then let go."""
+        return False
+
+    def count_run(self, gross: GrossPaths) -> Floats:
+        tallies = []
+        for number in range(self.years_drawn):
+            year = gross.year(number)
+            for position, programme in self._simulated.items():
+                net = cede(year, programme, np.zeros(len(programme.treaties)))
+                tallies.append(tally_treaties(net, self._giants[number, position], self.scale))
+        return np.concatenate(tallies).ravel()
+
+    def prices(self, total: Summary) -> list[Prices]:
+        """For each programme, from the counts of all blocks."""
+        programmes = [company.programme for company in self.model.companies]
+        figures = [[_solved_figures(programme, year) for year in range(self.years_drawn)] for programme in programmes]
+        if self._simulated:
+            sums, points = self.sums(total)
+            ends = np.cumsum([len(giants.programme.treaties) for giants in self._giants.values()])
+            tallies = np.split(sums.reshape(len(sums), -1, TALLIES), ends[:-1], axis=1)
+            for ((year, position), giants), tally in zip(self._giants.items(), tallies, strict=True):
+                figures[position][year] = narrower(
+                    figures[position][year], sampled_figures(self, giants, tally, points)
+                )
+        found = []
+        for programme, by_year in zip(programmes, figures, strict=True):
+            premiums = np.array([loaded_premiums(programme, of_the_year) for of_the_year in by_year])
+            premiums = premiums[np.minimum(np.arange(self.horizon), self.years_drawn - 1)]
+            found.append(Prices(premiums[:, 0], premiums[:, 1], by_year[0]))
+        return found
+
+    def prices_here(self) -> list[Prices]:
+        """With the blocks run in this thread."""
+        return self.prices(self.merge(map(self.compute, range(self.blocks))))

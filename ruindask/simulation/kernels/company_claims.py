@@ -145,6 +145,18 @@ def add_by_row(rows: np.ndarray, amounts: np.ndarray, sums: np.ndarray, largest:
 
 
 @kernel
+def claims_above(rows: np.ndarray, amounts: np.ndarray, words: np.ndarray, threshold: float) -> tuple:
+    size = 1
+    for i in range(uint64(rows.size)):
+        size += amounts[i] > threshold
+    kept_rows, kept_amounts, kept_words, kept = np.empty(size, np.uint32), np.empty(size), np.empty(size, np.uint32), 0
+    for i in range(uint64(rows.size)):
+        kept_rows[uint64(kept)], kept_amounts[uint64(kept)], kept_words[uint64(kept)] = rows[i], amounts[i], words[i]
+        kept += amounts[i] > threshold
+    return kept_rows[:kept], kept_amounts[:kept], kept_words[:kept]
+
+
+@kernel
 def salted(keys: np.ndarray, salts: np.ndarray) -> np.ndarray:
     """A fresh key for each pair."""
     fresh = np.empty(keys.size, np.uint64)
@@ -228,9 +240,9 @@ def stable_order(values: np.ndarray, middle: float) -> np.ndarray:
         for i in range(place.size):
             place[i], before = before, before + place[i]
         for key in keys:
-            own = key >> shift & uint64(DIGIT_MASK)
-            spare[place[own]] = key
-            place[own] += 1
+            value = key >> shift & uint64(DIGIT_MASK)
+            spare[place[value]] = key
+            place[value] += 1
         keys, spare = spare, keys
     for i in range(uint64(keys.size)):
         keys[i] &= uint64((1 << ROW_BITS) - 1)

@@ -1,156 +1,137 @@
-"""Kernels from a company's claims to its results: treaties, the capital that a path needs, and sums in integers."""
+"""Kernels from a company's claims to its results: treaties, and the capital that a path needs.
 
-from typing import NamedTuple
+Claims come as the arrays of a `Claims`. `slots` gives each owner's place among the treaty's lines, or −1.
+"""
 
 import numpy as np
 from numpy import uint64
 
 from ruindask.solvers.numerics.compiled import kernel
 
-#: The columns of a treaty's tally: sums in units, then counts of years. "Near" is within the slack of the threshold.
-RECOVERED, REINSTATED, ATTACHED, NEAR_ATTACHMENT, EXHAUSTED, NEAR_EXHAUSTION = range(6)
-TREATY_COLUMNS = 6
-#: The unit of a sum, as a share of the scale of its terms. 2³² such terms still fit in 63 bits.
-UNIT = 2.0**-28
-# Only a law with no mean gives such terms, and its sums are not read.
-LARGEST_TERM = 2.0**52
-
-
-class TermNumbers(NamedTuple):
-    """The numbers of a treaty's `Terms`."""
-
-    retention: float
-    limit: float
-    annual_deductible: float
-    annual_limit: float
-    share: float
-    reinstatements: np.ndarray
+#: Retention, limit, annual deductible, annual limit and share.
+TermNumbers = tuple[float, float, float, float, float]
+#: What is ceded whole can leave this share of itself behind, by rounding.
+ROUNDING = 1e-12
 
 
 @kernel
-def _covered(layers: TermNumbers, used: float) -> float:
-    return min(max(used - layers.annual_deductible, 0.0), layers.annual_limit)
+def _covered(terms: TermNumbers, used: float) -> float:
+    return min(max(used - terms[2], 0.0), terms[3])
 
 
 @kernel
-def _reinstated(layers: TermNumbers, covered: float) -> float:
-    """Σ rᵢ min(max(covered / limit − (i − 1), 0), 1): the reinstatement premiums, as a multiple of the premium."""
-    multiple, limits_used = 0.0, covered / layers.limit
-    for i in range(layers.reinstatements.size):
-        if limits_used <= i:
-            break
-        multiple += layers.reinstatements[i] * min(limits_used - i, 1.0)
-    return multiple
+def _event(amounts: np.ndarray, owners: np.ndarray, continues: np.ndarray, slots: np.ndarray, first: int) -> tuple:
+    """The sum of the covered entries of the event that starts at `first`, and where the next one starts."""
+    claim, stop = 0.0, first
+    while stop == first or continues[stop - 1]:
+        claim += amounts[stop] if slots[owners[stop]] >= 0 else 0.0
+        stop += 1
+    return claim, stop
 
 
 @kernel
-def _use(layers: TermNumbers, claim: float, used: np.ndarray, row: int) -> float:
-    """Add a claim's loss to the layer to its year's, and return the share of the claim that is recovered."""
-    before = used[row]
-    used[row] = before + min(claim - layers.retention, layers.limit)
-    return layers.share * (_covered(layers, used[row]) - _covered(layers, before)) / claim
-
-
-@kernel
-def use_on_claims(
-    layers: TermNumbers, rows: np.ndarray, amounts: np.ndarray, used: np.ndarray, ceded: np.ndarray
-) -> None:
-    """Claims of one covered line, in their order. Each one's recovery is added to `ceded`, unless that is empty."""
-    if ceded.size:
-        for i in range(uint64(rows.size)):
-            if amounts[i] > layers.retention:
-                ceded[i] += amounts[i] * _use(layers, amounts[i], used, rows[i])
-        return
-    for i in range(uint64(rows.size)):
-        if amounts[i] > layers.retention:
-            used[uint64(rows[i])] += min(amounts[i] - layers.retention, layers.limit)
-
-
-@kernel
-def claims_above(rows: np.ndarray, amounts: np.ndarray, retention: float) -> tuple:
-    kept_rows, kept_amounts, kept = np.empty_like(rows), np.empty_like(amounts), uint64(0)
-    for i in range(uint64(rows.size)):
-        if amounts[i] > retention:
-            kept_rows[kept], kept_amounts[kept] = rows[i], amounts[i]
-            kept += uint64(1)
-    return kept_rows[:kept], kept_amounts[:kept]
-
-
-@kernel
-def use_on_events(
-    layers: TermNumbers,
+def add_layer_losses(
+    terms: TermNumbers,
     rows: np.ndarray,
     amounts: np.ndarray,
-    covered: np.ndarray,
+    owners: np.ndarray,
     continues: np.ndarray,
-    used: np.ndarray,
-    ceded: np.ndarray,
+    slots: np.ndarray,
+    losses: np.ndarray,
 ) -> None:
-    """`use_on_claims`, where an event's covered entries are one claim, and share its recovery in proportion."""
-    claim, first = 0.0, 0
-    for i in range(rows.size):
-        claim += amounts[i] if covered[i] else 0.0
-        if not continues[i]:
-            if claim > layers.retention:
-                recovered = _use(layers, claim, used, rows[i])
-                for entry in range(first, i + 1 if ceded.size else first):
-                    ceded[entry] += recovered * amounts[entry] if covered[entry] else 0.0
-            claim, first = 0.0, i + 1
+    """Add to `losses`, by slot and row. An event's covered entries are one claim, and share its loss in proportion."""
+    retention, limit, first = terms[0], terms[1], 0
+    if not owners.size:
+        of_the_line = losses[slots[0]]
+        for i in range(uint64(rows.size)):
+            if amounts[i] > retention:
+                of_the_line[uint64(rows[i])] += min(amounts[i] - retention, limit)
+        return
+    while first < rows.size:
+        claim, stop = _event(amounts, owners, continues, slots, first)
+        for i in range(first, stop if claim > retention else first):
+            if slots[owners[i]] >= 0:
+                losses[slots[owners[i]], rows[i]] += min(claim - retention, limit) * (amounts[i] / claim)
+        first = stop
 
 
 @kernel
-def _in_units(value: float, per_unit: float) -> np.int64:
-    return np.int64(np.rint(min(max(value * per_unit, -LARGEST_TERM), LARGEST_TERM)))
+def recover_in_order(
+    terms: TermNumbers,
+    rows: np.ndarray,
+    amounts: np.ndarray,
+    owners: np.ndarray,
+    continues: np.ndarray,
+    slots: np.ndarray,
+    used: np.ndarray,
+    taken: np.ndarray,
+    left: np.ndarray,
+) -> None:
+    """Claim by claim, from what each row has `used` so far. Recoveries are added to `taken`, by slot and row, and taken
+    off `left` unless that is empty.
+    """
+    first = 0
+    while first < rows.size:
+        claim, stop = _event(amounts, owners, continues, slots, first) if owners.size else (amounts[first], first + 1)
+        if claim > terms[0]:
+            before = used[rows[first]]
+            used[rows[first]] = after = before + min(claim - terms[0], terms[1])
+            recovery = terms[4] * (_covered(terms, after) - _covered(terms, before))
+            for i in range(first, stop):
+                slot, part = slots[owners[i] if owners.size else 0], recovery * (amounts[i] / claim)
+                if slot >= 0:
+                    taken[slot, rows[i]] += part
+                    if left.size:
+                        left[i] = left[i] - part if left[i] - part > ROUNDING * amounts[i] else 0.0
+        first = stop
 
 
 @kernel
-def tally_treaty(layers: TermNumbers, used: np.ndarray, scale: float, tie: float, slack: float) -> np.ndarray:
-    """A treaty's columns over these years. Amounts within `tie` of a threshold count as on it."""
-    recovered = reinstated = attached = near_attachment = exhausted = near_exhaustion = 0
-    bottom, top = layers.annual_deductible + tie, layers.annual_deductible + layers.annual_limit - tie
-    per_unit = layers.share / (UNIT * scale)
+def settle(terms: TermNumbers, charges: np.ndarray, used: np.ndarray) -> tuple:
+    """Each row's recoveries, and its charges as a multiple of the premium. `charges` are `Terms.charges`."""
+    recoveries, multiples = np.empty(used.size), np.zeros(used.size if charges.size else 0)
     for row in range(uint64(used.size)):
-        if used[row] > 0:
-            covered = _covered(layers, used[row])
-            recovered += _in_units(covered, per_unit)
-            attached += used[row] > bottom
-            exhausted += used[row] >= top
-    for row in range(uint64(used.size if layers.reinstatements.size else 0)):
-        if used[row] > 0:
-            reinstated += _in_units(_reinstated(layers, _covered(layers, used[row])), 1 / UNIT)
-    for row in range(uint64(used.size if slack else 0)):
-        near_attachment += layers.annual_deductible > 0 and abs(used[row] - bottom) < slack
-        near_exhaustion += abs(used[row] - top) < slack
-    return np.array([recovered, reinstated, attached, near_attachment, exhausted, near_exhaustion])
-
-
-@kernel
-def settle(layers: TermNumbers, premium: float, used: np.ndarray, net: np.ndarray) -> None:
-    """Replace what each year used of the layer by reinstatement premiums less recoveries, and add that to `net`."""
-    if layers.reinstatements.size:
+        recoveries[row] = terms[4] * _covered(terms, used[row])
+    for charge in range(len(charges)):
+        low, width = charges[charge, 0], charges[charge, 1] - charges[charge, 0]
+        rate = charges[charge, 2] / width
         for row in range(uint64(used.size)):
-            if used[row] > 0:
-                covered = _covered(layers, used[row])
-                used[row] = premium * _reinstated(layers, covered) - layers.share * covered
-    else:
-        for row in range(uint64(used.size)):
-            used[row] = -layers.share * _covered(layers, used[row])
-    for row in range(uint64(used.size)):
-        net[row] += used[row]
+            multiples[row] += rate * min(max(_covered(terms, used[row]) - low, 0.0), width)
+    return recoveries, multiples
 
 
 @kernel
-def sum_in_units(values: np.ndarray, scale: float) -> np.int64:
-    total = np.int64(0)
-    for value in values:
-        total += _in_units(value, 1 / (UNIT * scale))
-    return total
+def in_proportion(amounts: np.ndarray, parts: np.ndarray, wholes: np.ndarray) -> np.ndarray:
+    shares = np.empty(amounts.size)
+    for row in range(uint64(amounts.size)):
+        shares[row] = amounts[row] * (parts[row] / wholes[row]) if wholes[row] else 0.0
+    return shares
 
 
 @kernel
-def add_in_units(values: np.ndarray, buckets: np.ndarray, scale: float, sums: np.ndarray) -> None:
-    for i in range(values.size):
-        sums[buckets[i]] += _in_units(values[i], 1 / (UNIT * scale))
+def remainder(claims: np.ndarray, recoveries: np.ndarray) -> np.ndarray:
+    left = np.empty(claims.size)
+    for row in range(uint64(claims.size)):
+        difference = claims[row] - recoveries[row]
+        left[row] = 0.0 if abs(difference) < ROUNDING * abs(claims[row]) else difference
+    return left
+
+
+@kernel
+def add_multiple(sums: np.ndarray, factor: float, values: np.ndarray) -> None:
+    for row in range(uint64(sums.size)):
+        sums[row] += factor * values[row]
+
+
+@kernel
+def count_at_least(values: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+    counts = np.empty(amounts.size)
+    for i in range(amounts.size):
+        count, amount = 0, amounts[i]
+        for row in range(uint64(values.size if amount < np.inf else 0)):
+            count += values[row] >= amount
+        counts[i] = count
+    return counts
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from ruindask.models.aggregate import Line
+from ruindask.models.aggregate import Collective
 from ruindask.models.company.counts import far_count, poisson_mixing
 from ruindask.models.company.restricted import restricted
 from ruindask.solvers.company.sums import LatticeLaw, poisson_sum, sums_by_powers
@@ -32,13 +32,13 @@ class SmallClaims(NamedTuple):
     @property
     def slack(self) -> float:
         """How far the lattices may move the sum. Their errors are independent."""
-        return math.hypot(*(own.slack for own in self.sums))
+        return math.hypot(*(law.slack for law in self.sums))
 
 
 NONE = SmallClaims(0.0, False, [])
 
 
-def _cut_at(claims: Line, threshold: float, busiest: float) -> tuple[SmallClaims, float]:
+def _cut_at(claims: Collective, threshold: float, busiest: float) -> tuple[SmallClaims, float]:
     """With its slack as a share of the sum's standard deviation."""
     count, share = claims.frequency, float(claims.severity.cdf(threshold))
     if threshold <= 0 or count.mean * share <= 2**FEW_CLAIMS_POWER:
@@ -50,12 +50,14 @@ def _cut_at(claims: Line, threshold: float, busiest: float) -> tuple[SmallClaims
         powers = range(FEW_CLAIMS_POWER, int(1.01 * busiest * far_count(count, RAREST)).bit_length())
         found = SmallClaims(threshold, False, sums_by_powers(small, mixing is not None, powers))
     # At its far level, a factor lies about seven of its deviations above 1.
-    variance = Line(count.thinned(share), small).variance + (count.mean * share * small.mean * (busiest - 1) / 7) ** 2
+    variance = (
+        Collective(count.thinned(share), small).variance + (count.mean * share * small.mean * (busiest - 1) / 7) ** 2
+    )
     return found, found.slack and found.slack / max(math.sqrt(variance), 1e-300)
 
 
 @lru_cache(maxsize=128)
-def small_claims(claims: Line, at_most: float, busiest: float) -> SmallClaims:
+def small_claims(claims: Collective, at_most: float, busiest: float) -> SmallClaims:
     """The cut at `at_most` or below. `busiest` is the most that factors can multiply the count by."""
     tried: dict[float, tuple[SmallClaims, float]] = {}
     for large in LARGE_CLAIMS:
@@ -66,4 +68,4 @@ def small_claims(claims: Line, at_most: float, busiest: float) -> SmallClaims:
             tried[threshold] = _cut_at(claims, threshold, busiest)
             if tried[threshold][1] <= GOOD_ENOUGH:
                 break
-    return min(tried.values(), key=lambda own: own[1])[0]
+    return min(tried.values(), key=lambda cut: cut[1])[0]

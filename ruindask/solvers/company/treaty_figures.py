@@ -11,16 +11,15 @@ from functools import lru_cache
 import numpy as np
 
 from ruindask.methods.method import Settings, error_of
-from ruindask.models.aggregate import AggregateLoss, Line
-from ruindask.models.company.company import Company
-from ruindask.models.company.lines import TableColumn
-from ruindask.models.company.treaties import CompanyTreaty, Terms
+from ruindask.models.aggregate import AggregateLoss, Collective
+from ruindask.models.company.programme import Programme
+from ruindask.models.company.treaties import Terms, kept_layers
 from ruindask.models.payment import Layer, payment
 from ruindask.models.value import Floats
 from ruindask.solvers.totals.distribution import Fft
 
-#: The columns of a treaty's figures, whose rows are the value and its error. "Reinstated" is a multiple of the premium.
-RECOVERIES, REINSTATED, ATTACHMENT, EXHAUSTION = range(4)
+#: The columns of a treaty's figures, whose rows are the value and its error. Charges are a multiple of the premium.
+RECOVERIES, CHARGES, ATTACHMENT, EXHAUSTION = range(4)
 FIGURES = 4
 ROUNDING = 1e-10
 ACCURACY = Settings(relative_tolerance=1e-6)
@@ -32,43 +31,27 @@ def unknown_figures() -> Floats:
     return np.array([[0.0] * FIGURES, [math.inf] * FIGURES])
 
 
-def _kept_layers(stage: list[Terms]) -> list[Layer]:
-    """What treaties without annual terms leave of a claim."""
-    corners = sorted({0.0, math.inf, *(end for own in stage for end in (own.retention, own.retention + own.limit))})
-    return [
-        Layer(
-            low,
-            high,
-            round(1 - sum(own.share for own in stage if own.retention <= low < own.retention + own.limit), 12),
-        )
-        for low, high in itertools.pairwise(corners)
-    ]
-
-
 class SolvedTreaty:
-    def __init__(self, company: Company, treaty: CompanyTreaty) -> None:
-        self.book, self.terms, self.lines = company.book, treaty.terms, sorted(company.lines_seen(treaty))
-        earlier = [[company.treaties[i] for i in stage] for stage in company.stages]
+    def __init__(self, programme: Programme, treaty: int) -> None:
+        _, self.terms, lines = programme.covers[treaty]
+        self.book, self.lines = programme.book, sorted(lines)
+        earlier = list(itertools.takewhile(lambda stage: treaty not in stage, programme.stages))
         #: For each line, the terms of each earlier stage.
         self._before = {
-            line: [
-                [own.terms for own in stage if line in company.lines_seen(own)]
-                for stage in earlier
-                if stage[0].stage < treaty.stage
-            ]
+            line: [[programme.covers[i].terms for i in stage if line in programme.covers[i].lines] for stage in earlier]
             for line in self.lines
         }
 
     def _is_proportional(self, line: int) -> bool:
-        return all(own.are_proportional for stage in (*self._before[line], [self.terms]) for own in stage)
+        return all(terms.are_proportional for stage in (*self._before[line], [self.terms]) for terms in stage)
 
     def _has_known_claims(self, line: int) -> bool:
         stages = self._before[line]
         return not (
-            isinstance(self.book.lines[line].source, TableColumn)
+            not self.book.lines[line].source.has_law
             or self.book.factors_on("amount", line)
-            or any(own.are_annual for stage in stages for own in stage)
-            or any(layer.share < 0 for stage in stages for layer in _kept_layers(stage))
+            or any(terms.are_annual for stage in stages for terms in stage)
+            or any(layer.share < 0 for stage in stages for layer in kept_layers(stage))
         )
 
     @property
@@ -84,19 +67,19 @@ class SolvedTreaty:
             return self._has_distribution
         return all(self._is_proportional(line) or self._has_known_claims(line) for line in self.lines)
 
-    def _to_the_layer(self, line: int, year: int) -> Line:
+    def _to_the_layer(self, line: int, year: int) -> Collective:
         claims, terms = self.book.lines[line].claims(year), self.terms
         law = claims.severity
         for stage in self._before[line]:
-            law = payment(law, *_kept_layers(stage))
+            law = payment(law, *kept_layers(stage))
         # More of one claim than a whole year can use changes nothing, and might have no mean.
         width = min(terms.limit, terms.annual_deductible + terms.annual_limit)
-        return Line(claims.frequency, payment(law, Layer(terms.retention, terms.retention + width)))
+        return Collective(claims.frequency, payment(law, Layer(terms.retention, terms.retention + width)))
 
     def _mean(self, line: int, year: int) -> float:
         if not self._is_proportional(line):
             return self._to_the_layer(line, year).mean
-        kept = math.prod(_kept_layers(stage)[0].share for stage in self._before[line])
+        kept = math.prod(kept_layers(stage)[0].share for stage in self._before[line])
         return kept * self.book.lines[line].expected(year) if kept else 0.0
 
     def figures(self, year: int) -> Floats:
@@ -110,7 +93,7 @@ class SolvedTreaty:
         if self.has_price:
             mean = self.terms.share * sum(self._mean(line, year) for line in self.lines) if self.terms.share else 0.0
             figures[:, RECOVERIES] = mean, ROUNDING * mean if math.isfinite(mean) else 0.0
-        figures[:, REINSTATED] = 0.0, 0.0 if not self.terms.reinstatements else math.inf
+        figures[:, CHARGES] = 0.0, math.inf if self.terms.charges else 0.0
         return figures
 
 
@@ -118,7 +101,7 @@ class SolvedTreaty:
 def _under_annual_terms(total: AggregateLoss, terms: Terms) -> Floats:
     """The mean loss to each band of the year's sum is a difference of two stop-loss premiums."""
     bottom, top = terms.annual_deductible, terms.annual_deductible + terms.annual_limit
-    steps = [bottom + terms.limit * (i + 1) for i in range(len(terms.reinstatements))]
+    steps = sorted({bottom + end for charge in terms.charges for end in (charge.low, charge.high)} - {bottom})
     amounts = np.array([bottom, *steps, *([NEARLY * top, top] if top < math.inf else [])])
     found = Fft(total, {"amount": amounts}, ACCURACY).solve()
     excess, excess_error, chance_error = (
@@ -134,7 +117,8 @@ def _under_annual_terms(total: AggregateLoss, terms: Terms) -> Floats:
         figures[:, EXHAUSTION] = 1 - found["cdf"][-2], chance_error[-2]
         figures[:, RECOVERIES] += -excess[-1], excess_error[-1]
     figures[:, RECOVERIES] = terms.share * figures[:, RECOVERIES] if terms.share else 0.0
-    for i, rate in enumerate(terms.reinstatements):
-        band = excess[i] - excess[i + 1], excess_error[i] + excess_error[i + 1]
-        figures[:, REINSTATED] += rate / terms.limit * np.array(band)
+    for charge in terms.charges:
+        low, high = np.searchsorted(amounts, [bottom + charge.low, bottom + charge.high])
+        band = excess[low] - excess[high], excess_error[low] + excess_error[high]
+        figures[:, CHARGES] += charge.multiple / (charge.high - charge.low) * np.array(band)
     return np.maximum(figures, 0)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ruindask.models.aggregate import Line
+from ruindask.models.aggregate import Collective
 from ruindask.models.value import Floats
 from ruindask.solvers.numerics.transforms import DampedCircle
 from ruindask.solvers.totals.compounding import DAMPING, PADDING, survival_from
@@ -14,7 +14,7 @@ FEWEST_CLAIMS = 2000
 UNLIKELY = 80
 
 
-def least_total(line: Line) -> float:
+def least_total(line: Collective) -> float:
     """An amount that the total all but surely exceeds, by Chernoff's bound at the best of some rates."""
     if line.frequency.mean < FEWEST_CLAIMS:
         return 0.0
@@ -23,7 +23,7 @@ def least_total(line: Line) -> float:
     return max(float(((-line.frequency.log_none(chances) - UNLIKELY) / rates).max()), 0.0)
 
 
-def survival_past(line: Line, tails: Floats, first: int) -> tuple[Floats, Floats]:
+def survival_past(line: Collective, tails: Floats, first: int) -> tuple[Floats, Floats]:
     """P(total > first + k) and its rounding, from P(claim > k), for a total that is never below the node `first`."""
     circle = DampedCircle(PADDING * tails.size, DAMPING)
     exponent = line.frequency.log_none(circle.one_minus_z * circle.transform(tails)) - first * circle.log_z

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ruindask.methods.method import Answer, Solver, Summary, Values, amount_within, error_of
-from ruindask.models.aggregate import AggregateLoss, Line
+from ruindask.models.aggregate import AggregateLoss, Collective
 from ruindask.models.value import Floats
 from ruindask.solvers.numerics.discretisation import DiscretisedLaw
 from ruindask.solvers.totals.distribution import Fft, first_cells
@@ -12,7 +12,7 @@ from ruindask.solvers.totals.distribution import Fft, first_cells
 class _Capped:
     """A line whose claims are capped where one period in 10,000 has a larger one."""
 
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: Collective) -> None:
         claims, count = line.severity, line.frequency
         self.line, self.cap = line, float(claims.inverse_survival(claims.survival(0.0) * 1e-4 / max(count.mean, 1)))
         self._x, self._weights = claims.quadrature(np.linspace(0, self.cap, 5), smooth=False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruindask.models.aggregate import AggregateLoss, Line
+from ruindask.models.aggregate import AggregateLoss, Collective
 from ruindask.models.families import Discrete
 from ruindask.models.panels import running_sum
 from ruindask.models.value import Floats
@@ -43,7 +43,7 @@ def _added(first: Atoms, second: Atoms, top: float) -> Atoms:
 class LineSums:
     """For each number of paid claims, every sum of the likeliest atoms: the more claims, the fewer atoms."""
 
-    def __init__(self, line: Line, top: float, most_pairs: int) -> None:
+    def __init__(self, line: Collective, top: float, most_pairs: int) -> None:
         values, masses = line.severity.atoms
         paid, chosen = float(line.severity.survival(0.0)), (values > 0) & (values <= top)
         order = np.argsort(-masses[chosen], kind="stable")

@@ -10,8 +10,8 @@ from support import public_data
 
 import ruindask as rd
 from ruindask.data.reading.columns import read_columns
-from ruindask.job.builder import describe
-from ruindask.job.sources import Sources
+from ruindask.job.describing import describe
+from ruindask.job.files.sources import Sources
 
 pytestmark = pytest.mark.usefixtures("quiet")
 

@@ -1,88 +1,60 @@
 """The grid of a company's job, and its one calculation."""
 
+import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ruindask.job import limits
-from ruindask.job.builder import Builder, label
+from ruindask.job.builder import Builder
 from ruindask.job.kinds.choice import PUBLISHED_SETTING
-from ruindask.job.kinds.company.scenario import SCENARIO_KEYS, company_of
-from ruindask.job.kinds.kind import Calculation, Dimensions, Kind, Outline, Request
+from ruindask.job.kinds.company.scenario import SCENARIO_KEYS, company_of, require_premiums
+from ruindask.job.kinds.kind import Calculation, Kind, Outline, Request
 from ruindask.job.variables import with_ends
+from ruindask.methods.briefed import Together
 from ruindask.methods.method import Grid
-from ruindask.models.company.book import Book
 from ruindask.models.company.company import Company
-from ruindask.models.company.lines import CompanyLine, CountedClaims, TableColumn, Total
 from ruindask.models.errors import InputError, RuinWarning, located
-from ruindask.simulation.company.drawing.design import Design
-from ruindask.simulation.company.method import CompanySobol
-from ruindask.simulation.company.passes import Study
-from ruindask.simulation.company.paths import RETURN_PERIODS
+from ruindask.simulation.company.measure.counters import RETURN_PERIODS
+from ruindask.simulation.company.measure.results import RESULTS, results_given
 
 MOST_YEARS = 1000
 #: The losses of a year that one path may have to draw one by one.
 MOST_SINGLE_CLAIMS = 10**7
 MOST_CLAIMS = 10**11
+#: What one part holds at most: programmes, different books, and counts.
+MOST_PROGRAMMES, MOST_BOOKS, MOST_COUNTS = 128, 16, 2**22
 
 
-def _described(line: CompanyLine) -> str:
-    if isinstance(line.source, TableColumn):
-        return f"{line.name}: a table of {'years' if line.source.table.of_years else 'events'}"
-    if isinstance(line.source, Total):
-        return f"{line.name}: a total of {label(line.source.law)}"
-    assert isinstance(line.source, CountedClaims)
-    return f"{line.name}: {line.source.frequency.mean:,.4g} claims of {label(line.source.severity)}"
+def _names(lists: Iterable[Sequence[Any]]) -> np.ndarray:
+    return np.array(list(dict.fromkeys(part.name for parts in lists for part in parts)), dtype=object)
 
 
-def _designs(companies: Sequence[Company]) -> list[Design]:
-    """One for all scenarios with the same claims."""
-    alike: dict[Book, list[Company]] = {}
-    for company in companies:
-        alike.setdefault(company.book.claims_only, []).append(company)
-    designs = {book: Design.serving(group) for book, group in alike.items()}
-    return [designs[company.book.claims_only] for company in companies]
+def require_years(company: Company, horizon: int) -> None:
+    """That so many years of it can be drawn."""
+    from ruindask.simulation.company.passes import single_claims
+
+    limits.require(horizon, MOST_YEARS, "years", "Use a shorter horizon.")
+    for line in company.book.lines:
+        with located(f"line {line.name!r}"):
+            if (horizon - 1) * (abs(math.log1p(line.growth)) + abs(math.log1p(line.inflation))) > 100:
+                raise InputError(f"its growth and inflation compound past all bounds in {horizon} years.")
+            limits.require(line.claims(horizon - 1).frequency.mean, MOST_CLAIMS, "claims a year", "Give it as a total.")
+    singly = single_claims(company.book, company.programme.thresholds, horizon)
+    way_out = "Raise the lowest retention, or put no stop loss before a treaty that tells its claims apart."
+    limits.require(singly, MOST_SINGLE_CLAIMS, "claims a year to draw one by one", way_out)
 
 
-def _names(lists: Sequence[Sequence[Any]]) -> np.ndarray:
-    return np.array(list(dict.fromkeys(own.name for some in lists for own in some)), dtype=object)
+def _scenarios_in_a_part(scenarios: int, pools: int, grid: Grid, replicates: int) -> int:
+    def size(axis: str) -> int:
+        return len(grid.get(axis, ()))
 
-
-def _variables(
-    grid: Grid, has_treaties: bool, prices_follow_loading: bool, has_premiums: bool
-) -> dict[str, Dimensions]:
-    loading, variables = ("loading",) if "loading" in grid else (), {}
-    if "capital" in grid:
-        variables["psi"] = (*loading, "capital", "horizon")
-    if "target" in grid:
-        variables["required_capital"] = (*loading, "target", "horizon")
-    if "level" in grid:
-        measures = ("value_at_risk", "tail_value_at_risk")
-        variables |= dict.fromkeys(
-            [*measures, *(f"gross_{own}" for own in measures), "occurrence_value_at_risk"], ("level",)
-        )
-        variables["line_contribution"] = ("level", "line")
-        variables |= {"treaty_contribution": ("level", "treaty")} if has_treaties else {}
-    if "amount" in grid:
-        variables["cdf"] = ("amount",)
-    if has_treaties:
-        variables["expected_recoveries"] = ("treaty",)
-        of_prices = (*loading, "treaty") if prices_follow_loading else ("treaty",)
-        variables |= dict.fromkeys(("treaty_premium", "treaty_cost"), of_prices)
-        variables |= dict.fromkeys(("attachment_probability", "exhaustion_probability"), ("treaty",))
-    variables |= {"expected_profit": loading} if has_premiums else {}
-    variables |= dict.fromkeys(("net_exceedance", "gross_exceedance"), ("return_period",))
-    return {end: dimensions for name, dimensions in variables.items() for end in with_ends(name)}
-
-
-def _unpriced(company: Company, lines: Sequence[int]) -> list[str]:
-    return [company.book.lines[line].name for line in lines if company.book.lines[line].premium is None]
-
-
-def _commissioned(company: Company) -> list[int]:
-    return [line for own in company.treaties if own.commission is not None for line in own.lines]
+    of_ruin = 3 * max(size("loading"), 1) * size("horizon") * (size("capital") + 128 * size("target"))
+    counts = 300 + of_ruin + 3 * size("amount") + size("level") * (128 + 48 * (size("line") + size("treaty") + 2))
+    most = max(min(MOST_PROGRAMMES, MOST_BOOKS * scenarios // pools, MOST_COUNTS // (replicates * counts)), 1)
+    return math.ceil(scenarios / math.ceil(scenarios / most))
 
 
 class CompanyKind(Kind):
@@ -91,15 +63,14 @@ class CompanyKind(Kind):
 
     def check(self, request: Request) -> None:
         grid = request.grid
-        if request.settings.name not in ("auto", CompanySobol.name):
-            raise InputError(
-                f"method: name {request.settings.name!r} is no method for a company. Use 'sobol' or 'auto'."
-            )
-        if request.check:
-            raise InputError("method: check needs a second method, and only 'sobol' fits a company. Leave it out.")
-        if published := sorted(request.options & PUBLISHED_SETTING):
-            raise InputError(f"method: {published[0]} applies only to classical ultimate ruin. Leave it out.")
-        with located("grid"):
+        with request.at("method"):
+            if request.settings.name not in ("auto", "sobol"):
+                raise InputError(f"name {request.settings.name!r} is no method for a company. Use 'sobol' or 'auto'.")
+            if request.check:
+                raise InputError("check needs a second method, and only 'sobol' fits a company. Leave it out.")
+            if published := sorted(request.options & PUBLISHED_SETTING):
+                raise InputError(f"{published[0]} applies only to classical ultimate ruin. Leave it out.")
+        with request.at("grid"):
             asks_ruin = bool({"capital", "target"} & set(grid))
             if asks_ruin and "horizon" not in grid:
                 raise InputError("horizon is missing. Add the years within which ruin counts, such as [1, 5].")
@@ -113,58 +84,44 @@ class CompanyKind(Kind):
 
     def cells(self, grid: Grid) -> int:
         size = {axis: len(grid.get(axis, ())) for axis in self.axes}
-        return (
-            max(size["loading"], 1) * size["horizon"] * (size["capital"] + size["target"])
-            + size["level"]
-            + size["amount"]
-        )
+        of_ruin = max(size["loading"], 1) * size["horizon"] * (size["capital"] + size["target"])
+        return of_ruin + size["level"] + size["amount"]
 
     def model(self, scenario: Mapping[str, Any], builder: Builder, request: Request) -> Company:
         company, grid = company_of(scenario, builder), request.grid
-        everyone = range(len(company.book.lines))
-        unpriced = _unpriced(company, everyone if "horizon" in grid else _commissioned(company))
-        if unpriced and "loading" not in grid:
-            raise InputError(f"line {unpriced[0]!r} has no premium. Give it one, or add loading to the grid.")
-        if "loading" in grid and not _unpriced(company, everyone):
+        only_for_treaties = not {"horizon", "loading"} & set(grid)
+        require_premiums(company, company.unpriced(only_for_treaties), "loading" in grid)
+        if "loading" in grid and not company.unpriced():
             warnings.warn("where every line has its premium, the grid's loading changes nothing.", RuinWarning, 2)
-        last_year = int(grid["horizon"].max()) - 1 if "horizon" in grid else 0
-        for line in company.book.lines:
-            with located(f"line {line.name!r}"):
-                if abs(last_year * np.log1p(line.growth)) + abs(last_year * np.log1p(line.inflation)) > 100:
-                    raise InputError(f"its growth and inflation compound past all bounds in {last_year + 1} years.")
-                limits.require(
-                    line.claims(last_year).frequency.mean, MOST_CLAIMS, "claims a year", "Give it as a total."
-                )
+        require_years(company, int(max(grid.get("horizon", [1]))))
         return company
 
     def outline(self, scenarios: Sequence[tuple[str, Company]], request: Request) -> Outline:
-        companies, grid = [company for _, company in scenarios], request.grid
-        studies = list(map(Study, companies, _designs(companies)))
-        for (name, _), study in zip(scenarios, studies, strict=True):
-            with located(f"scenario {name!r}"):
-                singly = max(map(study.design.single_claims, (0, int(max(grid.get("horizon", [1]))) - 1)))
-                way_out = (
-                    "Raise the lowest retention of all scenarios with these claims, "
-                    "or put no stop loss before a treaty that tells its claims apart."
-                )
-                limits.require(singly, MOST_SINGLE_CLAIMS, "claims a year to draw one by one", way_out)
+        # These load numba, which a job of another kind may not need.
+        from ruindask.simulation.company.method import CompanySobol
+        from ruindask.simulation.company.passes import Group, Pool, horizon_of, pools
+
+        companies = [company for _, company in scenarios]
         axes = {
-            "line": _names([company.book.lines for company in companies]),
-            "treaty": _names([company.treaties for company in companies]),
+            "line": _names(company.lines for company in companies),
+            "treaty": _names(company.treaties for company in companies),
             "return_period": RETURN_PERIODS,
         }
-        variables = _variables(
-            grid,
-            has_treaties=bool(axes["treaty"].size),
-            prices_follow_loading=len(grid.get("loading", ())) > 1
-            and any(_unpriced(own, _commissioned(own)) for own in companies),
-            has_premiums="loading" in grid or not any(_unpriced(own, range(len(own.book.lines))) for own in companies),
-        )
+        grid, pool_of = {**request.grid, **axes}, pools(companies, horizon_of(request.grid))
+        results = results_given(companies, grid)
+        together = _scenarios_in_a_part(len(companies), len(set(pool_of)), grid, request.settings.replicates)
 
-        def method(index: int, piece: Grid) -> CompanySobol:
-            return CompanySobol(studies[index], piece, request.settings, variables)
+        def method(first: int, piece: Grid) -> Together:
+            places: dict[Pool, list[int]] = {}
+            for place, pool in enumerate(pool_of[first : first + together]):
+                places.setdefault(pool, []).append(place)
+            groups = (Group.of(pool, [companies[first + at] for at in ats], piece) for pool, ats in places.items())
+            return Together(
+                [CompanySobol(group, piece, request.settings, results) for group in groups], [*places.values()]
+            )
 
-        lines = ["; ".join(map(_described, company.book.lines)) for company in companies]
-        return Outline(
-            [Calculation("company", variables, method)], {"severity": lines, "method": ["sobol"] * len(lines)}, axes
-        )
+        variables = {end: dimensions for name, dimensions in results.items() for end in with_ends(name)}
+        meanings = {result.name: result.meaning for result in RESULTS}
+        books = {book: "; ".join(f"{line.name}: {line.source}" for line in book.lines) for book, _, _ in set(pool_of)}
+        labels = {"severity": [books[company.book] for company in companies], "method": ["sobol"] * len(companies)}
+        return Outline([Calculation("company", variables, method, together, meanings)], labels, axes)

@@ -2,13 +2,14 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
-from weakref import WeakKeyDictionary
 
-from ruindask.job.builder import Builder, is_frame
-from ruindask.job.schema import given, require_table
-from ruindask.models.company.lines import TableColumn
+from ruindask.job.builder import Builder
+from ruindask.job.describing import is_frame
+from ruindask.models.checks import given, require_table
+from ruindask.models.company.lines import Line
+from ruindask.models.company.sources import TableColumn
 from ruindask.models.errors import RuinWarning, located
 from ruindask.models.value import digest
 
@@ -20,9 +21,6 @@ KEYS = {"events": (*SHARED_KEYS, "rate"), "years": (*SHARED_KEYS, "year", "count
 
 #: A line's name, whether it has "events" or "years", and that table.
 Request = tuple[str, str, Mapping[str, Any]]
-
-# Every scenario of a sweep asks for the same tables, and must get the same objects.
-_built: WeakKeyDictionary[Builder, dict[str, dict[str, TableColumn]]] = WeakKeyDictionary()
 
 
 def _origin(keys: Mapping[str, Any], builder: Builder) -> object:
@@ -55,7 +53,7 @@ def _groups(requests: list[Request], builder: Builder) -> list[list[Any]]:
         by_origin.setdefault((form, rows.origin), []).append(rows)
     groups: list[list[Any]] = []
     for (form, _), group in by_origin.items():
-        for earlier in [own for own in groups if form == "events" and type(own[0]) is type(group[0])]:
+        for earlier in [found for found in groups if form == "events" and type(found[0]) is type(group[0])]:
             if pair := next(((a.line, b.line) for a in earlier for b in group if a.has_events_of(b)), None):
                 warnings.warn(
                     f"lines {pair[0]!r} and {pair[1]!r} read tables with the same events at the same rates, and so "
@@ -66,7 +64,7 @@ def _groups(requests: list[Request], builder: Builder) -> list[list[Any]]:
                 groups.remove(earlier)
                 group = earlier + group
         groups.append(group)
-    if len(of_years := [own[0].line for (form, _), own in by_origin.items() if form == "years"]) > 1:
+    if len(of_years := [group[0].line for (form, _), group in by_origin.items() if form == "years"]) > 1:
         warnings.warn(
             f"lines {of_years[0]!r} and {of_years[1]!r} read their years from different tables, and so are "
             "independent. If these are the same simulated years, put them in one table.",
@@ -89,23 +87,17 @@ def _columns(requests: list[Request], builder: Builder) -> dict[str, TableColumn
     return columns
 
 
-def table_columns(lines: Mapping[str, Mapping[str, Any]], builder: Builder) -> dict[str, TableColumn]:
+def table_columns(lines: Sequence[Line], builder: Builder) -> dict[str, TableColumn]:
     """The source of each line that has `events` or `years`, by the line's name."""
     requests: list[Request] = []
-    for name, line in lines.items():
-        for form in KEYS.keys() & line.keys():
-            with located(f"line {name!r}: {form}"):
-                keys = line[form] if isinstance(line[form], Mapping) else {"file": line[form]}
-                requests.append((name, form, given(require_table(keys, KEYS[form], ["file"]))))
-    if not requests:
-        return {}
+    for line in lines:
+        for form in KEYS.keys() & line.table.keys():
+            with located(f"line {line.name!r}: {form}"):
+                keys = line.table[form] if isinstance(line.table[form], Mapping) else {"file": line.table[form]}
+                requests.append((line.name, form, given(require_table(keys, KEYS[form], ["file"]))))
+    # Every scenario of a sweep asks for the same tables, and must get the same objects.
+    files = [id(keys["file"]) if is_frame(keys["file"]) else keys["file"] for _, _, keys in requests]
     key = digest(
-        [
-            (name, form, {**keys, "file": id(keys["file"]) if is_frame(keys["file"]) else keys["file"]})
-            for name, form, keys in requests
-        ]
+        [(name, form, {**keys, "file": file}) for (name, form, keys), file in zip(requests, files, strict=True)]
     )
-    built = _built.setdefault(builder, {})
-    if key not in built:
-        built[key] = _columns(requests, builder)
-    return built[key]
+    return builder.once(requests, lambda wanted: _columns(wanted, builder), key) if requests else {}

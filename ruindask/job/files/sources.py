@@ -20,9 +20,9 @@ from ruindask.data.reading.options import DECLARED, Options, several
 from ruindask.data.reading.tables import InputTable
 from ruindask.data.reading.text import listed, read_bytes
 from ruindask.data.sample import Sample
-from ruindask.job.builder import describe, is_frame
-from ruindask.job.laws import Laws, best_of
-from ruindask.job.schema import require_table
+from ruindask.job.describing import describe, is_frame
+from ruindask.job.files.laws import Laws, best_of
+from ruindask.models.checks import require_table
 from ruindask.models.errors import InputError
 from ruindask.models.frequency import Frequency
 from ruindask.models.value import Floats, digest
@@ -33,7 +33,9 @@ VALUE_KEYS = ("file", "column", "multiply", "decimal", "sheet", "sheets", "skip_
 
 def title(source: Mapping[str, Any]) -> str:
     where = source.get("where")
-    values = [str(value) for own in where.values() for value in several(own)] if isinstance(where, Mapping) else []
+    values = (
+        [str(value) for wanted in where.values() for value in several(wanted)] if isinstance(where, Mapping) else []
+    )
     return source["file"] + (f" ({listed(values, 4)})" if values else "")
 
 
@@ -120,7 +122,7 @@ class Sources:
     def for_family(self, table: Mapping[str, Any], *fits: Any) -> dict[str, Any]:
         """The first of several laws that are compared, with only the choices that bear on one of these."""
         return (
-            {key: own for key, own in table.items() if key not in CHOICE_KEYS}
+            {key: value for key, value in table.items() if key not in CHOICE_KEYS}
             | Choices.of(table).of_fits(fits)
             | {"fit": fits[0]}
         )
@@ -157,11 +159,11 @@ class Sources:
     def laws(self) -> list[dict[str, Any]]:
         """Each law that was taken from a file."""
         return [
-            *(law for own in self._laws.values() for law in own.records),
+            *(law for laws in self._laws.values() for law in laws.records),
             *(source | fit.record | {"counts": True} for source, fit, _ in self._counts.values()),
         ]
 
     @property
     def data(self) -> list[dict[str, Any]]:
         """For each column of claims, its summary and fits, and the laws that the job took from it."""
-        return [own.record for own in self._laws.values()]
+        return [laws.record for laws in self._laws.values()]

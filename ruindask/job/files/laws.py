@@ -27,7 +27,7 @@ FAR_OFF = 1.5
 
 def with_fits(ranking: Ranking, fits: list[Fit]) -> Ranking:
     """A fit takes the place of the ranking's own of that family."""
-    by_family = {own.family: own for own in (*ranking.fits, *fits)}
+    by_family = {fit.family: fit for fit in (*ranking.fits, *fits)}
     return dataclasses.replace(ranking, fits=sorted(by_family.values(), key=by_aic))
 
 
@@ -138,4 +138,4 @@ class Laws:
 
 
 def _brief(fit: Fit) -> dict[str, Any]:
-    return {key: own for key, own in fit.record.items() if key not in ("layers", "curve")}
+    return {key: value for key, value in fit.record.items() if key not in ("layers", "curve")}

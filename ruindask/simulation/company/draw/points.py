@@ -1,17 +1,18 @@
-"""The points of a run of years, and the losses that are drawn from them."""
+"""The points of a run of years."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ruindask.models.families import Exponential
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
-from ruindask.simulation.company.drawing.design import Design
 from ruindask.simulation.kernels import company_claims as kernels
 from ruindask.simulation.kernels.words import Net
 from ruindask.simulation.tables import quantile_table
+
+if TYPE_CHECKING:
+    from ruindask.simulation.company.draw.design import Design
 
 GAPS = Exponential(1.0)
 
@@ -19,7 +20,7 @@ GAPS = Exponential(1.0)
 class Points(NamedTuple):
     """The points from `start` to `stop` of one replicate, in one year of their paths. Each is a row."""
 
-    design: Design
+    design: "Design"
     net: Net
     start: int
     stop: int
@@ -45,7 +46,7 @@ class Points(NamedTuple):
     ) -> tuple[np.ndarray, np.ndarray, Floats]:
         """`kernels.arrive`, on the coordinates of these uses in turn."""
         *first, last = (self.design.dimensions(use, owner, self.year) for use in uses)
-        dimensions = np.concatenate([*(own[:-1] for own in first), last])
+        dimensions = np.concatenate([*(coordinates[:-1] for coordinates in first), last])
         return kernels.arrive(self.net, quantile_table(GAPS).table, dimensions, self.start, sizes, share, poisson)
 
     def keys(self, owner: int, rows: np.ndarray, words: np.ndarray) -> np.ndarray:
@@ -60,39 +61,3 @@ def as_levels(keys: np.ndarray) -> Floats:
 
 def as_words(levels: Floats) -> np.ndarray:
     return np.clip(levels * kernels.WORDS, 0, kernels.WORDS - 1).astype(np.uint32)
-
-
-@dataclass
-class Losses:
-    """Losses to some lines, each in a row. Those of one row stand in the order in which treaties take them."""
-
-    lines: frozenset[int]
-    rows: np.ndarray
-    amounts: Floats
-    #: Whether they are single claims, and not sums or totals.
-    single: bool = True
-    #: With several lines or with events: each loss's line, and whether the next belongs to the same event.
-    owners: np.ndarray | None = None
-    continues: np.ndarray | None = None
-    #: The share of the year that has passed, where the order matters.
-    times: Floats | None = None
-
-
-@dataclass
-class Drawn:
-    """A year of some lines, in every row."""
-
-    losses: list[Losses]
-    #: The total of each line.
-    gross: dict[int, Floats]
-    #: The largest claim or event.
-    largest: Floats
-    #: For each line, the rows of its giant claims, and by how much each exceeds the mean of such claims.
-    giants: dict[int, tuple[np.ndarray, Floats]] = field(default_factory=dict)
-
-    def move(self, rows: np.ndarray) -> None:
-        """Put the year of each row in another."""
-        for own in (*(losses.rows for losses in self.losses), *(giants[0] for giants in self.giants.values())):
-            kernels.relabel(own, rows)
-        self.gross = {line: kernels.move_rows(own, rows) for line, own in self.gross.items()}
-        self.largest = kernels.move_rows(self.largest, rows)

@@ -18,7 +18,7 @@ def counting_the_same_claims(frequency: Mapping[str, Any], severity: Mapping[str
     """A table of counts by date, with what it leaves unsaid taken from the amounts of the same file."""
     if frequency.get("date") is None:
         return frequency
-    given = {key: own for key, own in frequency.items() if own is not None}
+    given = {key: value for key, value in frequency.items() if value is not None}
     shared = {key: severity[key] for key in DECLARED if key not in ("where", "by") and severity.get(key) is not None}
     other_sheet = {"sheet", "sheets"} & set(given) and any(
         given.get(key) != shared.get(key) for key in ("sheet", "sheets")

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ruindask.models.company.dependence import Dependence
+from ruindask.models.company.dependence import Copula
 from ruindask.models.families import Gamma
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
-from ruindask.simulation.company.drawing.points import GAPS, Points
+from ruindask.simulation.company.draw.points import GAPS, Points
 from ruindask.simulation.kernels.company_claims import stable_order
 
 # Below this, a parameter cannot be told from independence.
@@ -54,15 +54,15 @@ def _log_gamma(points: Points, shape: float) -> Floats:
     return np.log(points.levels("copula", 0)) / shape + np.log(points.draw(Gamma(shape + 1, 1), "copula", 0, 1))
 
 
-def _elliptical(points: Points, dependence: Dependence) -> Scores:
+def _elliptical(points: Points, dependence: Copula) -> Scores:
     degrees, first = dependence.degrees, 2 if dependence.degrees else 0
-    normals = np.array([special.ndtri(points.levels("copula", 0, first + i)) for i in range(len(dependence.lines))])
+    normals = np.array([special.ndtri(points.levels("copula", 0, first + i)) for i in range(dependence.size)])
     # Term by term, since BLAS would round a point by its place in the block.
     scores = [reduce(np.add, (row[i] * normals[i] for i in np.flatnonzero(row))) for row in dependence.loadings]
     if degrees is None:
         return Scores(scores, special.ndtr)
     spread = np.exp(-_log_gamma(points, degrees / 2) / 2) * np.sqrt(degrees / 2)
-    return Scores([own * spread for own in scores], lambda score: special.stdtr(degrees, score))
+    return Scores([score * spread for score in scores], lambda score: special.stdtr(degrees, score))
 
 
 def _log_stable(points: Points, index: float) -> Floats:
@@ -83,7 +83,7 @@ def _log_logarithmic(points: Points, theta: float) -> Floats:
     return np.log(np.floor(1 + np.log(points.levels("copula", 0, 1)) / log_ratio))
 
 
-def _archimedean(points: Points, dependence: Dependence) -> Scores:
+def _archimedean(points: Points, dependence: Copula) -> Scores:
     """Marshall and Olkin (1988): the levels are φ(Eᵢ / V), where φ is the Laplace transform of V.
 
     Scores are log(V / Eᵢ).
@@ -95,25 +95,23 @@ def _archimedean(points: Points, dependence: Dependence) -> Scores:
         "frank": lambda score: -np.log(-np.expm1(-np.exp(-score)) + np.exp(-theta - np.exp(-score))) / theta,
     }
     if theta - (dependence.copula == "gumbel") < WEAK:
-        return Scores([points.levels("copula", 0, i) for i in range(len(dependence.lines))], lambda level: level)
+        return Scores([points.levels("copula", 0, i) for i in range(dependence.size)], lambda level: level)
     if dependence.copula == "clayton":
         shared = _log_gamma(points, 1 / theta)
     else:
         shared = _log_stable(points, 1 / theta) if dependence.copula == "gumbel" else _log_logarithmic(points, theta)
-    scores = [
-        shared + (points.draw(LOG_GAPS, "copula", 0, 2 + i) - LOG_GAPS.shift) for i in range(len(dependence.lines))
-    ]
+    scores = [shared + (points.draw(LOG_GAPS, "copula", 0, 2 + i) - LOG_GAPS.shift) for i in range(dependence.size)]
     level = levels[dependence.copula]
     if (dependence.theta or 0) < 0:
         return Scores([level(scores[0]), 1 - level(scores[1])], lambda level: level)
     return Scores(scores, level)
 
 
-def draw_scores(points: Points, dependence: Dependence) -> Scores:
+def draw_scores(points: Points, dependence: Copula) -> Scores:
     scores = (_elliptical if dependence.theta is None else _archimedean)(points, dependence)
     if not dependence.survival:
         return scores
-    return Scores([-own for own in scores.by_line], lambda score: 1 - scores.level(-score))
+    return Scores([-score for score in scores.by_line], lambda score: 1 - scores.level(-score))
 
 
 def _order(values: Floats) -> np.ndarray:

@@ -1,0 +1,73 @@
+"""Whatever a job holds, as the plain data that a store's attributes keep."""
+
+import datetime
+import math
+import os
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ruindask.models.families import as_severity
+from ruindask.models.keyed import Keyed
+from ruindask.models.value import Value, digest
+
+#: Under these keys, "inf" is text like any other.
+TEXT_KEYS = ("name", "file", "column", "sheet", "date", "lines", "event", "loss", "year")
+
+
+def is_frame(content: Any) -> bool:
+    # Many jobs never load pandas, and then have no data frame.
+    return "pandas" in sys.modules and isinstance(content, sys.modules["pandas"].DataFrame)
+
+
+def is_fitted(content: Any) -> bool:
+    # Fits are slow to load, and a job that has not loaded them has none.
+    module = sys.modules.get("ruindask.data.fitting.fitted")
+    return module is not None and isinstance(content, module.Fitted)
+
+
+def describe(content: Any) -> Any:
+    """Models and tables as plain data for JSON. Long arrays and data frames become their length and hash."""
+    if is_frame(content):
+        from ruindask.data.reading.formats.frames import frame_hash
+
+        return {"rows": len(content), "sha256": frame_hash(content)}
+    if isinstance(content, datetime.date | np.datetime64):
+        return str(content)
+    if isinstance(content, Value):
+        if getattr(content, "family", None) == "scipy":
+            return {"family": repr(content), "sha256": content.fingerprint}
+        named = {key: getattr(content, key) for key in ("family", "type") if hasattr(content, key)}
+        return named | describe(content.table if isinstance(content, Keyed) else content.parameters)
+    if isinstance(content, Mapping):
+        if hasattr(content.get("index"), "to_dict"):
+            # Price levels in a series are nothing without their years.
+            content = {**content, "index": content["index"].to_dict()}
+        return {str(key): describe(value) for key, value in content.items() if value is not None}
+    if hasattr(content, "sf"):
+        return describe(as_severity(content))
+    if hasattr(content, "__array__") and not isinstance(content, np.generic):
+        array = np.asarray(content)
+        return (
+            describe(array.tolist()) if array.size <= 1000 else {"length": array.size, "sha256": digest(array.tolist())}
+        )
+    if isinstance(content, list | tuple | range):
+        return [describe(item) for item in content]
+    content = content.item() if isinstance(content, np.generic) else content
+    if isinstance(content, float):
+        # JSON has no infinity; and 5 and 5.0 are the same job.
+        if not math.isfinite(content):
+            return str(content)
+        return int(content) if content.is_integer() and abs(content) < 2**53 else content
+    return os.fspath(content) if isinstance(content, os.PathLike) else content
+
+
+def with_infinities(content: Any, key: str = "") -> Any:
+    """Plain data from `describe`, with its infinities as numbers again."""
+    if isinstance(content, Mapping):
+        return {name: with_infinities(value, name) for name, value in content.items()}
+    if isinstance(content, list):
+        return [with_infinities(item, key) for item in content]
+    return math.inf if isinstance(content, str) and content == "inf" and key not in TEXT_KEYS else content

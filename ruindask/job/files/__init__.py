@@ -1,0 +1,1 @@
+"""What a job takes from its claims files."""

@@ -1,0 +1,1 @@
+"""From a book to its gross years. Nothing here knows a treaty."""

@@ -1,0 +1,136 @@
+"""A line's counted claims in a year: the large ones singly, and the rest as one sum, so small ones cost nothing."""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ruindask.models.aggregate import Collective
+from ruindask.models.company.counts import poisson_mixing
+from ruindask.models.company.dependence import gamma_with_mean_one
+from ruindask.models.company.restricted import restricted
+from ruindask.models.value import Floats
+from ruindask.simulation.company.draw.points import Points, as_levels, as_words
+from ruindask.simulation.company.draw.samplers import Claims, Drawn, Factors, Sampler
+from ruindask.simulation.kernels import company_claims as kernels
+from ruindask.simulation.tables import quantile_table
+from ruindask.solvers.company.small_claims import FEW_CLAIMS_POWER, RAREST, small_claims
+from ruindask.solvers.company.sums import LatticeLaw
+
+
+def lattice_table(law: LatticeLaw) -> kernels.LatticeTable:
+    reached = np.maximum.accumulate(np.clip(np.round(np.cumsum(law.masses) * kernels.WORDS), 0, kernels.WORDS))
+    reached[-1] = kernels.WORDS
+    first, last = np.searchsorted(reached, [1, kernels.WORDS])
+    reached = reached[first : last + 1]
+    guide = np.searchsorted(reached - 1, np.arange(0, kernels.WORDS, kernels.WORDS / 2**kernels.GUIDE_BITS))
+    origin = law.step * (law.first + first)
+    return kernels.LatticeTable(float(origin), law.step, (reached - 1).astype(np.uint32), guide.astype(np.uint32))
+
+
+@lru_cache(maxsize=128)
+class ClaimTables:
+    """For claims that are cut into large and small ones as `small_claims` says."""
+
+    def __init__(self, claims: Collective, at_most: float, busiest: float) -> None:
+        small = small_claims(claims, at_most, busiest)
+        self.count, law, threshold = claims.frequency, claims.severity, small.threshold
+        self.mixing, self.share = poisson_mixing(self.count), float(law.survival(threshold))
+        self.large = quantile_table(restricted(law, threshold, math.inf)) if self.share else None
+        self.small = quantile_table(restricted(law, 0.0, threshold)) if threshold else None
+        if self.mixing is None:
+            counts = self.count.tabulated
+            masses = np.bincount((counts.values - counts.values[0]).astype(int), counts.probabilities).astype(float)
+            self.counts = lattice_table(LatticeLaw(int(counts.values[0]), 1.0, masses))
+        self.steady, self.slack, self.sums = small.steady, small.slack, list(map(lattice_table, small.sums))
+        #: The power of two that leads the usual number of small claims, counted from the first table.
+        self.usual = max(int(self.count.mean * (1 - self.share)).bit_length() - 1 - FEW_CLAIMS_POWER, 0)
+        errors = sum(table.error for table in (self.large, self.small) if table)
+        self.error = 4 * errors * math.sqrt(self.count.mean * self.share + 32)
+
+    def sizes(self, points: Points, line: int, factor: Floats | None) -> Floats:
+        """The expected number of claims in each row; for a count that is not Poisson, the number itself."""
+        if self.mixing is None:
+            sizes = np.zeros(points.size)
+            kernels.add_lattice_amounts(self.counts, points.words("count", line), np.ones(points.size, bool), sizes)
+            return sizes
+        sizes = np.full(points.size, self.count.mean) if factor is None else self.count.mean * factor
+        return sizes * points.draw(gamma_with_mean_one(self.mixing), "count", line) if self.mixing else sizes
+
+    def small_sums(self, points: Points, line: int, sizes: Floats) -> Floats:
+        """A draw from the table of 2ᵏ claims for each binary digit of their number, and the last few one by one."""
+        assert self.small is not None
+        sums = np.zeros(points.size)
+        lots = np.ones(points.size, np.int64) if self.steady else sizes.astype(np.int64) >> FEW_CLAIMS_POWER
+        by_weight = sorted(range(len(self.sums)), key=lambda power: abs(power - self.usual + 0.25))
+        for position, power in enumerate(by_weight):
+            if (wanted := (lots >> power & 1).astype(bool)).any():
+                words = points.words("more sums", line, position - 1) if position else points.words("sum", line)
+                kernels.add_lattice_amounts(self.sums[power], words, wanted, sums)
+        # A sum of claims is positive, also where its lattice is too coarse to show that.
+        np.maximum(sums, (lots > 0) * 1e-9 * self.slack, out=sums)
+        if not self.steady:
+            rest = sizes - (lots << FEW_CLAIMS_POWER)
+            rows, words, _ = points.arrivals(("rest",), line, rest, poisson=self.mixing is not None)
+            kernels.add_by_row(rows, kernels.amounts_at(self.small.table, words), sums, np.zeros(points.size))
+        return sums
+
+
+class CountedSampler(Sampler):
+    @property
+    def uses(self) -> tuple[str, ...]:  # type: ignore[override]
+        line = self.design.book.lines[self.line]
+        many = line.frequency.mean > 2**FEW_CLAIMS_POWER or line.growth > 0
+        return (
+            ("count",) * (poisson_mixing(line.frequency) != 0)
+            + ("first", "claims")
+            + ("sum", "more sums", "rest") * many
+        )
+
+    @cached_property
+    def _cut(self) -> tuple[Collective, float, float]:
+        """The arguments of `small_claims`. Its threshold is a payment before any factor."""
+        book = self.design.book
+        larger, busier = (book.factor_at(what, self.line, 1 - RAREST) for what in ("amount", "count"))
+        return book.lines[self.line].claims(self.year), self.design.singly_above[self.line] / larger, busier
+
+    @cached_property
+    def _tables(self) -> ClaimTables:
+        return ClaimTables(*self._cut)
+
+    @cached_property
+    def amounts_drawn(self) -> float:  # type: ignore[override]
+        claims, threshold = self._cut[0], small_claims(*self._cut).threshold
+        return claims.frequency.mean * float(claims.severity.survival(threshold)) + 16 * (threshold > 0)
+
+    @property
+    def slack(self) -> float:  # type: ignore[override]
+        return self._tables.slack * self.design.book.factor_at("amount", self.line, 0.999)
+
+    @property
+    def table_error(self) -> float:  # type: ignore[override]
+        return self._tables.error
+
+    def draw(self, points: Points, factors: list[Factors], words: np.ndarray | None) -> Drawn:
+        line, tables, design = self.line, self._tables, self.design
+        on_count, on_amount = factors[line]
+        sizes, poisson = tables.sizes(points, line, on_count), tables.mixing is not None
+        rows, words, firsts = points.arrivals(("first", "claims"), line, sizes, tables.share, poisson)
+        amounts = kernels.amounts_at(tables.large.table, words) if tables.large else np.empty(0)
+        rare, small, largest = self.rare_claims(line, rows, amounts, on_amount), *np.zeros((2, points.size))
+        if tables.small:
+            counts = sizes * (1 - tables.share) if poisson else sizes - np.bincount(rows, minlength=points.size)
+            small = tables.small_sums(points, line, counts)
+            # Where no claim is large, the first arrival still tells the largest.
+            quiet = np.flatnonzero((firsts >= tables.share) & (firsts < 1))
+            largest[quiet] = kernels.amounts_at(tables.small.table, as_words((1 - firsts[quiet]) / (1 - tables.share)))
+        if on_amount is not None:
+            amounts, small, largest = amounts * on_amount[rows], small * on_amount, largest * on_amount
+        has_mean = line not in design.book.without_mean
+        drawn = Drawn({line: small}, {line: rare}, largest, unlisted={} if has_mean else {line: small.copy()})
+        kernels.add_by_row(rows, amounts, small, largest)
+        if (threshold := design.listed_above[line] if has_mean else 0.0) < math.inf:
+            rows, amounts, words = kernels.claims_above(rows, amounts, words, threshold)
+            drawn.claims = Claims(frozenset([line]), rows, amounts)
+            drawn.times = as_levels(points.keys(line, rows, words)) if line in design.ordered else None
+        return drawn

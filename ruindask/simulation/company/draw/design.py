@@ -1,0 +1,108 @@
+"""How a book's claims are drawn: which come one by one, and which coordinate of a point decides what."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ruindask.models.company.book import Book
+from ruindask.models.company.sources import CountedClaims, Source, TableColumn, Total
+from ruindask.models.value import Value
+from ruindask.simulation.company.draw.catastrophes import TableSampler
+from ruindask.simulation.company.draw.counted import CountedSampler
+from ruindask.simulation.company.draw.samplers import Sampler, TotalSampler
+
+SAMPLERS: dict[type[Source], type[Sampler]] = {
+    CountedClaims: CountedSampler,
+    Total: TotalSampler,
+    TableColumn: TableSampler,
+}
+NET_DIMENSIONS = 1024
+#: What a source of claims draws in a year, and how many Sobol coordinates each use gets. The first ones matter most.
+LEADING = {"count": 1, "first": 1, "sum": 1}
+TRAILING = {"claims": 11, "more sums": 2, "rest": 0}
+# Each use also has a range of counter-based random dimensions, of this length.
+STREAM = 2**32
+
+
+@dataclass(frozen=True, eq=False)
+class Design(Value):
+    """Designs with the same book and `singly_above` draw the same years. The rest only says what is told of them."""
+
+    book: Book
+    #: For each line, the amount above which claims are drawn one by one; and above which they are listed, no lower.
+    singly_above: tuple[float, ...]
+    listed_above: tuple[float, ...]
+    #: The lines whose listed claims are put in their order.
+    ordered: tuple[int, ...] = ()
+    #: The expected number of a line's claims in a year that count as rare.
+    seldom: float = 1e-4
+
+    @cached_property
+    def _samplers(self) -> dict[int, list[Sampler]]:
+        return {}
+
+    def samplers(self, year: int) -> list[Sampler]:
+        book, year = self.book, self.book.law_year(year)
+        if year not in self._samplers:
+            kinds = (SAMPLERS[type(book.lines[lines[0]].source)] for lines in book.sharing)
+            self._samplers[year] = [kind(self, lines, year) for kind, lines in zip(kinds, book.sharing, strict=True)]
+        return self._samplers[year]
+
+    @cached_property
+    def _rare_above(self) -> dict[tuple[int, int], float]:
+        return {}
+
+    def rare_above(self, line: int, year: int) -> float:
+        if (line, year) not in self._rare_above:
+            claims = self.book.lines[line].claims(year)
+            level = min(self.seldom / claims.frequency.mean, 1)
+            self._rare_above[line, year] = float(claims.severity.inverse_survival(level)) if level < 1 else 0.0
+        return self._rare_above[line, year]
+
+    def slack(self, year: int) -> float:
+        """How far the lattices of the small claims' sums may move a year's claims."""
+        return math.hypot(*(sampler.slack for sampler in self.samplers(year)))
+
+    def table_error(self, year: int) -> float:
+        """About the probability by which the quantile tables may be off in a year."""
+        return 1e-8 + sum(sampler.table_error for sampler in self.samplers(year))
+
+    @cached_property
+    def ranked(self) -> tuple[int, ...]:
+        """The lines of the copula whose years are paired with it by rank."""
+        inverted = {sampler.line for sampler in self.samplers(0) if sampler.inverts}
+        return tuple(line for line in self.book.joined if line not in inverted or self.book.factors_on("amount", line))
+
+    @cached_property
+    def _places(self) -> dict[tuple[str, int], tuple[int, range]]:
+        """For each use and its owner, its number, and its coordinates among those of a year."""
+        sizes = {("factor", index): 1 for index in range(len(self.book.factors))}
+        sizes["copula", 0] = len(self.book.joined) + 2 * bool(self.book.joined)
+        for uses in (LEADING, TRAILING):
+            for use, sampler in itertools.product(uses, self.samplers(0)):
+                sizes |= {(use, sampler.line): uses[use]} if use in sampler.uses else {}
+            sizes["investment", 0] = 1
+        ends = enumerate(itertools.accumulate(sizes.values()))
+        return {
+            place: (number, range(end - sizes[place], end)) for place, (number, end) in zip(sizes, ends, strict=True)
+        }
+
+    def dimensions(self, use: str, owner: int, year: int) -> np.ndarray:
+        """The Sobol coordinates of a use, and then the first of its random dimensions."""
+        (number, coordinates), (_, last) = self._places[use, owner], next(reversed(self._places.values()))
+        stream = STREAM * (1 + number + year * len(self._places))
+        return np.array([*(year * last.stop + coordinate for coordinate in coordinates), stream])
+
+    def ranking_bias(self, probability: np.ndarray | float, together: int) -> np.ndarray | float:
+        """How far pairing by rank can move the probability of an event of one year.
+
+        Among m years, a rank leaves a level u uncertain by √(u (1 − u) / m). A smooth copula averages that out to the
+        order of 1 / m, by less the stronger it is; a perfect one keeps all of it.
+        """
+        if not self.ranked or self.book.dependence is None:
+            return 0.0
+        smooth = math.sqrt(len(self.ranked)) / max(1 - self.book.dependence.strength, 1e-9) / together
+        return np.minimum(smooth, np.sqrt(len(self.ranked) * (probability + 1 / together) / together))

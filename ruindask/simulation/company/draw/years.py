@@ -1,0 +1,121 @@
+"""Draw: a book's gross claims in a year, from its factors, its lines and its copula."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from ruindask.models.company.company import Investment
+from ruindask.models.company.dependence import gamma_with_mean_one
+from ruindask.models.value import Floats
+from ruindask.simulation.company.draw.copulas import draw_scores, rows_by_rank
+from ruindask.simulation.company.draw.points import Points, as_words
+from ruindask.simulation.company.draw.samplers import Claims, Drawn, Factors, RareClaims
+from ruindask.simulation.kernels.company_claims import stable_order
+
+
+@dataclass(frozen=True)
+class GrossYear:
+    """One year in each row, as `Drawn` has it for some lines. Its arrays are read-only."""
+
+    totals: list[Floats]
+    claims: list[Claims]
+    largest_claim: Floats
+    largest_event: Floats
+    rare: dict[int, RareClaims]
+    unlisted: dict[int, Floats]
+
+    def __post_init__(self) -> None:
+        listed = (array for lot in self.claims for array in lot[1:])
+        for array in (*self.totals, *listed, self.largest_claim, self.largest_event):
+            array.flags.writeable = False
+
+    @cached_property
+    def total(self) -> Floats:
+        return reduce(np.add, self.totals)
+
+
+def _factors(points: Points) -> list[Factors]:
+    book = points.design.book
+    values = {
+        index: (points._replace(year=0) if factor.persistent else points).draw(
+            gamma_with_mean_one(factor.variation), "factor", index
+        )
+        for index, factor in enumerate(book.factors)
+        if factor.variation
+    }
+
+    def product(what: str, line: int) -> Floats | None:
+        moving = [values[index] for index in book.factors_on(what, line)]
+        return reduce(np.multiply, moving) if moving else None
+
+    return [Factors(product("count", line), product("amount", line)) for line in range(len(book.lines))]
+
+
+def _joined(points: Points) -> Iterator[tuple[int, Drawn]]:
+    """What each sampler draws, with its first line, and in the rows that the copula gives it."""
+    design, book, factors = points.design, points.design.book, _factors(points)
+    scores = draw_scores(points, book.dependence) if book.dependence else None
+    for sampler in design.samplers(points.year):
+        if scores is None or sampler.line not in book.joined:
+            yield sampler.line, sampler.draw(points, factors, None)
+            continue
+        score = scores.by_line[book.joined.index(sampler.line)]
+        if sampler.line in design.ranked:
+            drawn = sampler.draw(points, factors, None)
+            drawn.move(rows_by_rank(drawn.totals[sampler.line], score))
+            yield sampler.line, drawn
+        else:
+            yield sampler.line, sampler.draw(points, factors, as_words(scores.level(score)))
+
+
+def _in_order_of_time(lots: list[Claims], times: list[Floats]) -> Claims:
+    """An event's entries have one time, and a stable sort keeps them together."""
+    order = stable_order(np.concatenate(times), 0.0)
+    owners = [lot.owners if lot.owners.size else np.full(lot.rows.size, min(lot.lines), np.int32) for lot in lots]
+    continues = [lot.continues if lot.owners.size else np.zeros(lot.rows.size, bool) for lot in lots]
+    columns = [lot.rows for lot in lots], [lot.amounts for lot in lots], owners, continues
+    return Claims(frozenset().union(*(lot.lines for lot in lots)), *(np.concatenate(part)[order] for part in columns))
+
+
+def draw(points: Points) -> GrossYear:
+    book, year = points.design.book, Drawn({}, {})
+    (largest_claim, largest_event), claims, timed, times = np.zeros((2, points.size)), [], [], []
+    for line, drawn in _joined(points):
+        year.totals |= drawn.totals
+        year.rare |= drawn.rare
+        year.unlisted |= drawn.unlisted
+        if drawn.largest is not None:
+            largest = largest_event if book.lines[line].source.shared else largest_claim
+            np.maximum(largest, drawn.largest, out=largest)
+        if drawn.claims and drawn.times is not None:
+            timed.append(drawn.claims)
+            times.append(drawn.times)
+        elif drawn.claims:
+            claims.append(drawn.claims)
+    claims += [_in_order_of_time(timed, times)] if timed else []
+    totals = [year.totals[line] for line in range(len(book.lines))]
+    return GrossYear(totals, claims, largest_claim, largest_event, year.rare, year.unlisted)
+
+
+class GrossPaths:
+    """The years of a run of points. Unless it `keeps` them, those after the first are drawn each time they are read."""
+
+    def __init__(self, points: Points, keeps: bool) -> None:
+        self.points, self.keeps = points, keeps
+        self._years: dict[int, GrossYear] = {}
+        self._growth: dict[tuple[Investment, int], Floats] = {}
+
+    def year(self, number: int) -> GrossYear:
+        year = self._years.get(number) or draw(self.points._replace(year=number))
+        return self._years.setdefault(number, year) if self.keeps or not number else year
+
+    def growth(self, investment: Investment, horizon: int) -> Floats:
+        """1 + the return, by year and row."""
+        if (investment, horizon) not in self._growth:
+            growth = np.full((horizon, self.points.size), 1 + investment.mean)
+            for number in range(horizon if investment.volatility else 0):
+                growth[number] = self.points._replace(year=number).draw(investment.growth, "investment", 0)
+            self._growth = {(investment, horizon): growth}
+        return self._growth[investment, horizon]

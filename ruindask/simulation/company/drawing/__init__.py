@@ -1,1 +1,0 @@
-"""From points to the years of a company: gross claims, and what each layer takes of them."""

@@ -1,0 +1,194 @@
+"""Giant claims, and what keeps the intervals of means honest under heavy tails.
+
+Past the programme's last finite term, each result is linear in a claim. So wherever a result is summed, what the claims
+of the sample exceed some far amount by is taken out, and its exact expectation is put in. That changes no mean, and
+leaves the sum a variance. What a sample may have missed besides is bounded from the laws.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ruindask.models.company.counts import far_count
+from ruindask.models.company.lines import Line
+from ruindask.models.company.programme import Programme
+from ruindask.models.value import Floats
+from ruindask.simulation.company.draw.design import Design
+from ruindask.simulation.company.draw.years import GrossYear
+
+# Where a treaty's terms must be passed for sure, a factor on amounts is taken at this level.
+LOWEST_FACTOR = 1e-6
+
+
+def capped(year: GrossYear, programme: Programme) -> GrossYear:
+    """Where the programme takes all of a giant with no mean, its size could only round away what is kept."""
+    totals, claims = list(year.totals), list(year.claims)
+    for line in (line for line in programme.book.without_mean if not programme.far_shares[line].kept):
+        cap = 4 * (
+            programme.far_shares[line].linear_from or programme.book.lines[line].claims(0).severity.typical_amount
+        )
+        totals[line] = year.unlisted[line] if line in year.unlisted else np.minimum(totals[line], cap)
+        for index, lot in enumerate(claims):
+            if line in lot.lines:
+                mine = lot.owners == line if lot.owners.size else np.ones(lot.rows.size, bool)
+                claims[index] = lot._replace(amounts=np.where(mine, np.minimum(lot.amounts, cap), lot.amounts))
+                totals[line] = totals[line] + np.bincount(lot.rows, claims[index].amounts * mine, totals[line].size)
+        year = dataclasses.replace(year, totals=list(totals), claims=list(claims))
+    return year
+
+
+def _power_of_two_above(amount: float) -> float:
+    """Programmes of a sweep then ask the laws the same questions."""
+    return 2.0 ** math.ceil(math.log2(amount)) if 0 < amount < 1e300 else amount
+
+
+class Rarity(NamedTuple):
+    """Of a line's years that are so rare that a sample may miss them."""
+
+    #: The size from which claims are that rare, before any factor; and what factors can make of a claim, and of a mean.
+    size: float
+    larger: float
+    surge: float
+    #: How far such a year lies above the mean without such a claim.
+    spread: float
+
+
+@lru_cache(maxsize=4096)
+def _rarity(line: Line, year: int, unseen: float, larger: float, busier: float) -> Rarity:
+    count, law = line.claims(year).frequency, line.claims(year).severity
+    # Claims are capped for the mean and the deviation, which they may lack.
+    cap = float(law.inverse_survival(min(1e-3 / count.mean, 0.5)))
+    mean = float(law.limited_moment(cap))
+    deviation = math.sqrt(count.mean * cap * mean if count.variance else 0.0) + math.sqrt(count.variance) * mean
+    surge = far_count(count, unseen) / count.mean * larger * busier
+    size = float(law.inverse_survival(min(unseen / count.mean, 1)))
+    return Rarity(size, larger, surge, (surge - 1) * count.mean * mean + 2 * deviation * larger)
+
+
+@lru_cache(maxsize=4096)
+def _expected_between(line: Line, year: int, low: float, high: float) -> float:
+    if high == math.inf:
+        return line.expected(year, above=low) if line.has_mean else math.inf
+    claims = line.claims(year)
+    return claims.frequency.mean * float(claims.severity.layer_mean(low, high)) if low < high else 0.0
+
+
+class Giants:
+    """Those of one programme in one year, for a sample that can miss an event of the probability `unseen`."""
+
+    def __init__(self, programme: Programme, design: Design, year: int, unseen: float) -> None:
+        self.programme, self.book, self.shares = programme, programme.book, programme.far_shares
+        self.design, self.year, self.unseen = design, self.book.law_year(year), min(unseen, 0.1)
+        self.lines = range(len(self.book.lines))
+        #: The lines whose giants are ceded whole, so that their size does not decide whether their year is a bad one.
+        #: There the mean giant stands in for each, in its own year.
+        self.in_place = [
+            line
+            for line in self.lines
+            if not self.shares[line].kept and line not in self.book.joined and self.book.lines[line].source.has_law
+        ]
+
+    @cached_property
+    def starts(self) -> list[float]:
+        """By line, the payment before any factor above which it is a giant. A line with no mean has none."""
+        starts = []
+        for line in self.lines:
+            factor = self.book.factor_at("amount", line, LOWEST_FACTOR) if line in self.in_place else 1.0
+            prices = self.book.lines[line].prices(self.year)
+            linear = prices * _power_of_two_above(self.shares[line].linear_from / max(factor, 1e-100) / prices)
+            starts.append(max(self.design.rare_above(line, self.year), linear))
+        return [math.inf if line in self.book.without_mean else start for line, start in enumerate(starts)]
+
+    def _expected_excess(self, line: int) -> float:
+        return _expected_between(self.book.lines[line], self.year, self.starts[line], math.inf)
+
+    def excess(self, year: GrossYear, lines: Iterable[int]) -> Floats:
+        """By line, and 0 but for these: what the giants exceed their start by, summed over the rows, less its mean."""
+        excess = np.zeros(len(self.lines))
+        for line in set(lines) - self.book.without_mean:
+            _, sizes, factors = year.rare[line]
+            found = float((np.maximum(sizes - self.starts[line], 0) * factors).sum())
+            excess[line] = found - year.total.size * self._expected_excess(line)
+        return excess
+
+    @cached_property
+    def _means(self) -> dict[int, float]:
+        """The mean giant of each line that is evened out in place, and has any."""
+        means = {}
+        for line in set(self.in_place) - self.book.without_mean:
+            claims, start = self.book.lines[line].claims(self.year), self.starts[line]
+            if (count := claims.frequency.mean * float(claims.severity.survival(start))) > 1e-100:
+                means[line] = start + self._expected_excess(line) / count
+        return means
+
+    def above_their_mean(self, year: GrossYear) -> dict[int, Floats]:
+        """For those lines, by row."""
+        found: dict[int, np.ndarray] = {}
+        for line, mean in self._means.items():
+            rows, sizes, factors = year.rare[line]
+            found[line] = np.bincount(rows, (sizes > self.starts[line]) * (sizes - mean) * factors, year.total.size)
+        return found
+
+    @cached_property
+    def _rarities(self) -> list[Rarity]:
+        def far_factor(what: str, line: int) -> float:
+            return max(self.book.factor_at(what, line, 1 - self.unseen), 1)
+
+        return [
+            _rarity(
+                self.book.lines[line], self.year, self.unseen, far_factor("amount", line), far_factor("count", line)
+            )
+            for line in self.lines
+        ]
+
+    def _at_once(self, amounts: Mapping[int, float], groups: Iterable[Iterable[int]]) -> float:
+        """The most that comes in one year, if lines have their amounts together in these groups, and by the copula."""
+        joined = [amounts.get(line, 0.0) for line in self.book.joined] or [0.0]
+        strength = self.book.dependence.strength if self.book.dependence else 0.0
+        by_group = (sum(amounts.get(line, 0.0) for line in lines) for lines in groups)
+        return max(*by_group, max(joined) + strength * (sum(joined) - max(joined)))
+
+    def _spread(self, lines: Iterable[int]) -> float:
+        groups = [*self.book.sharing, *(self.book.indices(factor.lines) for factor in self.book.factors)]
+        return self._at_once({line: self._rarities[line].spread for line in lines}, groups)
+
+    def _claims(self, caps: Mapping[int, float]) -> float:
+        """What the claims that a sample may miss add to a year, as a mean over such years. Each up to its cap."""
+        sizes, beyond = {}, 0.0
+        for line, cap in caps.items():
+            rarity, cap = self._rarities[line], _power_of_two_above(cap)
+            sizes[line] = min(rarity.size, cap) * rarity.larger
+            beyond += _expected_between(self.book.lines[line], self.year, rarity.size, cap) * rarity.larger
+        return self._at_once(sizes, self.book.sharing) + beyond / self.unseen
+
+    def _linear_from(self, line: int) -> float:
+        return self.shares[line].linear_from if line in self.book.without_mean else self.starts[line]
+
+    def net_surprise(self, depth: float) -> float:
+        """What a missed year adds to the net claims. A giant counts in the tail only once it has covered `depth`."""
+        return self._claims({line: self._linear_from(line) + depth for line in self.lines}) + self._spread(self.lines)
+
+    def _cap_in_the_tail(self, line: int, depth: float) -> float:
+        """Up to where nothing evens out a giant's part in the years of the tail."""
+        if self.shares[line].kept or line in self.book.without_mean:
+            return self._linear_from(line) + depth
+        return self._means.get(line, self.starts[line]) if line in self.in_place else math.inf
+
+    def line_surprise(self, line: int, depth: float) -> float:
+        return self._claims({line: self._cap_in_the_tail(line, depth)}) + self._rarities[line].spread
+
+    def treaty_surprise(self, treaty: int, expected: float, depth: float | None = None) -> float:
+        """The recoveries of a missed year, given the expected ones. With a `depth`, as they count in the tail."""
+        _, terms, lines = self.programme.covers[treaty]
+        in_the_tail = [line for line in lines if depth is not None and self.shares[line].ceded[treaty]]
+        caps = {line: self._linear_from(line) for line in lines}
+        claims = self._claims(caps | {line: self._cap_in_the_tail(line, depth or 0.0) for line in in_the_tail})
+        if terms.per_claim:
+            used = terms.share * min(terms.limit, claims) + expected * max(self._rarities[line].surge for line in lines)
+        else:
+            used = terms.share * (claims + self._spread(lines))
+        return min(used, terms.share * terms.annual_limit) if terms.share else 0.0

@@ -1,0 +1,184 @@
+"""Measure: what is counted of a programme's paths. Counts add up over runs, as samples cannot."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ruindask.methods.method import Grid
+from ruindask.models.value import TIE, Floats
+from ruindask.simulation.company.measure.edges import count_above, edges_near
+
+if TYPE_CHECKING:
+    from ruindask.simulation.company.measure.study import Paths, Study
+
+#: Every run gives the claims at these return periods, for its exceedance curves.
+RETURN_PERIODS = np.array([2.0, 5, 10, 20, 50, 100, 200, 500, 1000])
+#: Edges around each quantile: one that is asked for, one of a curve, and one beyond which a mean is taken.
+FINE_EDGES, CURVE_EDGES, TAIL_EDGES = 128, 32, 48
+
+
+class Counter(ABC):
+    """A small pilot sample of what it `watches` says where its edges should crowd."""
+
+    def watch(self, paths: "Paths") -> Floats:
+        """Values with the rows along their last axis."""
+        return np.empty(0)
+
+    def edges(self, study: "Study", pilot: Floats) -> Floats:
+        """From the watched values, ascending."""
+        return np.empty(0)
+
+    @abstractmethod
+    def shape(self, study: "Study", edges: Floats) -> tuple[int, ...]: ...
+
+    @abstractmethod
+    def count(self, paths: "Paths", edges: Floats) -> Floats:
+        """Numbers of rows, or sums of amounts in units of the study's scale."""
+
+
+def level_tails(grid: Grid) -> Floats:
+    return 1 - grid["level"]
+
+
+@dataclass(frozen=True, eq=False)
+class Exceedances(Counter):
+    """How often some amounts exceed the edges around their quantiles."""
+
+    ascending: Callable[["Paths"], Floats]
+    tails: Callable[[Grid], Floats] = level_tails
+    edges_each: int = FINE_EDGES
+
+    def watch(self, paths: "Paths") -> Floats:
+        return self.ascending(paths)
+
+    def edges(self, study: "Study", pilot: Floats) -> Floats:
+        return edges_near(pilot, self.tails(study.grid), self.edges_each, study.scale)
+
+    def shape(self, study: "Study", edges: Floats) -> tuple[int, ...]:
+        return edges.shape
+
+    def count(self, paths: "Paths", edges: Floats) -> Floats:
+        return count_above(self.ascending(paths), edges)
+
+
+def _clear_of(amounts: Floats) -> Floats:
+    """What must be exceeded, if an amount that only rounding puts above these is not."""
+    return amounts + TIE * np.abs(amounts)
+
+
+class AtAmounts(Counter):
+    """How often the net claims exceed the grid's amounts: as seen, at the least and at the most."""
+
+    def shape(self, study: "Study", edges: Floats) -> tuple[int, ...]:
+        return 3, study.grid["amount"].size
+
+    def count(self, paths: "Paths", edges: Floats) -> Floats:
+        slack = paths.study.slack(0) * np.array([[0], [1], [-1]])
+        return count_above(paths.ascending_claims, _clear_of(paths.study.grid["amount"]) + slack)
+
+
+class Needs(Counter):
+    """By loading, horizon and shift of the income: how often a path needs more than each capital, and each edge."""
+
+    def _cells(self, study: "Study") -> list[tuple[Floats, int]]:
+        return [(income, int(horizon)) for income in study.incomes for horizon in study.grid["horizon"]]
+
+    def watch(self, paths: "Paths") -> Floats:
+        cells = self._cells(paths.study) if "target" in paths.study.grid else []
+        return np.array([paths.needs(*cell) for cell in cells]).reshape(len(cells), paths.gross.points.size)
+
+    def edges(self, study: "Study", pilot: Floats) -> Floats:
+        """A row for each cell, filled up with infinities."""
+        found = [edges_near(needs, study.grid["target"], FINE_EDGES, study.scale) for needs in pilot]
+        edges = np.full((len(self._cells(study)), max(map(len, found), default=0)), np.inf)
+        for row, of_the_cell in zip(edges, found, strict=False):
+            row[: of_the_cell.size] = of_the_cell
+        return edges
+
+    def shape(self, study: "Study", edges: Floats) -> tuple[int, ...]:
+        capitals = len(study.grid.get("capital", ()))
+        return study.loadings.size, study.grid["horizon"].size, len(study.shifts), capitals + edges.shape[1]
+
+    def count(self, paths: "Paths", edges: Floats) -> Floats:
+        study, counts = paths.study, []
+        capitals = _clear_of(study.grid.get("capital", np.empty(0)))
+        for (income, horizon), of_the_cell in zip(self._cells(study), edges, strict=True):
+            amounts = np.append(capitals, of_the_cell)
+            for needs in (paths.needs(income + shift, horizon) for shift in study.shifts):
+                counts.append(count_above(np.sort(needs[needs > amounts.min()]), amounts))
+        return np.array(counts)
+
+
+@dataclass(frozen=True, eq=False)
+class TailSums(Counter):
+    """For each bucket of net claims, the number of years and then the sums of some items.
+
+    The items are the net claims and, `by_part`, each line's gross claims and each treaty's charges less recoveries.
+    """
+
+    by_part: bool
+
+    def watch(self, paths: "Paths") -> Floats:
+        return paths.ascending_claims
+
+    def edges(self, study: "Study", pilot: Floats) -> Floats:
+        return edges_near(pilot, level_tails(study.grid), TAIL_EDGES, study.scale)
+
+    def shape(self, study: "Study", edges: Floats) -> tuple[int, ...]:
+        return 2 + self.by_part * (len(study.company.lines) + len(study.company.treaties)), edges.size + 1
+
+    def _parts(self, paths: "Paths", rows: np.ndarray) -> list[Floats]:
+        year, giants = paths.first, paths.study.giants
+        lines = [total[rows] for total in year.gross.totals]
+        treaties = [year.charges(index, rows) - cession.recoveries[rows] for index, cession in enumerate(year.cessions)]
+        for line, excess in giants.above_their_mean(year.gross).items():
+            lines[line] -= excess[rows]
+            for treaty in np.flatnonzero(giants.shares[line].ceded):
+                treaties[treaty] += giants.shares[line].ceded[treaty] * excess[rows]
+        return lines + treaties
+
+    def count(self, paths: "Paths", edges: Floats) -> Floats:
+        claims = paths.first.claims
+        rows = np.flatnonzero(claims > edges[0])
+        items = [claims[rows], *(self._parts(paths, rows) if self.by_part else ())]
+        buckets, size = np.searchsorted(edges, items[0]), edges.size + 1
+        counts = np.bincount(buckets, minlength=size)
+        counts[0] = claims.size - rows.size
+        return np.array([counts, *(np.bincount(buckets, item, size) / paths.study.scale for item in items)])
+
+
+class Means(Counter):
+    """The sum of the net claims, and then each line's `Giants.excess`."""
+
+    def shape(self, study: "Study", edges: Floats) -> tuple[int, ...]:
+        return (1 + len(study.company.lines),)
+
+    def count(self, paths: "Paths", edges: Floats) -> Floats:
+        giants, year = paths.study.giants, paths.first
+        return np.append(year.claims.sum(), giants.excess(year.gross, giants.lines)) / paths.study.scale
+
+
+class TreatyTallies(Counter):
+    def shape(self, study: "Study", edges: Floats) -> tuple[int, ...]:
+        from ruindask.simulation.company.pricing import TALLIES
+
+        return len(study.company.treaties), TALLIES
+
+    def count(self, paths: "Paths", edges: Floats) -> Floats:
+        from ruindask.simulation.company.pricing import tally_treaties
+
+        return tally_treaties(paths.first, paths.study.giants, paths.study.scale)
+
+
+def _ascending_largest(paths: "Paths") -> Floats:
+    return np.sort(np.maximum(paths.first.gross.largest_claim, paths.first.gross.largest_event))
+
+
+AT_LEVELS = Exceedances(lambda paths: paths.ascending_claims)
+CURVE = Exceedances(lambda paths: paths.ascending_claims, lambda _: 1 / RETURN_PERIODS, CURVE_EDGES)
+LARGEST = Exceedances(_ascending_largest)
+TAIL, TAIL_BY_PART = TailSums(by_part=False), TailSums(by_part=True)
+AT_AMOUNTS, NEEDS, MEANS, TREATIES = AtAmounts(), Needs(), Means(), TreatyTallies()

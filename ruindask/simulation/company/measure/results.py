@@ -1,0 +1,215 @@
+"""A company's results. Each is declared here alone: its name, dimensions and meaning, its counts and its interval."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ruindask.methods.method import Grid
+from ruindask.models.company.company import Company
+from ruindask.models.value import Floats
+from ruindask.simulation.company.measure import counters
+from ruindask.simulation.company.measure.counters import Counter
+from ruindask.simulation.company.measure.tail_means import means_in_the_tail
+from ruindask.solvers.company.treaty_figures import ATTACHMENT, EXHAUSTION, RECOVERIES
+
+if TYPE_CHECKING:
+    from ruindask.simulation.company.measure.sample import Sample
+
+Condition = Callable[[Sequence[Company], Grid], bool]
+
+
+class Result(NamedTuple):
+    name: str
+    #: A job gives it if it has these axes. It need have no loading.
+    dimensions: tuple[str, ...]
+    meaning: str
+    counters: tuple[Counter, ...]
+    #: The values, and their lower and upper ends.
+    estimate: Callable[["Sample"], Any]
+    #: Whether it is of the claims without any treaty.
+    gross: bool = False
+    #: What else a job needs to give it, and to give it by loading.
+    given: Condition = lambda companies, grid: True
+    by_loading: Condition = lambda companies, grid: True
+
+
+def _around(estimate: Any, least: float = -math.inf, most: float = math.inf) -> Floats:
+    value, error = estimate
+    return np.clip([value, value - error, value + error], least, most)
+
+
+def _tail_value_at_risk(sample: "Sample", found: Floats) -> Floats:
+    """It is never below the VaR."""
+    return np.maximum(_around(found[..., 0]), sample.value_at_risk[[0, 1, 0]])
+
+
+def _occurrence(sample: "Sample") -> Floats:
+    has_claims = len(sample.company.book.totals) < len(sample.company.lines)
+    return sample.amounts(counters.LARGEST, with_slack=False) * (1 if has_claims else np.nan)
+
+
+def _cdf(sample: "Sample") -> Floats:
+    return 1 - sample.curve(sample.counts[counters.AT_AMOUNTS])[[0, 2, 1]]
+
+
+def _attachment(sample: "Sample") -> Floats:
+    pays = [treaty.terms.share > 0 for treaty in sample.company.treaties]
+    return _around(sample.figures[:, :, ATTACHMENT], 0, 1) * pays
+
+
+def _exhaustion(sample: "Sample") -> Floats:
+    has_limit = [treaty.terms.annual_limit < math.inf for treaty in sample.company.treaties]
+    return np.where(has_limit, _around(sample.figures[:, :, EXHAUSTION], 0, 1), np.nan)
+
+
+def _has_premiums(companies: Sequence[Company], grid: Grid) -> bool:
+    return "loading" in grid or not any(company.unpriced() for company in companies)
+
+
+def _prices_follow_loading(companies: Sequence[Company], grid: Grid) -> bool:
+    return grid["loading"].size > 1 and any(company.unpriced(only_for_treaties=True) for company in companies)
+
+
+OF_THE_TAIL = counters.TAIL_BY_PART, counters.AT_LEVELS, counters.MEANS, counters.TREATIES
+RESULTS = (
+    Result(
+        "psi",
+        ("loading", "capital", "horizon"),
+        "ruin probability",
+        (counters.NEEDS,),
+        lambda sample: sample.ruin[0],
+    ),
+    Result(
+        "required_capital",
+        ("loading", "target", "horizon"),
+        "least capital that holds ruin to the target",
+        (counters.NEEDS,),
+        lambda sample: sample.ruin[1],
+    ),
+    Result(
+        "value_at_risk",
+        ("level",),
+        "least amount that the first year's net claims exceed with probability at most 1 - level",
+        (counters.AT_LEVELS,),
+        lambda sample: sample.value_at_risk,
+    ),
+    Result(
+        "tail_value_at_risk",
+        ("level",),
+        "value at risk plus the expected excess over it, divided by 1 - level",
+        OF_THE_TAIL,
+        lambda sample: _tail_value_at_risk(sample, sample.tail),
+    ),
+    Result(
+        "gross_value_at_risk",
+        ("level",),
+        "value at risk of the first year's claims before reinsurance",
+        (counters.AT_LEVELS,),
+        lambda sample: sample.value_at_risk,
+        gross=True,
+    ),
+    Result(
+        "gross_tail_value_at_risk",
+        ("level",),
+        "tail value at risk of the first year's claims before reinsurance",
+        (counters.TAIL, counters.AT_LEVELS, counters.MEANS),
+        lambda sample: _tail_value_at_risk(sample, means_in_the_tail(sample, counters.TAIL)),
+        gross=True,
+    ),
+    Result(
+        "occurrence_value_at_risk",
+        ("level",),
+        "value at risk of the first year's largest gross claim or event",
+        (counters.LARGEST,),
+        _occurrence,
+        gross=True,
+    ),
+    Result(
+        "line_contribution",
+        ("level", "line"),
+        "the line's gross claims, averaged over the years that make the net tail value at risk",
+        OF_THE_TAIL,
+        lambda sample: _around(sample.tail[..., 1 : 1 + len(sample.company.lines)], least=0),
+    ),
+    Result(
+        "treaty_contribution",
+        ("level", "treaty"),
+        "the treaty's reinstatement premiums less its recoveries, averaged over those years",
+        OF_THE_TAIL,
+        lambda sample: _around(sample.tail[..., 1 + len(sample.company.lines) :]),
+    ),
+    Result("cdf", ("amount",), "probability that the net claims are at most the amount", (counters.AT_AMOUNTS,), _cdf),
+    Result(
+        "expected_recoveries",
+        ("treaty",),
+        "what the treaty is expected to pay in the first year",
+        (counters.TREATIES,),
+        lambda sample: _around(sample.figures[:, :, RECOVERIES], least=0),
+    ),
+    Result(
+        "treaty_premium",
+        ("loading", "treaty"),
+        "the treaty's premium in the first year, before reinstatements",
+        (counters.TREATIES,),
+        lambda sample: _around(sample.treaty_premiums, least=0),
+        by_loading=_prices_follow_loading,
+    ),
+    Result(
+        "treaty_cost",
+        ("loading", "treaty"),
+        "the treaty's premium and expected reinstatement premiums, less its expected recoveries",
+        (counters.TREATIES,),
+        lambda sample: _around(sample.treaty_costs),
+        by_loading=_prices_follow_loading,
+    ),
+    Result(
+        "attachment_probability",
+        ("treaty",),
+        "probability that the treaty pays something in the first year",
+        (counters.TREATIES,),
+        _attachment,
+    ),
+    Result(
+        "exhaustion_probability",
+        ("treaty",),
+        "probability that the first year uses up the treaty's annual limit; NaN without one",
+        (counters.TREATIES,),
+        _exhaustion,
+    ),
+    Result(
+        "expected_profit",
+        ("loading",),
+        "premiums less expenses, reinsurance and expected claims; before investment and tax",
+        (counters.TREATIES, counters.MEANS),
+        lambda sample: _around(sample.profit),
+        given=_has_premiums,
+    ),
+    Result(
+        "net_exceedance",
+        ("return_period",),
+        "net claims of the first year that are exceeded once in the return period",
+        (counters.CURVE,),
+        lambda sample: sample.amounts(counters.CURVE),
+    ),
+    Result(
+        "gross_exceedance",
+        ("return_period",),
+        "gross claims of the first year that are exceeded once in the return period",
+        (counters.CURVE,),
+        lambda sample: sample.amounts(counters.CURVE),
+        gross=True,
+    ),
+)
+
+
+def results_given(companies: Sequence[Company], grid: Grid) -> dict[str, tuple[str, ...]]:
+    """The dimensions of each result that a job gives. `grid` has all its axes, also those of names."""
+    given = {}
+    for result in RESULTS:
+        axes = tuple(axis for axis in result.dimensions if axis != "loading")
+        if all(len(grid.get(axis, ())) for axis in axes) and result.given(companies, grid):
+            by_loading = "loading" in grid and result.by_loading(companies, grid)
+            given[result.name] = result.dimensions if by_loading else axes
+    return given

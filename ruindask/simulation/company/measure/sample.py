@@ -1,0 +1,133 @@
+"""Estimate: what one programme's counts say, with intervals."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ruindask.models.value import Floats
+from ruindask.simulation.company.measure.counters import (
+    AT_LEVELS,
+    MEANS,
+    NEEDS,
+    TAIL_BY_PART,
+    TREATIES,
+    Counter,
+    Exceedances,
+)
+from ruindask.simulation.company.measure.edges import quantile
+from ruindask.simulation.company.measure.study import Study
+from ruindask.simulation.company.measure.tail_means import means_in_the_tail
+from ruindask.simulation.company.pricing import loaded_premiums, narrower, sampled_figures
+from ruindask.solvers.company.treaty_figures import CHARGES, RECOVERIES
+
+ROUNDING = 1e-12
+
+
+class Sample:
+    """Counts are by replicate. An estimate has the value and its two ends along its first axis, or else its error."""
+
+    def __init__(
+        self, study: Study, edges: Mapping[Counter, Floats], counts: Mapping[Counter, Floats], points: np.ndarray
+    ) -> None:
+        self.study, self.edges, self.counts, self.points = study, edges, counts, points
+        self.company, self.programme, self.grid = study.company, study.programme, study.grid
+        self.sampling = study.sampling
+        #: The largest error of a probability at which a capital or VaR was read, which a tolerance is held against.
+        self.error_at_quantiles = 0.0
+
+    def curve(self, hits: np.ndarray, years: int = 1) -> Floats:
+        """Chances. Along the second axis of `hits` are those as seen, and maybe the least and the most."""
+        share, error = self.sampling.chance(hits, self.points, years)
+        least, most = (1, 2) if len(share) > 1 else (0, 0)
+        return np.clip([share[0], share[least] - error[least], share[most] + error[most]], 0, 1)
+
+    def _quantiles(self, edges: Floats, curve: Floats, tails: Floats, judged: bool) -> Floats:
+        found = np.array([quantile(edges, curve, tail, self.study.scale) for tail in tails]).T
+        if judged:
+            at = np.minimum(np.searchsorted(edges, found[0]), edges.size - 1)
+            self.error_at_quantiles = max(self.error_at_quantiles, float((curve[2, at] - curve[1, at]).max()) / 2)
+        return found
+
+    def amounts(self, counter: Exceedances, with_slack: bool = True) -> Floats:
+        curve, slack = self.curve(self.counts[counter][:, None]), self.study.slack(0) * with_slack
+        value, lower, upper = self._quantiles(
+            self.edges[counter], curve, counter.tails(self.grid), counter is AT_LEVELS
+        )
+        return np.array([value, np.maximum(lower - slack, 0), upper + slack])
+
+    @cached_property
+    def value_at_risk(self) -> Floats:
+        return self.amounts(AT_LEVELS)
+
+    @cached_property
+    def ruin(self) -> tuple[Floats, Floats]:
+        """ψ by loading, capital and horizon; and the required capital by loading, target and horizon."""
+        capitals, targets = len(self.grid.get("capital", ())), self.grid.get("target", np.empty(0))
+        loadings, horizons = self.study.loadings.size, self.grid["horizon"]
+        psi, needed = (np.empty((3, loadings, size, horizons.size)) for size in (capitals, targets.size))
+        for (row, column), edges in zip(np.ndindex(loadings, horizons.size), self.edges[NEEDS], strict=True):
+            curve, edges = self.curve(self.counts[NEEDS][:, row, column], int(horizons[column])), edges[edges < np.inf]
+            psi[:, row, :, column] = curve[:, :capitals]
+            if targets.size:
+                at_edges = curve[:, capitals : capitals + edges.size]
+                needed[:, row, :, column] = self._quantiles(edges, at_edges, targets, judged=True)
+        return psi, needed
+
+    @cached_property
+    def tail(self) -> Floats:
+        """By level and item of `TAIL_BY_PART`, with errors."""
+        return means_in_the_tail(self, TAIL_BY_PART)
+
+    @cached_property
+    def figures(self) -> Floats:
+        """By treaty and figure, with errors."""
+        sampled = sampled_figures(self.sampling, self.study.giants, self.counts[TREATIES], self.points)
+        return narrower(self.study.prices.figures, sampled)
+
+    @cached_property
+    def _agreed(self) -> Floats:
+        """By loading and treaty, since a commission is a share of the lines' premiums."""
+        return np.array([self.company.agreed_premiums(0, loading) for loading in self.study.loadings])
+
+    @property
+    def treaty_premiums(self) -> tuple[Floats, Floats]:
+        premiums, errors = loaded_premiums(self.programme, self.figures)
+        return self._agreed + premiums, errors + ROUNDING * (self._agreed + premiums)
+
+    @cached_property
+    def _costs_beyond_agreed(self) -> Floats:
+        """By treaty, with their errors: premiums by loading and charges, less recoveries."""
+        costs = np.empty((2, len(self.company.treaties)))
+        for index, treaty in enumerate(self.company.treaties):
+            # A premium by loading makes up for the recoveries, and leaves only the margin on them.
+            weight, figures = -1.0 if treaty.loading is None else treaty.loading, self.figures[:, index]
+            recoveries, error = figures[:, RECOVERIES]
+            charges, their_error = (treaty.fixed_premium or 0.0) * figures[:, CHARGES]
+            costs[:, index] = charges + weight * recoveries, their_error + abs(weight) * error
+        return costs
+
+    @property
+    def treaty_costs(self) -> tuple[Floats, Floats]:
+        return self._agreed + self._costs_beyond_agreed[0], ROUNDING * self._agreed + self._costs_beyond_agreed[1]
+
+    def _expected_cost(self) -> tuple[float, float]:
+        """The expected net claims plus the premiums that loadings set, and their error."""
+        study, sampling = self.study, self.sampling
+        if self.programme.keeps_without_mean:
+            return math.inf, 0.0
+        if not self.company.book.without_mean:
+            gross = sum(line.expected(0) for line in self.company.book.lines)
+            cost, error = self._costs_beyond_agreed.sum(axis=1)
+            return gross + cost, 1e-10 * gross + error
+        # Where gross claims and recoveries both lack a mean, their difference has to be sampled.
+        weights = np.array([1, *(-shares.kept for shares in study.giants.shares)])
+        mean, error = sampling.sampled_mean((self.counts[MEANS] * weights).sum(axis=1) * study.scale, self.points)
+        missed = (sampling.unseen_probability(self.points) + sampling.ranking_bias(0.5)) * study.giants.net_surprise(0)
+        return float(mean + study.prices.premiums[0].sum()), float(error + missed + study.slack(0, with_premiums=True))
+
+    @property
+    def profit(self) -> tuple[Floats, float]:
+        cost, error = self._expected_cost()
+        return np.array([self.company.income(0, loading) for loading in self.study.loadings]) - cost, error
