@@ -41,9 +41,9 @@ def adapt_page(_, name, source):
     if name == "index":
         source[0] += CONTENTS % "\n".join(dict.fromkeys(re.findall(r"\]\((\w+)\.md\)", source[0])))
     if name == "api":
-        kinds = {own: "class" if own[0].isupper() else "function" for own in ruindask.__all__}
+        kinds = {public: "class" if public[0].isupper() else "function" for public in ruindask.__all__}
         for kind, title in (("function", "Verbs"), ("class", "Models and errors")):
-            entries = "\n".join(f".. auto{kind}:: ruindask.{own}" for own in kinds if kinds[own] == kind)
+            entries = "\n".join(f".. auto{kind}:: ruindask.{public}" for public in kinds if kinds[public] == kind)
             source[0] += f"\n## {title}\n\n```{{eval-rst}}\n{entries}\n```\n"
 
 
