@@ -34,6 +34,8 @@ def _read(subject: Company | JobSource) -> tuple[Company, float | None, list[str
         with builder.recording_warnings():
             company = company_of(subject.table, builder)
         return company, None, builder.warnings
+    if isinstance(subject, list | tuple):
+        raise InputError("simulate takes one company, and not a list. The same seed gives each the same claims.")
     job = load(subject)
     if job.resolved["kind"] != "company":
         raise InputError(f'only a company has years to simulate, and this job is of kind "{job.resolved["kind"]}".')

@@ -8,7 +8,7 @@ from ruindask.models.errors import InputError
 from ruindask.models.families import as_severity
 from ruindask.models.payment import Layer, payment, reaching_probability
 from ruindask.models.severity import Severity
-from ruindask.models.value import Value
+from ruindask.models.value import Value, label
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,9 @@ class Coverage(Value):
                 f"limit {self.limit:g} must be above the deductible {self.deductible:g}: it is the largest covered "
                 "loss, not the largest payment. Add the deductible to a limit on the payment."
             )
+
+    def __str__(self) -> str:
+        return label({key: value for key, value in self.parameters.items() if value != getattr(Coverage, key)})
 
     @property
     def _layer(self) -> Layer:

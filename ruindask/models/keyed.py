@@ -50,8 +50,12 @@ class Keyed(Value):
         keys = sorted(self.table.items(), key=lambda item: item[0] != "name")
         return [(key, value) for key, value in keys if not (isinstance(value, float) and value == np.inf)]
 
+    @property
+    def row(self) -> dict[str, Any]:
+        return given({"name": self.table.get("name"), "type": getattr(self, "type", None)}) | dict(self._shown)
+
     def _repr_html_(self) -> str:
-        return html_table(type(self).__name__, [dict(self._shown)])
+        return html_table(type(self).__name__, [self.row])
 
 
 def html_table(caption: str, rows: Sequence[Mapping[str, Any]]) -> str:
@@ -61,7 +65,10 @@ def html_table(caption: str, rows: Sequence[Mapping[str, Any]]) -> str:
     def cells(tag: str, texts: Iterable[str]) -> str:
         return f"<tr>{''.join(f'<{tag}>{html.escape(text)}</{tag}>' for text in texts)}</tr>"
 
-    body = "".join(cells("td", (label(row.get(key, "")) for key in keys)) for row in rows)
+    def text(value: Any) -> str:
+        return f"{value:,.10g}" if isinstance(value, float) else label(value)
+
+    body = "".join(cells("td", (text(row.get(key, "")) for key in keys)) for row in rows)
     return f'<table class="tex2jax_ignore"><caption>{caption}</caption>{cells("th", keys)}{body}</table>'
 
 

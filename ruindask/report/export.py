@@ -17,7 +17,9 @@ MOST_JSON_VALUES = 2 * 10**7
 def main_variable(results: xr.Dataset, name: str | None = None) -> str:
     if name is not None and name not in results.data_vars:
         raise InputError(f"there is no variable {name!r}. {suggestion(name, map(str, results.data_vars))}")
-    return name or next(name for name in MAIN_VARIABLES if name in results)
+    if not (name := name or next((name for name in MAIN_VARIABLES if name in results), None)):
+        raise InputError("these are not the results of a job. Simulated years plot as any xarray.Dataset does.")
+    return name
 
 
 def _as_text(value: Any) -> Any:

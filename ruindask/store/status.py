@@ -55,6 +55,8 @@ def _root(folder: Folder) -> dict[str, Any]:
     if not is_ours or (RUN_FOLDER in names and not root.get("consolidated_metadata")):
         if RUN_FOLDER in names:
             raise InputError(f"{folder.location} has no results yet, or its metadata is damaged. Run its job on it.")
+        if "simulated_paths" in attributes:
+            raise InputError(f"{folder.location} holds simulated paths, and no results. Open it with xarray.open_zarr.")
         problem = "is not a ruindask store" if names else "does not exist, or is empty"
         raise InputError(f"{folder.location} {problem}. Give the store that a run wrote.")
     if attributes["format_version"] > FORMAT_VERSION:

@@ -62,8 +62,9 @@ def _part(model: type[Keyed], content: Any, position: int) -> Any:
 
 def parts(key: str, contents: Any) -> tuple[Any, ...]:
     """The objects of a company's "lines", "treaties" or "factors"."""
+    contents = [contents] if isinstance(contents, PARTS[key]) else contents
     if not isinstance(contents, list | tuple) or len(contents) > MOST_TABLES:
-        raise InputError(f"{key} must be a list of up to {MOST_TABLES:,} tables, each written as [[scenario.{key}]].")
+        raise InputError(f"{key} must be a list of up to {MOST_TABLES:,}. A job writes each as [[scenario.{key}]].")
     named: dict[str, Any] = {}
     for position, content in enumerate(contents, 1):
         part = _part(PARTS[key], content, position)
@@ -160,13 +161,8 @@ class Company(Keyed):
         return [(key, [part.name for part in value] if key in PARTS else value) for key, value in super()._shown]
 
     def _repr_html_(self) -> str:
-        tables = [
-            html_table(
-                key.capitalize(), [dict(part._shown) | given({"type": getattr(part, "type", None)}) for part in found]
-            )
-            for key in PARTS
-            if (found := getattr(self, key))
-        ]
+        listed = {key.capitalize(): getattr(self, key) for key in PARTS if getattr(self, key)}
+        tables = [html_table(caption, [part.row for part in found]) for caption, found in listed.items()]
         rest = {key: label(value) for key, value in self._shown if key not in PARTS}
         return "".join(tables) + (html_table("Company", [rest]) if rest else "")
 

@@ -9,7 +9,7 @@ import numpy as np
 from ruindask.models.company.programme import Programme
 from ruindask.models.company.treaties import Terms
 from ruindask.models.value import Floats
-from ruindask.simulation.company.draw.samplers import Claims
+from ruindask.simulation.company.draw.drawn import Claims
 from ruindask.simulation.company.draw.years import GrossYear
 from ruindask.simulation.company.giants import capped
 from ruindask.simulation.kernels import company_results as kernels

@@ -8,8 +8,8 @@ import numpy as np
 
 from ruindask.models.company.loss_table import LossTable
 from ruindask.models.value import Floats
+from ruindask.simulation.company.draw.drawn import Claims, Drawn, Factors, Sampler
 from ruindask.simulation.company.draw.points import Points, as_levels
-from ruindask.simulation.company.draw.samplers import Claims, Drawn, Factors, Sampler
 from ruindask.simulation.kernels import company_claims as kernels
 
 

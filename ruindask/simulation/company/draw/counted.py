@@ -10,8 +10,8 @@ from ruindask.models.company.counts import poisson_mixing
 from ruindask.models.company.dependence import gamma_with_mean_one
 from ruindask.models.company.restricted import restricted
 from ruindask.models.value import Floats
+from ruindask.simulation.company.draw.drawn import Claims, Drawn, Factors, Sampler
 from ruindask.simulation.company.draw.points import Points, as_levels, as_words
-from ruindask.simulation.company.draw.samplers import Claims, Drawn, Factors, Sampler
 from ruindask.simulation.kernels import company_claims as kernels
 from ruindask.simulation.tables import quantile_table
 from ruindask.solvers.company.small_claims import FEW_CLAIMS_POWER, RAREST, small_claims
@@ -80,12 +80,9 @@ class CountedSampler(Sampler):
     @property
     def uses(self) -> tuple[str, ...]:  # type: ignore[override]
         line = self.design.book.lines[self.line]
-        many = line.frequency.mean > 2**FEW_CLAIMS_POWER or line.growth > 0
-        return (
-            ("count",) * (poisson_mixing(line.frequency) != 0)
-            + ("first", "claims")
-            + ("sum", "more sums", "rest") * many
-        )
+        count = line.claims(0).frequency
+        sums = ("sum", "more sums", "rest") if count.mean > 2**FEW_CLAIMS_POWER or line.growth > 0 else ()
+        return (*["count"] * (poisson_mixing(count) != 0), "first", "claims", *sums)
 
     @cached_property
     def _cut(self) -> tuple[Collective, float, float]:

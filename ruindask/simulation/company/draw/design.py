@@ -8,17 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from ruindask.models.company.book import Book
-from ruindask.models.company.sources import CountedClaims, Source, TableColumn, Total
 from ruindask.models.value import Value
-from ruindask.simulation.company.draw.catastrophes import TableSampler
-from ruindask.simulation.company.draw.counted import CountedSampler
-from ruindask.simulation.company.draw.samplers import Sampler, TotalSampler
+from ruindask.simulation.company.draw.drawn import Sampler
+from ruindask.simulation.company.draw.samplers import SAMPLERS
 
-SAMPLERS: dict[type[Source], type[Sampler]] = {
-    CountedClaims: CountedSampler,
-    Total: TotalSampler,
-    TableColumn: TableSampler,
-}
 NET_DIMENSIONS = 1024
 #: What a source of claims draws in a year, and how many Sobol coordinates each use gets. The first ones matter most.
 LEADING = {"count": 1, "first": 1, "sum": 1}

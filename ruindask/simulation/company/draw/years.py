@@ -10,8 +10,8 @@ from ruindask.models.company.company import Investment
 from ruindask.models.company.dependence import gamma_with_mean_one
 from ruindask.models.value import Floats
 from ruindask.simulation.company.draw.copulas import draw_scores, rows_by_rank
+from ruindask.simulation.company.draw.drawn import Claims, Drawn, Factors, RareClaims
 from ruindask.simulation.company.draw.points import Points, as_words
-from ruindask.simulation.company.draw.samplers import Claims, Drawn, Factors, RareClaims
 from ruindask.simulation.kernels.company_claims import stable_order
 
 

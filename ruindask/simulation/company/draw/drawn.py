@@ -1,0 +1,88 @@
+"""What draws one year of a source's lines, and what it hands on."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ruindask.models.value import Floats
+from ruindask.simulation.company.draw.points import Points
+from ruindask.simulation.kernels import company_claims as kernels
+
+if TYPE_CHECKING:
+    from ruindask.simulation.company.draw.design import Design
+
+
+class Factors(NamedTuple):
+    """What the factors make of a line's expected count and of its payments, in each row; None for nothing."""
+
+    on_count: Floats | None
+    on_amount: Floats | None
+
+
+class Claims(NamedTuple):
+    """Single claims of some lines, each in a row. Those of one row stand in the order in which treaties take them."""
+
+    lines: frozenset[int]
+    rows: np.ndarray
+    amounts: Floats
+    #: Each claim's line, and whether the next belongs to the same event. Both are empty for one line without events.
+    owners: np.ndarray = np.empty(0, np.int32)
+    continues: np.ndarray = np.empty(0, bool)
+
+
+class RareClaims(NamedTuple):
+    """A line's payments above its `Design.rare_above`, before the factor that then multiplies each."""
+
+    rows: np.ndarray
+    sizes: Floats
+    factors: Floats
+
+
+@dataclass
+class Drawn:
+    """A year of some lines, in every row. Its dictionaries are by line."""
+
+    totals: dict[int, Floats]
+    rare: dict[int, RareClaims]
+    #: The largest claim, or the largest event.
+    largest: Floats | None = None
+    claims: Claims | None = None
+    #: The share of the year that has passed at each claim, where their order matters.
+    times: Floats | None = None
+    #: For a line without a mean, the sum of the claims that are not listed. Its total may have rounded that away.
+    unlisted: dict[int, Floats] = field(default_factory=dict)
+
+    def move(self, rows: np.ndarray) -> None:
+        """Put the year of each row in another."""
+        for labels in [rare.rows for rare in self.rare.values()] + ([self.claims.rows] if self.claims else []):
+            kernels.relabel(labels, rows)
+        for sums in (self.totals, self.unlisted):
+            sums |= {line: kernels.move_rows(amounts, rows) for line, amounts in sums.items()}
+        self.largest = None if self.largest is None else kernels.move_rows(self.largest, rows)
+
+
+class Sampler(ABC):
+    """For lines that are drawn together, in one year. Making one is cheap; its tables are built when it first draws."""
+
+    #: The uses of `design.LEADING` and `design.TRAILING` that it has, in any year.
+    uses: tuple[str, ...] = ("first",)
+    #: About how many amounts it draws for a row.
+    amounts_drawn = 1.0
+    #: How far its lattices may move a year's total, and about the probability by which its tables may be off.
+    slack = table_error = 0.0
+    #: Whether a copula's level can stand for its one coordinate. Other years are paired with the copula by rank.
+    inverts = False
+
+    def __init__(self, design: "Design", lines: tuple[int, ...], year: int) -> None:
+        self.design, self.lines, self.year = design, lines, year
+        self.line = lines[0]
+
+    @abstractmethod
+    def draw(self, points: Points, factors: list[Factors], words: np.ndarray | None) -> Drawn:
+        """`factors` are by line of the book. `words` are those that a copula has chosen, if it `inverts`."""
+
+    def rare_claims(self, line: int, rows: np.ndarray, sizes: Floats, factor: Floats | None) -> RareClaims:
+        found = np.flatnonzero(sizes > self.design.rare_above(line, self.year))
+        return RareClaims(rows[found], sizes[found], np.ones(found.size) if factor is None else factor[rows[found]])
