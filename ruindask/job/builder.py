@@ -94,6 +94,8 @@ class Builder:
         return self.once(table, self._severity)
 
     def _severity(self, table: Any) -> Severity:
+        if isinstance(table, str):
+            raise InputError(f"{table!r} is no law. For the claims of a file, give the table {{ file = {table!r} }}.")
         if is_fitted(table):
             return table.law
         if not isinstance(table, Mapping) or hasattr(table, "data_vars"):

@@ -160,7 +160,7 @@ class Line(Keyed):
     total : severity, optional
         One amount a year, which no excess of loss sees.
     events, years : path, data frame or dict, optional
-        A catastrophe model's table of events, or of simulated years.
+        A catastrophe model's table of events, or of simulated years. A dict has the keys of a job's table.
     premium : float, optional
         Of the first year. Without it, (1 + loading) × the first year's expected gross claims.
     expenses : float, default 0

@@ -58,10 +58,11 @@ class Rarity(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def _rarity(line: Line, year: int, unseen: float, larger: float, busier: float) -> Rarity:
+def _rarity(line: Line, year: int, unseen: float, larger: float, busier: float, most: float) -> Rarity:
+    """Of each claim, only the amount up to `most` counts."""
     count, law = line.claims(year).frequency, line.claims(year).severity
     # Claims are capped for the mean and the deviation, which they may lack.
-    cap = float(law.inverse_survival(min(1e-3 / count.mean, 0.5)))
+    cap = min(float(law.inverse_survival(min(1e-3 / count.mean, 0.5))), most)
     mean = float(law.limited_moment(cap))
     deviation = math.sqrt(count.mean * cap * mean if count.variance else 0.0) + math.sqrt(count.variance) * mean
     surge = far_count(count, unseen) / count.mean * larger * busier
@@ -133,17 +134,13 @@ class Giants:
             found[line] = np.bincount(rows, (sizes > self.starts[line]) * (sizes - mean) * factors, year.total.size)
         return found
 
+    def _rarity(self, line: int, most: float = math.inf) -> Rarity:
+        larger, busier = (max(self.book.factor_at(what, line, 1 - self.unseen), 1) for what in ("amount", "count"))
+        return _rarity(self.book.lines[line], self.year, self.unseen, larger, busier, _power_of_two_above(most))
+
     @cached_property
     def _rarities(self) -> list[Rarity]:
-        def far_factor(what: str, line: int) -> float:
-            return max(self.book.factor_at(what, line, 1 - self.unseen), 1)
-
-        return [
-            _rarity(
-                self.book.lines[line], self.year, self.unseen, far_factor("amount", line), far_factor("count", line)
-            )
-            for line in self.lines
-        ]
+        return list(map(self._rarity, self.lines))
 
     def _at_once(self, amounts: Mapping[int, float], groups: Iterable[Iterable[int]]) -> float:
         """The most that comes in one year, if lines have their amounts together in these groups, and by the copula."""
@@ -152,9 +149,9 @@ class Giants:
         by_group = (sum(amounts.get(line, 0.0) for line in lines) for lines in groups)
         return max(*by_group, max(joined) + strength * (sum(joined) - max(joined)))
 
-    def _spread(self, lines: Iterable[int]) -> float:
+    def _spread(self, rarities: Mapping[int, Rarity]) -> float:
         groups = [*self.book.sharing, *(self.book.indices(factor.lines) for factor in self.book.factors)]
-        return self._at_once({line: self._rarities[line].spread for line in lines}, groups)
+        return self._at_once({line: rarity.spread for line, rarity in rarities.items()}, groups)
 
     def _claims(self, caps: Mapping[int, float]) -> float:
         """What the claims that a sample may miss add to a year, as a mean over such years. Each up to its cap."""
@@ -170,7 +167,9 @@ class Giants:
 
     def net_surprise(self, depth: float) -> float:
         """What a missed year adds to the net claims. A giant counts in the tail only once it has covered `depth`."""
-        return self._claims({line: self._linear_from(line) + depth for line in self.lines}) + self._spread(self.lines)
+        kept = {line: math.inf if shares.kept else shares.linear_from for line, shares in enumerate(self.shares)}
+        claims = self._claims({line: min(self._linear_from(line) + depth, most) for line, most in kept.items()})
+        return claims + self._spread({line: self._rarity(line, most) for line, most in kept.items()})
 
     def _cap_in_the_tail(self, line: int, depth: float) -> float:
         """Up to where nothing evens out a giant's part in the years of the tail."""
@@ -190,5 +189,5 @@ class Giants:
         if terms.per_claim:
             used = terms.share * min(terms.limit, claims) + expected * max(self._rarities[line].surge for line in lines)
         else:
-            used = terms.share * (claims + self._spread(lines))
+            used = terms.share * (claims + self._spread({line: self._rarities[line] for line in lines}))
         return min(used, terms.share * terms.annual_limit) if terms.share else 0.0

@@ -176,6 +176,8 @@ def test_an_unlimited_layer_gives_a_line_without_a_mean_finite_net_results():
     exact = rd.aggregate_loss(line["frequency"], line["severity"], 0.99, coverage={"limit": 10})
     assert meet(found, exact, "tail_value_at_risk")
     assert holds(found, 45 - exact.expected_loss.item(), "expected_profit")
+    assert np.ptp(ends(found, "expected_profit")) < 0.2
+    assert np.ptp(ends(found, "tail_value_at_risk")) < 0.1 * exact.tail_value_at_risk
     assert (found.line_contribution.item(), found.treaty_contribution.item()) == (np.inf, -np.inf)
 
 
