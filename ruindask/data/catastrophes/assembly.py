@@ -11,9 +11,6 @@ from ruindask.models.company.loss_table import LossTable, summary_of_sizes
 from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
 
-# An uncertain loss seldom lies more than this many deviations above its mean.
-DEVIATIONS = 5
-
 
 def _cells(lines: Sequence[LineRows]) -> np.ndarray:
     """For each row of each line, a number for the cell of its loss."""
@@ -60,12 +57,11 @@ def assemble(
     del keys, counted
 
     losses, columns, rates = losses[order], columns[order], weights[outcomes[order]]
-    deviations, maxima, salts, sizes = np.empty(0), np.empty(0), np.empty(0, np.uint32), losses
+    deviations, maxima, salts = np.empty(0), np.empty(0), np.empty(0, np.uint32)
     if any(line.uncertainty for line in lines):
         pairs = [line.uncertainty or (np.zeros_like(line.losses), line.losses) for line in lines]
         deviations, maxima = (np.concatenate(by_line)[order] for by_line in zip(*pairs, strict=True))
         salts = _cells(lines)[order]
-        sizes = np.maximum(np.minimum(losses + DEVIATIONS * deviations, maxima), losses)
     return LossTable(
         lines=tuple(line.line for line in lines),
         of_years=of_years,
@@ -81,6 +77,9 @@ def assemble(
         time_step=time_step,
         means=tuple(np.bincount(columns, losses * rates, len(lines)).tolist()),
         sizes=tuple(
-            summary_of_sizes(sizes[columns == column], rates[columns == column]) for column in range(len(lines))
+            summary_of_sizes(
+                *(part[columns == column] if part.size else part for part in (losses, deviations, maxima, rates))
+            )
+            for column in range(len(lines))
         ),
     )

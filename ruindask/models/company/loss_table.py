@@ -14,6 +14,14 @@ from ruindask.models.value import Floats, Value
 
 #: A deviation below this share of its loss counts as none.
 CERTAIN = 1e-9
+#: A summary of sizes has so many amounts to each doubling, and follows at most so many shapes of beta laws.
+STEPS, MOST_SHAPES = 16, 2048
+#: The survival levels at which it follows them.
+LADDER = 2.0 ** -np.append(np.arange(0.5, 16, 0.5), np.arange(16, 45))
+#: With a deviation below this share of its mean, a loss ends within ten deviations for all that the ladder can tell.
+NARROW = 0.004
+#: A second shape at which a beta law is a gamma law, but for its scale.
+GAMMA_LIMIT = 2.0**30
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +103,63 @@ def _beta_excess(means: Floats, deviations: Floats, maxima: Floats, amount: floa
     return np.maximum(means * special.betainc(spared, hit + 1, share) - amount * special.betainc(spared, hit, share), 0)
 
 
-def summary_of_sizes(sizes: Floats, rates: Floats) -> Collective:
-    """Sizes rounded up by at most 5%, so that ten million entries leave a few hundred amounts."""
-    if not sizes.size:
+def _steps(amounts: Floats, per_doubling: float = STEPS) -> np.ndarray:
+    return np.ceil(per_doubling * np.log2(amounts)).astype(np.int64)
+
+
+def _rounded_shapes(hit: Floats, spared: Floats) -> tuple[np.ndarray, Floats, Floats]:
+    """For each law its bin, and for each bin the shapes of a law that is stochastically larger than all in it."""
+    per_doubling = 2.0 * STEPS
+    while True:
+        up, down = _steps(hit, per_doubling), _steps(1 / spared, per_doubling)
+        width = np.ptp(down) + 1
+        cells = (up - up.min()) * width + down - down.min()
+        is_used = np.bincount(cells) > 0
+        if np.count_nonzero(is_used) <= MOST_SHAPES:
+            rows, columns = np.divmod(np.flatnonzero(is_used), width)
+            exponents = (up.min() + rows) / per_doubling, -(down.min() + columns) / per_doubling
+            return (np.cumsum(is_used) - 1)[cells], 2.0 ** exponents[0], 2.0 ** exponents[1]
+        per_doubling /= 2
+
+
+def _beta_steps(means: Floats, deviations: Floats, maxima: Floats, rates: Floats) -> tuple[np.ndarray, Floats]:
+    """Steps of size and their rates. What lies between two levels of the ladder is put at the larger quantile."""
+    hit, spared = beta_shapes(means, deviations, maxima)
+    # (b − 1) × beta(a, b) grows stochastically with b, so one large b serves all losses far below their maximum.
+    is_far = spared > 100 * (1 + hit)
+    scales = _steps(maxima * np.where(is_far, GAMMA_LIMIT / np.maximum(spared - 1, 1), 1))
+    bins, hit, spared = _rounded_shapes(hit, np.where(is_far, GAMMA_LIMIT, spared))
+    # Most quantiles of a very skewed law underflow.
+    floors = hit / (hit + spared) / 64
+    quantiles = np.nan_to_num(special.betainccinv(hit[:, None], spared[:, None], LADDER), nan=1.0)
+    rungs = _steps(np.maximum(quantiles, floors[:, None]))
+
+    width, lowest = np.ptp(scales) + 1, scales.min() + rungs.min()
+    by_cell = np.bincount(bins * width + scales - scales.min(), rates)
+    cells = np.flatnonzero(by_cell)
+    bins, scales = np.divmod(cells, width)
+    by_step = np.zeros(width + np.ptp(rungs))
+    for rung, share in zip((rungs - rungs.min()).T, -np.diff(LADDER[:-1], prepend=1, append=0), strict=True):
+        by_step += share * np.bincount(scales + rung[bins], by_cell[cells], by_step.size)
+    steps = np.flatnonzero(by_step)
+    return np.minimum(lowest + steps, _steps(maxima.max(keepdims=True))), by_step[steps]
+
+
+def summary_of_sizes(losses: Floats, deviations: Floats, maxima: Floats, rates: Floats) -> Collective:
+    """A few hundred amounts, also for ten million entries, that exceed any size at least as often as the entries do.
+
+    Certain losses are rounded up by at most 5%. A beta loss is followed until 6e-14 of its law is left.
+    """
+    if not losses.size:
         return Collective(Poisson(1.0), Discrete(np.zeros(1), np.ones(1)))
-    steps = np.ceil(16 * np.log2(sizes)).astype(np.int32)
+    if deviations.size:
+        wide = deviations > NARROW * losses
+        steps = _steps(np.maximum(np.minimum(losses + 10 * deviations, maxima), losses)[~wide])
+        if wide.any():
+            beta_steps, beta_rates = _beta_steps(losses[wide], deviations[wide], maxima[wide], rates[wide])
+            steps, rates = np.append(steps, beta_steps), np.append(rates[~wide], beta_rates)
+    else:
+        steps = _steps(losses)
     by_step = np.bincount(steps - steps.min(), rates).astype(float)
-    amounts = 2.0 ** ((steps.min() + np.arange(by_step.size)) / 16)
+    amounts = 2.0 ** ((steps.min() + np.arange(by_step.size)) / STEPS)
     return Collective(Poisson(by_step.sum()), Discrete(amounts, by_step / by_step.sum()))
