@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import os
 import signal
 import sys
 import warnings
@@ -13,6 +12,7 @@ import typer
 
 import ruindask
 from ruindask.cli import claims, new, results, runs
+from ruindask.cli.output import checked_output
 from ruindask.models.errors import InputError, RuinWarning, RunError
 from ruindask.report.terminal import say
 
@@ -63,9 +63,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
-        app(prog_name="ruindask")
+        with checked_output():
+            app(prog_name="ruindask")
     except (InputError, RunError) as error:
         say(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # The reader, such as `head`, has all that it wants.
+        sys.exit(0)

@@ -1,5 +1,6 @@
 """The command that writes a job to start from."""
 
+import os
 import shlex
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,16 +10,14 @@ import typer
 from ruindask.cli.file_options import takes_file_options
 from ruindask.models.errors import InputError
 from ruindask.report.terminal import say
+from ruindask.store.outputs import is_stream, replacing
 
 
 def _save(text: str, out: Path) -> None:
-    try:
-        with out.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except FileExistsError:
-        raise InputError(f"{out} exists, and is left alone. Choose another name.") from None
-    except OSError as error:
-        raise InputError(f"the job cannot be saved as {str(out)!r}: {error.strerror}.") from None
+    if os.path.lexists(out) and not is_stream(out):
+        raise InputError(f"{out} exists, and is left alone. Choose another name.")
+    with replacing(out) as unfinished:
+        unfinished.write_text(text, encoding="utf-8")
 
 
 @takes_file_options

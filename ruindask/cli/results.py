@@ -41,6 +41,7 @@ def show_store(
             show(results_table(results, cost_of_capital))
         else:
             (write_csv if format == Format.csv else write_json)(results, sys.stdout, variable)
+            sys.stdout.flush()
         repeat_warnings(results.attrs.get("warnings", []), [])
 
 

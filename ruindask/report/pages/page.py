@@ -20,6 +20,7 @@ from ruindask.report.programmes import Programmes
 from ruindask.report.tables import answer
 from ruindask.report.tables.choice import choice_tables
 from ruindask.report.tables.results import interval_lines, rounding_line, sampled_results
+from ruindask.store.outputs import is_stream, replacing
 
 TITLES = {
     "ruin": "Ruin and capital",
@@ -146,7 +147,7 @@ def write_report(results: Results, out: str | os.PathLike[str], *, cost_of_capit
     dataset, path = at_hand(opened(results)), Path(out)
     if "job" not in dataset.attrs:
         raise InputError("a report needs the results of a job or verb, with their attributes.")
-    if path.suffix.lower() not in (".html", ".htm", ".xlsx") and path.is_file():
+    if path.suffix.lower() not in (".html", ".htm", ".xlsx") and os.path.isfile(path) and not is_stream(path):
         raise InputError(
             f"{os.fspath(out)!r} exists and is no report, so it is left alone. Name a .html or .xlsx file."
         )
@@ -158,13 +159,10 @@ def write_report(results: Results, out: str | os.PathLike[str], *, cost_of_capit
         }
         dataset = dataset.expand_dims("scenario").assign_coords({"scenario": ["model"]} | labels)
     programmes, title = Programmes(dataset, cost_of_capital), TITLES[dataset.attrs["kind"]]
-    if path.suffix.lower() == ".xlsx":
-        from ruindask.report.pages.workbook import workbook
+    with replacing(path) as unfinished:
+        if path.suffix.lower() == ".xlsx":
+            from ruindask.report.pages.workbook import workbook
 
-        content = workbook(programmes, title)
-    else:
-        content = _page(programmes, title).encode()
-    try:
-        path.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"the report cannot be saved as {os.fspath(out)!r}: {error.strerror}.") from None
+            unfinished.write_bytes(workbook(programmes, title))
+        else:
+            unfinished.write_bytes(_page(programmes, title).encode())

@@ -1,14 +1,17 @@
 """The report as a workbook: real numbers with every digit, and a sheet for each result."""
 
+import contextlib
 import io
 import itertools
 import math
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
 
 from ruindask.job.variables import meaning
 from ruindask.models.errors import InputError
@@ -31,9 +34,9 @@ TEXT_WIDTH, LINE_HEIGHT, TALLEST_ROW = 120, 15, 409
 class Book:
     """Text is written as text, so that a user's name never becomes a formula, a number or a link."""
 
-    def __init__(self) -> None:
+    def __init__(self, scratch: str) -> None:
         self.content = io.BytesIO()
-        self._book = xlsxwriter.Workbook(self.content, {"constant_memory": True})
+        self._book = xlsxwriter.Workbook(self.content, {"constant_memory": True, "tmpdir": scratch})
         self._bold = self._book.add_format({"bold": True})
         self._wrapped = self._book.add_format({"text_wrap": True, "valign": "top"})
         self._amount = self._book.add_format({"num_format": "#,##0"})
@@ -85,8 +88,18 @@ class Book:
                 self._write(sheet, row, column, value)
 
     def close(self) -> bytes:
-        self._book.close()
+        try:
+            self._book.close()
+        except FileCreateError as error:
+            raise error.args[0] from None
         return self.content.getvalue()
+
+    def release(self) -> None:
+        """Close the scratch files, which a failure leaves open."""
+        for sheet in self._book.worksheets():
+            for file in (getattr(sheet, name, None) for name in ("fh", "row_data_fh")):
+                with contextlib.suppress(OSError, AttributeError):
+                    file.close()  # type: ignore[union-attr]
 
 
 def _add_choices(book: Book, choices: Sequence[Choice], results: xr.Dataset) -> None:
@@ -127,8 +140,8 @@ def _add_result(book: Book, results: xr.Dataset, name: str) -> None:
     book.add_table(name, meaning(name), columns, frame.itertuples(index=False))
 
 
-def workbook(programmes: Programmes, title: str) -> bytes:
-    results, book = programmes.results, Book()
+def _fill(book: Book, programmes: Programmes, title: str) -> None:
+    results = programmes.results
     names = [
         str(name)
         for name in results.data_vars
@@ -154,4 +167,17 @@ def workbook(programmes: Programmes, title: str) -> bytes:
         _add_result(book, results, name)
     versions = ", ".join(f"{name} {version}" for name, version in results.attrs["versions"].items())
     book.add_text("job", [f"# {versions}", *job_text(results.attrs["job"]).split("\n")])
-    return book.close()
+
+
+def workbook(programmes: Programmes, title: str) -> bytes:
+    try:
+        with tempfile.TemporaryDirectory() as scratch:
+            book = Book(scratch)
+            try:
+                _fill(book, programmes, title)
+                return book.close()
+            finally:
+                book.release()
+    except OSError as error:
+        place = "the temporary folder, where its sheets are put together. TMPDIR can name another"
+        raise OSError(error.errno, f"{error.strerror or error} in {place}") from None

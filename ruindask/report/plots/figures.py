@@ -1,8 +1,10 @@
 """What all plots share: panels, labels and saving."""
 
+import io
 import math
 import os
 import textwrap
+from pathlib import Path
 from typing import Any
 
 from matplotlib.axis import Axis
@@ -12,6 +14,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 from ruindask.models.errors import InputError
 from ruindask.report.blocks import printable
 from ruindask.report.numbers import SUFFIXES
+from ruindask.store.outputs import is_stream, replacing
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31", "#7f7f7f")
 GREY = "#9aa3ad"
@@ -21,8 +24,6 @@ class NotebookFigure(Figure):
     """A figure that pyplot does not hold, and that a notebook still shows."""
 
     def _repr_png_(self) -> bytes:
-        import io
-
         self.savefig(image := io.BytesIO(), format="png")
         return image.getvalue()
 
@@ -94,9 +95,16 @@ def mark_decades(axis: Axis) -> None:
 
 
 def save(figure: Figure, out: str | os.PathLike[str] | None) -> Figure:
-    if out is not None:
-        try:
+    if not isinstance(out, str | os.PathLike):
+        if out is not None:
             figure.savefig(out)
-        except (OSError, ValueError) as error:
-            raise InputError(f"the plot cannot be saved as {os.fspath(out)!r}: {error}.") from None
+        return figure
+    path = Path(out)
+    form = path.suffix[1:].lower() or "png"
+    if form not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"the plot cannot be saved as {os.fspath(out)!r}. End its name in .png, .svg or .pdf.")
+    # Drawn in memory, since Matplotlib's writers hide a full disk behind errors of their own.
+    figure.savefig(image := io.BytesIO(), format=form)
+    with replacing(path if path.suffix or is_stream(path) else Path(f"{path}.{form}")) as unfinished:
+        unfinished.write_bytes(image.getvalue())
     return figure
