@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ruindask.models.errors import InputError, suggestion
+from ruindask.models.errors import InputError, UnknownKey, suggestion
 
 #: These reorder the text that follows them, and so could disguise it.
 OVERRIDES = "\u202a\u202b\u202d\u202e\u2066\u2067\u2068"
@@ -111,7 +111,7 @@ def require_table(content: Any, allowed: Iterable[str], required: Iterable[str] 
         raise InputError(f"expected a table with keys from {', '.join(allowed)}; not {content!r}.")
     for key in content:
         if key not in allowed:
-            raise InputError(f"unknown key {key!r}. {suggestion(key, allowed)}")
+            raise UnknownKey(f"unknown key {key!r}. {suggestion(key, allowed)}")
     for key in required:
         if key not in content:
             raise InputError(f"{key} is missing. Add it.")

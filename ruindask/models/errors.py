@@ -1,6 +1,6 @@
 """What ruindask raises and warns. The command line loads this before any library."""
 
-import difflib
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -19,6 +19,10 @@ class InputError(ValueError):
 
 class NoMean(InputError):
     """The claims have an infinite mean, so that no premium covers them."""
+
+
+class UnknownKey(InputError):
+    """A table has a key that it does not take, whatever its value."""
 
 
 class RunError(RuntimeError):
@@ -62,11 +66,30 @@ def located(place: str) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
+def _within(slips: int, typed: str, meant: str) -> bool:
+    """Whether so many slips make one of the other. A slip adds, drops or changes a letter, or swaps two."""
+    if typed == meant or not slips or abs(len(typed) - len(meant)) > slips:
+        return typed == meant
+    while typed[:1] == meant[:1]:
+        typed, meant = typed[1:], meant[1:]
+    rests = [(typed[1:], meant), (typed, meant[1:]), (typed[1:], meant[1:])]
+    if typed[:2] == meant[1::-1]:
+        rests.append((typed[2:], meant[2:]))
+    return any(_within(slips - 1, *rest) for rest in rests)
+
+
 def suggestion(word: object, choices: Iterable[str]) -> str:
-    """The way out of a misspelt name: the nearest choice, or else all of them."""
-    names = list(choices)
-    by_lower_case = {name.lower(): name for name in names}
-    nearest = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1)
-    if nearest:
-        return f"Did you mean {by_lower_case[nearest[0]]!r}?"
+    """The way out of a wrong name: the one choice of which it could be a slip of the hand, or else all of them."""
+    names = list(dict.fromkeys(choices))
+    typed, *plain = (re.sub(r"[\s_-]", "", str(name).casefold()) for name in (word, *names))
+    for slips in range(1 + (len(typed) >= 3) + (len(typed) >= 8)):
+        # Two letters at the start make another word: coinsurance and reinsurance, min_samples and max_samples.
+        start = typed[:2] if slips == 2 else ""
+        near = [
+            name
+            for name, meant in zip(names, plain, strict=True)
+            if typed and meant.startswith(start) and _within(slips, typed, meant)
+        ]
+        if len(near) == 1:
+            return f"Did you mean {near[0]!r}?"
     return f"Choose from: {', '.join(names)}."

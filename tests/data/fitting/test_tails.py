@@ -293,7 +293,7 @@ def test_choices_reach_each_law_that_is_compared():
     needed = rd.required_capital(law.model.sel(family=law.best).item(), 0.005, 0.2).required_capital.item()
     found = rd.assess(frame, 0.2, 0.005, families=["best", "lognormal"], fixed={"shape": 2})
     assert found.required_capital[0].item() == pytest.approx(needed)
-    with pytest.raises(rd.InputError, match="Did you mean 'tail_shape'"):
+    with pytest.raises(rd.InputError, match=r"Choose from: .*tail_shape"):
         rd.assess(frame, 0.2, 0.005, families="spliced", fixed={"shape": 0.5})
 
 
