@@ -24,6 +24,15 @@ MOST_LISTED = 6
 class Value:
     """Subclasses are declared with `@dataclass(frozen=True, eq=False)`, and may hold arrays."""
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # A dataclass writes its own repr, with whole arrays, for any class that has only inherited one.
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        shown = (f"{key}={_one_line(value)}" for key, value in self.parameters.items())
+        return f"{type(self).__name__}({', '.join(shown)})"
+
     @property
     def parameters(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -51,6 +60,14 @@ class Value:
         """Check that the fields are numbers within `bounds` (see `checks.number`), and store them as floats."""
         for name in names:
             self._set(name, number(name, getattr(self, name), **bounds))
+
+
+def _one_line(content: Any) -> str:
+    if isinstance(content, np.ndarray | np.generic) and not content.ndim:
+        return repr(content.item())
+    if type(content) in (list, tuple, np.ndarray):
+        return f"[{', '.join(map(_one_line, content))}]" if len(content) <= MOST_LISTED else label(content)
+    return repr(content)
 
 
 def label(content: Any) -> str:
