@@ -81,7 +81,8 @@ def run(
     Parameters
     ----------
     job : path or dict
-        A TOML job file, or the same content as a dict, in which a model may stand for its table.
+        A TOML job file, or the same content as a dict, in which a model may stand for its table. The
+        attribute `job` of earlier results runs that job again.
     out : path or s3:// address, optional
         A Zarr store for the workers to write to. An unfinished run on it is resumed.
     client : dask.distributed.Client, optional

@@ -9,12 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from ruindask.job import limits
+from ruindask.methods.method import Settings
+from ruindask.models.errors import InputError
 from ruindask.models.families import as_severity
 from ruindask.models.keyed import Keyed
 from ruindask.models.value import Value, digest
 
 #: Under these keys, "inf" is text like any other.
 TEXT_KEYS = ("name", "file", "column", "sheet", "date", "lines", "event", "loss", "year")
+#: These hold the values of a file's cells.
+TEXT_TABLES = ("where", "open")
 
 
 def is_frame(content: Any) -> bool:
@@ -66,8 +71,41 @@ def describe(content: Any) -> Any:
 
 def with_infinities(content: Any, key: str = "") -> Any:
     """Plain data from `describe`, with its infinities as numbers again."""
+    if key in TEXT_TABLES:
+        return content
     if isinstance(content, Mapping):
         return {name: with_infinities(value, name) for name, value in content.items()}
     if isinstance(content, list):
         return [with_infinities(item, key) for item in content]
-    return math.inf if isinstance(content, str) and content == "inf" and key not in TEXT_KEYS else content
+    is_infinite = isinstance(content, str) and content in ("inf", "-inf") and key not in TEXT_KEYS
+    return float(content) if is_infinite else content
+
+
+def without_defaults(method: Mapping[str, Any]) -> dict[str, Any]:
+    """Some settings may be written only for the methods that read them."""
+    defaults = describe(Settings().parameters)
+    return {key: value for key, value in method.items() if key in ("name", "seed") or value != defaults.get(key)}
+
+
+def _require_whole(content: Any, path: tuple[str, ...]) -> None:
+    if isinstance(content, Mapping) and ("sha256" in content or content.get("family") == "payment"):
+        what = "SciPy law" if "family" in content else "data frame" if "rows" in content else "long array"
+        lost = (
+            f"a {what}, which the results cannot give back: they keep only its hash"
+            if "sha256" in content
+            else "a law that a treaty or coverage made, which the results cannot give back"
+        )
+        raise InputError(f"{'.'.join(path)} was {lost}. Put it there again to run the job.")
+    if isinstance(content, Mapping | list):
+        for key, inner in content.items() if isinstance(content, Mapping) else enumerate(content):
+            _require_whole(inner, (*path, str(key)))
+
+
+def restored(job: Mapping[str, Any]) -> dict[str, Any]:
+    """The job in a result's attributes, as one that can be run."""
+    content = {key: value for key, value in job.items() if key not in ("fits", "folder")}
+    limits.require_shallow(content)
+    _require_whole(content, ())
+    if isinstance(content.get("method"), Mapping):
+        content["method"] = without_defaults(content["method"])
+    return with_infinities(content)

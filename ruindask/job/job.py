@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +17,7 @@ from ruindask.job.axes import axis
 from ruindask.job.bootstrap import Resampling
 from ruindask.job.builder import Builder, names_file
 from ruindask.job.cluster_table import ClusterTable
-from ruindask.job.describing import describe
+from ruindask.job.describing import describe, restored
 from ruindask.job.kinds import KINDS
 from ruindask.job.kinds.company.scenario import refuse_company_terms
 from ruindask.job.kinds.kind import Kind, Request
@@ -26,7 +27,7 @@ from ruindask.job.text import read_toml
 from ruindask.methods.method import Settings
 from ruindask.models.checks import given, number, require_name, require_table
 from ruindask.models.company.company import Company
-from ruindask.models.errors import InputError, RuinWarning, located, suggestion
+from ruindask.models.errors import InputError, RuinWarning, UnknownKey, located, suggestion
 from ruindask.models.families import as_severity
 from ruindask.models.value import digest
 
@@ -73,7 +74,11 @@ class Job:
 def load(source: JobSource) -> Job:
     """A job from a TOML file, or from the same content as a dict, whose paths start at the working folder."""
     if isinstance(source, Mapping):
-        return build(source, Builder(Path()))
+        if "fits" not in source:
+            return build(source, Builder(Path()))
+        # The job in a result's attributes. On another machine, its files can only be in the working folder.
+        folder = str(source.get("folder", ""))
+        return build(restored(source), Builder(Path(folder if os.path.isdir(folder) else "")))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a job is the path of a TOML file, or a dict; not {source!r}.")
     saved, builder = read_bytes(Path(source), limits.JOB_BYTES), Builder(Path(source).parent)
@@ -125,6 +130,8 @@ def job_of(
     resolved = {"kind": kind_name, "scenario": describe(tables), "grid": describe(grid)}
     resolved["method"] = describe(request.settings.parameters | {"check": request.check})
     resolved |= {"extras": list(request.extras), "fits": laws}
+    if any(not os.path.isabs(name) and os.path.isfile(builder.folder / name) for name in hashes):
+        resolved["folder"] = os.path.abspath(builder.folder)
     if cost_of_capital is not None:
         resolved["cost_of_capital"] = number("cost_of_capital", cost_of_capital, at_least=0, at_most=1)
     return Job(kind, expanded, swept, request, cluster, resolved, hashes, data, builder.warnings)
@@ -216,12 +223,32 @@ def _model(table: Mapping[str, Any], kind: Kind, request: Request, builder: Buil
     return model, Resampling(kind, {**table, **models}, fitted, int(count), prices)
 
 
+@contextmanager
+def _keys_first(
+    tables: Iterable[tuple[str, Mapping[str, Any]]], kind: Kind, request: Request, builder: Builder
+) -> Iterator[None]:
+    """A list under an unknown key is no sweep. So where sweeps fail, an unknown key is the error to tell of."""
+    try:
+        yield
+    except InputError:
+        for place, table in tables:
+            try:
+                with located(place):
+                    groups = [(path, values[:1]) for path, values in sweeps.of_groups(table, builder)]  # type: ignore[index]
+                    _model(next(sweeps.expand(sweeps.at_first_values(table), groups))[1], kind, request, builder)
+            except UnknownKey as error:
+                raise error from None
+            except Exception:  # The first error stands.
+                continue
+        raise
+
+
 def _scenarios(
     tables: list[Any], kind: Kind, request: Request, builder: Builder
 ) -> tuple[list[Scenario], dict[str, np.ndarray]]:
     if not tables:
         raise InputError("there is no scenario. Add a [[scenario]] table.")
-    names, found, is_named = [], [], request.has_tables or len(tables) > 1
+    names, is_named = [], request.has_tables or len(tables) > 1
     for position, table in enumerate(tables, 1):
         name = table.get("name", f"scenario_{position}") if isinstance(table, Mapping) else f"scenario_{position}"
         with located(f"scenario {position}"):
@@ -230,8 +257,19 @@ def _scenarios(
             if "treaties" not in kind.scenario_keys:
                 refuse_company_terms(table)
             require_table(table, ["name", *kind.scenario_keys])
-            found.append([*sweeps.of_groups(table, builder), *sweeps.find(table)])
         names.append(name)
+    places = [f"scenario {name!r}" * is_named for name in names]
+    with _keys_first(zip(places, tables, strict=True), kind, request, builder):
+        return _expanded(tables, names, is_named, kind, request, builder)
+
+
+def _expanded(
+    tables: list[Any], names: list[str], is_named: bool, kind: Kind, request: Request, builder: Builder
+) -> tuple[list[Scenario], dict[str, np.ndarray]]:
+    found = []
+    for name, table in zip(names, tables, strict=True):
+        with located(f"scenario {name!r}" * is_named):
+            found.append([*sweeps.of_groups(table, builder), *sweeps.find(table)])
     count = sum(map(sweeps.count, found))
     limits.require(count, limits.SCENARIOS, "scenarios", "Sweep fewer values, or split the job.")
     limits.require(count * kind.cells(request.grid), limits.CELLS, "cells", "Use a coarser grid, or split the job.")

@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ruindask.job.builder import Builder
 from ruindask.job.schema import Range, parse
 from ruindask.job.variables import MEANINGS
 from ruindask.models.errors import InputError, located
+from ruindask.models.value import digest
 
 #: Keys whose value is a list in its own right.
 LISTS = {"values", "probabilities", "weights", "initial", "generator", "states", "transition", "observed", "name"}
@@ -29,6 +31,8 @@ Path = tuple[str | int, ...]
 Sweep = tuple[Path, list[Any] | Range]
 #: The key under which a scenario's file holds the value of `by` that is its own.
 GROUP = "group"
+#: In bytes, on the usual file systems.
+LONGEST_FILE_NAME = 255
 
 
 class Named(str):
@@ -53,6 +57,8 @@ def coordinate_name(path: Path) -> str:
     if len(path) > 1 and isinstance(path[1], Named):
         # A coordinate names a folder in the store.
         name = re.sub(r"\W+", "_", "_".join(map(str, path[1:]))).strip("_")
+        if len(name.encode()) > LONGEST_FILE_NAME and len(path[1]) > 40:
+            return coordinate_name((path[0], Named(f"{path[1][:30]} {digest(str(path[1]))[:6]}"), *path[2:]))
         return f"{path[0]}_{name}" if re.sub("_(lower|upper)$", "", name) in MEANINGS else name
     plain = path[0] in ("severity", "coverage") or path[1:] in (("retention",), ("cession",), (GROUP,))
     return "_".join(map(str, path[1:] if plain and len(path) > 1 else path))
@@ -69,8 +75,8 @@ def coordinates(sweeps: Iterable[Sweep]) -> dict[str, Path]:
     return paths
 
 
-def find(table: Mapping[Any, Any], path: Path = ()) -> Iterator[Sweep]:
-    """The place and the values of each sweep, in the order of writing."""
+def _places(table: Mapping[Any, Any], path: Path = ()) -> Iterator[tuple[Path, Any]]:
+    """Each list or range that stands where one value would."""
     for key, value in table.items():
         here = (*path, key)
         if "file" in table and (
@@ -80,21 +86,41 @@ def find(table: Mapping[Any, Any], path: Path = ()) -> Iterator[Sweep]:
         if key in LISTS_OF_TABLES and _is_list(value) and "file" not in table:
             for index, item in enumerate(value):
                 if isinstance(item, Mapping):
-                    yield from find(item, (*here, Named(item["name"]) if isinstance(item.get("name"), str) else index))
+                    step = Named(item["name"]) if isinstance(item.get("name"), str) else index
+                    yield from _places(item, (*here, step))
         elif key in LISTS_OF_VALUES and _is_list(value):
-            yield from find(dict(enumerate(value)), here)
+            yield from _places(dict(enumerate(value)), here)
         elif key in MATRICES and _is_list(value) and any(map(_is_list, value)):
             continue
-        elif isinstance(value, Mapping) and {"stop", "num"} & set(value):
-            with located(".".join(map(str, here))):
-                yield here, parse(Range, value)
-        elif isinstance(value, Mapping):
-            yield from find(value, here)
-        elif _is_list(value) and key not in LISTS | LAWS:
-            values = value.tolist() if isinstance(value, np.ndarray) else list(value)
-            if not values or not all(isinstance(item, int | float | str | np.number) for item in values):
-                raise InputError(f"{'.'.join(map(str, here))} must be one value, or a list of values to sweep.")
-            yield here, values
+        elif isinstance(value, Mapping) and not {"stop", "num"} & set(value):
+            yield from _places(value, here)
+        elif isinstance(value, Mapping) or (_is_list(value) and key not in LISTS | LAWS):
+            yield here, value
+
+
+def _values(path: Path, given: Any) -> list[Any] | Range:
+    place = ".".join(map(str, path))
+    if isinstance(given, Mapping):
+        with located(place):
+            return parse(Range, given)
+    values = given.tolist() if isinstance(given, np.ndarray) else list(given)
+    if not values or not all(isinstance(item, int | float | str | np.number) for item in values):
+        raise InputError(f"{place} must be one value, or a list of values to sweep.")
+    return values
+
+
+def find(table: Mapping[Any, Any]) -> Iterator[Sweep]:
+    """The place and the values of each sweep, in the order of writing."""
+    return ((path, _values(path, given)) for path, given in _places(table))
+
+
+def at_first_values(table: Mapping[str, Any]) -> Mapping[str, Any]:
+    """What is no proper sweep stays as it is."""
+    for path, given in list(_places(table)):
+        with suppress(InputError):
+            values = _values(path, given)
+            table = _replaced(table, path, values.start if isinstance(values, Range) else values[0])
+    return table
 
 
 def _grouped(table: Mapping[str, Any]) -> list[str]:
@@ -111,16 +137,7 @@ def of_groups(table: Mapping[str, Any], builder: Builder) -> Iterator[Sweep]:
     for key in _grouped(table)[:1]:
         with located(key):
             # The groups are the same throughout any other sweep.
-            _, first = next(
-                expand(
-                    table[key],
-                    [
-                        (path, values if isinstance(values, list) else [values.start])
-                        for path, values in find(table[key])
-                    ],
-                )
-            )
-            yield (key, GROUP), builder.sources.groups(first, counts=key == "frequency")
+            yield (key, GROUP), builder.sources.groups(at_first_values(table[key]), counts=key == "frequency")
 
 
 def of_its_group(table: Mapping[str, Any], builder: Builder) -> Mapping[str, Any]:
