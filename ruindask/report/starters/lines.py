@@ -1,7 +1,9 @@
 """The lines that a new job starts with: made-up ones, or those of a claims file."""
 
+import itertools
 import math
 import os
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,6 +14,7 @@ from ruindask.models.aggregate import Collective
 from ruindask.models.checks import number
 from ruindask.models.errors import InputError, RuinWarning, located
 from ruindask.report import numbers
+from ruindask.report.blocks import printable
 
 #: A count is fitted to the file's years if it has this many whole ones, and else taken as Poisson.
 YEARS_FOR_A_FIT = 3
@@ -67,6 +70,28 @@ def _line(name: str, source: Mapping[str, Any], years: float | None, builder: Bu
     return StartingLine(name, tables, builder.line(tables)[0], remarks)
 
 
+def _on_one_line(text: str) -> str:
+    return printable(re.sub(r"\s*[\t-\r\x85\u2028\u2029]\s*", " ", text)).strip()
+
+
+def _names(groups: list[str], path: Path, options: Any) -> dict[str, str]:
+    """A distinct name for each group's line: its cell, with the quotes that the reader passes over."""
+    from ruindask.data.reading.claims import open_table
+    from ruindask.data.reading.tables import PADDING
+    from ruindask.data.reading.text import read_bytes
+
+    with warnings.catch_warnings(action="ignore", category=RuinWarning):
+        table = open_table(read_bytes(path), str(path), options)
+    cells = [cell for cell in table.columns[table.find(options["by"])].unique().to_pylist() if isinstance(cell, str)]
+    spellings = {cell.strip(PADDING): cell.strip(PADDING.replace('"', "")) for cell in reversed(cells)}
+    names: dict[str, str] = {}
+    for group in groups:
+        name = _on_one_line(spellings.get(group, group))
+        choices = itertools.chain([name], (f"{name} {count}" for count in itertools.count(2)))
+        names[group] = next(choice for choice in choices if choice and choice not in names.values())
+    return names
+
+
 def lines_of_file(file: str, options: Mapping[str, Any], years: float | None, folder: Path) -> list[StartingLine]:
     """One for each value of `by`, or else one. `folder` is where the job will lie, and its paths start."""
     from ruindask.data.reading.groups import of_group
@@ -81,9 +106,9 @@ def lines_of_file(file: str, options: Mapping[str, Any], years: float | None, fo
     source, builder = {"file": written.as_posix(), **options}, Builder(folder)
     years = None if years is None else number("years", years, above=0)
     if "by" not in options:
-        return [_line(path.name.partition(".")[0] or "claims", source, years, builder)]
+        return [_line(_on_one_line(path.name.partition(".")[0]) or "claims", source, years, builder)]
     lines = []
-    for group in builder.sources.groups(source):
+    for group, name in _names(builder.sources.groups(source), path, options).items():
         with located(f"{options['by']} {group!r}"):
-            lines.append(_line(group, of_group(source, options["by"], group), years, builder))
+            lines.append(_line(name, of_group(source, options["by"], group), years, builder))
     return lines

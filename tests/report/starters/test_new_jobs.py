@@ -1,6 +1,7 @@
 """The jobs that `ruindask new` writes."""
 
 import re
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -41,3 +42,13 @@ def test_a_new_company_has_the_lines_of_a_claims_file(here, options):
     lines = load("jobs/new.toml").scenarios[0].model.book.lines
     totals = claims[claims.paid >= (500 if 500 in options else 0)].groupby("line").paid.sum() / 4
     assert {line.name: line.expected(0) for line in lines} == pytest.approx(totals.to_dict(), rel=0.03)
+
+
+def test_lines_are_named_after_cells_with_line_breaks_and_quotes(here):
+    cells = ["motor\nhull", "motor\thull", 'fire "large"', 'pipes 12"']
+    rows = (f'"{cell.replace(chr(34), 2 * chr(34))}",{100 + 7 * row}\n' for cell in cells for row in range(12))
+    (here / "claims.csv").write_text("line,amount\n" + "".join(rows))
+    assert command("new", "claims.csv", "--column", "amount", "--by", "line", "--out", "job.toml").code == 0
+    lines = tomllib.loads((here / "job.toml").read_text())["scenario"][0]["lines"]
+    assert [line["name"] for line in lines] == ["motor hull", "motor hull 2", *cells[2:]]
+    assert command("check", "job.toml").code == 0
