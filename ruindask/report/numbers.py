@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from decimal import Decimal
 
 import numpy as np
 
@@ -15,6 +16,9 @@ LABELS = {
     "tail_value_at_risk": "TVaR",
 }
 SUFFIXES = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
+#: The most that a result is shown with.
+DIGITS = 4
+SMALLEST_PERCENTAGE = 1e-6
 
 
 def words(name: object) -> str:
@@ -71,15 +75,33 @@ def _rounded_up(error: float) -> str:
     return amount(rounded) if rounded >= 1e-4 else f"{rounded:.1e}"
 
 
-def with_interval(value: float, lower: float, upper: float, most_digits: int = 10) -> str:
+def _digits(value: float, lower: float, upper: float, most: int) -> int:
+    """Those that the interval supports."""
+    error = max(upper - value, value - lower)
+    if error >= 0.5 * abs(value):
+        return 2
+    if not error > 0:
+        return most
+    return min(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, most)
+
+
+def _to_digits(value: float, digits: int, direction: Callable[[float], int]) -> float:
+    if direction is round or not value or not math.isfinite(value):
+        return float(f"{value:.{digits - 1}e}")
+    mantissa, exponent = f"{value:.{digits + 8}e}".split("e")
+    return float(f"{direction(round(float(mantissa) * 10 ** (digits - 1), 9))}e{int(exponent) - digits + 1}")
+
+
+def with_interval(
+    value: float, lower: float, upper: float, most_digits: int = 10, direction: Callable[[float], int] = round
+) -> str:
     """The value to the digits that its interval supports. What is shown still contains the interval."""
     if math.isnan(lower) or lower == upper or not math.isfinite(value):
         return amount(value) + (f" [{amount(lower)}; inf]" if math.isinf(value) and math.isfinite(lower) else "")
-    error = max(upper - value, value - lower)
+    error, digits = max(upper - value, value - lower), _digits(value, lower, upper, most_digits)
+    shown = _to_digits(value, digits, direction)
     if error >= 0.5 * abs(value):
-        return f"{rounded(value, 2)} [{rounded(lower, 2, math.floor, 13)}; {rounded(upper, 2, math.ceil, 13)}]"
-    digits = min(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, most_digits)
-    shown = float(f"{value:.{digits - 1}e}")
+        return f"{amount(shown)} [{rounded(lower, 2, math.floor, 13)}; {rounded(upper, 2, math.ceil, 13)}]"
     if 1e-4 <= abs(value) < 1e15:
         text = f"{shown:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
     else:
@@ -88,12 +110,27 @@ def with_interval(value: float, lower: float, upper: float, most_digits: int = 1
     return f"{text} ± {_rounded_up(error + abs(shown - value) - noise)}"
 
 
+def tabled(value: float, lower: float, upper: float, direction: Callable[[float], int] = round) -> float:
+    """The figure that a table shows, so that a sentence can say the same."""
+    return _to_digits(value, _digits(value, lower, upper, DIGITS), direction) if math.isfinite(value) else value
+
+
+def _in_one_notation(text: str) -> str:
+    """A value and its error share their power of ten, or have none."""
+    value, _, error = text.partition(" ± ")
+    if "e" not in value + error or not error:
+        return text
+    mantissa, _, power = value.partition("e")
+    scaled = format(Decimal(error.replace(",", "")).scaleb(-int(power or 0)).normalize(), "f")
+    return f"({mantissa} ± {scaled})e{power}" if power else f"{value} ± {scaled}"
+
+
 def brief(value: float, lower: float, upper: float, direction: Callable[[float], int] = round) -> str:
     """To four digits, with the numerical interval wherever it shows in them."""
-    last_digit = 10.0 ** (math.floor(math.log10(abs(value))) - 3) if 0 < abs(value) < math.inf else 0.0
+    last_digit = 10.0 ** (math.floor(math.log10(abs(value))) - DIGITS + 1) if 0 < abs(value) < math.inf else 0.0
     if math.isfinite(value) and not max(upper - value, value - lower) > max(last_digit / 2, 1e-250):
-        return in_a_table(value, direction, 4)
-    return with_interval(value, lower, upper, 4)
+        return in_a_table(_to_digits(value, DIGITS, direction), round, DIGITS)
+    return _in_one_notation(with_interval(value, lower, upper, DIGITS, direction))
 
 
 def compact(value: float, lower: float, upper: float, direction: Callable[[float], int] = round) -> str:
@@ -112,22 +149,25 @@ def brief_capital(value: float, lower: float, upper: float) -> str:
 
 
 def brief_chance(value: float, lower: float, upper: float) -> str:
-    """In per cent."""
+    """In per cent, unless it is so small that it needs a power of ten."""
     if value == 0 and 0 < upper < 1:
-        return f"below {rounded(100 * upper, 1, math.ceil)}%"
-    text = brief(100 * value, 100 * lower, 100 * upper)
-    return text if math.isnan(value) else f"{text}%"
+        return f"below {chance(_to_digits(upper, 1, math.ceil))}"
+    if not value >= SMALLEST_PERCENTAGE and value:
+        return brief(value, lower, upper)
+    return f"{brief(100 * value, 100 * lower, 100 * upper)}%"
 
 
 def said(value: float, lower: float, upper: float) -> str:
     """An amount for a sentence, with its interval where that is wider than one per cent."""
     if not upper - lower > 0.01 * abs(value):
-        return in_words(value)
+        return in_words(tabled(value, lower, upper), digits=DIGITS)
     return f"between {in_words(lower, math.floor)} and {in_words(upper, math.ceil)}"
 
 
-def chance(value: float, direction: Callable[[float], int] = round) -> str:
-    return f"{rounded(100 * value, 3, direction)}%" if abs(value) >= 1e-6 or not value else f"{value:.1e}"
+def chance(value: float, direction: Callable[[float], int] = round, digits: int = 3) -> str:
+    if 0 < abs(value) < SMALLEST_PERCENTAGE:
+        return amount(_to_digits(value, digits, direction))
+    return f"{rounded(100 * value, digits, direction)}%"
 
 
 def duration(seconds: float) -> str:

@@ -31,7 +31,7 @@ def test_the_answer_is_the_stored_one_rounded_up(here):
     rd.write_report(rd.required_capital(rd.Exponential(1e5), 0.008, 0.25), "page.html")
     page = (here / "page.html").read_text(encoding="utf-8")
     assert (
-        "At a loading of 25%, holding the chance of ruin at any time to 0.8% takes a capital of 2.31 million." in page
+        "At a loading of 25%, holding the chance of ruin at any time to 0.8% takes a capital of 2.303 million." in page
     )
     assert "2,303,000" in page
 

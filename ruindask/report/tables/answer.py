@@ -86,23 +86,23 @@ def headline(results: xr.Dataset) -> Iterator[str]:
         .isel(cell)
         .compute(scheduler="synchronous")
     )
-    known = cells[name].values[~np.isnan(cells[name].values)]
+    # What is needed is rounded up, so that it is enough.
+    usual_direction = math.ceil if name.startswith("required") else round
+    figures = np.array([numbers.tabled(*ends, usual_direction) for ends in values_with_ends(cells, name, {}).T])
+    known = figures[~np.isnan(figures)]
     if not known.size:
         yield "There is no answer yet."
         return
 
-    # What is needed is rounded up, so that it is enough.
-    usual_direction = round if name in ("psi", "cdf") else math.ceil
-
-    def said(value: float, direction: Callable[[float], int] = usual_direction) -> str:
+    def said(value: float, direction: Callable[[float], int] = round, digits: int = numbers.DIGITS) -> str:
         if math.isinf(value):
             return "more than any amount"
         if name in ("required_capital", "value_at_risk"):
-            return numbers.in_words(value, direction)
-        return numbers.chance(value, direction)
+            return numbers.in_words(value, direction, digits)
+        return numbers.chance(value, direction, digits)
 
     first, compared = cells.isel(scenario=0), _compares_laws(results) and known.size == cells[name].size
-    ends = dict.fromkeys(map(said, [first[name].item()] if compared else (known.min(), known.max())))
+    ends = dict.fromkeys(map(said, known[:1] if compared else (known.min(), known.max())))
     value = " to ".join(ends) + (
         f" under the {words(first.scenario.item())} law" if compared else ", by scenario" * (len(ends) > 1)
     )
@@ -112,10 +112,11 @@ def headline(results: xr.Dataset) -> Iterator[str]:
     for kind, cause in (("", "numerical error"), ("_fit", "uncertainty of the fit")):
         lower, upper = (first.get(f"{name}{kind}_{end}", first[name]).item() for end in ("lower", "upper"))
         if upper - lower > 5e-3 * abs(first[name].item()):
-            between = f"between {said(lower, math.floor)} and {said(upper, math.ceil)}"
-            yield f"{about} {cause} puts it {between if upper < math.inf else f'at {said(lower, math.floor)} or more'}."
+            between = f"between {said(lower, math.floor, 3)} and {said(upper, math.ceil, 3)}"
+            at_least = f"at {said(lower, math.floor, 3)} or more"
+            yield f"{about} {cause} puts it {between if upper < math.inf else at_least}."
     if not math.isnan(averaged := first.get(f"{name}_predictive", np.float64("nan")).item()):
-        yield f"Averaged over the uncertainty of the fit, it is {said(averaged)}."
+        yield f"Averaged over the uncertainty of the fit, it is {said(averaged, usual_direction, 3)}."
     if compared:
         refuted = {fit["family"] for fit in results.attrs["data"][0]["fits"] if fit.get("refuted")}
         standing = {law: value for law, value in zip(cells.scenario.values, known, strict=True) if law not in refuted}

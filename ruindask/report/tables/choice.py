@@ -33,10 +33,10 @@ def shown_profits(choice: Choice) -> np.ndarray:
 
 
 def _risk_in_words(choice: Choice, programme: int) -> str:
-    risk = choice.risk[0, programme]
-    if choice.measure == "psi" and risk == 0:
-        return _risk(choice, programme)
-    return numbers.chance(risk) if choice.measure == "psi" else numbers.in_words(risk, math.ceil)
+    ends = choice.risk[:, programme]
+    if choice.measure != "psi":
+        return numbers.in_words(numbers.tabled(*ends, math.ceil), digits=numbers.DIGITS)
+    return numbers.chance(numbers.tabled(*ends), digits=numbers.DIGITS) if ends[0] else _risk(choice, programme)
 
 
 def _risk(choice: Choice, programme: int) -> str:
@@ -57,7 +57,7 @@ def _qualifications(choice: Choice, programme: int, near: np.ndarray) -> Iterato
 
 def _best(choice: Choice) -> Iterator[str]:
     if choice.best is not None and choice.cost_of_capital is not None:
-        profit = numbers.in_words(shown_profits(choice)[0, choice.best])
+        profit = numbers.in_words(numbers.tabled(*shown_profits(choice)[:, choice.best]), digits=numbers.DIGITS)
         yield (
             f"At a cost of capital of {numbers.percent(choice.cost_of_capital)}, the best programme is "
             f"{choice.labels[choice.best]}: {RISKS[choice.measure]} {_risk_in_words(choice, choice.best)}, and "
