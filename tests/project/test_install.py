@@ -105,10 +105,13 @@ def test_on_the_lowest_versions_that_are_declared(tmp_path):
     assert run_main_job(venv, tmp_path / "home", tmp_path / "work") == capitals_from_the_checkout()
     assert "--overwrite" in run(venv / "bin" / "ruindask", "run", "--help").stdout
 
-    # These lean the most on the internals of Dask and Zarr.
-    run(*install, "pytest", "hypothesis")
+    run(*install, "pytest", "hypothesis", "mpmath", "openpyxl")
     shutil.copytree(ROOT / "tests", tmp_path / "work" / "tests")
+    for name in ("jobs", "docs"):
+        shutil.copytree(ROOT / name, tmp_path / "work" / name, dirs_exist_ok=True)
+    # These lean the most on the internals of Dask and Zarr, and on what Arrow and the readers of files accept.
     chosen = "engine/test_standstills.py", "cluster/test_batch_systems.py", "engine/test_briefings.py"
+    readers = "data/reading", "data/catastrophes"
     environment = {"HOME": str(tmp_path / "home"), "PATH": os.defpath}
     run(
         venv / "bin" / "python",
@@ -117,7 +120,10 @@ def test_on_the_lowest_versions_that_are_declared(tmp_path):
         "-o",
         "pythonpath=helpers",
         "--rootdir=.",
+        "-m",
+        "not thorough",
         *chosen,
+        *readers,
         cwd=tmp_path / "work" / "tests",
         env=environment,
     )

@@ -91,6 +91,7 @@ def open_table(content: Any, name: str, options: Options) -> InputTable:
             options.get("sheet"),
             options.get("sheets"),
             options.get("where"),
+            other_columns({**options, "add": None, "weight": None, "exposure": None}),
         )
 
 

@@ -1,5 +1,6 @@
 """Several columns of one table, such as a table of catastrophes, read with the tolerance that claims are."""
 
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -22,6 +23,8 @@ from ruindask.models.value import Floats
 
 TOTAL_CELL = rf"(?i)^\W*(?:{TOTAL_WORDS})\W*$"
 ENDS = 10
+#: Headings of numbers that are never added up, and so hold for all rows of a merged cell.
+DESCRIBING = re.compile(r"(?i)year|period|event|id$|rate$")
 
 
 def _blank(table: InputTable) -> np.ndarray:
@@ -75,6 +78,8 @@ class Columns:
         if not self._kept.any():
             raise InputError("it has no rows of data.")
         require_unshifted(table, self._kept)
+        for remark in table.remarks:
+            warnings.warn(f"{name}: {remark}", RuinWarning, 2)
         if table.unused_sheets:
             others = f"though these hold numbers too: {listed(table.unused_sheets, 20)}"
             warnings.warn(f"{name}: only the sheet {table.parts[0].sheet!r} is read, {others}.", RuinWarning, 2)
@@ -142,7 +147,14 @@ def read_columns(
     with located(name):
         names = [*expected, *map(str, conditions("where", {} if where is None else where))]
         try:
-            table = read_table(content, names, decimal, sheet, where=where)
+            table = read_table(
+                content,
+                names,
+                decimal,
+                sheet,
+                where=where,
+                describing=[*filter(DESCRIBING.search, names), *(where or ())],
+            )
         except WhichSheet as question:
             raise InputError(f"say which sheet holds the table, with sheet. {choices('', question.sheets)}") from None
         if not table.size:

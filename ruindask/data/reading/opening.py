@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ruindask.data.reading.amounts import CURRENCY_WORDS
+from ruindask.data.reading.cautions import fault_remarks, unmerged, with_remarks, zone_remarks
 from ruindask.data.reading.formats.delimited import cell_text, read_text
 from ruindask.data.reading.formats.frames import Frame, from_frame, read_frames
 from ruindask.data.reading.formats.packed import unpacked
@@ -24,6 +25,7 @@ OTHER_FORMATS = {
     rb"%PDF": "a PDF",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": "an image",
     rb"\$FL[23]": "an SPSS file",
+    rb"\*\*COMPRESSED\*\*": "a file of SAS's PROC CPORT",
     rb"SQLite format 3": "an SQLite database",
     rb"\0\x01\0\0Standard (Jet|ACE)": "an Access database",
     rb"\x89HDF|CDF[\x01\x02]": "an HDF5 or netCDF file",
@@ -48,17 +50,23 @@ class WhichSheet(InputError):
     sheets: list[str]
 
 
-def _from_frame(frame: Frame, sheet: str = "") -> InputTable:
-    return InputTable(*frame, (Part(sheet, 0, 1),), above=[])
+def _from_frame(frame: Frame, names: list[str], sheet: str = "") -> InputTable:
+    table = InputTable(frame.headings, frame.columns, (Part(sheet, 0, 1),), above=[])
+    return with_remarks(table, zone_remarks(table, frame.unzoned, names))
 
 
-def _one_of(tables: dict[str, InputTable], names: list[str]) -> InputTable:
+def _shown(tables: dict[str, InputTable], hidden: set[str]) -> dict[str, InputTable]:
+    """Hidden sheets count only where there is no other."""
+    return {name: table for name, table in tables.items() if name not in hidden} or tables
+
+
+def _one_of(tables: dict[str, InputTable], names: list[str], hidden: set[str]) -> InputTable:
     if len(tables) == 1:
         return next(iter(tables.values()))
     wanted = {plain_name(name) for name in names if not name.isdecimal()}
     numeric = {name: table for name, table in tables.items() if numeric_columns(table.sample)}
     fitting = {name: table for name, table in numeric.items() if wanted <= set(map(plain_name, table.headings))}
-    if len(fitting) > 1:
+    if len(fitting := _shown(fitting, hidden)) > 1:
         question = WhichSheet(
             'say which sheet holds the claims, with sheet or --sheet; or join them, with sheets = "all" or a list. '
             + choices("", list(fitting))
@@ -117,19 +125,33 @@ def _joined(tables: dict[str, InputTable], names: list[str]) -> InputTable:
     starts = itertools.accumulate((table.size for table in tables.values()), initial=0)
     parts = tuple(table.parts[0]._replace(start=start) for table, start in zip(tables.values(), starts, strict=False))
     headings = [*(first.headings or [""] * len(first.columns)), SHEET_COLUMN] if adds_sheet else first.headings
-    return InputTable(headings, columns, parts, first.above)
+    remarks = tuple(f"sheet {name!r}: {remark}" for name, table in tables.items() for remark in table.remarks)
+    return InputTable(headings, columns, parts, first.above, remarks=remarks)
 
 
-def _read(content: Any, names: list[str], decimal: str | None, sheet: Any, sheets: Any, words: list[str]) -> InputTable:
+def _read(
+    content: Any,
+    names: list[str],
+    decimal: str | None,
+    sheet: Any,
+    sheets: Any,
+    words: list[str],
+    describing: list[Any],
+) -> InputTable:
     wanted: Sequence[object] = [] if sheets in ("all", ["all"]) else several(sheets if sheet is None else str(sheet))
     content = unpacked(content) if isinstance(content, bytes) else content
+    hidden: set[str] = set()
     if not isinstance(content, bytes):
-        tables = {"": _from_frame(from_frame(content))}
+        tables = {"": _from_frame(from_frame(content), names)}
     elif content.startswith(WORKBOOK_MARKS):
-        tables = {name: locate(cells, names, name) for name, cells in read_sheets(content, wanted).items()}
+        found = read_sheets(content, wanted)
+        hidden = {name for name in found if found[name].hidden and not wanted}
+        tables = {
+            name: unmerged(locate(cells, names, name), merges, describing) for name, (cells, merges, _) in found.items()
+        }
     elif (frames := read_frames(content)) is not None:
         chosen = list(frames) if "" in frames else named_sheets(list(frames), wanted)
-        tables = {name: _from_frame(frames[name], name) for name in chosen}
+        tables = {name: _from_frame(frames[name], names, name) for name in chosen}
     elif kind := next((kind for mark, kind in OTHER_FORMATS.items() if re.match(mark, content[:1000])), None):
         raise InputError(f"it is {kind}, which is not read. Give the table as CSV, a workbook or Parquet.")
     else:
@@ -148,14 +170,28 @@ def _read(content: Any, names: list[str], decimal: str | None, sheet: Any, sheet
     if not any(table.columns for table in tables.values()):
         raise InputError("it is empty. Give a table with one claim on each row.")
     if sheets is None or "" in tables:
-        return _one_of(tables, names)
-    return _joined({name: table for name, table in tables.items() if numeric_columns(table.sample)} or tables, names)
+        return _one_of(tables, names, hidden)
+    numeric = {name: table for name, table in tables.items() if numeric_columns(table.sample)} or tables
+    table = _joined(shown := _shown(numeric, hidden), names)
+    if left_out := [name for name in numeric if name not in shown]:
+        remark = f"hidden sheets are left out: {listed(left_out, 20)}. To read one, list it in sheets (--sheets)."
+        return with_remarks(table, [remark])
+    return table
 
 
 def read_table(
-    content: Any, names: list[str], decimal: str | None, sheet: Any, sheets: Any = None, where: Any = None
+    content: Any,
+    names: list[str],
+    decimal: str | None,
+    sheet: Any,
+    sheets: Any = None,
+    where: Any = None,
+    describing: Sequence[Any] = (),
 ) -> InputTable:
-    """`content` is the bytes of a file, or a data frame. `names` are the columns that the user asks for."""
+    """`content` is the bytes of a file, or a data frame. `names` are the columns that the user asks for.
+
+    Those that are `describing` say something of a row, as a year or a limit does, and are never added up.
+    """
     if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
     if sheet is not None and sheets is not None:
@@ -163,6 +199,9 @@ def read_table(
     # The values that pick rows help to tell the code page.
     words = [str(word) for values in where.values() for word in several(values)] if isinstance(where, Mapping) else []
     try:
-        return _read(content, names, decimal, sheet, None if sheets is None else several(sheets), words)
+        table = _read(
+            content, names, decimal, sheet, None if sheets is None else several(sheets), words, list(describing)
+        )
+        return with_remarks(table, fault_remarks(table, names))
     except MemoryError:
         raise InputError("it does not fit in memory. Keep only the rows and columns that are needed.") from None

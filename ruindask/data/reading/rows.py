@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ruindask.data.reading.amounts import FACTORS, AmountReader, is_amount, is_missing, joined, matches
+from ruindask.data.reading.cautions import CAUSES
 from ruindask.data.reading.formats.delimited import RULE, SPACES
 from ruindask.data.reading.labels import labels
 from ruindask.data.reading.tables import FAILURE, InputTable, plain_name
@@ -85,6 +86,8 @@ def refuse_unreadable(table: InputTable, index: int, rows: np.ndarray, reader: A
     if not rows.size:
         return
     cell, place = table.row(rows[0])[index], table.place(rows[0], index)
+    if cell in CAUSES:
+        raise InputError(f"{place} holds {CAUSES[cell]}")
     if is_amount(cell):
         example = f"the currency ({reader.currency}) or " if reader.currency else ""
         raise InputError(

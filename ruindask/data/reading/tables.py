@@ -61,6 +61,8 @@ class InputTable:
     lengths: np.ndarray | None = None
     #: Other sheets that hold numbers, if the user did not choose.
     unused_sheets: tuple[str, ...] = ()
+    #: What the user must be told of how the file was read.
+    remarks: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:

@@ -21,6 +21,14 @@ MOST_ROWS, MOST_LINE_BYTES = 10**8, 10**7
 RULE = re.compile(r"[\s|+:]*[-=_─]{3}[-=_─\s|+:]*|\s*```\w*\s*")
 
 
+class Merge(NamedTuple):
+    """Cells of a sheet that show as one, counted from 0."""
+
+    first_row: int
+    last_row: int
+    column: int
+
+
 class Cells(NamedTuple):
     """Every row of a file, titles and blank ones too."""
 

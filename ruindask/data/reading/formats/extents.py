@@ -37,7 +37,7 @@ def _attribute(name: bytes, tag: bytes) -> str:
     return html.unescape(found[2].decode(errors="replace")) if found else ""
 
 
-def _lots(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
+def xml_lots(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
     """Pieces that end between tags."""
     if archive.getinfo(member).file_size > MOST_XML_BYTES:
         raise InputError(f"a sheet is larger than the limit of {MOST_XML_BYTES // 10**6:,} MB. Save it as CSV.")
@@ -50,20 +50,28 @@ def _lots(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
     yield rest
 
 
-def _column_number(letters: bytes) -> int:
+def column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters.upper())))
 
 
-def _excel(archive: zipfile.ZipFile, sheet: str) -> Extent:
-    sheets = re.findall(rb"[<:]sheet\s[^<]*", archive.read("xl/workbook.xml"))
-    links = re.findall(rb"[<:]Relationship\s[^<]*", archive.read("xl/_rels/workbook.xml.rels"))
-    link = {_attribute(b"name", tag): _attribute(b"id", tag) for tag in sheets}[sheet]
+def linked_member(archive: zipfile.ZipFile, workbook: str, link: str) -> str:
+    links = re.findall(rb"[<:]Relationship\s[^<]*", archive.read(f"xl/_rels/{workbook}.rels"))
     target = {_attribute(b"Id", tag): _attribute(b"Target", tag) for tag in links}[link]
+    return "xl/" + target.removeprefix("/").removeprefix("xl/")
+
+
+def sheet_member(archive: zipfile.ZipFile, sheet: str) -> str:
+    sheets = re.findall(rb"[<:]sheet\s[^<]*", archive.read("xl/workbook.xml"))
+    link = {_attribute(b"name", tag): _attribute(b"id", tag) for tag in sheets}[sheet]
+    return linked_member(archive, "workbook.xml", link)
+
+
+def _excel(archive: zipfile.ZipFile, sheet: str) -> Extent:
     rows = columns = filled = 0
-    for lot in _lots(archive, "xl/" + target.removeprefix("/").removeprefix("xl/")):
+    for lot in xml_lots(archive, sheet_member(archive, sheet)):
         if cells := EXCEL_CELL.findall(lot):
             rows = max(rows, max(int(row) for _, row in cells))
-            columns = max(columns, *map(_column_number, {letters for letters, _ in cells}))
+            columns = max(columns, *map(column_number, {letters for letters, _ in cells}))
             filled += len(cells)
     return Extent(rows, columns, filled)
 
@@ -71,7 +79,7 @@ def _excel(archive: zipfile.ZipFile, sheet: str) -> Extent:
 def _open_document(archive: zipfile.ZipFile) -> Iterator[tuple[str, Extent]]:
     """Each sheet's extent so far, as it grows. A row or cell may stand for many equal ones."""
     sheet, row, column, extent = "", 0, 0, Extent(0, 0, 0)
-    for lot in _lots(archive, "content.xml"):
+    for lot in xml_lots(archive, "content.xml"):
         for kind, tag in OPEN_DOCUMENT_TAG.findall(lot):
             repeats = int(_attribute(rb"number-\w+-repeated", tag) or 1) if b"-repeated" in tag else 1
             if kind == b"table":

@@ -1,11 +1,12 @@
 """Tables whose columns have names and types: data frames, Parquet and Arrow, and the files of R, Stata and SAS."""
 
+import contextlib
 import hashlib
 import io
 import re
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,8 +17,15 @@ from ruindask.data.reading.formats.packed import require_small
 from ruindask.data.reading.text import MOST_BYTES
 from ruindask.models.errors import InputError
 
-#: The headings, and the columns under them.
-Frame = tuple[list[str], list[pa.ChunkedArray]]
+#: What stands for a value that is neither a number, a date nor text.
+BYTES, NESTED = "#BYTES!", "#NESTED!"
+
+
+class Frame(NamedTuple):
+    headings: list[str]
+    columns: list[pa.ChunkedArray]
+    #: The columns of times whose zone the file does not name.
+    unzoned: tuple[int, ...] = ()
 
 
 def frame_hash(frame: Any) -> str:
@@ -39,15 +47,18 @@ def frame_hash(frame: Any) -> str:
 
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Numbers as they are, and all else as text."""
-    try:
+    is_bytes = "binary" in str(column.type) and not pa.types.is_nested(column.type)
+    with contextlib.suppress(pa.ArrowException):
         if pa.types.is_dictionary(column.type):
             return _plain(pc.cast(column, column.type.value_type))
         if pa.types.is_integer(column.type) or pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
             return column
         local = pc.cast(column, pa.date32(), safe=False) if pa.types.is_timestamp(column.type) else column
-        return pc.fill_null(pc.cast(local, pa.string()), "")
-    except pa.ArrowException:
-        return pa.chunked_array([pa.repeat("", len(column))])
+        text = pc.fill_null(pc.cast(local, pa.string()), "")
+        # Some programs store text as bytes. Control characters show that these are something else.
+        if not (is_bytes and pc.any(pc.match_substring_regex(text, r"[\x00-\x08\x0e-\x1f]")).as_py()):
+            return text
+    return pc.if_else(pc.is_valid(column), BYTES if is_bytes else NESTED, "")
 
 
 def _from_series(series: Any) -> pa.ChunkedArray:
@@ -70,7 +81,7 @@ def _with_index(frame: Any) -> Any:
 
 def from_frame(frame: Any) -> Frame:
     frame = _with_index(frame)
-    return [str(heading) for heading in frame.columns], [_from_series(column) for _, column in frame.items()]
+    return Frame(list(map(str, frame.columns)), [_from_series(column) for _, column in frame.items()])
 
 
 def _parquet(content: bytes) -> dict[str, Frame]:
@@ -88,55 +99,60 @@ def _arrow(content: bytes) -> dict[str, Frame]:
     return _from_arrow(pa.ipc.open_file(pa.BufferReader(content)).read_all())
 
 
+def _stored_column(column: pa.ChunkedArray, pandas_type: str) -> pa.ChunkedArray:
+    if isinstance(column.type, pa.BaseExtensionType):
+        column = pa.chunked_array([chunk.storage for chunk in column.chunks], column.type.storage_type)
+    if not pandas_type.startswith(("period[", "interval[")):
+        return _plain(column)
+    import pandas as pd
+
+    # A period is stored as its number since 1970, which only pandas' own note tells from a count.
+    return _from_series(pd.Series(pd.api.types.pandas_dtype(pandas_type).__from_arrow__(column)))
+
+
 def _from_arrow(table: pa.Table) -> dict[str, Frame]:
     table.validate(full=True)
-    return {"": (table.column_names, list(map(_plain, table.columns)))}
+    noted = (table.schema.pandas_metadata or {}).get("columns", ())
+    types = {column.get("field_name"): str(column.get("numpy_type")) for column in noted}
+    names = table.column_names
+    return {"": Frame(names, list(map(_stored_column, table.columns, (types.get(name, "") for name in names))))}
 
 
 def _stata(content: bytes) -> dict[str, Frame]:
     import pandas as pd
 
-    try:
+    with contextlib.suppress(ValueError):
         return {"": from_frame(pd.read_stata(io.BytesIO(content)))}
-    except ValueError:
-        # Two codes with one label cannot be categories.
-        return {"": from_frame(pd.read_stata(io.BytesIO(content), convert_categoricals=False))}
+    import pyreadstat
+
+    # Two codes with one label cannot be categories, and pandas does not tell which labels are a column's.
+    table = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+    _, about = pyreadstat.read_dta(io.BytesIO(content), metadataonly=True)
+    for heading, labels in about.variable_value_labels.items():
+        table[heading] = table[heading].map(labels).astype(object).fillna(table[heading].astype(object))
+    return {"": from_frame(table)}
 
 
 def _sas(content: bytes) -> dict[str, Frame]:
-    import pandas as pd
+    from ruindask.data.reading.formats.sas import sas_tables
 
-    if not content.startswith(b"HEADER"):
-        return {"": from_frame(pd.read_sas(io.BytesIO(content), format="sas7bdat", encoding="latin-1"))}
-    frame = pd.read_sas(io.BytesIO(content), format="xport", encoding="latin-1")
-    # pandas reads the 0 of a transport file as 16 to the power of -65.
-    return {"": from_frame(frame.replace(16.0**-65, 0.0))}
+    return {name: from_frame(table) for name, table in sas_tables(content).items()}
+
+
+def _is_unzoned(column: Any) -> bool:
+    """Times that are all midnight in UTC were days, and are right."""
+    return bool(getattr(column.dtype, "tz", None) and (column.dropna() != column.dropna().dt.normalize()).any())
 
 
 def _r(content: bytes) -> dict[str, Frame]:
-    """Each data frame, matrix or vector of numbers that was saved."""
-    import pandas as pd
-    import rdata
+    from ruindask.data.reading.formats.r import r_tables
 
-    def since_1970(unit: Any) -> Callable[[Any, Any], Any]:
-        return lambda numbers, _: pd.to_datetime(np.ma.filled(np.ma.asarray(numbers, float), np.nan), unit=unit).values
-
-    def moments(seconds: Any, attributes: Any) -> Any:
-        zone = str(np.ravel(attributes.get("tzone", ""))[0]) or "UTC"
-        return pd.to_datetime(since_1970("s")(seconds, None), utc=True).tz_convert(zone).tz_localize(None).values
-
-    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": since_1970("D"), "POSIXct": moments}
-    several = content.startswith(b"RD")
-    parsed = rdata.parser.parse_data(content, extension=".rda" if several else ".rds")
-    saved = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
-    frames = {}
-    for name, stored in saved.items() if isinstance(saved, dict) else [("", saved)]:
-        stored = stored.to_pandas() if hasattr(stored, "to_pandas") else stored
-        if isinstance(stored, pd.Series | np.ndarray) and stored.ndim == 1:
-            stored = pd.DataFrame({str(name) or "value": stored})
-        if isinstance(stored, pd.DataFrame | np.ndarray):
-            frames[str(name)] = from_frame(pd.DataFrame(stored))
-    return frames
+    return {
+        name: from_frame(table)._replace(
+            unzoned=tuple(index for index, (_, column) in enumerate(table.items()) if _is_unzoned(column))
+        )
+        for name, table in r_tables(content).items()
+    }
 
 
 #: By the bytes with which a file begins: what it is, and its reader.

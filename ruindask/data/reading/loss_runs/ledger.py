@@ -139,6 +139,8 @@ class Ledger:
             self.warn(f"{counted(short)} of claims end before the last column. Check that no cell is missing there.")
         if any(is_amount(row[self.index]) for row in table.above[:-1] if self.index < len(row)):
             self.warn(f"the numbers above the headings, which are on row {len(table.above)}, are left out.")
+        for remark in table.remarks:
+            self.warn(remark)
         if table.unused_sheets:
             self.warn(
                 f"only the sheet {table.parts[0].sheet!r} is read, though these hold numbers too: "
