@@ -10,7 +10,7 @@ from ruindask.data.reading.amounts import FACTORS, AmountReader, is_amount, is_m
 from ruindask.data.reading.cautions import CAUSES
 from ruindask.data.reading.formats.delimited import RULE, SPACES
 from ruindask.data.reading.labels import labels
-from ruindask.data.reading.tables import FAILURE, InputTable, plain_name
+from ruindask.data.reading.tables import FAILURE, InputTable, pattern, plain_name
 from ruindask.data.reading.text import listed
 from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
@@ -57,6 +57,7 @@ def sort_unread(table: InputTable, index: int, amounts: Floats, wanted: np.ndarr
     text[: len(cells)] = [plain_name(cell) in repeated or bool(RULE.fullmatch(cell[:400])) for cell in cells]
     blank, text = blank[codes], text[codes] & ~blank[codes]
     usual_cells = float(np.median([sum(map(bool, row)) for row in table.sample] or [1]))
+    of_claims = {(at, pattern(cell)) for row in table.sample if is_amount(row[index]) for at, cell in enumerate(row)}
     # The ends of each sheet's numbers.
     edges = [*(part.start for part in table.parts), table.size]
     inside = np.zeros(table.size, bool)
@@ -69,7 +70,10 @@ def sort_unread(table: InputTable, index: int, amounts: Floats, wanted: np.ndarr
             row_cells = table.row(row)
             # Between two blocks, only a title that stands alone is a note.
             alone = sum(map(bool, row_cells)) == 1 < usual_cells
-            text[position] = (alone or not inside[row]) and _is_note(row_cells[index], row_cells, usual_cells)
+            others = [(at, pattern(cell)) in of_claims for at, cell in enumerate(row_cells) if cell and at != index]
+            is_claim = 2 * sum(others) >= max(len(others), 1)
+            is_outside = alone or not inside[row]
+            text[position] = is_outside and not is_claim and _is_note(row_cells[index], row_cells, usual_cells)
     return {"blank": unread[blank], "text": unread[text], "unreadable": unread[~blank & ~text]}
 
 

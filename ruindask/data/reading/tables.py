@@ -18,15 +18,21 @@ from ruindask.models.value import Floats
 SAMPLE_ROWS = 200
 PADDING = ' \t\r\n"\0\u00a0\u200b'
 #: What a failed calculation leaves. It is neither a heading nor a blank.
-FAILURE = re.compile(r"[+-]?(nan|inf|infinity)|#[A-Z/0]+[!?]", re.IGNORECASE)
+FAILURE = re.compile(r"[+-]?(nan|inf|infinity)|#[A-Z/0]+[!?]|#{3,}", re.IGNORECASE)
 #: Such as "about 1541.7" or "12k", but not "paid 2024" or "loss in 1000".
 DAMAGED_AMOUNT = re.compile(r"\D{0,12}(?<![.,])(?!(19|20)\d\d\D*$|1?[,.']?000\D*$)\d[\d.,]{2,}\D{0,3}|\d+\D{1,3}")
+WRITTEN_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}.*")
 NOT_MONEY = re.compile(r"(^|[\W_])(id|no|nr|num|number|index|rownames|year|month|date|unnamed)($|[\W_])")
 
 
 @lru_cache(2**12)
 def plain_name(heading: str) -> str:
     return re.sub(r"[\s_.-]+", "", folded(heading))
+
+
+def pattern(cell: str) -> str:
+    """What the claim numbers of a column have in common, or its dates."""
+    return re.sub(r"\d+", "9", cell)
 
 
 def _stripped(cell: object) -> str:
@@ -168,8 +174,24 @@ def _heading_row(rows: list[list[str]]) -> int | None:
         later = filled[position + 1 : position + 6]
         if has_numbers[first] and not any(has_words[at] and at - 1 not in has_numbers for at in later):
             words = [at for at in filled[:position] if has_words[at]]
+            # Sorting a sheet may put a claim or two above the headings.
+            words = words or [at for at in later if has_words[at] and _first_claim(rows, at) <= first]
             return max(words, key=lambda at: (len(set(filter(_is_name, rows[at]))), at), default=None)
     return None
+
+
+def _first_claim(rows: list[list[str]], heading_row: int) -> int:
+    """The first of the rows right above the headings that have an amount, and a number or date like those below."""
+
+    def form(row: list[str]) -> tuple[str, ...]:
+        return tuple("amount" if is_amount(cell) else pattern(cell) if "9" in pattern(cell) else "" for cell in row)
+
+    first = heading_row
+    if first and not any("9" in pattern(cell) for cell in rows[heading_row]):
+        below = {cells for cells in map(form, rows[first + 1 :]) if "amount" in cells and "9" in "".join(cells)}
+        while first and form(rows[first - 1]) in below:
+            first -= 1
+    return first
 
 
 def _is_name(cell: str) -> bool:
@@ -184,8 +206,9 @@ def locate(cells: Cells, names: list[str], sheet: str = "") -> InputTable:
         return InputTable([], cells.columns, (Part(sheet, 0, 1),), [], cells.separator, cells.lengths)
     # Each block of a report may repeat the headings.
     at = rows.index(rows[at])
-    headings, lengths = rows[at], None
+    headings, lengths, first = rows[at], None, _first_claim(rows, at)
+    start = first if first < at else at + 1
     if cells.lengths is not None:
-        headings, lengths = headings[: cells.lengths[at]], cells.lengths[at + 1 :]
-    columns = [column[at + 1 :] for column in cells.columns]
-    return InputTable(headings, columns, (Part(sheet, 0, at + 2),), rows[: at + 1], cells.separator, lengths)
+        headings, lengths = headings[: cells.lengths[at]], cells.lengths[start:]
+    columns, above = [column[start:] for column in cells.columns], [*rows[:first], rows[at]]
+    return InputTable(headings, columns, (Part(sheet, 0, start + 1),), above, cells.separator, lengths)

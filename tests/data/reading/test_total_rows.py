@@ -134,3 +134,62 @@ def test_a_last_claim_of_the_kind_total_stays():
     assert (
         read_text("claim,injury,paid\nA1,Partial,100.1\nA2,Partial,88.15\nA3,Partial,7\nA4,Total,9000").sample.size == 4
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "claims", "mean"),
+    [
+        ("claim_taken_for_total.csv", {}, 38, 28_828.957),
+        ("valuations_taken_for_totals.csv", {"column": "incurred"}, 2063, 43_465.668),
+        ("total_for_year_stale.csv", {}, 24, 2609.711),
+        ("total_after_first_claim.csv", {}, 20, 11_096.088),
+        ("total_after_first_claim.csv", {"column": "Paid", "skip_unreadable": True}, 20, 11_096.088),
+    ],
+)
+def test_claims_and_totals_are_told_apart_without_a_doubt(name, options, claims, mean):
+    amounts = rd.read_claims(CASES / name, **options).amount
+    assert (amounts.size, amounts.mean().item()) == (claims, pytest.approx(mean, abs=6e-4))
+    assert not any("may hold" in warning for warning in warnings_of(rd.read_claims, CASES / name, **options))
+
+
+@pytest.mark.parametrize("label", ["Total 2023", "2023 Total", "Total for all lines", "Subtotal: FY2023"])
+def test_a_label_in_place_of_the_claim_number_needs_no_sum(label):
+    lines = (CASES / "plain.csv").read_text().splitlines()
+    for place in (1, 13, 25):
+        text = "\n".join([*lines[:place], f"{label},,31000", *lines[place:]])
+        assert read_text(text).sample.amounts.tolist() == THE_24
+
+
+def clean_loss_run(seed):
+    """Its text and its amounts: most are round, some claims are valued again, and some have no number."""
+    random = np.random.default_rng(seed)
+    size, step = random.choice([4, 6, 10, 20, 40, 100, 300]), random.choice([1, 50, 100, 500, 1000, 5000])
+    drawn = random.lognormal(random.uniform(7, 10), random.uniform(0.4, 1.8), size)
+    amounts = np.where(
+        random.random(size) < random.choice([0, 0.05, 0.5]), drawn.round(2), step * np.ceil(drawn / step)
+    )
+    numbers = np.where(
+        random.random(size) < random.choice([0.05, 0.2, 0.5]),
+        random.choice(["", "", "No suit"], size),
+        [f"C-{claim}" for claim in range(size)],
+    )
+    days = np.sort(np.datetime64("2015-01-01") + random.integers(0, 3000, size)).astype(str)
+    frame = pd.DataFrame({"claim": numbers, "date": np.where(random.random(size) < 0.03, "", days), "amount": amounts})
+    frame["kind"] = random.choice(["Partial", "Total loss", "glass", ""], size, p=[0.6, 0.1, 0.25, 0.05])
+    if seed % 3 == 1:
+        frame = frame.loc[frame.index.repeat(random.integers(1, 5, size))].reset_index(drop=True)
+        again = frame.duplicated()
+        revised = again & (random.random(len(frame)) < 0.3)
+        frame.loc[revised, "amount"] *= random.choice([0.5, 1.5, 2], revised.sum())
+        frame.loc[again & (random.random() < 0.5), "claim"] = ""
+    elif seed % 6 == 2:
+        frame = pd.concat([frame] * 3)
+    columns = [["claim"], ["claim", "date"], ["claim", "date", "kind"], ["date"], []][random.integers(5)]
+    return frame[[*columns, "amount"]].to_csv(index=False), frame.amount.tolist()
+
+
+@pytest.mark.parametrize("files", [150, pytest.param(2000, marks=pytest.mark.thorough)])
+def test_clean_loss_runs_lose_no_claim(files):
+    for seed in range(files):
+        text, amounts = clean_loss_run(seed)
+        assert read_text(text, column="amount").sample.amounts == pytest.approx(amounts), seed

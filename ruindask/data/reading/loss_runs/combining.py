@@ -13,7 +13,7 @@ from ruindask.data.reading.labels import labels
 from ruindask.data.reading.loss_runs.ledger import Ledger
 from ruindask.data.reading.loss_runs.questions import STATUS_HEADING
 from ruindask.data.reading.options import several
-from ruindask.data.reading.tables import plain_name
+from ruindask.data.reading.tables import WRITTEN_DATE, plain_name
 from ruindask.data.reading.text import counted, listed
 from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
@@ -22,7 +22,6 @@ VALUATION_HEADING = re.compile(
     "^val(?!ue$)|valuation|valued|^eval|asof|asat|stichtag|^dev(elop|year|month|$)|^lag|^seq|version"
 )
 TIME_HEADING = re.compile("date|year|month|quarter|period|datum")
-WRITTEN_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}.*")
 NO_ID = (*MISSING, "nan", "unknown", "tbd", "tba", "pending")
 #: In the order of their weight, for a valuation that is given in parts.
 UNITS = ("year", "quarter|qtr", "month")

@@ -129,8 +129,8 @@ class Ledger:
         if (doubtful := doubtful[self.kept[doubtful]]).size:
             amounts = listed([f"{amount:,.2f}" for amount in self.amounts[doubtful[:8]]])
             self.warn(
-                f"{self.table.places(doubtful)} may hold a total ({amounts}), and is kept as a claim. If it is none, "
-                "delete it."
+                f"{self.table.places(doubtful)} may hold a total ({amounts}), and is kept as a claim. If it is a "
+                "total, delete it from the file."
             )
 
     def _check_layout(self) -> None:

@@ -11,6 +11,8 @@ from ruindask.models.value import Floats
 
 #: A match that chance gives less often than the first makes a total; than the second, a row that is named.
 NO_CHANCE, SMALL_CHANCE = 1e-6, 1e-4
+#: What amounts are rounded to.
+STEPS = np.outer(10.0 ** np.arange(-1, 10), [1, 2.5, 5]).ravel()
 
 
 class Sum(NamedTuple):
@@ -20,6 +22,17 @@ class Sum(NamedTuple):
     start: int
     stop: int
     chance: float
+
+
+def _is_multiple(values: Floats) -> np.ndarray:
+    return np.abs(values - (values / STEPS).round() * STEPS) < 1e-6
+
+
+def joint_chance(found: list[Sum], values: Floats, tried: int) -> float:
+    """That so many of the rows tried are such sums. One that comes again, as at each valuation, counts once."""
+    chances = {values[link.position]: link.chance for link in found}
+    ranked = np.sort([*chances.values()])
+    return float(np.prod(np.minimum(ranked * np.maximum(tried / np.arange(1, ranked.size + 1), 1), 1)))
 
 
 class Numbers:
@@ -42,11 +55,34 @@ class Numbers:
             return 1e-12 * float(sample.max())
         return float(np.gcd.reduce(scaled.round().astype(np.int64)) / 1e6)
 
+    @cached_property
+    def _ascending(self) -> Floats:
+        return np.sort(self.values)
+
+    @cached_property
+    def _round_shares(self) -> Floats:
+        """For each of the `STEPS`, the share of the numbers that are multiples of it, less the one that is judged."""
+        sample = self.values[:: self.values.size // 2000 + 1]
+        return (_is_multiple(sample[sample != 0, None]).sum(axis=0) - 1) / max(np.count_nonzero(sample) - 1, 1)
+
+    def grain(self, value: float) -> float:
+        """How widely this value draws claims to itself. A few amounts in cents do not make a round one rare."""
+        return float((STEPS * self._round_shares)[_is_multiple(np.array(value))].max(initial=self.unit))
+
     def chance(self, position: int, start: int, miss: float) -> float:
         """That a claim is as large as this one, under a very heavy tail, and then lands so near the sum."""
-        size, rows = abs(self.values[position]), position - start
-        larger = min(np.abs(self.values[max(start, position - 1000) : position]).max() / size, 1) / (rows + 1)
-        return 1.0 if rows < 2 else larger * min(max(2 * abs(miss), self.unit) / size, 1)
+        value = self.values[position]
+        return self.chance_beside(value, self.values[max(start, position - 1000) : position], position - start, miss)
+
+    def chance_beside(self, value: float, parts: Floats, rows: int, miss: float) -> float:
+        parts = parts[parts != 0]
+        # Valuations repeat, and so do instalments.
+        if not value or parts.size < 2 or not np.ptp(parts) or (parts == value).any():
+            return 1.0
+        larger = min(np.abs(parts).max() / abs(value), 1) / (rows + 1)
+        times = self._ascending.searchsorted(value, "right") - self._ascending.searchsorted(value)
+        # An amount that is common in the file is met often, whatever its digits.
+        return max(larger * min(max(2 * abs(miss), self.grain(value)) / abs(value), 1), (times - 2) / self.values.size)
 
     def sums_among(self, candidates: np.ndarray) -> list[Sum]:
         """The candidates that sum the rows since an earlier total or gap, or since the start."""

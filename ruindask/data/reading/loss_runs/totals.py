@@ -1,7 +1,7 @@
 """Totals, subtotals and summary rows, known by their arithmetic and their place.
 
-A sum alone proves little: 300 follows 100 and 200 in many a clean file. So a row is left out only if the other rows
-that look like it are sums too, or if chance cannot explain the match. Any other row that may be a total is named.
+A sum alone proves little: 300 follows 100 and 200 in many a clean file. So a row is left out only if it is labelled in
+place of a claim's number or date, or if chance cannot explain its sum. Any other row that may be a total is named.
 """
 
 import contextlib
@@ -15,9 +15,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ruindask.data.reading.amounts import is_amount, matches
-from ruindask.data.reading.loss_runs.sums import NO_CHANCE, SMALL_CHANCE, Numbers, Sum
+from ruindask.data.reading.loss_runs.sums import NO_CHANCE, SMALL_CHANCE, Numbers, Sum, joint_chance
 from ruindask.data.reading.rows import TOTAL_WORDS, may_hold_labels
-from ruindask.data.reading.tables import InputTable
+from ruindask.data.reading.tables import WRITTEN_DATE, InputTable
 from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
 
@@ -25,9 +25,10 @@ TOTAL = rf"(?i)(?:^|[^a-z])(?:{TOTAL_WORDS})(?:$|[^a-z])"
 KIND_OF_CLAIM = (
     r"(?i)total\W+(loss\b|theft|disab|write|destr|fire)|(perte|p[eé]rdida|perda|permanent|temporary)\W+total|lump\W*sum"
 )
+YEAR = r"(?:\w+ )?[a-z]{0,3}(?:19|20)\d\d\S*"
 SUMMARY = re.compile(
-    rf"(?i)(?:{TOTAL_WORDS}|average|avg|mean|median|count|min|minimum|max|maximum|number of)"
-    r"(?: claims?| paid| amount)?\W*"
+    rf"(?i)(?:{YEAR} )?(?:{TOTAL_WORDS}|average|avg|mean|median|count|min|minimum|max|maximum|number of)"
+    rf"(?: claims?| paid| amount| incurred)?(?: (?:for|of|all) .*|\W+{YEAR})?\W*"
 )
 #: Totals and summaries stand within so many rows of an end.
 END_ROWS = 8
@@ -67,13 +68,16 @@ class _Search:
         self.values = amounts[rows]
         gaps = np.flatnonzero(np.diff(rows) > 1) + 1
         self.forwards, self.backwards = Numbers(self.values, gaps), Numbers(self.values[::-1], self.size - gaps[::-1])
-        self.certain, self.doubtful, self.odd, self.sparse = np.zeros((4, self.size), bool)
+        self.certain, self.doubtful = np.zeros((2, self.size), bool)
+        #: The number of columns in which a row differs from most, and whether one of those is `telling`.
+        self.differences, self.lacking = np.zeros(self.size, np.int16), np.zeros(self.size, bool)
         #: Columns that tell a claim, by a date or a number.
         self.telling: list[int] = []
         #: Sets of positions whose rows differ from the others in the same way.
         self.looks: list[np.ndarray] = []
         for column, cell_shapes in shapes.items():
             self._note_looks(column, cell_shapes[rows])
+        self.odd, self.unlike = self.differences > 0, 2 * self.differences > len(shapes)
 
     def _note_looks(self, column: int, shapes: np.ndarray) -> None:
         counts = np.bincount(shapes[:: self.size // 5000 * 2 + 1], minlength=BLANK + 1)
@@ -88,9 +92,8 @@ class _Search:
             odd = shapes == BLANK
         if 0 < (count := np.count_nonzero(odd)) <= 0.6 * self.size:
             self.looks.append(np.flatnonzero(odd))
-            self.odd |= odd
-            if count <= END_ROWS + self.size / 50:
-                self.sparse |= odd & (shapes == BLANK)
+            self.differences += odd
+            self.lacking |= odd & (column in self.telling)
 
     def _turned(self, found: list[Sum]) -> list[Sum]:
         return [
@@ -98,12 +101,13 @@ class _Search:
             for link in found
         ]
 
-    def label(self, position: int) -> bool:
-        return any(SUMMARY.fullmatch(cell) for cell in self.table.row(self.rows[position]))
-
     def _is_summary(self, position: int) -> bool:
-        """With a claim number like the others, "Total" is a kind of claim."""
-        return (bool(self.odd[position]) or not self.telling) and self.label(position)
+        """By its label. Beside a claim's number or date, "Total" is a kind of claim, and "Max" a name."""
+        cells = self.table.row(self.rows[position])
+        labelled = {column for column, cell in enumerate(cells) if SUMMARY.fullmatch(cell[:200])}
+        if not labelled or not self.telling or not labelled.isdisjoint(self.telling):
+            return bool(labelled)
+        return bool(self.lacking[position]) and not any(map(WRITTEN_DATE.fullmatch, cells))
 
     def _summaries(self, beside: Iterator[int], claims: Floats, eligible: np.ndarray, anchored: bool) -> list[int]:
         """The run of rows that give a statistic of these claims. Claims often equal a median or an extreme, so those
@@ -125,10 +129,12 @@ class _Search:
                 is_mean or is_sum or is_other or is_a_claim or self._is_summary(position) or self.certain[position]
             ):
                 break
-            # A mean that is rounded to a few digits is met by chance too often.
-            is_close_mean = misses[0] <= 5e-6 * abs(value) and self.forwards.unit < 1e-3 * abs(value)
-            self.doubtful[position] |= is_mean and not is_a_claim
-            anchored |= bool((is_sum or is_close_mean) and not is_a_claim) or self._is_summary(position)
+            chances = (
+                max(2 * misses[0], self.forwards.grain(value)) / abs(value) / claims.size if is_mean and value else 1,
+                self.forwards.chance_beside(value, claims, claims.size, misses[1]) if is_sum else 1,
+            )
+            self.doubtful[position] |= chances[0] < SMALL_CHANCE and not is_a_claim
+            anchored |= bool(min(chances) < NO_CHANCE and not is_a_claim) or self._is_summary(position)
             found.append(position)
         return found if anchored else []
 
@@ -173,13 +179,17 @@ class _Search:
                 min(link.start for link in found) <= END_ROWS
                 and explained[0 if found[0].position < found[0].start else -1]
             )
-            several_rows = any(link.stop - link.start > 1 for link in found) or (
-                labelled and self.sparse[candidates].all()
-            )
-            if several_rows and explained[candidates].mean() >= 0.75 and (covers or labelled):
-                self.certain |= explained
-                continue
-            if math.prod(link.chance for link in found if link.chance < 1e-2) * candidates.size < NO_CHANCE:
+            chance = joint_chance(found, self.values, candidates.size)
+            if explained[candidates].mean() >= 0.75 and (covers or labelled):
+                # A claim would also have to stand just there, and differ in each of these columns.
+                placed = (candidates.size / self.size) ** self.differences[candidates].min()
+                unlike = self.lacking[candidates].all() or not self.telling
+                says_so = labelled and unlike and (chance < 1 or self.unlike[candidates].all())
+                if says_so or (chance < 1 and chance * placed < SMALL_CHANCE):
+                    self.certain |= explained
+                    continue
+                self.doubtful |= explained & (chance < 1)
+            if chance < NO_CHANCE:
                 proven = [link for link in found if link.chance < SMALL_CHANCE / candidates.size]
                 self.certain |= self._with_summaries(proven, member)
                 if 3 * len(proven) >= candidates.size:
@@ -187,22 +197,23 @@ class _Search:
                     large = self.values >= self.values[~member].mean()
                     self.certain |= member & large & (2 * len(proven) >= candidates.size > 2)
                     self.doubtful |= member
-            self.doubtful[[link.position for link in found if link.chance * candidates.size < 0.1]] = True
+            self.doubtful[[link.position for link in found if link.chance * candidates.size < SMALL_CHANCE]] = True
         self.certain |= self._mixed_ends(member | self.certain) * (self.certain[candidates].mean() >= 0.5)
 
     def by_label(self, labelled: np.ndarray) -> None:
-        """Rows whose sum is off. A label may also name a kind of claim, so it counts only if it is rare."""
-        rare = np.count_nonzero(labelled & ~self.certain) <= max(END_ROWS // 2, self.size / 100)
-        inner = labelled[END_ROWS:-END_ROWS] & ~self.certain[END_ROWS:-END_ROWS]
+        """Rows whose sum is off. If no column tells a claim, a label counts only at the foot or in an odd row."""
+        inner = (labelled & ~self.certain)[:-END_ROWS].any()
         for run in (range(self.size - 1, max(self.size - END_ROWS, 0), -1), range(min(END_ROWS, self.size - 1))):
             for position in run:
-                stands_out = self.odd[position] or (run.step < 0 and not inner.any() and not self.telling)
-                if not (self.certain[position] or (stands_out and self.label(position))):
+                stands_out = self.telling or self.odd[position] or (run.step < 0 and not inner)
+                if not (self.certain[position] or (stands_out and self._is_summary(position))):
                     break
                 self.certain[position] = True
-        for position in np.flatnonzero(labelled & ~self.certain)[:1000] if rare else ():
-            if self.label(position):
-                (self.certain if self.sparse[position] else self.doubtful)[position] = True
+        for position in np.flatnonzero(labelled & ~self.certain)[:1000]:
+            if self._is_summary(position):
+                (self.certain if self.telling or self.odd[position] else self.doubtful)[position] = True
+        if (rest := labelled & ~self.certain).any() and self.lacking[rest].all():
+            self.doubtful |= rest & (self.values > np.median(self.values))
 
     def _is_like_a_claim(self, link: Sum) -> bool:
         """Whether the row has a date, a number or a label of the kind that claims have, and no other sum."""
@@ -234,7 +245,7 @@ class _Search:
             beyond = np.ones(self.size, bool)
             beyond[found[0].start : found[0].stop] = False
             explained |= self._mixed_ends(beyond)
-        chance, alone = math.prod(link.chance for link in found), sum(link.chance < 1 for link in found) == 1
+        chance, alone = joint_chance(found, self.values, 1), sum(link.chance < 1 for link in found) == 1
         if not alone and chance < (NO_CHANCE**1.5 if explained[end] else NO_CHANCE**4):
             self.certain |= explained if explained[end] else self._with_summaries(found, self.odd)
             # Where the chain breaks off, more totals may follow. The largest of the rest is named.
@@ -247,14 +258,20 @@ class _Search:
             self.doubtful[[link.position for link in found if link.chance < SMALL_CHANCE]] = True
 
     def by_size(self) -> None:
-        """Names a first or last row that sums all others, and rows with empty cells that exceed every claim."""
+        """The largest row, wherever it stands, if it sums all others; and odd rows that exceed every claim."""
         kept = np.flatnonzero(~self.certain)
+        if kept.size < 3:
+            return
         values = self.values[kept]
-        for end in (0, -1) if kept.size > 2 else ():
-            rest = values.sum() - values[end]
-            self.doubtful[kept[end]] |= bool(rest) and abs(rest - values[end]) <= 1e-4 * abs(rest)
-        if self.sparse[kept].any() and not self.sparse[kept].all():
-            self.doubtful |= self.sparse & (self.values > values[~self.sparse[kept]].max())
+        largest, others = kept[values.argmax()], np.delete(values, values.argmax())
+        value, at_an_end = values.max(), largest in (kept[0], kept[-1])
+        miss = abs(others.sum() - value)
+        chance = self.forwards.chance_beside(value, others, others.size, miss) * (1 if at_an_end else kept.size)
+        self.certain[largest] = self.odd[largest] and chance < NO_CHANCE and miss <= 1e-6 * value
+        stale = at_an_end and self.odd[largest] and others.size > END_ROWS and miss <= 0.05 * value
+        self.doubtful[largest] |= stale or (miss <= 1e-4 * value and (at_an_end or chance < SMALL_CHANCE))
+        if 0 < np.count_nonzero(unlike := self.unlike[kept]) <= min(1 + kept.size / 10, kept.size - 1):
+            self.doubtful |= self.unlike & (self.values > values[~unlike].max())
 
 
 def find_totals(table: InputTable, index: int, amounts: Floats, bare: bool) -> Totals:
@@ -271,7 +288,7 @@ def find_totals(table: InputTable, index: int, amounts: Floats, bare: bool) -> T
         if rows.size < 2:
             continue
         search = _Search(table, index, amounts, rows, shapes)
-        labelled_totals = labelled[rows] & (search.odd | ~of_a_kind[rows])
+        labelled_totals = labelled[rows] & (search.unlike | ~of_a_kind[rows])
         if labelled_totals.any():
             search.by_look(np.flatnonzero(labelled_totals), labelled=True)
         for candidates in sorted(search.looks, key=len):
