@@ -14,10 +14,10 @@ from ruindask.data.reading.loss_runs.indexing import index_factors
 from ruindask.data.reading.loss_runs.ledger import Ledger
 from ruindask.data.reading.loss_runs.observing import observe
 from ruindask.data.reading.loss_runs.periods import Observation, Periods
-from ruindask.data.reading.loss_runs.questions import AVERAGE_HEADING, open_claims, questions
+from ruindask.data.reading.loss_runs.questions import currencies, open_claims, questions, totals_question
 from ruindask.data.reading.opening import read_table
 from ruindask.data.reading.options import Options, other_columns, several
-from ruindask.data.reading.tables import InputTable, plain_name
+from ruindask.data.reading.tables import InputTable
 from ruindask.data.reading.text import counted, listed
 from ruindask.data.sample import FLAG_ADVICE, Sample, banded, observed, per_claim
 from ruindask.models.checks import number
@@ -29,6 +29,7 @@ NEEDS = {
     **dict.fromkeys(("since", "until", "index"), "date"),
     "index_to": "index",
     **dict.fromkeys(("combine", "order_by"), "claim_id"),
+    "row_amount": "weight",
 }
 EXCLUDES = {"bands": ("claim_id", "censoring", "open", "basis", "weight"), "weight": ("claim_id",)}
 
@@ -68,8 +69,11 @@ def check_options(options: Mapping[str, Any]) -> None:
         for other in others:
             if option in options and other in options:
                 raise InputError(f"{option} and {other} do not go together. Leave one out.")
-    if str(options.get("combine", "sum")) not in ("sum", "last"):
-        raise InputError(f'combine must be "sum" or "last", not {options["combine"]!r}.')
+    for option, (usual, other) in {"combine": ("sum", "last"), "row_amount": ("average", "total")}.items():
+        if str(options.get(option, usual)) not in (usual, other):
+            raise InputError(f'{option} must be "{usual}" or "{other}", not {options[option]!r}.')
+    if "parts" in options and options.get("combine") != "last":
+        raise InputError('parts needs combine = "last". Give that too, or leave parts out.')
     if not isinstance(options.get("skip_unreadable", False), bool):
         raise InputError(f"skip_unreadable must be true or false, not {options['skip_unreadable']!r}.")
 
@@ -132,6 +136,26 @@ def _bound(ledger: Ledger, key: str, column: Floats | None, none: float) -> Floa
     return np.where(values > 0, values, none)
 
 
+def _of_each_claim(ledger: Ledger, amounts: Floats, weights: Floats) -> Floats:
+    """Where a row stands for several claims."""
+    index = ledger.table.find(ledger.options["weight"])
+    heading, counting = ledger.table.name(ledger.index), ledger.table.name(index)
+    given = ledger.options.get("row_amount")
+    ledger.steps.append(
+        f"Each row stands for as many claims as {counting} says." + " Its amount is their total." * (given == "total")
+    )
+    if index != ledger.index and (weights != 1).any():
+        if given is None and (question := totals_question(heading, counting, amounts, weights)):
+            raise InputError(question)
+        ledger.warn(
+            "the claims of a row are all taken to be alike, and averages hide the spread: the tail, and so the "
+            "capital, comes out too low."
+            + f' If {heading!r} is their total, give row_amount = "total" (--row-amount total).'
+            * (given is None)
+        )
+    return amounts / weights if given == "total" else amounts
+
+
 def _from_amounts(ledger: Ledger, bounds: list[Floats | None], weights: Floats | None) -> tuple[Sample, np.ndarray]:
     options, table = ledger.options, ledger.table
     ledger.leave_out("zero", ledger.amounts == 0)
@@ -146,16 +170,11 @@ def _from_amounts(ledger: Ledger, bounds: list[Floats | None], weights: Floats |
     )
     if still_open is not None:
         ledger.steps.append(f"{counted(still_open.sum(), 'open claim')}: only known to be at least as large as now.")
+    amounts = ledger.amounts[ledger.kept]
     if weights is not None:
         weights = weights[ledger.kept]
-        ledger.steps.append(f"Each row stands for as many claims as {table.name(table.find(options['weight']))} says.")
-        averages = AVERAGE_HEADING.search(plain_name(table.name(ledger.index))) or weights.mean() > 1.5
-        if averages and table.find(options["weight"]) != ledger.index:
-            ledger.warn(
-                "the claims of a row are all taken to have its amount. If that is an average, note that averages hide "
-                "the spread: the tail, and so the capital, comes out too low."
-            )
-    return observed(ledger.amounts[ledger.kept], truncation, censoring, options.get("basis"), still_open, weights)
+        amounts = _of_each_claim(ledger, amounts, weights)
+    return observed(amounts, truncation, censoring, options.get("basis"), still_open, weights)
 
 
 def _from_bands(ledger: Ledger, truncation: Floats | None) -> tuple[Sample, np.ndarray]:
@@ -198,11 +217,14 @@ def _groups(ledger: Ledger) -> np.ndarray:
     return group_names(ledger.table.columns[ledger.table.find(ledger.options["by"])].take(rows))
 
 
-def parse_claims(content: Any, name: str, options: Options) -> Claims:
+def parse_claims(content: Any, name: str, options: Options, counting: bool = False) -> Claims:
+    """With `counting`, only the claims' dates will be used."""
     table = open_table(content, name, options)
     with located(name):
         if "exposure" in options:
             raise InputError("exposure applies to a column of counts, not to amounts or dates. Leave it out.")
+        if counting and "weight" in options:
+            options = {"row_amount": "average", **options}
         ledger = Ledger(table, name, options)
         for question in questions(table, options, ledger.index, ledger.kept, ledger.amounts[ledger.kept]):
             ledger.warn(question)
@@ -211,22 +233,35 @@ def parse_claims(content: Any, name: str, options: Options) -> Claims:
         dates = ledger.dates() if "date" in options else None
         if not ledger.kept.any():
             raise InputError("no row is left that holds a claim. Check the columns that are named.")
+        valued = ledger.kept & (ledger.amounts != 0)
         if "claim_id" in options:
             combine(ledger, dates)
         observation = None if dates is None else observe(ledger, dates)
+        if not counting:
+            valued[ledger.left_out.get("outside", [])] = False
+            for question in currencies(table, options, ledger.index, valued):
+                ledger.warn(question)
         if weights is not None:
             ledger.leave_out("weightless", weights == 0)
-        for question in open_claims(table, options, ledger.of_claims(np.arange(table.size))):
-            ledger.warn(question)
         sample, seen = _from_bands(ledger, bounds[0]) if "bands" in options else _from_amounts(ledger, bounds, weights)
         ledger.leave_out("truncated", np.flatnonzero(ledger.kept)[~seen])
+        final = sample.is_exact | sample.in_band
+        for question in open_claims(table, options, ledger.of_claims(np.arange(table.size))[final]):
+            ledger.warn(question)
         sample = _in_one_money(ledger, sample, dates, observation)
         groups, origin = _groups(ledger) if "by" in options else None, ledger.origin() | {"steps": ledger.steps}
         if dates is None or observation is None:
             return Claims(sample, table.name(ledger.index), ledger.report(), origin=origin, groups=groups)
         days = dates.days[ledger.kept]
+        # Rows that stand for many claims say little of when those came.
+        for doubt in observation.doubts(days) if sample.weights is None else ():
+            ledger.warn(doubt)
         if undated := np.count_nonzero(np.isnat(days)):
-            ledger.warn(f"no date is given in {counted(undated)}. They count in the claim rate, but in no period.")
+            places = table.places(np.flatnonzero(ledger.kept)[np.isnat(days)])
+            ledger.warn(
+                f"no date is given in {counted(undated)} ({places}). They count in the amounts and the claim rate, "
+                "but are left out of each period's count."
+            )
         periods = observation.periods(options.get("period", "year"), days, sample.weights)
         origin |= {"observed": list(observation.ends)}
         return Claims(

@@ -13,7 +13,7 @@ from ruindask.data.reading.tables import InputTable, plain_name
 from ruindask.data.sample import Counts
 from ruindask.models.errors import InputError, RuinWarning, located
 
-FOR_CLAIMS_ONLY = ("truncation", "censoring", "basis", "open", "bands", "claim_id")
+FOR_CLAIMS_ONLY = ("truncation", "censoring", "basis", "open", "bands", "claim_id", "row_amount")
 
 
 def _with_counts_as_weights(table: InputTable, name: str, options: Options) -> Options:
@@ -34,7 +34,7 @@ def _with_counts_as_weights(table: InputTable, name: str, options: Options) -> O
 
 
 def _of_periods(content: Any, name: str, options: Options) -> Counts:
-    claims = parse_claims(content, name, options)
+    claims = parse_claims(content, name, options, counting=True)
     periods, period = claims.periods, options.get("period", "year")
     assert periods is not None
     if periods.whole.sum() < 2:

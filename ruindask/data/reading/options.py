@@ -33,7 +33,9 @@ class FileOptions(TypedDict, total=False):
     claim_id: Annotated[Column | None, Help("NAME", "Rows that agree in it are one claim.")]
     combine: Annotated[str | None, Help("sum|last", "Those rows are payments, or valuations.")]
     order_by: Annotated[Column | Sequence[Column] | None, Help("NAME", "Tells the latest of those rows.", "several")]
+    parts: Annotated[Column | None, Help("NAME", "Tells the parts of a claim that are valued apart.")]
     weight: Annotated[Column | None, Help("NAME", "How many claims, or policies, a row stands for.")]
+    row_amount: Annotated[str | None, Help("average|total", "What the amount is of those claims.")]
     bands: Annotated[
         Column | Sequence[Column] | None, Help("NAME", "A column of ranges, or each of two of ends.", "several")
     ]
@@ -77,7 +79,7 @@ def other_columns(options: Options) -> list[Any]:
     bounds = [given[key] for key in ("truncation", "censoring") if isinstance(given.get(key), str)]
     named = [
         column
-        for key in ("date", "add", "claim_id", "order_by", "weight", "bands", "exposure", "by")
+        for key in ("date", "add", "claim_id", "order_by", "parts", "weight", "bands", "exposure", "by")
         for column in several(given.get(key))
     ]
     picking = [column for key in ("where", "open") if isinstance(given.get(key), Mapping) for column in given[key]]

@@ -10,13 +10,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ruindask.data.reading.amounts import is_missing, joined, matches
-from ruindask.data.reading.dates.guessing import choose_order, guess_spelling, in_their_century, require_origin
+from ruindask.data.reading.dates.guessing import (
+    choose_order,
+    guess_spelling,
+    in_their_century,
+    require_origin,
+    with_short_years,
+)
 from ruindask.data.reading.dates.spellings import ORDERS, ORIGINS, TIME_OF_DAY
 from ruindask.data.reading.labels import labels
 from ruindask.data.reading.text import folded
 from ruindask.models.errors import InputError, suggestion
 
 SAS_TIME = r"^([0-9]{1,2}[A-Za-z]{3}[0-9]{2,4}):.*$"
+#: What systems store where a date is not known, such as 00/00/00, 2020-03-00 or 9999-12-31.
+NO_DATE = re.compile(
+    r"0+|(0+[-/.]\d+[-/.]\d+|\d+[-/.]0+[-/.]\d+|\d{4}[-/.]\d+[-/.]0+)|(19|20)\d\d(\d\d00|00\d\d)"
+    r"|(9999|0001)\D?\d\d\D?\d\d|\d\d?\D\d\d?\D(9999|0001)|99\D?99\D?99(99)?|[-/._ ]+"
+)
 
 
 class Dates(NamedTuple):
@@ -33,6 +44,14 @@ def _without_times(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if not pa.types.is_string(column.type) or not any(b":" in joined(lot) for lot in column.chunks):
         return column
     return pc.replace_substring_regex(pc.replace_substring_regex(column, SAS_TIME, r"\1"), TIME_OF_DAY, "")
+
+
+def _in_digits(cell: str) -> str:
+    """2.9222e+04 is 29222. A date such as 20200115 must have kept all its digits."""
+    found = re.fullmatch(r"[0-9][.,]([0-9]+)e\+?0*([3-7])", cell)
+    if not found or len(found[1]) < int(found[2]) > 4:
+        return cell
+    return f"{float(cell.replace(',', '.')):.10g}"
 
 
 def _coarsened(dates: Dates, distinct: np.ndarray) -> Dates:
@@ -66,7 +85,7 @@ def read_dates(column: pa.ChunkedArray, place: Callable[[int], str], heading: st
             return _coarsened(Dates(days, days, np.zeros(days.size, bool)), each)
     written = distinct.to_pylist()
     given = np.flatnonzero([not is_missing(cell) and cell != "NaT" for cell in written])
-    cells = [folded(written[index])[:100] for index in given]
+    cells = with_short_years([_in_digits(folded(written[index])[:100]) for index in given], heading)
 
     def cell_place(index: int) -> str:
         return f"{place(int(np.argmax(codes == given[index])))}: {written[given[index]]!r}"
@@ -79,5 +98,6 @@ def read_dates(column: pa.ChunkedArray, place: Callable[[int], str], heading: st
     }
     spans, unreadable = np.full((len(written), 2), "NaT", "M8[D]"), np.zeros(len(written), bool)
     spans[given], remark = choose_order(readings, cells, cell_place)
-    unreadable[given] = np.isnat(spans[given, 0])
+    failed = np.flatnonzero(np.isnat(spans[given, 0]))
+    unreadable[given[failed]] = [not NO_DATE.fullmatch(cells[index]) for index in failed]
     return _coarsened(Dates(spans[codes, 0], spans[codes, 1], unreadable[codes], remark), spans[~np.isnat(spans)])

@@ -12,6 +12,8 @@ from ruindask.data.reading.dates.spellings import ORIGINS, SERIAL, SERIAL_OF_198
 from ruindask.data.reading.text import folded
 from ruindask.models.errors import InputError
 
+YEAR_HEADING = re.compile("year|yr|jahr|ann|año|tahun|^(ay|fy|py|uy|uwy|yoa)$")
+
 
 class WhichOrder(InputError):
     """The cells allow several orders of day, month and year."""
@@ -45,13 +47,36 @@ def in_their_century(cells: list[str], spelling: Spelling) -> np.ndarray:
     return spans if last == years[-1] else _spans(cells, spelling._replace(latest_year=last))
 
 
+def with_short_years(cells: list[str], heading: str) -> list[str]:
+    """Among years, 18 is 2018. Years that count from 1, or beyond 99, are the first, the second, and so on."""
+    digits = {cell: found[1] for cell in cells if (found := re.fullmatch(r"'?([0-9]{1,3})(\.0)?", cell))}
+    numbers = sorted(map(int, digits.values()))
+    if not numbers or not YEAR_HEADING.search(folded(heading)) or numbers[-1] > 99:
+        return cells
+    # A lone 0 stands for no year.
+    if list(digits) == ["0"] or (numbers[0] == 1 and "01" not in digits.values()):
+        return cells
+    return [f"fy{int(digits[cell]):02}" if cell in digits else cell for cell in cells]
+
+
+def year_like_the_dates(option: str, year: int, last_day: np.datetime64) -> int:
+    """A year that the user gives, counted as the dates are."""
+    last = int(last_day.astype("M8[Y]").astype(int)) + 1970
+    if last < 1000 and year >= 1600:
+        raise InputError(
+            f"{option} names the year {year}, but the column of dates numbers its years, up to {last}. Give {option} "
+            "as such a number, or write the years of the file in full."
+        )
+    return year + 100 * round((last - year) / 100) if year < 100 and last >= 1000 else year
+
+
 def guess_spelling(cells: list[str], heading: str, origin: int | None) -> Spelling:
     """All but the order."""
     pairs = [found for cell in cells if (found := TWO_YEARS.fullmatch(cell))]
     two_years = all((int(pair[3]) - int(pair[2])) % 100 == 1 for pair in pairs)
     six_digits = [cell for cell in cells if re.fullmatch("[0-9]{6}", cell)]
     months = sum(bool(re.fullmatch("(19|20)[0-9]{2}(0[1-9]|1[0-2])", cell)) for cell in six_digits)
-    numbered = bool(re.search("year|yr|jahr|ann|año|tahun", folded(heading)))
+    numbered = bool(YEAR_HEADING.search(folded(heading)))
     return Spelling("ymd", numbered, two_years, months >= 0.9 * len(six_digits), origin)
 
 

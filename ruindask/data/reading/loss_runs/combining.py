@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from ruindask.data.reading.amounts import MISSING
 from ruindask.data.reading.dates.column import Dates, read_dates
 from ruindask.data.reading.dates.guessing import WhichOrder, WhichOrigin
-from ruindask.data.reading.labels import labels
+from ruindask.data.reading.labels import labels, matching
 from ruindask.data.reading.loss_runs.ledger import Ledger
 from ruindask.data.reading.loss_runs.questions import STATUS_HEADING
 from ruindask.data.reading.options import several
@@ -22,6 +22,7 @@ VALUATION_HEADING = re.compile(
     "^val(?!ue$)|valuation|valued|^eval|asof|asat|stichtag|^dev(elop|year|month|$)|^lag|^seq|version"
 )
 TIME_HEADING = re.compile("date|year|month|quarter|period|datum")
+PART_HEADING = re.compile("cover|peril|claimant|feature|section|component|^part$|headof|subclaim|garantie|deckung")
 NO_ID = (*MISSING, "nan", "unknown", "tbd", "tba", "pending")
 #: In the order of their weight, for a valuation that is given in parts.
 UNITS = ("year", "quarter|qtr", "month")
@@ -45,13 +46,18 @@ def _extreme(which: np.ufunc, claims: np.ndarray, values: np.ndarray) -> np.ndar
     return found
 
 
-def _latest(rows: np.ndarray, claims: np.ndarray, times: list[Floats]) -> np.ndarray:
-    """Each claim's latest row, by one time after the other and then by the file. A row with no time is early."""
-    leading = np.ones(rows.size, bool)
+def _leading(claims: np.ndarray, times: list[Floats]) -> np.ndarray:
+    """Whether each row is among its claim's latest, by one time after the other. A row with no time is early."""
+    leading = np.ones(claims.size, bool)
     for time in times:
         time = np.where(leading & ~np.isnan(time), time, -np.inf)
         leading &= time == _extreme(np.maximum, claims, time)[claims]
-    return _extreme(np.maximum, claims, np.where(leading, rows, -1))
+    return leading
+
+
+def _latest(rows: np.ndarray, claims: np.ndarray, times: list[Floats]) -> np.ndarray:
+    """Each claim's latest row. The order of the file breaks ties."""
+    return _extreme(np.maximum, claims, np.where(_leading(claims, times), rows, -1))
 
 
 def _times(ledger: Ledger, index: int, rows: np.ndarray, claims: np.ndarray) -> Floats:
@@ -154,6 +160,52 @@ def _last_valuations(ledger: Ledger, rows: np.ndarray, claims: np.ndarray, times
     return amounts[latest]
 
 
+def _parts(ledger: Ledger, rows: np.ndarray, claims: np.ndarray, times: list[Floats]) -> np.ndarray:
+    """For each row, the number of what it values: a claim, or a part of one, such as one cover."""
+    table = ledger.table
+
+    def split(index: int, among: np.ndarray | slice = slice(None)) -> np.ndarray:
+        codes, distinct = labels(table.columns[index].take(rows[among]))
+        return np.unique(claims[among].astype(np.int64) * len(distinct) + codes, return_inverse=True)[1]
+
+    def summed(index: int) -> np.ndarray:
+        ledger.steps.append(f"A claim is the sum of its parts by {table.name(index)}, each at its last valuation.")
+        return split(index)
+
+    if "parts" in ledger.options:
+        return summed(table.find(ledger.options["parts"]))
+    latest = _leading(claims, times) & ledger.kept[rows]
+    tied = latest & (np.bincount(claims, latest) > 1)[claims] & bool(times)
+    others = [index for index in range(len(table.columns)) if index != ledger.index]
+    named = [
+        index
+        for index in others
+        if PART_HEADING.search(name := plain_name(table.name(index)))
+        and not re.search("recover|discover|date", name)
+        and split(index).max() > claims.max()
+    ]
+    telling = [index for index in others if tied.any() and np.bincount(split(index, tied)).max() == 1]
+    for index in (index for index in named if index in telling):
+        parts = split(index)
+        # A part that ends early may have been closed, or renamed.
+        if np.unique(parts[latest]).size == np.unique(parts[ledger.kept[rows]]).size:
+            ledger.warn(f"claims are valued in parts, by {table.name(index)!r}. The parts of each are added up.")
+            return summed(index)
+    if tied.any() or named:
+        cause = (
+            f"several rows share the last valuation of {counted(np.unique(claims[tied]).size, 'claim')} "
+            f"({table.places(rows[tied])})"
+            if tied.any()
+            else f"{table.name(named[0])!r} changes within claims"
+        )
+        column = next((repr(table.name(index)) for index in named + telling), "their column")
+        ledger.warn(
+            f"{cause}, and only the last row of each is taken. If those are parts of a claim, give parts = {column} "
+            "(--parts) to add them up. If they are revisions, order_by names the columns that tell the latest."
+        )
+    return claims
+
+
 def _warn_of_stale_rows(ledger: Ledger) -> None:
     for column in (
         heading for heading in ledger.options.get("where") or () if STATUS_HEADING.search(plain_name(str(heading)))
@@ -194,11 +246,15 @@ def combine(ledger: Ledger, dates: Dates | None) -> None:
                 f"the rows of a claim are not in the order of {listed(list(ordering))}. The latest by that is taken; "
                 "order_by names another column."
             )
-    amounts = (
-        _summed(np.nan_to_num(ledger.amounts[rows]), claims)
-        if how == "sum"
-        else _last_valuations(ledger, rows, claims, times)
-    )
+        parts = _parts(ledger, rows, claims, times)
+        values, owners = _last_valuations(ledger, rows, parts, times), _extreme(np.maximum, parts, claims)
+        if owners.size > last.size and "open" in ledger.options:
+            # A claim is open while any of its parts is.
+            still_open = matching(table, "open", ledger.options["open"], ledger.name)[rows]
+            last = _latest(rows, claims, [1.0 * (still_open & np.isin(rows, _latest(rows, parts, times))), *times])
+    else:
+        values, owners = ledger.amounts[rows], claims
+    amounts = _summed(np.nan_to_num(values), owners)
     # A claim stands on its first row that has an amount. One with none stays out.
     first = _extreme(np.minimum, claims, np.where(ledger.kept[rows], rows, rows + table.size))
     has_amount, first = first < table.size, first % table.size

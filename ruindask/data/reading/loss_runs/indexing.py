@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from ruindask.data.reading.dates.guessing import year_like_the_dates
 from ruindask.data.reading.text import listed
 from ruindask.models.checks import number
 from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
 
 
-def _year(name: str, given: Any) -> int:
+def _year(name: str, given: Any, last_day: np.datetime64) -> int:
     with contextlib.suppress(ValueError):
         given = float(given) if isinstance(given, str) else given
     if not number(name, given, at_least=0, at_most=9999).is_integer():
         raise InputError(f"{name} must be a whole year, not {given!r}.")
-    return int(given)
+    return year_like_the_dates(name, int(given), last_day)
 
 
 def index_factors(index: Any, index_to: Any, days: np.ndarray, last_day: np.datetime64) -> tuple[Floats, str]:
@@ -26,11 +27,13 @@ def index_factors(index: Any, index_to: Any, days: np.ndarray, last_day: np.date
     # The calendar is slow, and there are far fewer days than claims.
     each_day = np.arange(numbers.min(), numbers.max() + 1).astype("M8[D]")
     years = (each_day.astype("M8[Y]").astype(int) + 1970)[numbers - numbers.min()]
-    target = int(last_day.astype("M8[Y]").astype(int)) + 1970 if index_to is None else _year("index_to", index_to)
+    target = (
+        int(last_day.astype("M8[Y]").astype(int)) + 1970 if index_to is None else _year("index_to", index_to, last_day)
+    )
     covered = np.arange(years.min(), years.max() + 1)
     if isinstance(index, Mapping) or hasattr(index, "to_dict"):
         levels = {
-            _year("each year of index", year): number(f"index for {year}", level, above=0)
+            _year("each year of index", year, last_day): number(f"index for {year}", level, above=0)
             for year, level in index.items()
         }
         if lacking := sorted({target, *covered[np.bincount(years - covered[0]) > 0].tolist()} - set(levels)):

@@ -170,15 +170,22 @@ class Ledger:
             )
         return values
 
+    @property
+    def without_amount(self) -> np.ndarray:
+        """The rows that are out only because their amount is not known."""
+        rows = np.zeros(self.table.size, bool)
+        rows[self.left_out["blank"]] = rows[self.left_out["unreadable"]] = True
+        return rows
+
     def dates(self) -> Dates:
-        """For every row of the table; NaT for those that are out."""
-        table, index, rows = self.table, self.table.find(self.options["date"]), np.flatnonzero(self.kept)
-        column = table.columns[index] if self.kept.all() else table.columns[index].filter(self.kept)
+        """For every row of the table; NaT for those that are out, unless they only lack an amount."""
+        table, index, wanted = self.table, self.table.find(self.options["date"]), self.kept | self.without_amount
+        rows, column = np.flatnonzero(wanted), table.columns[index]
+        column = column if wanted.all() else column.filter(wanted)
         spelling = self.options.get("date_order"), self.options.get("date_origin")
         found = read_dates(column, lambda at: table.place(rows[at]), table.name(index), *spelling)
-        if (wrong := rows[found.unreadable]).size and (
-            wrong.size == rows.size or not self.options.get("skip_unreadable")
-        ):
+        wrong = rows[found.unreadable & self.kept[rows]]
+        if wrong.size and (wrong.size == self.kept.sum() or not self.options.get("skip_unreadable")):
             raise InputError(
                 f"{table.place(wrong[0])}: {table.row(wrong[0])[index][:80]!r} is not a date, or not in the order of "
                 f"the others.{other_cells(table, index, wrong)} Correct or clear each, {SKIP_ADVICE}."

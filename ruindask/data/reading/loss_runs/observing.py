@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from ruindask.data.reading.dates.column import Dates, read_dates
+from ruindask.data.reading.dates.guessing import year_like_the_dates
 from ruindask.data.reading.dates.spellings import named_span
 from ruindask.data.reading.labels import labels
 from ruindask.data.reading.loss_runs.combining import TIME_HEADING
@@ -73,17 +74,24 @@ def _within_the_file(ledger: Ledger, days: np.ndarray, ends: np.ndarray, since: 
     return observation
 
 
+def _given_day(ledger: Ledger, dates: Dates, option: str) -> Day:
+    if option not in ledger.options:
+        return None
+    day = named_span(option, ledger.options[option], ledger.options.get("date_order"))[option == "until"]
+    if not np.isnat(dates.ends).all():
+        day = day.replace(year=year_like_the_dates(option, day.year, np.nanmax(dates.ends)))
+    return np.datetime64(day)
+
+
 def observe(ledger: Ledger, dates: Dates) -> Observation:
     """Leaves out the rows outside the period. Rows that are no claims still show how long it runs."""
-    options = ledger.options
-    since, until = (
-        np.datetime64(named_span(key, options[key], options.get("date_order"))[side]) if key in options else None
-        for side, key in enumerate(("since", "until"))
-    )
+    since, until = _given_day(ledger, dates, "since"), _given_day(ledger, dates, "until")
     if since is not None and until is not None and since > until:
         raise InputError(f"since, {since}, lies after until, {until}. Swap them.")
     _leave_out_the_rest(ledger, dates, since, until)
-    days, ends = dates.days[ledger.kept], dates.ends[ledger.kept]
+    shown = ledger.without_amount & ~np.isnat(dates.days)
+    shown &= (since is None or dates.ends >= since) & (until is None or dates.days <= until)
+    days, ends = dates.days[ledger.kept | shown], dates.ends[ledger.kept | shown]
     if (
         len(merged := ledger.left_out.get("merged", days[:0]))
         and until is None
@@ -94,8 +102,4 @@ def observe(ledger: Ledger, dates: Dates) -> Observation:
             f"every claim begins on {ends[0]}, so the dates do not show when claims came. Check the claim rate."
         )
         days, ends = np.append(days, dates.days[merged]), np.append(ends, dates.ends[merged])
-    observation = _within_the_file(ledger, days, ends, since, until)
-    # Rows that stand for many claims say little of when those came.
-    for doubt in observation.doubts() if "weight" not in options and "bands" not in options else ():
-        ledger.warn(doubt)
-    return observation
+    return _within_the_file(ledger, days, ends, since, until)

@@ -105,8 +105,10 @@ class Observation:
         at = int(np.argmax(np.where(found, fit, -np.inf)))
         return int(before[at]), int(days[at + 1])
 
-    def doubts(self) -> Iterator[str]:
-        """Stray dates, part years and empty stretches, each of which makes the claim rate too low."""
+    def doubts(self, claim_days: np.ndarray) -> Iterator[str]:
+        """Stray dates, part years and empty stretches, each of which makes the claim rate too low.
+
+        Every dated row is evidence, but the rates that are quoted are those of the claims."""
         total, inner = int(self.times.sum()), [self.days[0], self.days[-1]]
         for side, (option, word) in enumerate((("since", "before"), ("until", "after"))):
             if not self.given[side] and (found := self._thin_end(at_start=not side)):
@@ -115,11 +117,12 @@ class Observation:
                     _day(found[1]).astype("M8[Y]" if self.grain > 300 else "M8[M]" if self.grain > 27 else "M8[D]")
                 )
                 span = abs(found[1] - self.days[side - 1]) + self.grain
+                stray = np.count_nonzero(claim_days > _day(found[1]) if side else claim_days < _day(found[1]))
                 yield (
                     f"the dates run from {self.ends[0]} to {self.ends[1]}, with only {rows:,} of {counted(total)} "
-                    f"{word} {edge}. That gives {total / self.years:,.4g} a year, and the other rows "
-                    f"{(total - rows) * DAYS_A_YEAR / span:,.4g}. If those dates are stray, or that time was seen only "
-                    f"in part, give {option} (--{option} {edge})."
+                    f"{word} {edge}. That gives {claim_days.size / self.years:,.4g} a year, and the other rows "
+                    f"{(claim_days.size - stray) * DAYS_A_YEAR / span:,.4g}. If those dates are stray, or that time "
+                    f"was seen only in part, give {option} (--{option} {edge})."
                 )
         days = self.days[(self.days >= inner[0]) & (self.days <= inner[1])]
         edges = np.concatenate(

@@ -1,18 +1,21 @@
 """Tables that look like something other than one claim a row. Each gets a question that names the option."""
 
 import re
+import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from scipy import special
 
+from ruindask.data.reading.amounts import is_amount, is_missing
 from ruindask.data.reading.labels import labels
 from ruindask.data.reading.loss_runs.bands import looks_like_band
 from ruindask.data.reading.options import several
 from ruindask.data.reading.tables import SAMPLE_ROWS, InputTable, plain_name
-from ruindask.data.reading.text import counted
+from ruindask.data.reading.text import counted, folded, listed
 from ruindask.models.errors import InputError
 
 COUNT_HEADING = re.compile(
@@ -25,7 +28,15 @@ ID_HEADING = re.compile(
     r"|(claim|id|ref|reference)"
 )
 STATUS_HEADING = re.compile("stat|open|closed|settled|censor")
-OPEN_WORDS = ("open", "opened", "reopened", "reopen", "re-opened", "o", "outstanding", "offen", "ouvert", "abierto")
+OPEN_STATUS = re.compile(
+    "^o$|^ro$|(?<!not)open|outstanding|pending|^active|unsettled|notclosed|ongoing|inprogress|litigat"
+    "|offen|öffnet|ouvert|encours|abiert|apert|abert"
+)
+CLOSED_STATUS = re.compile("(?<!not)closed|(?<!un)settled")
+CURRENCY_HEADING = re.compile("currenc|ccy|^curr?(code|cd)?$|w(ä|ae)hrung|devise|monnaie|moneda|moeda|valuta|divisa")
+CURRENCY_CODES = "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|hkd|sgd|inr|idr|krw|sek|nok|dkk|pln|czk|huf|brl|mxn|zar|[$€£¥]"
+#: Of amounts that are in one currency, whatever each was paid in.
+CONVERTED = re.compile(rf"(?<![a-z])({CURRENCY_CODES})(?![a-z])|[$€£¥]|euro|dollar|convert|base|reporting")
 OPEN_FLAG = re.compile("(is)?(open|censored|closed|settled)(flag|ind|claim)?")
 IDS_COMPARED = 50_000
 
@@ -97,25 +108,69 @@ def _repeated_ids(table: InputTable, kept: np.ndarray, index: int) -> Iterator[s
 
 
 def open_claims(table: InputTable, options: Mapping[str, Any], rows: np.ndarray) -> Iterator[str]:
-    """`rows` are the latest of each claim."""
-    given = options["open"] if isinstance(options.get("open"), Mapping) else {}
-    named = {
-        table.find(column): {str(value).casefold() for value in several(values)} for column, values in given.items()
-    }
+    """`rows` are the latest of each claim whose amount is taken as final."""
+    named = [table.find(column) for column in options.get("open") or ()]
     for at, heading in enumerate(table.headings):
-        if not STATUS_HEADING.search(name := plain_name(heading)) or (named and at not in named):
+        name = plain_name(heading)
+        if not (at in named if named else STATUS_HEADING.search(name)):
             continue
         codes, distinct = labels(table.columns[at].take(rows))
-        words: tuple[str, ...] = OPEN_WORDS
+        flags: tuple[str, ...] = ()
         if OPEN_FLAG.fullmatch(name) and not named:
-            words += ("0", "false", "no", "n") if re.search("closed|settled", name) else ("1", "true", "yes", "y")
-        for code, status in enumerate(distinct[:50].to_pylist()):
-            if status.casefold() in set(words) - named.get(at, set()):
-                yield (
-                    f"{heading!r} is {status!r} in {counted(np.count_nonzero(codes == code))}, whose amounts are "
-                    f"taken as final. If they may still grow, give open (--open {heading}={status})."
-                )
-                return
+            flags = ("0", "false", "no", "n") if CLOSED_STATUS.search(name) else ("1", "true", "yes", "y")
+        statuses = {
+            code: status
+            for code, status in enumerate(distinct[:50].to_pylist())
+            if (word := plain_name(status)) in flags or (OPEN_STATUS.search(word) and not CLOSED_STATUS.search(word))
+        }
+        if statuses:
+            count, values = np.isin(codes, list(statuses)).sum(), list(statuses.values())
+            yield (
+                f"{heading!r} is {' or '.join(map(repr, values))} in {counted(count)}, whose amounts are taken as "
+                f"final. If they may still grow, give open (--open {shlex.quote(f'{heading}={values[0]}')})."
+            )
+            return
+
+
+def currencies(table: InputTable, options: Mapping[str, Any], index: int, rows: np.ndarray) -> Iterator[str]:
+    """Refuses amounts in several currencies. If another column may hold the foreign ones, it only asks."""
+    chosen = [table.find(column) for column in (*(options.get("where") or ()), *several(options.get("by")))]
+    for at, cells in enumerate(zip(*table.sample, strict=True)):
+        heading = table.name(at)
+        codes = sum(bool(re.fullmatch(CURRENCY_CODES, cell.casefold())) for cell in cells)
+        by_heading = CURRENCY_HEADING.search(plain_name(heading))
+        if at in (index, *chosen) or not (by_heading or 2 * codes > len(cells)):
+            continue
+        found = labels(table.columns[at].filter(rows)).distinct[:200].to_pylist()
+        found = list({label.casefold(): label for label in found if not is_missing(label)}.values())
+        # Rates and amounts have a currency in their heading too. ISO's numbers have three digits.
+        if len(found) < 2 or any(is_amount(label) and not re.fullmatch("[0-9]{2,3}", label) for label in found):
+            continue
+        if CONVERTED.search(folded(table.name(index))):
+            continue
+        question = (
+            f"{heading!r} holds {listed(found)}, and amounts in several currencies cannot be pooled. Pick one with "
+            f"where (--where {shlex.quote(f'{heading}={found[0]}')}), or give by = {heading!r}. If "
+            f"{table.name(index)!r} is in one currency already, list them all under where."
+        )
+        if not re.search("orig|local|policy|premium|transaction", folded(heading)):
+            raise InputError(question)
+        yield question
+
+
+def totals_question(heading: str, counting: str, amounts: np.ndarray, weights: np.ndarray) -> str | None:
+    """Totals grow in step with their numbers of claims, and averages do not."""
+    if amounts.size < 5 or not np.ptp(weights) or AVERAGE_HEADING.search(plain_name(heading)):
+        return None
+    sizes, logs = (np.log(values) - np.log(values).mean() for values in (weights, amounts))
+    slope = sizes @ logs / (sizes @ sizes)
+    error = np.sqrt(((logs - slope * sizes) ** 2).sum() / (sizes.size - 2) / (sizes @ sizes))
+    if slope < 0.7 or slope < error * -special.stdtrit(sizes.size - 2, 1e-4):
+        return None
+    return (
+        f"{heading!r} grows in step with {counting!r}, like the total of a row's claims. Say what it is: row_amount = "
+        '"total" or "average" (--row-amount).'
+    )
 
 
 def questions(

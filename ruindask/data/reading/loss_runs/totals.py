@@ -90,7 +90,7 @@ class _Search:
             odd = shapes != usual
         else:
             odd = shapes == BLANK
-        if 0 < (count := np.count_nonzero(odd)) <= 0.6 * self.size:
+        if 0 < np.count_nonzero(odd) <= 0.6 * self.size:
             self.looks.append(np.flatnonzero(odd))
             self.differences += odd
             self.lacking |= odd & (column in self.telling)
