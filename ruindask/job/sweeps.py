@@ -25,7 +25,7 @@ MATRICES = {"correlation"}
 #: Keys whose value, if it is a list of numbers, is the data of an empirical law.
 LAWS = {"severity", "waiting", "total"}
 #: Options of a file whose lists are their values.
-FILE_LISTS = {"where", "open", "add", "order_by", "bands", "sheets"}
+FILE_LISTS = {"where", "open", "add", "order_by", "bands", "sheets", "deviation"}
 Path = tuple[str | int, ...]
 #: A place and its values. A range stays as it is until the scenarios have been counted.
 Sweep = tuple[Path, list[Any] | Range]

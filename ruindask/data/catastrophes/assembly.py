@@ -15,10 +15,19 @@ from ruindask.models.value import Floats
 def _cells(lines: Sequence[LineRows]) -> np.ndarray:
     """For each row of each line, a number for the cell of its loss."""
     read = [(line.origin, plain_name(str(line.loss_heading))) for line in lines]
-    rows = [line.columns.rows[line.kept] for line in lines]
+    rows = [line.rows for line in lines]
     cells = [len(lines) * line_rows + read.index(column) for line_rows, column in zip(rows, read, strict=True)]
     # Counted anew, so that titles above the table change no result.
     return pd.factorize(np.concatenate(cells))[0].astype(np.uint32)
+
+
+def _loadings(shared: Floats, salts: np.ndarray, continues: np.ndarray) -> np.ndarray:
+    """An event with a single cell has nothing to share, and keeps the quicker draw."""
+    starts = np.flatnonzero(~np.roll(continues, 1))
+    least = np.minimum.reduceat(np.where(shared > 0, salts, np.iinfo(salts.dtype).max), starts)
+    has_several = least < np.maximum.reduceat(np.where(shared > 0, salts, 0), starts)
+    loadings = shared * np.repeat(has_several, np.diff(starts, append=shared.size))
+    return (loadings if loadings.any() else loadings[:0]).astype(np.float32)
 
 
 def assemble(
@@ -58,10 +67,12 @@ def assemble(
 
     losses, columns, rates = losses[order], columns[order], weights[outcomes[order]]
     deviations, maxima, salts = np.empty(0), np.empty(0), np.empty(0, np.uint32)
+    loadings = np.empty(0, np.float32)
     if any(line.uncertainty for line in lines):
-        pairs = [line.uncertainty or (np.zeros_like(line.losses), line.losses) for line in lines]
-        deviations, maxima = (np.concatenate(by_line)[order] for by_line in zip(*pairs, strict=True))
+        parts = [line.uncertainty or (0 * line.losses, line.losses, 0 * line.losses) for line in lines]
+        deviations, maxima, shared = (np.concatenate(by_line)[order] for by_line in zip(*parts, strict=True))
         salts = _cells(lines)[order]
+        loadings = _loadings(shared, salts, continues)
     return LossTable(
         lines=tuple(line.line for line in lines),
         of_years=of_years,
@@ -73,6 +84,7 @@ def assemble(
         deviations=deviations,
         maxima=maxima,
         salts=salts,
+        loadings=loadings,
         times=np.empty(0, np.float32) if times is None else times[order],
         time_step=time_step,
         means=tuple(np.bincount(columns, losses * rates, len(lines)).tolist()),

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ruindask.data.catastrophes.assembly import assemble
-from ruindask.data.catastrophes.losses import LineRows
+from ruindask.data.catastrophes.cells import combined
+from ruindask.data.catastrophes.losses import LineRows, with_alternatives
 from ruindask.models.checks import number
 from ruindask.models.company.loss_table import LossTable
 from ruindask.models.errors import InputError
@@ -18,11 +19,13 @@ SAME_RATE = 1e-4
 
 
 class EventRows(LineRows):
+    of_years = False
+
     @cached_property
     def events(self) -> np.ndarray:
         """Without a column of events, each row of the file is one."""
         heading = self.heading("event")
-        return self.identifiers(heading) if heading else self.columns.rows[self.kept]
+        return self.identifiers(heading) if heading else self.rows
 
     @cached_property
     def rates(self) -> Floats:
@@ -32,10 +35,11 @@ class EventRows(LineRows):
             )
         if not isinstance(self.keys.get("rate", ""), str):
             return np.full(self.events.size, number("rate", self.keys["rate"], above=0))
-        rates = self.numbers(heading := self.required("rate"))
+        rates = self.shares(heading := self.required("rate"))
         way_out = "Name another column with rate, or give every event one rate, such as rate = 0.001."
         self.refuse(np.isnan(rates), f"{heading} is blank or nan", way_out)
         self.refuse(rates < 0, f"{heading} is negative", "Correct it.")
+        self.warn_of_six_decimals(heading, rates, "Give the exact rate with rate, or use the Parquet output.")
         return rates
 
     def has_events_of(self, other: "EventRows") -> bool:
@@ -56,6 +60,11 @@ def event_table(lines: Sequence[EventRows]) -> LossTable:
         line.refuse(
             other_rate, "an event has another rate than before", "Give each event one rate, or pick rows with where."
         )
-        if (repeated := np.count_nonzero(np.bincount(line_outcomes) > 1)) and not line.columns.find("SummaryId"):
+    drawn, alternatives = with_alternatives(lines, outcomes)
+    for line, line_outcomes in zip(lines, np.split(drawn, ends[:-1]), strict=True):
+        parts = map(line.identifiers, line.find_all("part"))
+        if repeated := np.count_nonzero(np.bincount(pd.factorize(combined(line_outcomes, *parts))[0]) > 1):
             line.warn(f"{repeated:,} events have several rows, whose losses are added up. To pick rows, use where.")
-    return assemble(lines, outcomes, rates, of_years=False)
+    drawn_rates = np.empty(drawn.max() + 1)
+    drawn_rates[drawn] = rates[outcomes] / alternatives
+    return assemble(lines, drawn, drawn_rates, of_years=False)

@@ -1,124 +1,108 @@
-"""One line's rows of a catastrophe table: which columns it has, which rows count, and the loss of each."""
+"""One line's rows of a catastrophe table: which of them count, and the loss of each."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ruindask.data.catastrophes import summaries
+from ruindask.data.catastrophes.cells import Cells
+from ruindask.data.catastrophes.choosing import choose_rows, refuse_curves
+from ruindask.data.catastrophes.headings import HEADINGS, LIKE_A_DEVIATION, words
 from ruindask.data.reading.columns import Columns
 from ruindask.data.reading.tables import plain_name
+from ruindask.data.reading.text import listed
 from ruindask.models.checks import number
-from ruindask.models.errors import InputError, RuinWarning, suggestion
+from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
 
-#: The headings that are recognised for each key, the likeliest first.
-HEADINGS = {
-    "event": ("EventId", "Event", "EventNumber", "EventNo"),
-    "rate": ("Rate", "EventRate", "AnnualRate", "Frequency", "Freq"),
-    "loss": ("Loss", "MeanLoss", "PerspValue", "GrossLoss", "ExpectedLoss"),
-    "deviation": ("SDLoss", "StdDev", "StandardDeviation", "Deviation", "SD"),
-    "maximum": ("ExpValue", "MaxLoss", "Maximum", "ExposureValue", "Exposure"),
-    "year": ("Period", "PeriodId", "Year", "YearId", "SimYear", "Sim", "Simulation", "Trial", "Iteration"),
-    "date": ("Date", "EventDate", "LossDate", "Day", "DayOfYear"),
-}
-#: Where a table has both, the deviation is their sum.
-INDEPENDENT_AND_CORRELATED = ("StdDevI", "StdDevC")
-SAMPLED_TYPE = 2
-MOST_NAMED = 10
+#: Oasis writes rates and weights to six decimals. An error of a mean from that is told if it may pass this share.
+SIX_DECIMALS, NOTABLE = 5e-7, 0.002
+#: In single precision, the deviation of equal losses comes out as up to this share of them.
+NOISE = 1e-3
+#: Shares by which a loss may pass its maximum, and a variance the greatest that can be, through rounding.
+ROUNDED_LOSS, ROUNDED_VARIANCE = 1e-5, 1e-3
+#: A variance from n samples may be n / (n − 1) times the greatest. These are the ratios for 2 to 5.
+SAMPLE_RATIOS = (2, 3 / 2, 4 / 3, 5 / 4)
+#: With this share of the greatest deviation, a beta loss is nothing or the maximum.
+ALL_OR_NOTHING = 1 - 1e-9
 
 
-class LineRows:
-    """`keys` is the line's `events` or `years` table. Arrays have a value for each row that counts."""
+class Uncertainty(NamedTuple):
+    deviations: Floats
+    maxima: Floats
+    #: The share of each deviation that the rows of an event have in common.
+    shared: Floats
+
+
+def has_six_decimals(values: Any) -> bool:
+    return bool(np.allclose(values, np.round(values, 6), rtol=1e-12, atol=0))
+
+
+class LineRows(Cells):
+    of_years: ClassVar[bool]
 
     def __init__(self, columns: Columns, keys: Mapping[str, Any], line: str, origin: object) -> None:
         """`origin` is equal for lines that read the same file."""
-        self.columns, self.keys, self.line, self.origin = columns, keys, line, origin
-        self.kept: slice | np.ndarray = slice(None)
-        self._choose_sample_type()
-        self._leave_out_statistics()
-        if (summary := columns.find("SummaryId")) and (count := pd.unique(self.identifiers(summary)).size) > 1:
-            self.warn(
-                f"the losses of {count:,} values of {summary} are added up. To take one: where = {{ {summary} = 1 }}."
-            )
+        super().__init__(columns, keys)
+        self.line, self.origin = line, origin
+        refuse_curves(self)
+        name = (self.heading("year") or self.find("simulation")) if self.of_years else self.heading("event")
+        rate = self.heading("weight" if self.of_years else "rate")
+        rate = rate if isinstance(rate, str) else None
+        summaries.leave_out_units(self, self.loss_heading, rate)
+        summaries.leave_out_labelled(self, name)
+        summaries.leave_out_sums(self, name, self.loss_heading, rate)
+        if name:
+            summaries.check_words_among_numbers(self, name, self.of_years)
+        choose_rows(self)
+        self._name_unused()
 
-    def warn(self, message: str) -> None:
-        warnings.warn(f"{self.columns.name}: {message}", RuinWarning, stacklevel=2)
+    def _name_unused(self) -> None:
+        """Columns that would change the answer, unless a key has settled the matter."""
+        given = [*(value for value in self.keys.values() if isinstance(value, str)), self.loss_heading]
+        used = {plain_name(str(heading)) for heading in (*given, *self._deviation_headings)}
+        like_deviations = [heading for heading in self.columns.headings if LIKE_A_DEVIATION.search(words(heading))]
+        own, other, form = ("weight", "rate", "events") if self.of_years else ("rate", "weight", "years")
+        for key, headings, advice in (
+            (
+                "deviation",
+                [*like_deviations, *self.find_all("independent", "correlated")],
+                "Name the deviation's column, or a list of its parts, with deviation; or give deviation = false.",
+            ),
+            ("loss", self.find_all("loss", "other loss"), f"The losses are {self.loss_heading}. Say so with loss."),
+            (own, self.find_all(other), f"If it says how likely a row is, name it with {own}, or read {form}."),
+            ("", self.find_all("multiplicity"), "Each row counts once. If that is wrong, put it into the rates."),
+        ):
+            unused = list(dict.fromkeys(heading for heading in headings if plain_name(heading) not in used))
+            if unused and self.keys.get(key) is None:
+                self.warn(f"not used: {listed(unused)}. {advice}")
 
-    def is_picked(self, heading: str) -> bool:
-        return plain_name(heading) in (plain_name(str(column)) for column in self.keys.get("where") or ())
+    @cached_property
+    def alternative_heading(self) -> str | None:
+        found = [heading for heading in self.find_all("sample", "realization") if heading != self.keys.get("year")]
+        if len(found) > 1 and all(len(self.labels(heading)[1]) > 1 for heading in found):
+            raise self.ask_to_pick(found[-1], f"both {found[0]} and {found[-1]} number alternatives")
+        return (
+            max(found, key=lambda heading: len(self.labels(heading)[1])) if len(found) > 1 else next(iter(found), None)
+        )
 
-    def heading(self, key: str) -> Any:
-        """The column that the key names, or else the one that is recognised; None if there is neither."""
-        return self.keys[key] if self.keys.get(key) is not None else self.columns.find(*HEADINGS[key])
+    @cached_property
+    def samples(self) -> np.ndarray | None:
+        """Which of the equally likely alternatives each row belongs to."""
+        return self.identifiers(self.alternative_heading) if self.alternative_heading else None
 
-    def required(self, key: str, *others: str) -> Any:
-        if (heading := self.heading(key) or self.columns.find(*others)) is None:
-            choices = suggestion("", self.columns.headings)
-            raise InputError(f"{self.columns.name} has no column {HEADINGS[key][0]!r}. Name one with {key}. {choices}")
-        return heading
-
-    def numbers(self, heading: Any) -> Floats:
-        return self.columns.numbers(heading)[self.kept]
-
-    def identifiers(self, heading: Any) -> np.ndarray:
-        """Integers that are equal where the cells are, also between tables."""
-        try:
-            values = self.numbers(heading)
-        except InputError:
-            values = None
-        if values is not None:
-            self.refuse(np.isnan(values), f"{heading} is blank", "Fill it in.")
-            if np.abs(values).max() < 2**53 and np.array_equal(values, whole := values.astype(np.int64)):
-                return whole
-        codes, labels = self.columns.codes(heading)
-        return pd.util.hash_array(np.array(labels, object)).view(np.int64)[codes[self.kept]]
-
-    def refuse(self, faulty: np.ndarray, problem: str, way_out: str) -> None:
-        """An error that names the faulty rows, if there are any."""
-        if not faulty.any():
+    def warn_of_six_decimals(self, heading: Any, rates: Floats, way_out: str) -> None:
+        if plain_name(str(heading)) not in ("eventrate", "periodweight") or not has_six_decimals(rates):
             return
-        first = np.flatnonzero(faulty)[:MOST_NAMED]
-        names = [f"row {row}" for row in self.columns.rows[self.kept][first]]
-        if event := self.heading("event"):
-            codes, labels = self.columns.codes(event)
-            names = [
-                f"{name} (event {labels[code]})" for name, code in zip(names, codes[self.kept][first], strict=True)
-            ]
-        more = f" and {faulty.sum() - first.size:,} more" * bool(faulty.sum() > first.size)
-        raise InputError(f"{self.columns.name}: {problem} in {', '.join(names)}{more}. {way_out}")
-
-    def _keep(self, wanted: np.ndarray) -> None:
-        if not wanted.all():
-            self.kept = np.arange(len(self.columns))[self.kept][wanted]
-
-    def _choose_sample_type(self) -> None:
-        """Oasis gives each event twice, once by numerical integration and once from its samples."""
-        if (heading := self.columns.find("SampleType")) and np.unique(types := self.numbers(heading)).size > 1:
-            if self.is_picked(heading) or SAMPLED_TYPE not in types:
-                raise InputError(
-                    f"{self.columns.name}: each {heading} gives the same events again. Pick one with where."
-                )
-            self._keep(types == SAMPLED_TYPE)
+        mean, lost = rates @ self.losses, np.count_nonzero((rates == 0) & (self.losses > 0))
+        if mean and ((error := SIX_DECIMALS * self.losses.sum() / mean) > NOTABLE or lost):
             self.warn(
-                f"each event stands once for each {heading}, and the sampled rows are used. Say which with "
-                f"where = {{ {heading} = 2 }}, or 1 for the analytical means."
+                f"{heading} has six decimals at most, as Oasis prints it, so the mean may be off by "
+                f"{100 * error:.3g}%{f', and {lost:,} losses at 0 never come' * bool(lost)}. {way_out}"
             )
-
-    def _leave_out_statistics(self) -> None:
-        """To Oasis, a negative sample is a statistic of the others, such as their mean."""
-        if heading := self.columns.find("SampleId"):
-            samples = self.numbers(heading)
-            self.refuse(np.isnan(samples), f"{heading} is blank", "Fill it in.")
-            if (samples > 0).any():
-                self._keep(samples > 0)
-            elif not self.is_picked(heading) or np.unique(samples).size > 1:
-                raise InputError(
-                    f"{self.columns.name}: every {heading} is negative, and so a statistic and no sample. To take the "
-                    f"mean losses as they are: where = {{ {heading} = -1 }}."
-                )
 
     def amounts(self, heading: Any) -> Floats:
         """A blank is no loss."""
@@ -132,7 +116,7 @@ class LineRows:
 
     @cached_property
     def loss_heading(self) -> Any:
-        heading, namesake = self.required("loss", self.line), self.columns.find(self.line)
+        heading, namesake = self.required("loss", self.line, *HEADINGS["mean"]), self.columns.find(self.line)
         if self.keys.get("loss") is None and namesake not in (None, heading):
             raise InputError(
                 f"{self.columns.name} has both {heading!r} and {namesake!r}. Say which holds the losses, with loss."
@@ -143,31 +127,74 @@ class LineRows:
     def losses(self) -> Floats:
         return self.amounts(self.loss_heading)
 
-    def _deviations(self) -> Floats | None:
-        if self.keys.get("deviation") is False:
-            return None
-        if self.keys.get("deviation") is not None:
-            return self.amounts(self.keys["deviation"])
-        parts = list(filter(None, map(self.columns.find, INDEPENDENT_AND_CORRELATED)))
-        parts = parts or list(filter(None, [self.heading("deviation")]))
-        usual = self.columns.find(*HEADINGS["loss"])
+    @cached_property
+    def _deviation_headings(self) -> list[Any]:
+        """The deviation is the sum of these columns."""
+        if (given := self.keys.get("deviation")) is not None:
+            return [] if given is False else list(given) if isinstance(given, list | tuple) else [given]
+        parts = list(filter(None, map(self.find, ("independent", "correlated"))))
+        parts = parts or list(filter(None, [self.find("deviation")]))
+        usual = self.find("loss", "mean")
         if parts and (usual is None or plain_name(str(self.loss_heading)) != plain_name(usual)):
             raise InputError(
-                f"{self.columns.name}: it is not clear whether {parts[0]} is the deviation of this line's losses. Name "
-                "their column with deviation, or give deviation = false."
+                f"{self.columns.name}: it is not clear whether {' + '.join(parts)} is the deviation of this line's "
+                "losses. Name their column with deviation, or give deviation = false."
             )
-        return np.sum([self.amounts(part) for part in parts], axis=0) if parts else None
+        return parts
+
+    def _possible(self, deviations: Floats, maxima: Floats) -> Floats:
+        """Deviations that only rounding or sampling has put beyond those of a beta law are brought back."""
+        losses = self.losses
+        greatest = np.maximum(losses * (maxima - losses), 0)
+        beyond = (deviations > 0) & (deviations**2 > greatest * (1 + ROUNDED_VARIANCE))
+        beyond &= (deviations > NOISE * losses) | (losses > maxima * (1 + ROUNDED_LOSS))
+        if beyond.any():
+            with np.errstate(divide="ignore", invalid="ignore"):
+                ratios = np.where(beyond, deviations**2 / greatest, 1)
+            of_few = np.isclose(ratios[:, None], SAMPLE_RATIOS, rtol=ROUNDED_VARIANCE).any(axis=1)
+            is_sampled = bool(self.find("sample type") or self.columns.find("SDLoss"))
+            self.refuse(
+                beyond & ~(is_sampled & (of_few | (ratios < SAMPLE_RATIOS[-1]))),
+                "no beta law up to the maximum has so large a deviation for its mean loss",
+                "Correct these rows, or give deviation = false to take every loss at its mean.",
+            )
+            self.warn(
+                f"the deviation in {self.places(beyond)} is so large that the loss is taken as either nothing or the "
+                "maximum."
+            )
+        return np.minimum(deviations, ALL_OR_NOTHING * np.sqrt(greatest))
 
     @cached_property
-    def uncertainty(self) -> tuple[Floats, Floats] | None:
-        """The deviation and the maximum of each loss, if any varies."""
-        deviations = self._deviations()
-        if deviations is None or not deviations.any():
+    def uncertainty(self) -> Uncertainty | None:
+        """None if no loss varies."""
+        parts = {str(heading): self.amounts(heading) for heading in self._deviation_headings}
+        if not any(part.any() for part in parts.values()):
             return None
-        maxima = self.amounts(self.required("maximum"))
-        self.refuse(
-            (deviations > 0) & (deviations**2 >= self.losses * (maxima - self.losses)),
-            "no beta law up to the maximum has so large a deviation for its mean loss",
-            "Correct these rows, or give deviation = false to take every loss at its mean.",
+        deviations, maxima = np.sum(list(parts.values()), axis=0), self.amounts(self.required("maximum"))
+        correlated = sum(part for name, part in parts.items() if self.columns.find(name) in self.find_all("correlated"))
+        shared = correlated / np.where(deviations > 0, deviations, 1)
+        return Uncertainty(self._possible(deviations, maxima), maxima, shared)
+
+
+def joined(lines: Sequence[LineRows], name: str) -> np.ndarray | None:
+    arrays = [getattr(line, name) for line in lines]
+    return None if any(array is None for array in arrays) else arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def with_alternatives(lines: Sequence[LineRows], outcomes: np.ndarray) -> tuple[np.ndarray, int]:
+    """Each alternative of an outcome as one of its own, numbered from 0; and how many alternatives there are."""
+    if not (sampled := [line for line in lines if line.samples is not None]):
+        return outcomes, 1
+    first, heading = sampled[0], str(sampled[0].alternative_heading)
+    if (drawn := joined(lines, "samples")) is None:
+        raise InputError(f"only some of the tables that share these events have {heading}. Give all in one form.")
+    sample, distinct = pd.factorize(drawn)
+    count, is_realization = distinct.size, heading in first.find_all("realization")
+    if not first.is_picked(heading) and 0 <= distinct.min() <= distinct.max() < 2**40:
+        # An alternative without any loss has no row.
+        count = int(distinct.max()) + int(is_realization or distinct.min() == 0)
+    if count > 1 and (is_realization or not first.of_years):
+        first.warn(
+            f"{heading} is taken to number {count:,} equally likely alternatives. To take some, give it in where."
         )
-        return deviations, maxima
+    return pd.factorize(outcomes * distinct.size + sample)[0], count

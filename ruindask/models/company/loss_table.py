@@ -49,6 +49,8 @@ class LossTable(Value):
     deviations: Floats
     maxima: Floats
     salts: np.ndarray
+    #: The weight in each entry's normal score of one that its whole event shares. Empty if no event shares one.
+    loadings: np.ndarray
     #: The share of the year that has passed at each entry; empty in a table without dates. Within `time_step`, the
     #: order is open.
     times: np.ndarray

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ruindask.data.catastrophes.losses import LineRows
 
 SHARED_KEYS = ("file", "where", "sheet", "decimal", "multiply", "event", "loss", "deviation", "maximum")
-KEYS = {"events": (*SHARED_KEYS, "rate"), "years": (*SHARED_KEYS, "year", "count", "date", "date_order")}
+KEYS = {"events": (*SHARED_KEYS, "rate"), "years": (*SHARED_KEYS, "year", "count", "weight", "date", "date_order")}
 
 #: A line's name, whether it has "events" or "years", and that table.
 Request = tuple[str, str, Mapping[str, Any]]

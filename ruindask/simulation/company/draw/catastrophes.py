@@ -5,17 +5,45 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from ruindask.models.company.loss_table import LossTable
+from ruindask.models.company.loss_table import CERTAIN, LossTable, beta_shapes
 from ruindask.models.value import Floats
 from ruindask.simulation.company.draw.drawn import Claims, Drawn, Factors, Sampler
 from ruindask.simulation.company.draw.points import Points, as_levels
 from ruindask.simulation.kernels import company_claims as kernels
 
+#: With both shapes above this, a beta law is normal but for a slight skew, and SciPy's quantile is slow or fails.
+NEARLY_NORMAL = 1e5
+
+
+def _scores(keys: np.ndarray) -> Floats:
+    return special.ndtri(np.maximum(as_levels(keys), 2.0**-54))
+
+
+def _beta_at(scores: Floats, means: Floats, deviations: Floats, maxima: Floats) -> Floats:
+    """The quantiles at these normal scores: exact, or by Cornish and Fisher's expansion."""
+    hit, spared = beta_shapes(means, deviations, maxima)
+    skew = 2 * (spared - hit) / (hit + spared) * np.sqrt(1 / hit + 1 / spared)
+    losses, exact = means + deviations * (scores + skew * (scores**2 - 1) / 6), np.minimum(hit, spared) < NEARLY_NORMAL
+    losses[exact] = maxima[exact] * special.betaincinv(hit[exact], spared[exact], special.ndtr(scores[exact]))
+    return losses
+
 
 def _with_uncertainty(table: LossTable, entries: np.ndarray, keys: np.ndarray) -> Floats:
+    """`keys` are those of the entries' events. Entries with a loading are joined by a Gaussian copula."""
     entry_keys = kernels.salted(keys, table.salts[entries].astype(np.uint64))
-    return kernels.beta_losses(entry_keys, table.losses[entries], table.deviations[entries], table.maxima[entries])
+    means, deviations, maxima = table.losses[entries], table.deviations[entries], table.maxima[entries]
+    if not table.loadings.size:
+        return kernels.beta_losses(entry_keys, means, deviations, maxima)
+    joined = (table.loadings[entries] > 0) & (deviations > CERTAIN * means)
+    losses = kernels.beta_losses(entry_keys, means, np.where(joined, 0, deviations), maxima)
+    loadings = table.loadings[entries[joined]].astype(float)
+    # The event's own key gives its time of the year.
+    common = _scores(kernels.salted(~keys[joined], keys[joined]))
+    scores = loadings * common + np.sqrt(1 - loadings**2) * _scores(entry_keys[joined])
+    losses[joined] = _beta_at(scores, means[joined], deviations[joined], maxima[joined])
+    return losses
 
 
 class TableSampler(Sampler):
@@ -29,8 +57,9 @@ class TableSampler(Sampler):
 
     @property
     def amounts_drawn(self) -> float:  # type: ignore[override]
-        """A loss from a table costs about as much as eight others."""
-        return 8 * sum(self.design.book.lines[line].claims(self.year).frequency.mean for line in self.lines)
+        """A loss from a table costs about as much as eight others, and one that needs a beta quantile far more."""
+        cost = 100 if self._sources[0].table.loadings.size else 8
+        return cost * sum(self.design.book.lines[line].claims(self.year).frequency.mean for line in self.lines)
 
     def _outcomes(self, points: Points, table: LossTable, busier: Floats | None) -> tuple[np.ndarray, np.ndarray]:
         """The row and the word of each event that comes, or of each row's year."""
