@@ -2,6 +2,7 @@
 
 import math
 
+from ruindask.models.aggregate import Collective
 from ruindask.models.company.dependence import gamma_with_mean_one
 from ruindask.models.errors import InputError
 from ruindask.models.frequency import Binomial, Compound, Frequency, Geometric, NegativeBinomial, Poisson
@@ -30,6 +31,20 @@ def far_count(count: Frequency, probability: float) -> float:
     if (mixing := poisson_mixing(count)) is None:
         return mean_of_top(count.tabulated, probability)
     return count.mean * (mean_of_top(gamma_with_mean_one(mixing), probability) if mixing else 1)
+
+
+def low_count(count: Frequency, probability: float) -> float:
+    """The count that is this seldom undercut, taken as in `far_count`."""
+    if (mixing := poisson_mixing(count)) is None:
+        return float(count.tabulated.quantile(probability))
+    return count.mean * (float(gamma_with_mean_one(mixing).quantile(probability)) if mixing else 1)
+
+
+def rough_deviation(claims: Collective) -> float:
+    """Of a year's total, with each claim capped far out, since it may have no variance."""
+    count, law = claims.frequency, claims.severity
+    cap = float(law.inverse_survival(min(1e-3 / count.mean, 0.5)))
+    return math.sqrt(count.mean * law.limited_moment(cap, 2) + count.variance * law.limited_moment(cap) ** 2)
 
 
 def grown(count: Frequency, factor: float) -> Frequency:

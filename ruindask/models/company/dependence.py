@@ -182,3 +182,10 @@ class Copula(Keyed):
         if self.copula == "gumbel":
             return 1 - 1 / self.theta
         return abs(self.theta) / (abs(self.theta) + (2 if self.copula == "clayton" else 4))
+
+    @cached_property
+    def uncancelled(self) -> float:
+        """The least share of their deviations that lines can leave to their sum; 1 if none moves against another."""
+        if self.theta is not None:
+            return 1 - self.strength if self.theta < 0 else 1.0
+        return math.sqrt(max(np.linalg.eigvalsh(self.matrix)[0], 0)) if self.matrix.min() < 0 else 1.0

@@ -24,8 +24,8 @@ NO_MEAN = "has no mean, so whatever takes its largest claims whole has an infini
 
 
 class CompanySobol(Briefed[Group]):
-    """The first stage simulates the prices that no solver gives, if there are any. The second is one block, which
-    settles the prices and places the edges of the quantiles. The others draw the paths.
+    """The first stage solves for the treaties' figures, and simulates the prices that it cannot. The second is one
+    block, which settles the prices and places the edges of the quantiles. The others draw the paths.
     """
 
     name = "sobol"
@@ -64,13 +64,13 @@ class CompanySobol(Briefed[Group]):
     @cached_property
     def stages(self) -> tuple[int, ...]:
         pricing = self._pricing.blocks
-        return (*[pricing] * bool(pricing), pricing + 1, *(pricing + 1 + blocks for blocks in self._unguided.stages))
+        return (pricing, pricing + 1, *(pricing + 1 + blocks for blocks in self._unguided.stages))
 
     @property
     def seconds(self) -> float:
         paths = self._unguided
         pilot = 0.1 + 0.005 * len(self.model.companies) + paths.pilot_points * paths.seconds_per_point
-        return self._pricing.seconds * bool(self._pricing.blocks) + pilot + paths.seconds
+        return self._pricing.seconds + pilot + paths.seconds
 
     @property
     def memory(self) -> float:

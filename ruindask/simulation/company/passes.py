@@ -109,7 +109,7 @@ class Pass(Simulation[Group]):
             samples = min(DEFAULT_SAMPLES, settings.max_samples or DEFAULT_SAMPLES)
             settings = dataclasses.replace(settings, samples=samples)
         super().__init__(model, grid, settings)
-        self.design, self.horizon = model.design, horizon_of(grid)
+        self.book, self.horizon = model.pool.book, horizon_of(grid)
 
     @abstractmethod
     def count_run(self, gross: GrossPaths) -> Floats:
@@ -126,7 +126,7 @@ class Pass(Simulation[Group]):
     @cached_property
     def scale(self) -> float:
         """An amount on the scale of a usual year's claims."""
-        claims = (line.claims(0) for line in self.design.book.lines)
+        claims = (line.claims(0) for line in self.book.lines)
         middles = (
             year.frequency.mean * year.severity.inverse_survival(year.severity.survival(0.0) / 2) for year in claims
         )
@@ -135,21 +135,21 @@ class Pass(Simulation[Group]):
     @cached_property
     def _amounts_drawn(self) -> list[float]:
         """By sampler, in the busier of the first and the last year."""
-        first, last = (self.design.samplers(year) for year in (0, self.horizon - 1))
+        first, last = (self.model.design.samplers(year) for year in (0, self.horizon - 1))
         return [max(early.amounts_drawn, late.amounts_drawn) for early, late in zip(first, last, strict=True)]
 
     @cached_property
     def _listed(self) -> float:
-        return single_claims(self.design.book, self.model.pool.thresholds, self.horizon)
+        return single_claims(self.book, self.model.pool.thresholds, self.horizon)
 
     @cached_property
     def draws(self) -> float:
-        book, amounts = self.design.book, sum(self._amounts_drawn) - min(self._listed, FREE_CLAIMS)
+        book, amounts = self.book, sum(self._amounts_drawn) - min(self._listed, FREE_CLAIMS)
         return self.horizon * (2 * amounts + 4 * len(book.lines) + 8 * len(book.joined)) + 20
 
     @cached_property
     def seconds_per_point(self) -> float:  # type: ignore[override]
-        book, listed = self.design.book, single_claims(self.design.book, self.design.listed_above, self.horizon)
+        book, listed = self.book, single_claims(self.book, self.model.design.listed_above, self.horizon)
         drawing = 8 * sum(self._amounts_drawn) + 10 * len(book.lines) + 40 * len(book.joined)
         drawing *= self._times_drawn
         lines = sum(len(cover.lines) for company in self.model.companies for cover in company.programme.covers)
@@ -162,11 +162,11 @@ class Pass(Simulation[Group]):
 
     @property
     def _bytes_a_year(self) -> float:
-        return 8 * len(self.design.book.lines) + 17 * self._listed + 32
+        return 8 * len(self.book.lines) + 17 * self._listed + 32
 
     @property
     def _bytes_a_row(self) -> float:
-        drawing = 28 * max(self._amounts_drawn) + 16 * len(self.design.book.joined)
+        drawing = 28 * max(self._amounts_drawn) + 16 * len(self.book.joined)
         ceding = 24 * self.model.pool.most_treaties + 16 * self.horizon + 128
         return drawing + ceding + self._bytes_a_year * min(self.horizon, 2)
 
@@ -176,8 +176,12 @@ class Pass(Simulation[Group]):
 
     @cached_property
     def rows_at_once(self) -> int:
-        most = min(MOST_RANKED, self.settings.samples or DEFAULT_SAMPLES) if self.design.ranked else ROWS_AT_ONCE
+        most = min(MOST_RANKED, self.settings.samples or DEFAULT_SAMPLES) if self.model.design.ranked else ROWS_AT_ONCE
         return min(most, power_of_two_below(BYTES_AT_ONCE / self._bytes_a_row), self.sample_sizes[0])
+
+    @cached_property
+    def design(self) -> Design:
+        return dataclasses.replace(self.model.design, ranked_together=self.rows_at_once)
 
     @property
     def points_together(self) -> int:
@@ -185,7 +189,7 @@ class Pass(Simulation[Group]):
 
     @property
     def memory(self) -> float:
-        tables = {line.source.shared for line in self.design.book.lines}
+        tables = {line.source.shared for line in self.book.lines}
         kept = self.keeps(self.rows_at_once) * (self.horizon - 1) * self._bytes_a_year
         return 50e6 + self.rows_at_once * (self._bytes_a_row + kept) + sum(table.bytes for table in tables if table)
 
@@ -214,13 +218,10 @@ class Pass(Simulation[Group]):
     def first_unseen(self) -> float:
         return self.unseen_probability(np.array(self.replicates * self.sample_sizes[0]))
 
-    def ranking_bias(self, probability: np.ndarray | float) -> np.ndarray | float:
-        return self.design.ranking_bias(probability, self.rows_at_once)
-
     def chance(self, hits: np.ndarray, points: np.ndarray, years: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The probability of an event of so many years, and half its interval, from each replicate's hits."""
         share, error = self.mean_and_error(hits, points, sum(map(self.design.table_error, range(years))))
-        return share, error + years * self.ranking_bias(np.minimum(share, 1 - share))
+        return share, error + years * self.design.ranking_bias(np.minimum(share, 1 - share))
 
     def sampled_mean(self, totals: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A mean over all points, and half of Student's interval."""

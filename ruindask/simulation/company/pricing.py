@@ -2,11 +2,13 @@
 
 import dataclasses
 import math
+from collections.abc import Hashable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ruindask.methods.briefed import as_section, section
 from ruindask.methods.method import Summary
 from ruindask.models.company.programme import Programme
 from ruindask.models.value import TIE, Floats
@@ -29,6 +31,7 @@ from ruindask.solvers.company.treaty_figures import (
 TALLIES = FIGURES + 2
 #: Prices are simulated once, with this share of the sample, or of a tolerance's budget.
 PRICING_SHARE, FEWEST_PRICING_SAMPLES = 4, 2**12
+SOLVING_SECONDS = 0.5
 
 
 def tally_treaties(year: NetYear, giants: Giants, scale: float) -> Floats:
@@ -61,7 +64,7 @@ def sampled_figures(sampling: Pass, giants: Giants, tallies: Floats, points: np.
         (values, errors), attached = figures[:, treaty], figures[:, treaty, ATTACHMENT].sum()
         # Ranks leave each line its own law, and so change nothing for a treaty that sees one line of the copula.
         is_biased = len(lines.intersection(design.book.joined)) > 1 or treaty not in programme.stages[0]
-        missed = sampling.unseen_probability(points) + is_biased * float(sampling.ranking_bias(attached))
+        missed = sampling.unseen_probability(points) + is_biased * float(design.ranking_bias(attached))
         errors[RECOVERIES] += missed * giants.treaty_surprise(treaty, values[RECOVERIES]) + 1e-10 * values[RECOVERIES]
         errors[RECOVERIES] += 0.0 if terms.per_claim else terms.share * design.slack(giants.year) * attached
         errors[CHARGES] += missed * terms.most_charged
@@ -73,15 +76,6 @@ def sampled_figures(sampling: Pass, giants: Giants, tallies: Floats, points: np.
 def narrower(first: Floats, second: Floats) -> Floats:
     """Of two sets of figures, each one with the smaller error."""
     return np.where(first[1] <= second[1], first, second)
-
-
-def _solved_figures(programme: Programme, year: int) -> Floats:
-    """After the first year, only of the treaties that a loading prices."""
-    figures = np.repeat(unknown_figures()[:, None], len(programme.treaties), axis=1)
-    for index, treaty in enumerate(programme.treaties):
-        if treaty.loading is not None or not year:
-            figures[:, index] = SolvedTreaty(programme, index).figures(year)
-    return figures
 
 
 def loaded_premiums(programme: Programme, figures: Floats) -> Floats:
@@ -120,19 +114,61 @@ class Pricing(Pass):
         return cls(paths.model, paths.grid, dataclasses.replace(paths.settings, **fixed))  # type: ignore[arg-type]
 
     @cached_property
+    def _solvers(self) -> tuple[list[SolvedTreaty], list[list[int]]]:
+        """One for all treaties that are alike; and by programme and treaty, its index."""
+        solvers: dict[Hashable, tuple[int, SolvedTreaty]] = {}
+
+        def index(solver: SolvedTreaty) -> int:
+            return solvers.setdefault(solver.question, (len(solvers), solver))[0]
+
+        programmes = (company.programme for company in self.model.companies)
+        indices = [[index(SolvedTreaty(one, treaty)) for treaty in range(len(one.treaties))] for one in programmes]
+        return [solver for _, solver in solvers.values()], indices
+
+    def _loaded(self, position: int) -> list[int]:
+        """The solvers of a programme's treaties that a loading prices."""
+        pairs = zip(self.model.companies[position].treaties, self._solvers[1][position], strict=True)
+        return [solver for treaty, solver in pairs if treaty.loading is not None]
+
+    @cached_property
+    def _to_solve(self) -> list[list[tuple[int, int]]]:
+        """By block, pairs of a solver and a year. After the first year, only prices are wanted."""
+        solvers, positions = self._solvers[0], range(len(self.model.companies))
+        loaded = sorted({solver for position in positions for solver in self._loaded(position)})
+        blocks: list[list[tuple[int, int]]] = [[]]
+        seconds = 0.0
+        for year in range(self.years_drawn):
+            for solver in loaded if year else range(len(solvers)):
+                if seconds > SOLVING_SECONDS * len(blocks):
+                    blocks.append([])
+                blocks[-1].append((solver, year))
+                seconds += solvers[solver].seconds
+        return blocks
+
+    @cached_property
     def _simulated(self) -> dict[int, Programme]:
         """The programmes with a price that no solver gives, by their position."""
-
-        def lacks_price(programme: Programme) -> bool:
-            loaded = (index for index, treaty in enumerate(programme.treaties) if treaty.loading is not None)
-            return not all(SolvedTreaty(programme, index).has_price for index in loaded)
-
-        programmes = enumerate(company.programme for company in self.model.companies)
-        return {position: programme for position, programme in programmes if lacks_price(programme)}
+        has_price = [solver.has_price for solver in self._solvers[0]]
+        return {
+            position: company.programme
+            for position, company in enumerate(self.model.companies)
+            if not all(has_price[solver] for solver in self._loaded(position))
+        }
 
     @property
     def blocks(self) -> int:
-        return self.stages[-1] if self._simulated else 0
+        return len(self._to_solve) + self.stages[-1] * bool(self._simulated)
+
+    @property
+    def seconds(self) -> float:
+        solving = sum(self._solvers[0][solver].seconds for block in self._to_solve for solver, _ in block)
+        return solving + super().seconds * bool(self._simulated)
+
+    def compute(self, block: int) -> Summary:
+        if block >= len(self._to_solve):
+            return as_section(super().compute(block - len(self._to_solve)), "sampled")
+        solved = [self._solvers[0][solver].figures(year) for solver, year in self._to_solve[block]]
+        return {f"solved {block}": np.reshape(solved, (-1, 2, FIGURES))}
 
     @property
     def years_drawn(self) -> int:
@@ -163,9 +199,13 @@ class Pricing(Pass):
     def prices(self, total: Summary) -> list[Prices]:
         """For each programme, from the counts of all blocks."""
         programmes = [company.programme for company in self.model.companies]
-        figures = [[_solved_figures(programme, year) for year in range(self.years_drawn)] for programme in programmes]
+        solved = np.tile(unknown_figures()[:, None], (self.years_drawn, 1, len(self._solvers[0]), 1))
+        for block, pairs in enumerate(self._to_solve):
+            for (solver, year), found in zip(pairs, total[f"solved {block}"], strict=True):
+                solved[year, :, solver] = found
+        figures = [solved[:, :, indices] for indices in self._solvers[1]]
         if self._simulated:
-            sums, points = self.sums(total)
+            sums, points = self.sums(section(total, "sampled"))
             ends = np.cumsum([len(giants.programme.treaties) for giants in self._giants.values()])
             tallies = np.split(sums.reshape(len(sums), -1, TALLIES), ends[:-1], axis=1)
             for ((year, position), giants), tally in zip(self._giants.items(), tallies, strict=True):

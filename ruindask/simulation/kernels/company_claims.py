@@ -61,6 +61,21 @@ def add_lattice_amounts(table: LatticeTable, words: np.ndarray, wanted: np.ndarr
 
 
 @kernel
+def smooth_sums(
+    mean: float, variance: float, terms: np.ndarray, reach: float, counts: np.ndarray, scores: np.ndarray
+) -> None:
+    """Turn each row's normal score into the sum of its claims. `terms` span the scores from −reach to reach."""
+    per_score = (len(terms) - 1) / (2 * reach)
+    for row in range(uint64(counts.size)):
+        root, place = np.sqrt(counts[row]), (scores[row] + reach) * per_score
+        step, skew = uint64(np.int32(place)), 0.0
+        part, x = place - np.int32(place), 1 / max(root, 1.0)
+        for term in (2, 1, 0):
+            skew = x * (skew + terms[step, term] + part * (terms[step + uint64(1), term] - terms[step, term]))
+        scores[row] = max(mean * counts[row] + np.sqrt(variance) * root * (scores[row] + skew), 1e-9 * mean)
+
+
+@kernel
 def arrive(
     net: Net, gaps: Cubics, dimensions: np.ndarray, start: int, sizes: np.ndarray, share: float, poisson: bool
 ) -> tuple:

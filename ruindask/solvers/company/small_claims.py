@@ -4,15 +4,22 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from ruindask.models.aggregate import Collective
-from ruindask.models.company.counts import far_count, poisson_mixing
+from ruindask.models.company.counts import far_count, low_count, poisson_mixing
 from ruindask.models.company.restricted import restricted
+from ruindask.models.severity import Severity
+from ruindask.models.value import Floats
+from ruindask.solvers.company.smooth_sums import TERMS, SmoothSums, smooth_sums
 from ruindask.solvers.company.sums import LatticeLaw, poisson_sum, sums_by_powers
 
 #: Up to 2 to this power, small claims are drawn one by one too. That is exact, and no slower than a table.
 FEW_CLAIMS_POWER = 5
 #: The probability above the largest word, which no draw exceeds.
 RAREST = 2.0**-33
+#: Smooth sums are not fitted to counts so low that they have less than this probability.
+SELDOM = 1e-8
 #: How many claims a year are large on average, even if no layer sees them. The sum of the rest is then light-tailed.
 #: Where a few claims dwarf the others, no lattice serves both, and the next number is tried.
 LARGE_CLAIMS = (3, 12, 48, 192, 768)
@@ -28,44 +35,66 @@ class SmallClaims(NamedTuple):
     #: Otherwise, the laws of the sums of 2ᵏ of them, or of Poisson numbers with those means, from `FEW_CLAIMS_POWER`
     #: on.
     sums: list[LatticeLaw]
-
-    @property
-    def slack(self) -> float:
-        """How far the lattices may move the sum. Their errors are independent."""
-        return math.hypot(*(law.slack for law in self.sums))
+    #: How far a sum may be from the true one.
+    slack: float = 0.0
+    #: Stands in for `sums`, where it fits. It is quicker, and one coordinate of a point then decides the whole sum.
+    smooth: SmoothSums | None = None
 
 
 NONE = SmallClaims(0.0, False, [])
 
 
-def _cut_at(claims: Collective, threshold: float, busiest: float) -> tuple[SmallClaims, float]:
+class CountRange(NamedTuple):
+    """What factors can multiply a count by: at the level `SELDOM`, and at the most."""
+
+    quietest: float = 1.0
+    busiest: float = 1.0
+
+
+def _smooth(laws: list[LatticeLaw], counts: Floats, claims: Severity) -> SmoothSums | None:
+    """A law that is exact on its lattice keeps its atoms. So does one too lumpy for the lattice's sharp moves."""
+    if not laws[-1].slack or any(law.noise or law.masses.size < 64 for law in laws):
+        return None
+    found = smooth_sums(laws, counts)
+    # Sums of atoms may have a grain as coarse as the lattice. A density is smooth on it, and errs in the second order.
+    has_density = (1 - claims.atoms[1].sum()) * counts[0] > 2**FEW_CLAIMS_POWER / 2
+    return found._replace(slack=found.slack + laws[min(2, len(laws) - 1)].slack / (32 if has_density else 1))
+
+
+def _cut_at(claims: Collective, threshold: float, factors: CountRange) -> tuple[SmallClaims, float]:
     """With its slack as a share of the sum's standard deviation."""
     count, share = claims.frequency, float(claims.severity.cdf(threshold))
     if threshold <= 0 or count.mean * share <= 2**FEW_CLAIMS_POWER:
         return NONE, 0.0
     small, mixing = restricted(claims.severity, 0.0, threshold), poisson_mixing(count)
-    if mixing == 0 and busiest == 1:
-        found = SmallClaims(threshold, True, [poisson_sum(small, count.mean * share)])
+    if steady := mixing == 0 and factors.busiest == 1:
+        sums = [poisson_sum(small, count.mean * share)]
+        smooth = _smooth(sums, np.array([count.mean * share]), small)
     else:
-        powers = range(FEW_CLAIMS_POWER, int(1.01 * busiest * far_count(count, RAREST)).bit_length())
-        found = SmallClaims(threshold, False, sums_by_powers(small, mixing is not None, powers))
-    # At its far level, a factor lies about seven of its deviations above 1.
-    variance = (
-        Collective(count.thinned(share), small).variance + (count.mean * share * small.mean * (busiest - 1) / 7) ** 2
-    )
-    return found, found.slack and found.slack / max(math.sqrt(variance), 1e-300)
+        last = int(1.01 * factors.busiest * far_count(count, RAREST)).bit_length()
+        first = int(factors.quietest * share * low_count(count, SELDOM)).bit_length() - 1
+        fitted = range(first, max(last + 1, first + TERMS + 2) if first >= FEW_CLAIMS_POWER else 0)
+        sums = sums_by_powers(small, mixing is not None, range(FEW_CLAIMS_POWER, max(last, fitted.stop)))
+        smooth = _smooth(sums[first - FEW_CLAIMS_POWER :], 2.0 ** np.array(fitted), small) if fitted else None
+        sums = sums[: last - FEW_CLAIMS_POWER]
+    # The errors of the lattices are independent. At its far level, a factor lies about seven deviations above 1.
+    slack, surge = math.hypot(*(law.slack for law in sums)), count.mean * share * small.mean * (factors.busiest - 1) / 7
+    deviation = max(math.sqrt(Collective(count.thinned(share), small).variance + surge**2), 1e-300)
+    if smooth and smooth.slack <= max(2 * slack, GOOD_ENOUGH / 10 * deviation):
+        return SmallClaims(threshold, steady, [], smooth.slack, smooth), smooth.slack / deviation
+    return SmallClaims(threshold, steady, sums, slack), slack and slack / deviation
 
 
-@lru_cache(maxsize=128)
-def small_claims(claims: Collective, at_most: float, busiest: float) -> SmallClaims:
-    """The cut at `at_most` or below. `busiest` is the most that factors can multiply the count by."""
+@lru_cache(maxsize=256)
+def small_claims(claims: Collective, at_most: float, factors: CountRange) -> SmallClaims:
+    """The cut at `at_most` or below."""
     tried: dict[float, tuple[SmallClaims, float]] = {}
     for large in LARGE_CLAIMS:
         threshold = min(at_most, float(claims.severity.inverse_survival(min(large / claims.frequency.mean, 1))))
         if large >= claims.frequency.mean:
             return NONE
         if threshold not in tried:
-            tried[threshold] = _cut_at(claims, threshold, busiest)
+            tried[threshold] = _cut_at(claims, threshold, factors)
             if tried[threshold][1] <= GOOD_ENOUGH:
                 break
     return min(tried.values(), key=lambda cut: cut[1])[0]

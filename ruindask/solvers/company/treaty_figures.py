@@ -1,19 +1,24 @@
 """What a treaty can be expected to pay, where that needs no simulation.
 
 That takes claims which reach the treaty as a fixed function of their gross amounts, so no annual terms before it. A
-mean then follows from the claims' laws. Annual terms and chances also need independent lines, and the aggregate solver.
+mean then follows from the claims' laws. Annual terms and chances also need the aggregate solver, and so lines that
+share at most a factor on their counts.
 """
 
 import itertools
 import math
+from collections.abc import Hashable
 from functools import lru_cache
 
 import numpy as np
 
 from ruindask.methods.method import Settings, error_of
 from ruindask.models.aggregate import AggregateLoss, Collective
+from ruindask.models.company.counts import poisson_mixing
 from ruindask.models.company.programme import Programme
 from ruindask.models.company.treaties import Terms, kept_layers
+from ruindask.models.families import Mixture
+from ruindask.models.frequency import NegativeBinomial
 from ruindask.models.payment import Layer, payment
 from ruindask.models.value import Floats
 from ruindask.solvers.totals.distribution import Fft
@@ -22,7 +27,7 @@ from ruindask.solvers.totals.distribution import Fft
 RECOVERIES, CHARGES, ATTACHMENT, EXHAUSTION = range(4)
 FIGURES = 4
 ROUNDING = 1e-10
-ACCURACY = Settings(relative_tolerance=1e-6)
+ACCURACY, CHANCE_ACCURACY = Settings(relative_tolerance=1e-6), 1e-4
 # A year this close to the annual limit, as a share of it, has used it up.
 NEARLY = 1 - 1e-9
 
@@ -56,16 +61,43 @@ class SolvedTreaty:
 
     @property
     def _has_distribution(self) -> bool:
-        independent = len(set(self.lines) & set(self.book.joined)) < 2
-        return independent and all(
-            self._has_known_claims(i) and not self.book.factors_on("count", i) for i in self.lines
+        if len(set(self.lines) & set(self.book.joined)) > 1 or not all(map(self._has_known_claims, self.lines)):
+            return False
+        moved = (line for line in self.lines if self.book.factors_on("count", line))
+        return all(
+            len(self.book.factors_on("count", line)) == 1
+            and poisson_mixing(self.book.lines[line].claims(0).frequency) == 0
+            for line in moved
         )
+
+    def _total(self, year: int) -> AggregateLoss:
+        """Poisson lines that share a factor on their counts are one line with a negative binomial count."""
+        lines, by_factor = [], dict[int, list[Collective]]()
+        for line in self.lines:
+            factors = self.book.factors_on("count", line)
+            (by_factor.setdefault(factors[0], []) if factors else lines).append(self._to_the_layer(line, year))
+        for factor, moved in by_factor.items():
+            counts, laws = np.array([line.frequency.mean for line in moved]), [line.severity for line in moved]
+            variance = self.book.factors[factor].variation ** 2
+            law = Mixture(counts / counts.sum(), tuple(laws)) if laws[1:] else laws[0]
+            lines.append(Collective(NegativeBinomial(1 / variance, counts.sum() * variance), law))
+        return AggregateLoss(tuple(lines))
 
     @property
     def has_price(self) -> bool:
         if self.terms.are_annual:
             return self._has_distribution
         return all(self._is_proportional(line) or self._has_known_claims(line) for line in self.lines)
+
+    @property
+    def question(self) -> Hashable:
+        """Equal for treaties of one book that have the same figures."""
+        return self.terms, tuple((line, tuple(map(tuple, stages))) for line, stages in self._before.items())
+
+    @property
+    def seconds(self) -> float:
+        """For the figures of one year."""
+        return (0.01 if self.terms.are_annual and self._has_distribution else 3e-4) * len(self.lines)
 
     def _to_the_layer(self, line: int, year: int) -> Collective:
         claims, terms = self.book.lines[line].claims(year), self.terms
@@ -86,7 +118,7 @@ class SolvedTreaty:
         """The error of a figure that cannot be solved is infinite."""
         figures = unknown_figures()
         if self._has_distribution:
-            total = AggregateLoss(tuple(self._to_the_layer(line, year) for line in self.lines))
+            total = self._total(year)
             if self.terms.are_annual:
                 return _under_annual_terms(total, self.terms)
             figures[:, ATTACHMENT] = total.chance_of_loss, ROUNDING * total.chance_of_loss
@@ -97,13 +129,20 @@ class SolvedTreaty:
         return figures
 
 
+class _ForPrices(Fft):
+    """A chance at the top of a layer lies on a kink, where six digits would take a hundred times as long as a price."""
+
+    def _allowed_at_amounts(self, values: Floats) -> Floats:
+        return np.maximum(super()._allowed_at_amounts(values), [[CHANCE_ACCURACY], [0.0]])
+
+
 @lru_cache(maxsize=1024)
 def _under_annual_terms(total: AggregateLoss, terms: Terms) -> Floats:
     """The mean loss to each band of the year's sum is a difference of two stop-loss premiums."""
     bottom, top = terms.annual_deductible, terms.annual_deductible + terms.annual_limit
     steps = sorted({bottom + end for charge in terms.charges for end in (charge.low, charge.high)} - {bottom})
     amounts = np.array([bottom, *steps, *([NEARLY * top, top] if top < math.inf else [])])
-    found = Fft(total, {"amount": amounts}, ACCURACY).solve()
+    found = _ForPrices(total, {"amount": amounts}, ACCURACY).solve()
     excess, excess_error, chance_error = (
         found["stop_loss_premium"],
         error_of(found, "stop_loss_premium"),

@@ -56,7 +56,7 @@ def _log_gamma(points: Points, shape: float) -> Floats:
 
 def _elliptical(points: Points, dependence: Copula) -> Scores:
     degrees, first = dependence.degrees, 2 if dependence.degrees else 0
-    normals = np.array([special.ndtri(points.levels("copula", 0, first + i)) for i in range(dependence.size)])
+    normals = [points.normals("copula", 0, first + i) for i in range(dependence.size)]
     # Term by term, since BLAS would round a point by its place in the block.
     scores = [reduce(np.add, (row[i] * normals[i] for i in np.flatnonzero(row))) for row in dependence.loadings]
     if degrees is None:

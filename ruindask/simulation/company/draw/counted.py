@@ -14,7 +14,8 @@ from ruindask.simulation.company.draw.drawn import Claims, Drawn, Factors, Sampl
 from ruindask.simulation.company.draw.points import Points, as_levels, as_words
 from ruindask.simulation.kernels import company_claims as kernels
 from ruindask.simulation.tables import quantile_table
-from ruindask.solvers.company.small_claims import FEW_CLAIMS_POWER, RAREST, small_claims
+from ruindask.solvers.company.small_claims import FEW_CLAIMS_POWER, RAREST, SELDOM, CountRange, small_claims
+from ruindask.solvers.company.smooth_sums import BEYOND, FARTHEST_SCORE
 from ruindask.solvers.company.sums import LatticeLaw
 
 
@@ -32,8 +33,8 @@ def lattice_table(law: LatticeLaw) -> kernels.LatticeTable:
 class ClaimTables:
     """For claims that are cut into large and small ones as `small_claims` says."""
 
-    def __init__(self, claims: Collective, at_most: float, busiest: float) -> None:
-        small = small_claims(claims, at_most, busiest)
+    def __init__(self, claims: Collective, at_most: float, factors: CountRange) -> None:
+        small = small_claims(claims, at_most, factors)
         self.count, law, threshold = claims.frequency, claims.severity, small.threshold
         self.mixing, self.share = poisson_mixing(self.count), float(law.survival(threshold))
         self.large = quantile_table(restricted(law, threshold, math.inf)) if self.share else None
@@ -43,10 +44,13 @@ class ClaimTables:
             masses = np.bincount((counts.values - counts.values[0]).astype(int), counts.probabilities).astype(float)
             self.counts = lattice_table(LatticeLaw(int(counts.values[0]), 1.0, masses))
         self.steady, self.slack, self.sums = small.steady, small.slack, list(map(lattice_table, small.sums))
+        self.smooth = small.smooth
         #: The power of two that leads the usual number of small claims, counted from the first table.
         self.usual = max(int(self.count.mean * (1 - self.share)).bit_length() - 1 - FEW_CLAIMS_POWER, 0)
         errors = sum(table.error for table in (self.large, self.small) if table)
-        self.error = 4 * errors * math.sqrt(self.count.mean * self.share + 32)
+        self.error = 4 * errors * math.sqrt(self.count.mean * self.share + 32) + (BEYOND + 2 * SELDOM) * bool(
+            self.smooth
+        )
 
     def sizes(self, points: Points, line: int, factor: Floats | None) -> Floats:
         """The expected number of claims in each row; for a count that is not Poisson, the number itself."""
@@ -58,8 +62,14 @@ class ClaimTables:
         return sizes * points.draw(gamma_with_mean_one(self.mixing), "count", line) if self.mixing else sizes
 
     def small_sums(self, points: Points, line: int, sizes: Floats) -> Floats:
-        """A draw from the table of 2ᵏ claims for each binary digit of their number, and the last few one by one."""
+        """Unless they are smooth: a draw from the table of 2ᵏ claims for each binary digit of their number, and the
+        last few one by one.
+        """
         assert self.small is not None
+        if self.smooth:
+            sums = points.normals("sum", line)
+            kernels.smooth_sums(*self.smooth[:3], FARTHEST_SCORE, sizes.astype(float, copy=False), sums)
+            return sums
         sums = np.zeros(points.size)
         lots = np.ones(points.size, np.int64) if self.steady else sizes.astype(np.int64) >> FEW_CLAIMS_POWER
         by_weight = sorted(range(len(self.sums)), key=lambda power: abs(power - self.usual + 0.25))
@@ -85,11 +95,12 @@ class CountedSampler(Sampler):
         return (*["count"] * (poisson_mixing(count) != 0), "first", "claims", *sums)
 
     @cached_property
-    def _cut(self) -> tuple[Collective, float, float]:
+    def _cut(self) -> tuple[Collective, float, CountRange]:
         """The arguments of `small_claims`. Its threshold is a payment before any factor."""
-        book = self.design.book
-        larger, busier = (book.factor_at(what, self.line, 1 - RAREST) for what in ("amount", "count"))
-        return book.lines[self.line].claims(self.year), self.design.singly_above[self.line] / larger, busier
+        book, line = self.design.book, self.line
+        threshold = self.design.singly_above[line] / book.factor_at("amount", line, 1 - RAREST)
+        counts = CountRange(*(book.factor_at("count", line, level) for level in (SELDOM, 1 - RAREST)))
+        return book.lines[line].claims(self.year), threshold, counts
 
     @cached_property
     def _tables(self) -> ClaimTables:
@@ -97,8 +108,9 @@ class CountedSampler(Sampler):
 
     @cached_property
     def amounts_drawn(self) -> float:  # type: ignore[override]
-        claims, threshold = self._cut[0], small_claims(*self._cut).threshold
-        return claims.frequency.mean * float(claims.severity.survival(threshold)) + 16 * (threshold > 0)
+        claims, small = self._cut[0], small_claims(*self._cut)
+        for_the_sum = 2 if small.smooth or small.steady else 16 * (small.threshold > 0)
+        return claims.frequency.mean * float(claims.severity.survival(small.threshold)) + for_the_sum
 
     @property
     def slack(self) -> float:  # type: ignore[override]

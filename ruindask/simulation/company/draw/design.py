@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ruindask.models.company.book import Book
+from ruindask.models.company.counts import rough_deviation
 from ruindask.models.value import Value
 from ruindask.simulation.company.draw.drawn import Sampler
 from ruindask.simulation.company.draw.samplers import SAMPLERS
@@ -32,6 +33,8 @@ class Design(Value):
     ordered: tuple[int, ...] = ()
     #: The expected number of a line's claims in a year that count as rare.
     seldom: float = 1e-4
+    #: How many years are paired with a copula at a time.
+    ranked_together: int = 2**16
 
     @cached_property
     def _samplers(self) -> dict[int, list[Sampler]]:
@@ -55,9 +58,26 @@ class Design(Value):
             self._rare_above[line, year] = float(claims.severity.inverse_survival(level)) if level < 1 else 0.0
         return self._rare_above[line, year]
 
+    @cached_property
+    def _slacks(self) -> dict[int, float]:
+        return {}
+
     def slack(self, year: int) -> float:
-        """How far the lattices of the small claims' sums may move a year's claims."""
-        return math.hypot(*(sampler.slack for sampler in self.samplers(year)))
+        """How far the lattices of the small claims' sums, and the blur of ranks, may move a year's claims."""
+        if year not in self._slacks:
+            self._slacks[year] = math.hypot(*(sampler.slack for sampler in self.samplers(year))) + self._blur(year)
+        return self._slacks[year]
+
+    def _blur(self, year: int) -> float:
+        """Ranks misplace a total by some 1 / √m of its deviation. That shows only where lines nearly cancel."""
+        if not self.ranked or self.book.dependence is None or (left := self.book.dependence.uncancelled) == 1:
+            return 0.0
+        deviations = (
+            rough_deviation(self.book.lines[line].claims(year)) * self.book.factor_at("amount", line, 0.999)
+            for line in self.ranked
+        )
+        together = self.ranked_together
+        return math.hypot(*deviations) * min(10 / math.sqrt(together), 20 / together / max(left, 1e-9))
 
     def table_error(self, year: int) -> float:
         """About the probability by which the quantile tables may be off in a year."""
@@ -89,13 +109,15 @@ class Design(Value):
         stream = STREAM * (1 + number + year * len(self._places))
         return np.array([*(year * last.stop + coordinate for coordinate in coordinates), stream])
 
-    def ranking_bias(self, probability: np.ndarray | float, together: int) -> np.ndarray | float:
+    def ranking_bias(self, probability: np.ndarray | float) -> np.ndarray | float:
         """How far pairing by rank can move the probability of an event of one year.
 
         Among m years, a rank leaves a level u uncertain by √(u (1 − u) / m). A smooth copula averages that out to the
-        order of 1 / m, by less the stronger it is; a perfect one keeps all of it.
+        order of 1 / m, by less the stronger it is; a perfect one keeps all of it. benchmarks/bench_ranks.py measures
+        the constants.
         """
         if not self.ranked or self.book.dependence is None:
             return 0.0
-        smooth = math.sqrt(len(self.ranked)) / max(1 - self.book.dependence.strength, 1e-9) / together
-        return np.minimum(smooth, np.sqrt(len(self.ranked) * (probability + 1 / together) / together))
+        lines, together = len(self.ranked), self.ranked_together
+        smooth = (0.3 + 1.5 * np.sqrt(probability)) * lines**0.25 / max(1 - self.book.dependence.strength, 1e-9)
+        return np.minimum(smooth / together, np.sqrt(lines * (probability + 1 / together) / together))

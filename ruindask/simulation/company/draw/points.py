@@ -1,8 +1,10 @@
 """The points of a run of years."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ruindask.models.families import Exponential
 from ruindask.models.severity import Severity
@@ -15,6 +17,28 @@ if TYPE_CHECKING:
     from ruindask.simulation.company.draw.design import Design
 
 GAPS = Exponential(1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Normal(Severity):
+    """Its table is quicker than its inverse. The shift keeps it above 0."""
+
+    shift: float = 8.0
+
+    def _survival(self, x: Floats) -> Floats:
+        return special.ndtr(self.shift - x)
+
+    def _cdf(self, x: Floats) -> Floats:
+        return special.ndtr(x - self.shift)
+
+    def _quantile(self, p: Floats) -> Floats:
+        return self.shift + special.ndtri(p)
+
+    def _inverse_survival(self, s: Floats) -> Floats:
+        return self.shift - special.ndtri(s)
+
+
+NORMAL = _Normal()
 
 
 class Points(NamedTuple):
@@ -40,6 +64,11 @@ class Points(NamedTuple):
 
     def draw(self, law: Severity, use: str, owner: int, position: int = 0) -> Floats:
         return kernels.amounts_at(quantile_table(law).table, self.words(use, owner, position))
+
+    def normals(self, use: str, owner: int, position: int = 0) -> Floats:
+        scores = self.draw(NORMAL, use, owner, position)
+        scores -= NORMAL.shift
+        return scores
 
     def arrivals(
         self, uses: tuple[str, ...], owner: int, sizes: Floats, share: float = 1.0, poisson: bool = True

@@ -16,6 +16,7 @@ FARTHEST = 1e300
 DEVIATIONS = 6
 #: Of all quantiles together.
 MOST_EDGES = 2048
+KNOTS = 8
 
 
 def tie_at(amounts: Floats, scale: float) -> Floats:
@@ -36,7 +37,9 @@ def edges_near(pilot: Floats, tails: Floats, count: int, scale: float) -> Floats
     places = np.clip(np.linspace(ranks - reaches, ranks + reaches + DEVIATIONS, count, axis=1), 0, finite)
     below = places.astype(int)
     picked, following = falling[below], falling[np.minimum(below + 1, finite)]
-    between = [np.array([FARTHEST]), (picked + (following - picked) * (places - below)).ravel()]
+    # The gaps of the pilot are uneven, so edges are spread evenly between a few of its amounts.
+    knots = np.linspace(0, count - 1, KNOTS).astype(int)
+    between = [np.array([FARTHEST]), *(np.interp(np.arange(count), knots, amounts[knots]) for amounts in picked)]
     for reach in reaches[ranks < reaches]:
         spread = falling[0] - falling[min(int(reach), finite)] or falling[0] or scale
         between.append(falling[0] + spread * np.geomspace(1e-3, 1e6, count))

@@ -42,7 +42,7 @@ def _around(estimate: Any, least: float = -math.inf, most: float = math.inf) -> 
 
 def _tail_value_at_risk(sample: "Sample", found: Floats) -> Floats:
     """It is never below the VaR."""
-    return np.maximum(_around(found[..., 0]), sample.value_at_risk[[0, 1, 0]])
+    return np.maximum(_around(found[..., 0]), sample.value_at_risk)
 
 
 def _occurrence(sample: "Sample") -> Floats:

@@ -124,7 +124,9 @@ class Sample:
         # Where gross claims and recoveries both lack a mean, their difference has to be sampled.
         weights = np.array([1, *(-shares.kept for shares in study.giants.shares)])
         mean, error = sampling.sampled_mean((self.counts[MEANS] * weights).sum(axis=1) * study.scale, self.points)
-        missed = (sampling.unseen_probability(self.points) + sampling.ranking_bias(0.5)) * study.giants.net_surprise(0)
+        missed = (
+            sampling.unseen_probability(self.points) + sampling.design.ranking_bias(0.5)
+        ) * study.giants.net_surprise(0)
         return float(mean + study.prices.premiums[0].sum()), float(error + missed + study.slack(0, with_premiums=True))
 
     @property

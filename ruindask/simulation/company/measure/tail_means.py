@@ -26,8 +26,9 @@ def _top_means(counts: Floats, sums: Floats, tails: Floats) -> tuple[Floats, np.
     return (sums_from_top[samples, last] - left_out[..., None] * sums[samples, bucket]) / wanted[..., None], bucket
 
 
-def _sampled(sample: "Sample", counter: TailSums, slopes: Floats) -> tuple[Floats, Floats, Floats]:
-    """By level and item: the value, the jackknife's error, and the most that the width of a bucket can add to that.
+def _sampled(sample: "Sample", counter: TailSums, slopes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """By level and item: the value, the jackknife's error, the most that the width of a bucket can add to that, and how
+    far the item moves from the start of the tail to its mean there.
 
     `slopes`, by item and line, says how much of the giants' excess is taken out.
     """
@@ -48,7 +49,7 @@ def _sampled(sample: "Sample", counter: TailSums, slopes: Floats) -> tuple[Float
     rises = np.abs(means[0] - sums[0, buckets[0]] / np.maximum(years, 1)[:, None])
     with np.errstate(invalid="ignore", divide="ignore"):
         moves = widths[:, None] * np.fmin(np.maximum(2 * rises / rises[:, :1], 1e-3), 1)
-    return values[0], error, np.minimum(years / (tails * counts[0].sum()), 1)[:, None] * moves / 2
+    return values[0], error, np.minimum(years / (tails * counts[0].sum()), 1)[:, None] * moves / 2, rises
 
 
 def _surprises(sample: "Sample", counter: TailSums, depth: float, reach: float) -> list[float]:
@@ -67,6 +68,15 @@ def _surprises(sample: "Sample", counter: TailSums, depth: float, reach: float) 
     ]
 
 
+def _ranking_bias(sample: "Sample", counter: TailSums, values: Floats, rises: Floats) -> Floats:
+    """The years that ranks misplace are ordinary ones of the tail. Its lines and treaties may also swap their parts."""
+    design, moves = sample.sampling.design, rises.copy()
+    if counter.by_part and design.ranked:
+        means = [*(line.expected(0) for line in design.book.lines), *-sample.figures[0, :, RECOVERIES]]
+        moves[:, 1:] += np.abs(values[:, 1:] - np.nan_to_num(means, posinf=0.0, neginf=0.0)) / 2
+    return np.reshape(design.ranking_bias(1 - sample.grid["level"]), (-1, 1)) * len(design.ranked) ** 0.25 * moves
+
+
 def means_in_the_tail(sample: "Sample", counter: TailSums) -> Floats:
     """Values and errors, by level and item."""
     giants, sampling, tails = sample.study.giants, sample.sampling, 1 - sample.grid["level"]
@@ -76,7 +86,7 @@ def means_in_the_tail(sample: "Sample", counter: TailSums) -> Floats:
         slopes = np.vstack([slopes, np.eye(len(giants.lines)), -ceded])
     without_mean = slopes[:, sorted(giants.book.without_mean)].sum(axis=1)
     slopes[:, giants.in_place] = 0.0
-    value, error, coarseness = _sampled(sample, counter, slopes)
+    value, error, coarseness, rises = _sampled(sample, counter, slopes)
     if counter.by_part and not without_mean.any():
         # Each sum was rounded by itself, and the parts must add up to the whole.
         value[:, 1 + np.abs(value[0, 1:]).argmax()] += value[:, 0] - value[:, 1:].sum(axis=1)
@@ -86,8 +96,7 @@ def means_in_the_tail(sample: "Sample", counter: TailSums) -> Floats:
     # How far past the VaR a missed year would lie, if the tail went on as it began.
     reaches = excess * np.log(math.e + tails / unseen)
     surprises = np.array([_surprises(sample, counter, *far) for far in zip(value_at_risk, reaches, strict=True)])
-    # The years that ranks misplace are ordinary ones of the tail, and move an item as it moves there.
-    ranked = np.reshape(sampling.ranking_bias(tails), (-1, 1)) * (excess[:, None] + np.abs(value) / 4)
+    ranked = _ranking_bias(sample, counter, value, rises)
     biases = (ranked + sampling.design.table_error(0) * np.abs(value)) / tails[:, None] + sample.study.slack(0)
     found = np.array([value, np.hypot(error, unseen * surprises / tails[:, None]) + biases + coarseness])
     infinite = without_mean != 0
