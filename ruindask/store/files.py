@@ -96,7 +96,9 @@ class Folder:
         try:
             if self.is_local:
                 return os.listdir(self.location)
-            return [entry.rstrip("/").rsplit("/", 1)[-1] for entry in _s3().ls(self._path, detail=False)]
+            entries = (entry.rstrip("/") for entry in _s3().ls(self._path, detail=False))
+            # S3's console makes a folder as an empty object, which is listed as if it lay in that folder.
+            return [entry.rsplit("/", 1)[-1] for entry in entries if entry != self._path]
         except (FileNotFoundError, NotADirectoryError):
             return []
 

@@ -72,6 +72,15 @@ def test_what_is_not_a_store_is_left_alone(here):
     assert Folder("s3://results/theirs").names() == ["data.csv"]
 
 
+def test_a_folder_that_holds_only_its_marker_is_empty():
+    s3fs.S3FileSystem().call_s3("put_object", Bucket="results", Key="made by hand.zarr/", Body=b"")
+    store = "s3://results/made by hand.zarr"
+    assert Folder(store).names() == []
+    for overwrite in (False, True):
+        rd.run(SMALL, store, overwrite=overwrite)
+        assert_same_results(rd.open_results(store), rd.run(SMALL))
+
+
 @pytest.mark.parametrize("name", ["run[1].zarr", "a::b #?*.zarr"])
 def test_a_name_is_taken_letter_for_letter(name, request):
     job = SMALL
