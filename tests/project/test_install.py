@@ -120,6 +120,7 @@ def test_on_the_lowest_versions_that_are_declared(tmp_path):
         "-o",
         "pythonpath=helpers",
         "--rootdir=.",
+        "--import-mode=importlib",
         "-m",
         "not thorough",
         *chosen,

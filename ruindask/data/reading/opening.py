@@ -147,7 +147,8 @@ def _read(
         found = read_sheets(content, wanted)
         hidden = {name for name in found if found[name].hidden and not wanted}
         tables = {
-            name: unmerged(locate(cells, names, name), merges, describing) for name, (cells, merges, _) in found.items()
+            name: unmerged(with_remarks(locate(cells, names, name), remarks), merges, describing)
+            for name, (cells, merges, _, remarks) in found.items()
         }
     elif (frames := read_frames(content)) is not None:
         chosen = list(frames) if "" in frames else named_sheets(list(frames), wanted)

@@ -11,7 +11,7 @@ SERIES_DATES = "date"
 
 
 def _since_1970(numbers: Any, unit: Any) -> pd.DatetimeIndex:
-    values = np.ma.filled(np.ma.asarray(numbers, float), np.nan)
+    values: np.ndarray = np.ma.filled(np.ma.asarray(numbers, float), np.nan)
     return pd.to_datetime(np.where(np.isfinite(values), values, np.nan), unit=unit)
 
 

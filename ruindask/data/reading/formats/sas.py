@@ -46,6 +46,8 @@ def sas_tables(content: bytes) -> dict[str, pd.DataFrame]:
     starts = [found.start() for found in MEMBER.finditer(content) if found.start() % CARD == 0]
     if not starts:
         raise ValueError("it holds no table")
+    if len(content) % CARD and len(content.rstrip(b"\r\n\x1a")) % CARD:
+        raise ValueError("it is cut short, or was changed on its way")
     ends = [*starts[1:], len(content)]
     members = [
         _table(pyreadstat.read_xport, content[: 3 * CARD] + content[start:end])

@@ -38,6 +38,8 @@ class Details:
     #: By row and column from 0, the text that stands for the cell.
     faults: dict[tuple[int, int], str] = field(default_factory=dict)
     merges: list[Merge] = field(default_factory=list)
+    #: False if the file is too irregular for any parser but calamine's.
+    known: bool = True
 
     def add_fault(self, row: int, column: int, shown: str, formula: str = "") -> None:
         """A summary of the cell's own column is no claim, and so may stay blank."""
@@ -187,6 +189,14 @@ class WorkbookDetails:
         return _open_document(self._archive) if self._archive else _old_excel(self.content)
 
     def of(self, sheet: str) -> Details:
+        try:
+            return self._read(sheet)
+        except (InputError, MemoryError):
+            raise
+        except Exception:
+            return Details(known=False)
+
+    def _read(self, sheet: str) -> Details:
         for member, read in (("xl/workbook.xml", _excel), ("xl/workbook.bin", _binary_excel)):
             if self._archive and member in self._archive.namelist():
                 return read(self._archive, sheet)

@@ -16,6 +16,10 @@ from ruindask.data.reading.text import choices, folded
 from ruindask.models.errors import InputError
 
 WORKBOOK_MARKS = (ZIP_MARK, b"\xd0\xcf\x11\xe0")
+IRREGULAR = (
+    "the workbook is irregular, so that cells with errors cannot be told from blank ones. Open it in a spreadsheet, "
+    "and save it as .xlsx."
+)
 
 
 def named_sheets(present: Sequence[str], wanted: Sequence[object]) -> list[str]:
@@ -31,6 +35,7 @@ class Sheet(NamedTuple):
     cells: Cells
     merges: list[Merge]
     hidden: bool
+    remarks: list[str]
 
 
 def _with_faults(rows: list[list[Any]], faults: dict[tuple[int, int], str], sheet: str) -> list[list[Any]]:
@@ -66,7 +71,15 @@ def _sheets(content: bytes, wanted: Sequence[object]) -> Iterator[tuple[str, She
             columns = rows if len(rows) == 1 and len(rows[0]) > 3 else itertools.zip_longest(*rows, fillvalue="")
             texts = [pa.chunked_array([list(map(cell_text, cells))], pa.string()) for cells in columns]
             merges = [Merge(first[0], last[0], first[1]) for first, last in sheet.merged_cell_ranges or ()]
-            yield name, Sheet(Cells(texts), (merges or details.merges) if len(rows) > 1 else [], name in hidden)
+            yield (
+                name,
+                Sheet(
+                    Cells(texts),
+                    (merges or details.merges) if len(rows) > 1 else [],
+                    name in hidden,
+                    [] if details.known else [IRREGULAR],
+                ),
+            )
 
 
 def read_sheets(content: bytes, wanted: Sequence[object]) -> dict[str, Sheet]:

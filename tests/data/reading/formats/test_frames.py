@@ -165,3 +165,8 @@ def test_times_of_r_with_no_zone_get_a_warning(zone, warned):
     content = r_file(r_vector(PAID, {"times": r_vector(NEW_YEARS_IN_PARIS, {"class": ["POSIXct", "POSIXt"], **zone})}))
     assert any("name no time zone" in warning for warning in warnings_of(days, content, date="date")) == warned
     assert not warnings_of(amounts, content)
+
+
+def test_a_transport_file_that_is_cut_short_is_refused():
+    with pytest.raises(rd.InputError, match="cut short"):
+        amounts((CASES / "utf8.xpt").read_bytes()[:-100])

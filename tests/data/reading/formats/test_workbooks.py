@@ -177,3 +177,10 @@ def test_a_hidden_sheet_is_named_and_read_only_if_asked_for(state):
     assert (found.size, found.mean()) == (20, pytest.approx(2816.534, abs=1e-3))
     assert "hidden sheets are left out: backup" in warnings_of(amounts, book, sheets="all")[0]
     assert len(amounts(book, sheets=["2023", "2024", "backup"])) == 30
+
+
+def test_a_workbook_that_only_calamine_can_parse_is_read_with_a_warning():
+    source = zipfile.ZipFile(io.BytesIO(BOOKS["xlsx"]))
+    book = zipped({name: source.read(name).replace(b"</worksheet>", b"</worksheet>\0") for name in source.namelist()})
+    assert amounts(book, column="paid") == [100, 250, 470]
+    assert "cannot be told from blank" in warnings_of(amounts, book, column="paid")[0]
