@@ -10,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 from cross_check.examination import CONFIDENCE
+from cross_check.reports import ONE_IN
 from cross_check.search import KINDS, examine
 
 
@@ -19,12 +20,14 @@ def main():
     parser.add_argument("--first", type=int, default=secrets.randbelow(10**9), help="the first seed; fresh by default")
     parser.add_argument("--kind", choices=KINDS, nargs="+", help="only these kinds")
     parser.add_argument("--processes", type=int, default=os.cpu_count())
+    parser.add_argument("--reports", type=int, default=ONE_IN, metavar="N", help="of one model in N; 0 for none")
     parser.add_argument("--verbose", action="store_true", help="print every job and its time")
     options = parser.parse_args()
     seeds, tally, started = range(options.first, options.first + options.models), Counter(), time.monotonic()
     print(f"seeds {seeds[0]} to {seeds[-1]}", flush=True)
+    one_model = partial(examine, names=options.kind, verbose=options.verbose, reports_one_in=options.reports)
     with ProcessPoolExecutor(options.processes) as pool:
-        for exam in pool.map(partial(examine, names=options.kind, verbose=options.verbose), seeds):
+        for exam in pool.map(one_model, seeds):
             tally.update(exam.tally | {exam.kind: 1, "faulty": bool(exam.faults)})
             for fault in exam.faults[:3]:
                 print(f"seed {exam.seed} ({exam.kind}): {fault}", flush=True)
@@ -34,6 +37,7 @@ def main():
     print(", ".join(f"{tally[kind]:,} {kind}" for kind in KINDS), f"models; {tally['faulty']} with faults.")
     print(f"{tally['cells']:,} cells were compared, and {tally['warned']:,} of {tally['jobs']:,} jobs gave a warning.")
     print(f"{tally['chance misses']} sampled cells missed once and not again; the confidence allows {allowed:.0f}.")
+    print(f"{tally['reports']:,} models and sweeps were reported on, as a page, a workbook and in the terminal.")
     print(f"{tally['seconds']:.0f} CPU seconds, {time.monotonic() - started:.0f} by the clock.")
     return bool(tally["faulty"] or tally["chance misses"] > allowed + 3 * allowed**0.5 + 3)
 

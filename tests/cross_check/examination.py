@@ -74,6 +74,8 @@ class Examination:
     def __init__(self, seed, kind, effort=1, verbose=False):
         self.seed, self.kind, self.effort, self.verbose = seed, kind, effort, verbose
         self.faults, self.sampled_misses, self.tally = [], [], Counter()
+        #: Those that have run, with their methods.
+        self.jobs = []
         #: For plain simulations, which must leave the model's own generator alone.
         self.random = np.random.default_rng([seed, effort])
 
@@ -99,11 +101,12 @@ class Examination:
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
-                dataset = rd.run(job | {"method": {"name": method} | sampling | accuracy})
+                dataset = rd.run(whole := job | {"method": {"name": method} | sampling | accuracy})
         except rd.InputError as error:
             if method != "auto" and "does not fit" in str(error):
                 return None
             raise
+        self.jobs.append(whole)
         name = str(dataset.method.values[0])
         result = Result(f"{name} {told_as}".strip(), dataset, name in SAMPLED)
         if self.verbose:

@@ -9,7 +9,7 @@ import zlib
 import dask
 import numpy as np
 
-from cross_check import kinds
+from cross_check import kinds, reports
 from cross_check.examination import Examination
 
 KINDS = {
@@ -26,19 +26,22 @@ def _kind_of(seed, names):
     )
 
 
-def _attempt(exam):
+def _attempt(exam, reports_one_in=0):
     try:
         with dask.config.set(scheduler="synchronous"):
             KINDS[exam.kind].examine(np.random.default_rng(exam.seed), exam)
+            random = np.random.default_rng([exam.seed, zlib.crc32(b"reports")])
+            if reports_one_in and exam.jobs and random.integers(reports_one_in) == 0:
+                reports.write_reports(random, exam)
     except Exception:
         exam.fault("".join(traceback.format_exc(-3)))
     return exam
 
 
-def examine(seed, names=None, verbose=False):
+def examine(seed, names=None, verbose=False, reports_one_in=0):
     """A sampled interval may miss by chance. It is a fault only if it misses again, on new and more points."""
     started, kind = time.process_time(), _kind_of(seed, names or KINDS)
-    exam = _attempt(Examination(seed, kind, verbose=verbose))
+    exam = _attempt(Examination(seed, kind, verbose=verbose), reports_one_in)
     if exam.sampled_misses:
         again = _attempt(Examination(seed, kind, effort=4, verbose=verbose))
         exam.faults += again.sampled_misses

@@ -13,6 +13,11 @@ def test_random_models_show_no_fault(kind):
     assert {seed: faults for seed, faults in found.items() if faults} == {}
 
 
+def test_the_search_writes_the_reports_of_a_model_and_of_its_sweep():
+    exam = examine(0, ["aggregate"], reports_one_in=1)
+    assert (exam.faults, exam.tally["reports"]) == ([], 2)
+
+
 def test_the_search_sees_an_error_of_one_per_cent(monkeypatch):
     right = Volterra.ruin_beyond
 
