@@ -49,7 +49,7 @@ def new(
     if "by" in options and kind != "company":
         raise InputError("--by gives the lines of a company. For another kind, pick one line with --where.")
     folder = out.parent if out else Path()
-    if not folder.is_dir():
+    if not os.path.isdir(folder):
         raise InputError(f"the folder {folder} does not exist.")
     text = starter_job(kind, lines_of_file(source, options, years, folder) if source and is_file else made_up_lines())
     if out is None:

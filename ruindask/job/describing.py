@@ -58,6 +58,8 @@ def describe(content: Any) -> Any:
         return (
             describe(array.tolist()) if array.size <= 1000 else {"length": array.size, "sha256": digest(array.tolist())}
         )
+    if isinstance(content, set):
+        return describe(sorted(content, key=str))
     if isinstance(content, list | tuple | range):
         return [describe(item) for item in content]
     content = content.item() if isinstance(content, np.generic) else content

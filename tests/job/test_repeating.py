@@ -69,6 +69,13 @@ def test_a_stored_job_finds_its_files_from_another_folder(here):
     assert tomllib.loads(job_text(first.attrs["job"]))["scenario"] == first.attrs["job"]["scenario"]
 
 
+def test_a_set_of_values_can_be_stored(here):
+    pd.DataFrame({"amount": AMOUNTS, "line": ["a", "b", "c"] * 20}).to_csv("claims.csv", index=False)
+    severity = {"file": "claims.csv", "column": "amount", "where": {"line": {"b", "a"}}, "fit": "gamma"}
+    first = rd.run({"scenario": {"severity": severity}, "grid": GRID}, "first.zarr")
+    assert_same_results(first, rd.run(first.attrs["job"]))
+
+
 @pytest.mark.parametrize(
     ("severity", "words"),
     [

@@ -3,6 +3,7 @@
 import io
 import math
 import os
+import shutil
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -101,7 +102,8 @@ def save(figure: Figure, out: str | os.PathLike[str] | None) -> Figure:
         return figure
     path = Path(out)
     form = path.suffix[1:].lower() or "png"
-    if form not in figure.canvas.get_supported_filetypes():
+    # PGF is measured with TeX.
+    if form not in figure.canvas.get_supported_filetypes() or (form == "pgf" and not shutil.which("xelatex")):
         raise InputError(f"the plot cannot be saved as {os.fspath(out)!r}. End its name in .png, .svg or .pdf.")
     # Drawn in memory, since Matplotlib's writers hide a full disk behind errors of their own.
     figure.savefig(image := io.BytesIO(), format=form)

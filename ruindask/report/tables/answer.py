@@ -88,7 +88,8 @@ def headline(results: xr.Dataset) -> Iterator[str]:
     )
     # What is needed is rounded up, so that it is enough.
     usual_direction = math.ceil if name.startswith("required") else round
-    figures = np.array([numbers.tabled(*ends, usual_direction) for ends in values_with_ends(cells, name, {}).T])
+    by_scenario = values_with_ends(cells, name, {}).T
+    figures = np.array([numbers.tabled(value, lower, upper, usual_direction) for value, lower, upper in by_scenario])
     known = figures[~np.isnan(figures)]
     if not known.size:
         yield "There is no answer yet."

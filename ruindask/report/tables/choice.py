@@ -35,7 +35,7 @@ def shown_profits(choice: Choice) -> np.ndarray:
 def _risk_in_words(choice: Choice, programme: int) -> str:
     ends = choice.risk[:, programme]
     if choice.measure != "psi":
-        return numbers.in_words(numbers.tabled(*ends, math.ceil), digits=numbers.DIGITS)
+        return numbers.in_words(numbers.tabled(ends[0], ends[1], ends[2], math.ceil), digits=numbers.DIGITS)
     return numbers.chance(numbers.tabled(*ends), digits=numbers.DIGITS) if ends[0] else _risk(choice, programme)
 
 
