@@ -59,6 +59,14 @@ def conditions(option: str, given: Any) -> dict[Any, list[Any]]:
     return found
 
 
+def _heads_blocks(codes: np.ndarray, written: list[str]) -> bool:
+    """As merged cells or a pivot table leave a column, once they are saved as plain values."""
+    if "" not in written[1:]:
+        return False
+    blanks = np.count_nonzero(codes == written.index(""))
+    return 2 <= codes.size - blanks == len(written) - 1 < blanks
+
+
 def matching(table: InputTable, option: str, given: Any, name: str) -> np.ndarray:
     """The rows that have one of the given values in each of the given columns. `name` is that of the file."""
     rows = np.ones(table.size, bool)
@@ -78,6 +86,12 @@ def matching(table: InputTable, option: str, given: Any, name: str) -> np.ndarra
             message = f"{option}: no row has {absent!r} in the column {table.name(index)!r}. {others}"
             if option == "where" and wanted.keys().isdisjoint(present):
                 raise InputError(message)
+            warnings.warn(f"{name}: {message}", RuinWarning, stacklevel=2)
+        if option == "where" and "" not in wanted and _heads_blocks(codes, written):
+            message = (
+                f"each value of {table.name(index)!r} stands in one row, with blanks below, and where takes that row "
+                "only. If it holds for the rows below too, fill it in there."
+            )
             warnings.warn(f"{name}: {message}", RuinWarning, stacklevel=2)
         rows &= np.array([label in wanted for label in present], bool)[codes]
     if option == "where" and not rows.any():

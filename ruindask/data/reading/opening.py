@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -129,6 +129,21 @@ def _joined(tables: dict[str, InputTable], names: list[str]) -> InputTable:
     return InputTable(headings, columns, parts, first.above, remarks=remarks)
 
 
+def _sheets_left_out(
+    tables: dict[str, InputTable], numeric: Collection[str], shown: Collection[str], headings: list[str]
+) -> Iterator[str]:
+    """A sheet of notes needs no word, but one that has a heading of the claims does."""
+    if hidden := [name for name in numeric if name not in shown]:
+        yield f"hidden sheets are left out: {listed(hidden, 20)}. To read one, list it in sheets (--sheets)."
+    wanted = set(map(plain_name, headings)) - {""}
+    if alike := [
+        name
+        for name, table in tables.items()
+        if name not in numeric and any(wanted & set(map(plain_name, row)) for row in (table.headings, *table.sample))
+    ]:
+        yield f"these sheets have no column of numbers, and are left out: {listed(alike, 20)}. Check their amounts."
+
+
 def _read(
     content: Any,
     names: list[str],
@@ -174,10 +189,7 @@ def _read(
         return _one_of(tables, names, hidden)
     numeric = {name: table for name, table in tables.items() if numeric_columns(table.sample)} or tables
     table = _joined(shown := _shown(numeric, hidden), names)
-    if left_out := [name for name in numeric if name not in shown]:
-        remark = f"hidden sheets are left out: {listed(left_out, 20)}. To read one, list it in sheets (--sheets)."
-        return with_remarks(table, [remark])
-    return table
+    return with_remarks(table, _sheets_left_out(tables, numeric, shown, table.headings))
 
 
 def read_table(

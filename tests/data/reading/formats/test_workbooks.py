@@ -184,3 +184,20 @@ def test_a_workbook_that_only_calamine_can_parse_is_read_with_a_warning():
     book = zipped({name: source.read(name).replace(b"</worksheet>", b"</worksheet>\0") for name in source.namelist()})
     assert amounts(book, column="paid") == [100, 250, 470]
     assert "cannot be told from blank" in warnings_of(amounts, book, column="paid")[0]
+
+
+def test_labels_that_have_lost_their_merges_get_a_warning():
+    unmerged = "line,paid\nfire,100\n,250\n,470\nmotor,33\n,90\n"
+    assert "blanks below" in warnings_of(amounts, unmerged, where={"line": "fire"})[0]
+    assert not warnings_of(amounts, unmerged.replace(",250", "fire,250"), where={"line": "fire"})
+
+
+def test_a_sheet_of_claims_with_no_numbers_is_named():
+    book = openpyxl.Workbook()
+    book.active.append(["These are the notes."])
+    for name, cells in {"2023": [100, 250], "2024": ["=1+1", "=2+2"]}.items():
+        sheet = book.create_sheet(name)
+        for cell in ("paid", *cells):
+            sheet.append([cell])
+    book.save(saved := io.BytesIO())
+    assert "and are left out: 2024." in warnings_of(amounts, saved.getvalue(), sheets="all")[0]
