@@ -7,10 +7,11 @@ import pandas as pd
 
 from ruindask.data.catastrophes.cells import Cells, combined
 from ruindask.data.reading.tables import plain_name
+from ruindask.data.reading.text import folded, listed
 from ruindask.models.errors import InputError
 
 SAMPLED_TYPE = 2
-STOCHASTIC = re.compile(r"(?i)stc$|stoc")
+STOCHASTIC = re.compile(r"\W*(stc\b|stoc)")
 
 
 def refuse_curves(cells: Cells) -> None:
@@ -47,18 +48,20 @@ def _choose_catalog(cells: Cells) -> None:
         if cells.is_picked(heading):
             continue
         codes, labels = cells.labels(heading)
-        simulated = np.array([bool(STOCHASTIC.match(label)) for label in labels])
+        simulated = np.array([bool(STOCHASTIC.match(folded(label))) for label in labels])
         if simulated.any() and not simulated.all():
             cells.refuse(np.array([not label for label in labels])[codes], f"{heading} is blank", "Fill it in.")
+            others = listed([labels[code] for code in np.flatnonzero(~simulated)])
             cells.warn(
-                f"only the rows whose {heading} is {labels[simulated.argmax()]} are simulated, so the other "
-                f"{np.count_nonzero(~simulated[codes]):,} are left out. To choose, give {heading} in where."
+                f"only the rows whose {heading} is {labels[simulated.argmax()]} are simulated, so those of {others} "
+                f"are left out. To choose, give {heading} in where."
             )
             cells.keep(simulated[codes])
-        elif (
-            not simulated.any() and "catalog" in plain_name(heading) and (len(labels) > 1 or "type" in heading.lower())
-        ):
-            cells.warn(f"no {heading} is STC, yet all rows count as simulated. To choose, give {heading} in where.")
+        elif not simulated.any() and plain_name(heading).startswith("catalog"):
+            if len(labels) > 1:
+                raise cells.ask_to_pick(heading, f"it is not clear which {heading} holds the simulated events")
+            if "type" in plain_name(heading):
+                cells.warn(f"no {heading} is STC, yet all rows count as simulated. If so, give {heading} in where.")
 
 
 def _leave_out_statistics(cells: Cells) -> None:

@@ -52,7 +52,7 @@ class LineRows(Cells):
         name = (self.heading("year") or self.find("simulation")) if self.of_years else self.heading("event")
         rate = self.heading("weight" if self.of_years else "rate")
         rate = rate if isinstance(rate, str) else None
-        summaries.leave_out_units(self, self.loss_heading, rate)
+        summaries.leave_out_units(self, name, self.loss_heading)
         summaries.leave_out_labelled(self, name)
         summaries.leave_out_sums(self, name, self.loss_heading, rate)
         if name:

@@ -15,6 +15,8 @@ from ruindask.models.value import Floats
 
 STATISTICS = r"aal|average|avg|mean|median|std?\.? ?dev\w*|standard deviation|sd|count|ergebnis|result"
 SUMMARY = re.compile(rf"(?i)^\W*(?:{TOTAL_WORDS}|{STATISTICS})\b|(?:^|\s)(?:{TOTAL_WORDS}|{STATISTICS})\W*$")
+#: Among names, "SD-101" or "Mean Creek" is one more.
+PLAIN_SUMMARY = re.compile(rf"(?i)^\W*(?:aal|average|mean|std?\.? ?dev\w*)\W*$|(?:^|\s)(?:{TOTAL_WORDS})\W*$")
 THOUSANDS = re.compile(r"\D*000\D*")
 #: A spreadsheet holds no more, so a longer table is spared the search of all its columns.
 SHEET_ROWS = 2**20
@@ -32,9 +34,10 @@ def _read(cells: Cells, heading: Any) -> tuple[Floats, np.ndarray]:
         return np.zeros(cells.rows.size), np.zeros(cells.rows.size, bool)
 
 
-def leave_out_units(cells: Cells, loss: Any, rate: Any) -> None:
-    """A first row without any number, and with words where the loss or the rate should be."""
-    if not any(_read(cells, heading)[1][0] for heading in (loss, rate) if heading):
+def leave_out_units(cells: Cells, name: Any, loss: Any) -> None:
+    """A first row without any number. Where it has no loss at all, it must have no event or year either."""
+    losses, is_text = _read(cells, loss)
+    if losses[0] > 0 or (name and not is_text[0] and not _is_odd(cells, name)[0]):
         return
     row = [cells.labels(place + 1)[1][0] for place in range(len(cells.columns.headings))]
     if any((is_amount(cell) and not THOUSANDS.fullmatch(cell)) or FAILURE.fullmatch(cell) for cell in row):
@@ -67,7 +70,11 @@ def leave_out_labelled(cells: Cells, name: Any) -> None:
         if not (is_text := _read(cells, heading)[1]).any():
             continue
         codes, labels = cells.labels(heading)
-        marked = is_text & np.array([bool(SUMMARY.search(label[:200])) for label in labels])[codes]
+        marked, plainly = (
+            is_text & np.array([bool(pattern.search(label[:200])) for label in labels])[codes]
+            for pattern in (SUMMARY, PLAIN_SUMMARY)
+        )
+        marked = plainly | (marked & _is_odd(cells, name)) if name else plainly
         if heading is not name:
             marked &= _is_nameless(cells, name) if name else np.bincount(codes)[codes] == 1
         if not marked.all():
