@@ -72,7 +72,7 @@ class SolvedTreaty:
 
     def _total(self, year: int) -> AggregateLoss:
         """Poisson lines that share a factor on their counts are one line with a negative binomial count."""
-        lines, by_factor = [], dict[int, list[Collective]]()
+        lines, by_factor = list[Collective](), dict[int, list[Collective]]()
         for line in self.lines:
             factors = self.book.factors_on("count", line)
             (by_factor.setdefault(factors[0], []) if factors else lines).append(self._to_the_layer(line, year))

@@ -17,6 +17,8 @@ DEVIATIONS = 6
 #: Of all quantiles together.
 MOST_EDGES = 2048
 KNOTS = 8
+#: Densities within this ratio of each other are even.
+EVEN = 1.5
 
 
 def tie_at(amounts: Floats, scale: float) -> Floats:
@@ -69,9 +71,15 @@ def quantile(edges: Floats, curve: Floats, tail: float, scale: float) -> tuple[f
         """Where they reach the tail, between this edge and the one before."""
         return edges[at] - (edges[at] - edges[at - 1]) * (tail - chances[at]) / (chances[at - 1] - chances[at])
 
+    def is_even(at: int) -> bool:
+        """Whether the years lie evenly in this step and its neighbours, or else so few in it that it hardly matters."""
+        if 3 * masses[at] <= upper[at] - lower[at]:
+            return True
+        densities = masses[at - 1 : at + 2] / (edges[at - 1 : at + 2] - edges[at - 2 : at + 1]) if at > 1 else None
+        return densities is not None and densities.max() < EVEN * densities.min()
+
     def end(chances: Floats, at: int, outer: int) -> float:
-        # Within a step that is small beside the interval, it hardly matters where the years lie.
-        if 0 < at < last and not is_atom[at] and 3 * masses[at] <= upper[at] - lower[at]:
+        if 0 < at < last and not is_atom[at] and is_even(at):
             return max(crossing(chances, at), 0.0)
         return 0.0 if outer < 0 else math.inf if outer >= last else max(edges[outer], 0.0)
 
