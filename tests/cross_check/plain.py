@@ -1,6 +1,9 @@
 """Plain simulations of a surplus, written as the definitions read."""
 
+import functools
+
 import numpy as np
+from scipy import signal, stats
 
 from cross_check.examination import counted
 from cross_check.laws import TIE
@@ -54,3 +57,25 @@ def record_lows(random, claims, loading, count):
     paths, levels = max(DRAWS // count, 200), np.cumsum(np.exp(log_weights))
     lows = np.interp(random.random((paths, count)) * levels[-1], levels - np.exp(log_weights) / 2, x).cumsum(axis=1)
     return np.where(np.arange(1, count + 1) < random.geometric(loading / (1 + loading), (paths, 1)), lows, np.nan)
+
+
+def lattice_total(multiples, chances, expected, size):
+    """The masses of a compound Poisson total on 0, 1, ..., as a sum of scaled Poisson counts."""
+    total = np.ones(1)
+    for multiple, chance in zip(multiples, chances, strict=True):
+        masses = np.zeros(size)
+        masses[::multiple] = stats.poisson.pmf(np.arange(masses[::multiple].size), chance * expected)
+        total = signal.convolve(total, masses)[:size]
+    return total
+
+
+def lattice_ruin(multiples, chances, rate, capital, horizon):
+    """ψ for whole claims and a premium rate of 1, by following the surplus from one whole amount to the next."""
+    times = np.concatenate([[capital], np.arange(capital // 1 + 1, capital + horizon), [capital + horizon]])
+    totals = functools.cache(lambda time: lattice_total(multiples, chances, rate * time, 25 * max(multiples)))
+    # The chances of survival with a whole part of 0, 1, ... in hand.
+    alive = np.append(np.zeros(int(capital)), 1.0)
+    for time in np.diff(times):
+        alive = np.append(0.0, np.convolve(alive, totals(time)[::-1])[-alive.size :])
+        alive = alive[: -1 if alive[-1] < 1e-20 else None]
+    return 1 - alive.sum()

@@ -9,6 +9,7 @@ from ruindask.models.process import RiskProcess
 from ruindask.models.value import NEGLIGIBLE, Floats
 from ruindask.solvers.ruin.interest import InterestVolterra
 from ruindask.solvers.ruin.volterra import Volterra
+from ruindask.solvers.scale.discounted import DiffusionVolterra
 
 # With fewer expected claims than this over the squared loading, late ruin is not rare under any law.
 FEWEST_CLAIMS = 30
@@ -29,13 +30,15 @@ def by_ultimate_ruin(method: Method[RiskProcess], loading: float, expected: floa
     # The bound falls with the capital, so that a few values of it serve all.
     knots = head_start[np.unique(np.linspace(0, capital.size - 1, 32).astype(int))]
     rough = Settings(tolerance=max(absolute / 100, NEGLIGIBLE), relative_tolerance=0.05)
-    halved = Volterra(dataclasses.replace(process, interest=0.0), {"capital": knots}, rough)
-    late = np.sum(halved.ruin_beyond(loading / 2), axis=0)[knots.searchsorted(head_start, side="right") - 1]
+    ultimate = DiffusionVolterra if process.diffusion else Volterra
+    halved = {"loading": np.array([loading / 2]), "capital": knots}
+    late = ultimate(dataclasses.replace(process, interest=0.0), halved, rough).solve()["psi_upper"][0]
+    late = late[knots.searchsorted(head_start, side="right") - 1]
     near = late < 1e3 * max(absolute, relative, 1e-8)
     if near.any():
         grid = {"loading": np.array([loading]), "capital": capital[near]}
         settings = Settings(tolerance=absolute / 4, relative_tolerance=relative / 4)
-        ever = (InterestVolterra if process.interest else Volterra)(process, grid, settings).solve()
+        ever = (InterestVolterra if process.interest else ultimate)(process, grid, settings).solve()
         lower, upper = np.maximum(ever["psi_lower"][0] - late[near], 0), ever["psi_upper"][0]
         value[near], error[near] = (lower + upper) / 2, (upper - lower) / 2 * (1 + 1e-9) + 1e-15 * upper
     return value, error

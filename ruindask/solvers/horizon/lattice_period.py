@@ -15,6 +15,36 @@ from ruindask.solvers.numerics.transforms import DampedCircle
 from ruindask.solvers.ruin.lundberg import LARGEST_EXPONENT
 
 PADDING, DAMPING = 5, 36.0
+# Signed tails, in cells: a mean of 1 with no variance; the same with no skew either; and a variance of 1 with no mean.
+DRIFT, PURE_DRIFT, VARIANCE = np.array([[3 / 2, -1 / 2, 0], [11 / 6, -7 / 6, 1 / 3], [-1 / 2, 1 / 2, 0]])
+# Netting disturbs ψ on this many nodes next to 0.
+DISTURBED = 8
+
+
+class Surplus(NamedTuple):
+    """With time counted in expected claims."""
+
+    claims: Severity
+    loading: float
+    #: That of the diffusion.
+    variance: float = 0.0
+    #: Whether the lattice may add one drift, of either sign, to both premiums and claims. A diffusion needs that.
+    netted: bool = False
+
+    @property
+    def premium(self) -> float:
+        return (1 + self.loading) * self.claims.mean
+
+    def drift_without_skew(self, step: float) -> float:
+        """The drift, in cells, that cancels the skew which the lattice gives a diffusion and claims below one cell.
+
+        It nets most of those claims against the premium, so that neither the work nor the error grows with their
+        number. Larger claims are left alone, since the lattice would turn unstable.
+        """
+        cell = DiscretisedLaw(self.claims, step, 1)
+        skew = float(cell.integrals(1 - 3 * (1 - cell.fraction) ** 2)[0]) / step
+        # Under a negative loading, netting in full would leave no premium.
+        return (min(1 + self.loading, 1) * skew + 3 * self.variance / step**2) / 2
 
 
 class _Powers(NamedTuple):
@@ -37,16 +67,23 @@ class LatticePeriod:
     die within a few steps, which is why 10,000 claims cost little more than 10.
     """
 
-    def __init__(
-        self, claims: Severity, loading: float, steps: float, step: float, cells: int, nodes: int, tilt: bool
-    ) -> None:
-        """The circle spans `cells`, and ψ is wanted on `nodes`. With `tilt`, a small ψ keeps its digits if it can."""
-        self.claims, self.step, self.nodes = claims, step, nodes
-        self.steps, self.part = int(steps), steps % 1
-        self.claims_per_step = step / ((1 + loading) * claims.mean)
-        circle = DampedCircle(PADDING * cells, DAMPING)
+    def __init__(self, surplus: Surplus, steps: float, step: float, cells: int, nodes: int, tilt: bool = False) -> None:
+        """The period earns `steps` cells. The circle spans `cells`, and ψ is wanted on `nodes`.
+
+        With `tilt`, a small ψ keeps its digits if it can.
+        """
+        self.surplus, self.step, self.nodes = surplus, step, nodes
+        premium, circle = surplus.premium / step, DampedCircle(PADDING * cells, DAMPING)
+        expected, added = steps / premium, np.zeros(3)
+        if surplus.netted:
+            drift = surplus.drift_without_skew(step)
+            unrounded = expected * (premium + drift)
+            steps = math.ceil(unrounded)
+            added = drift * DRIFT + (steps - unrounded) / expected * PURE_DRIFT + surplus.variance / step**2 * VARIANCE
+        self.steps, self.part, self.claims_per_step = int(steps), steps % 1, expected / steps
         count = min(circle.size, nodes + self.steps + 3)
-        self.tails = DiscretisedLaw(claims, step, count).lattice_tails(keep_variance=True)
+        self.claim_tails = DiscretisedLaw(surplus.claims, step, count).lattice_tails(keep_variance=True)
+        self.tails = self.claim_tails + np.pad(added, (0, count - added.size))
         self.damped = self.tilted = self._powers(circle)
         # ψ falls at the lattice's own adjustment coefficient, so that its transform converges outside the unit circle.
         if tilt and (exponent := self._decay(circle.size) - DAMPING) > 3:
@@ -83,7 +120,9 @@ class LatticePeriod:
         """A measure of the work of one call of `ruin`."""
         from ruindask.solvers.numerics.recursions import LANES
 
-        return LANES * float(self.damped.reach.sum()) + 100 * self.damped.circle.size
+        # Under a diffusion the steps grow as the square of the cells, and memory sets the limit.
+        stored = self.damped.circle.size + (3 * self.steps if self.surplus.variance else 0)
+        return LANES * float(self.damped.reach.sum()) + 100 * stored
 
     def ruin(self, later: Floats | None = None, beyond: float = 0.0) -> tuple[Floats, float]:
         """ψ on the nodes, and the chance of survival from 0.
@@ -113,16 +152,38 @@ class LatticePeriod:
         psi[order] += polynomial_at(ratio, np.append(0.0, from_zero[: self.steps][::-1]), reach)
         return circle.coefficients(psi, self.nodes), float(from_zero[-1])
 
-    def read(self, psi: Floats, from_zero: float, capital: Floats, periods: int) -> Estimate:
-        """ψ between the nodes, with the rounding of this many periods."""
+    def _rise(self, psi: Floats) -> Floats:
+        """What one more time step would add to ψ on the nodes."""
+        circle = self.tilted.circle
+        log_claims = -self.claims_per_step * circle.one_minus_z * circle.transform(self.tails)
+        later = np.exp(log_claims) * circle.transform(psi[1:]) - np.expm1(log_claims) / circle.one_minus_z
+        return np.abs(circle.coefficients(later, self.nodes - 1) - psi[:-1])
+
+    def read(self, psi: Floats, from_zero: float, capital: Floats, periods: int, grain: float | None) -> Estimate:
+        """ψ between the nodes, with the rounding of this many periods.
+
+        Ripples of length `grain`, which the mesh hides, add to the error what ψ gains while half of it is earned.
+        With no grain at all, the mesh holds the claims' lattice, and a capital on a node is read as it stands.
+        """
         circle, index = self.tilted.circle, capital / self.step
         # Atoms put kinks in ψ through this one term, which is known between the nodes too.
         kinked = from_zero * self.claims_per_step / self.step
-        excess = np.pad(self.step * np.cumsum(self.tails[::-1])[::-1], (0, self.nodes))[: self.nodes]
-        known = kinked * self.claims.layer_mean(capital, self.step * self.tails.size)
+        excess = np.pad(self.step * np.cumsum(self.claim_tails[::-1])[::-1], (0, self.nodes))[: self.nodes]
+        known = kinked * self.surplus.claims.layer_mean(capital, self.step * self.tails.size)
         rate = max(-circle.tilt, 0.0)
         rest, roughness = interpolate((psi - kinked * excess) * np.exp(rate * np.arange(self.nodes)), index)
         largest = max(float(np.abs(self.damped.whole[0])), 1.0)
         rounding = EPSILON * (200 + 4 * math.sqrt(self.steps)) * largest * np.exp(max(circle.tilt, 0) * index)
         noise, decay = periods * (rounding + 2 * circle.size * math.exp(-DAMPING)), np.exp(-rate * index)
-        return Estimate(known + rest * decay, roughness * decay, noise * decay)
+        value, error = known + rest * decay, roughness * decay
+        if grain is None:
+            error *= np.minimum(8 * np.abs(index - index.round()), 1)
+        steps_per_cell = 1 / (self.claims_per_step * self.surplus.premium / self.step)
+        if self.surplus.netted:
+            error += (index < DISTURBED) * abs(1 - psi[min(DISTURBED, self.nodes - 1)])
+            # From 0 a diffusion ruins at once. Without one, the ballot theorem only needs the true premium back.
+            value[capital == 0] = 1 if self.surplus.variance else 1 - from_zero * steps_per_cell
+            error[capital == 0] = 0
+        if grain:
+            error += grain / self.step / 2 * steps_per_cell * self._rise(psi)[index.astype(int)]
+        return Estimate(value, error, noise * decay)

@@ -19,6 +19,8 @@ from ruindask.solvers.numerics.transforms import DampedCircle
 #: probability: nothing is renormalised.
 Compounding = Callable[[AggregateLoss, Iterable[Floats]], tuple[Floats, Floats]]
 PADDING, DAMPING = 3, 27.0
+# A lattice is fitted to this many atoms, and is of no use if a total's claims are this unlikely to keep to it.
+MOST_ATOMS, UNLIKELY = 64, 1e-6
 
 
 def by_fft(total: AggregateLoss, tails: Iterable[Floats]) -> tuple[Floats, Floats]:
@@ -86,6 +88,24 @@ def common_span(amounts: Floats, finest: float) -> float | None:
             return None
         span /= fraction.denominator
     return None
+
+
+def likely_span(claims: AggregateLoss, finest: float) -> float | None:
+    """A step that holds as many of the likeliest atoms as it can.
+
+    None unless the claims of a total can well all lie on it. The total then has jumps there, whatever the rare rest is.
+    """
+    (line,) = claims.lines
+    values, masses = line.severity.atoms
+    values, masses = values[values > 0], masses[values > 0]
+    span = None
+    for amount in values[np.argsort(-masses, kind="stable")[:MOST_ATOMS]]:
+        span = common_span(np.array([amount, span or amount]), finest) or span
+    if span is None:
+        return None
+    held = float(masses[np.abs(values / span - np.round(values / span)) < 1e-7].sum())
+    paid = float(line.severity.survival(0.0))
+    return span if claims.chance_of_loss - line.frequency.any_of(max(paid - held, 0.0)) > UNLIKELY else None
 
 
 def atom_tails(law: Severity, step: float, count: int) -> Floats:

@@ -227,7 +227,24 @@ def _check_optimum(model, exam, random):
     exam.agree(other["psi"], Interval("the best retention", 0.99 * best.psi_lower.item(), 1))
 
 
-def examine(random, exam):
+def _on_a_busy_lattice(random, exam):
+    """Thousands of claims of a few sizes, at the default accuracy. ψ has ripples that a coarse mesh does not show."""
+    span, expected = laws.currency(random), between(random, 1e3, 1e4)
+    multiples = pick(random, [1], [1], [1, 2], [2, 3], [2, 4, 1])
+    chances = np.array([0.7, 0.3 - 1e-4, 1e-4]) if len(multiples) == 3 else random.dirichlet([3] * len(multiples))
+    mean, deviation = chances @ multiples, np.sqrt(expected * chances @ np.square(multiples))
+    loading = random.uniform(-5, 1) * deviation / (expected * mean)
+    capital = max(-loading, 0) * expected * mean + deviation * random.uniform(0.1, 2.5)
+    capital, income = pick(random, np.round, float)(capital), (1 + loading) * expected * mean
+    # Now and then the claims are only nearly on the lattice, by less than moves ψ.
+    amounts = span * np.array(multiples) * (1 + pick(random, 0, 0, 1e-12) * np.arange(len(multiples)))
+    scenario = {"severity": laws.discrete(amounts, chances).model, "claim_rate": expected}
+    found = exam.run({"scenario": scenario, "grid": {"loading": loading, "capital": span * capital, "horizon": 1}})
+    truth = plain.lattice_ruin(multiples, chances, expected / income, capital, income)
+    exam.agree(found["psi"], Interval("the surplus, step by step", truth - 1e-9, truth + 1e-9))
+
+
+def _by_every_method(random, exam):
     model = pick(random, *[_ordinary] * 15, *[_full_of_ties] * 2, *[_large] * 3)(random)
     # Paths that run for ever are long where the margin is thin.
     endless = model.horizon is None and model.net_loading < 0.05 and not model.interest
@@ -258,3 +275,7 @@ def examine(random, exam):
         _check_time(model, exam, intervals[0])
     elif further > 0.985 and model.is_classical and not model.large:
         _check_optimum(model, exam, random)
+
+
+def examine(random, exam):
+    (_on_a_busy_lattice if exam.seed % 16 == 15 else _by_every_method)(random, exam)
