@@ -18,7 +18,7 @@ from ruindask.solvers.numerics.discretisation import DiscretisedLaw
 from ruindask.solvers.numerics.meshes import OVERHANG, Estimate, Extrapolation, extrapolated, interpolate, over_meshes
 from ruindask.solvers.periods.bounds import exact_span, rounded_ruin
 from ruindask.solvers.periods.large_books import least_total, survival_past
-from ruindask.solvers.totals.compounding import by_fft
+from ruindask.solvers.totals.compounding import by_fft, likely_span
 from ruindask.solvers.totals.ripples import ripples_of
 
 FEWEST_CELLS, PILOT_CELLS, MOST_CELLS = 256, 2048, 2**18
@@ -51,8 +51,8 @@ class Recursion(Solver[DiscreteProcess]):
         paid = float(line.severity.survival(0.0))
         largest = float(masses[values > 0].max(initial=0.0))
         repeated = line.frequency.any_of(paid) - line.frequency.any_of(max(paid - largest, 0.0))
-        finest = (self.model.income.max() + self.model.claims.typical_amount) / 2**14
-        coarse = exact_span(self.model.claims, finest, ()) is not None
+        finest = (self.model.income.max() + self.model.claims.typical_amount) * 4 / MOST_CELLS
+        coarse = likely_span(self.model.claims, finest) is not None
         return bool(repeated > 1e-10 or coarse or self.model.income.min() == 0)
 
     @property
@@ -158,7 +158,7 @@ class Recursion(Solver[DiscreteProcess]):
         bound = partial(rounded_ruin, process, capital, self.grid["horizon"])
         # Without interest, a lattice that holds the premiums too makes the recursion exact.
         whole = exact_span(process.claims, extent / MOST_CELLS, process.income) if np.all(process.growth == 1) else None
-        span = whole or exact_span(process.claims, extent / MOST_CELLS, ())
+        span = whole or likely_span(process.claims, extent / MOST_CELLS)
         while True:
             step = extent / count
             # Claims on the nodes need no rounding, which would add up over their number.

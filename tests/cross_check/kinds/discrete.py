@@ -4,7 +4,7 @@ import numpy as np
 
 import ruindask as rd
 from cross_check import books, laws, plain
-from cross_check.examination import counted
+from cross_check.examination import Interval, counted
 from cross_check.inverses import check_crossing
 from cross_check.laws import between, pick
 
@@ -62,6 +62,20 @@ def _on_a_fine_lattice(random, exam):
     exam.agree(exam.run(job)["psi"].map(np.ravel), total["cdf"].map(lambda cdf: 1 - cdf))
 
 
+def _on_a_busy_lattice(random, exam):
+    """One period of up to thousands of round claims, among which an odd one is rare. The surplus can end at 0."""
+    unit, expected, odd = laws.currency(random) / 100, between(random, 30, 3000), int(random.integers(101, 300))
+    multiples, rare = [100, 200, 500, odd], between(random, 0.01, 5) / expected
+    chances = np.append((1 - rare) * random.dirichlet([3] * 3), rare)
+    premium = 100 * int(expected * chances @ multiples / 100)
+    capital = 100 * (np.sqrt(expected) * np.array([0, 3, 7])).astype(int)
+    scenario = {"severity": laws.discrete(unit * np.array(multiples), chances).model, "frequency": rd.Poisson(expected)}
+    grid = {"capital": unit * capital, "horizon": 1}
+    found = exam.run({"kind": "discrete", "scenario": scenario | {"premium": unit * premium}, "grid": grid})
+    truth = 1 - plain.lattice_total(multiples, chances, expected, premium + capital[-1] + 1).cumsum()[premium + capital]
+    exam.agree(found["psi"].map(np.ravel), Interval("a sum of Poisson counts", truth - 1e-10, truth + 1e-10))
+
+
 def _ordinary(random, exam):
     unit, size = (
         laws.currency(random),
@@ -108,4 +122,4 @@ def _ordinary(random, exam):
 
 
 def examine(random, exam):
-    pick(random, *[_ordinary] * 9, _on_a_fine_lattice)(random, exam)
+    pick(random, *[_ordinary] * 8, _on_a_busy_lattice, _on_a_fine_lattice)(random, exam)
