@@ -68,7 +68,8 @@ class Inverse(Solver[Any]):
         """A size of the result that is as good as 0."""
 
     @abstractmethod
-    def find(self, target: float, **fixed: float) -> Found: ...
+    def find_all(self, targets: Floats, **fixed: float) -> list[Found]:
+        """For ascending targets, at one point of the other axes."""
 
     @property
     def memory(self) -> float:
@@ -81,11 +82,13 @@ class Inverse(Solver[Any]):
             absolute = min(absolute, 100 * absolute * target)
         return min(max(absolute, relative * target), 0.01 * target)
 
-    def psi(self, target: float, rough: bool, **axes: Any) -> Floats:
-        """ψ and the ends of its interval, as three rows."""
-        settings, tolerance = self.settings, 0.02 * target if rough else self.tolerance_at(target)
+    def psi(self, target: float | Floats, rough: bool, **axes: Any) -> Floats:
+        """ψ and the ends of its interval, as three rows, accurate enough for each target."""
+        settings, targets = self.settings, np.atleast_1d(target)
+        tolerances = 0.02 * targets if rough else np.array([self.tolerance_at(each) for each in targets])
         if not self.sampled or settings.has_tolerance:
-            settings = dataclasses.replace(settings, tolerance=tolerance, relative_tolerance=tolerance / target)
+            absolute, relative = float(tolerances.min()), float((tolerances / targets).min())
+            settings = dataclasses.replace(settings, tolerance=absolute, relative_tolerance=relative)
         grid = {name: np.atleast_1d(values) for name, values in axes.items()}
         method = type(self.ruin)(self.model, grid, settings)
         values = method.solve() if isinstance(method, Solver) else method.run().values
@@ -99,10 +102,11 @@ class Inverse(Solver[Any]):
     def solve(self) -> Values:
         axes = [axis for axis in self.axes if axis in self.grid]
         found = np.empty((4, *(self.grid[axis].size for axis in axes)))
-        for index in np.ndindex(found.shape[1:]):
-            found[:, *index] = self.find(
-                **{axis: float(self.grid[axis][i]) for axis, i in zip(axes, index, strict=True)}
-            )
+        by_target, others = np.moveaxis(found, (1 + axes.index("target"), 0), (-2, -1)), axes.copy()
+        others.remove("target")
+        for index in np.ndindex(by_target.shape[:-2]):
+            fixed = {axis: float(self.grid[axis][i]) for axis, i in zip(others, index, strict=True)}
+            by_target[index] = self.find_all(self.grid["target"], **fixed)
         return with_interval(self.result, *found[:3]) | {"met": found[3]}
 
     def finish(self, total: Summary) -> Answer:

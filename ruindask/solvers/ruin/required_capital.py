@@ -76,7 +76,10 @@ def _plainest(low: float, high: float) -> float:
 
 
 class RequiredCapital(Inverse):
-    """A rough solution brackets the capital, and a fine one on the bracket is interpolated."""
+    """A rough solution brackets the capital, and a fine one on the bracket is interpolated.
+
+    All targets share both solutions.
+    """
 
     result, axes = "required_capital", ("loading", "target", "horizon")
 
@@ -86,11 +89,11 @@ class RequiredCapital(Inverse):
 
     @property
     def largest_piece(self) -> Mapping[str, int]:
-        return {"loading": 4, "target": 4, "horizon": 1}
+        return {"loading": 4, "target": 256, "horizon": 1}
 
     @property
     def seconds(self) -> float:
-        return (1 if type(self.ruin) is Volterra else 2) * self.ruin.seconds * self.grid["target"].size
+        return (1 if type(self.ruin) is Volterra else 2) * self.ruin.seconds * min(self.grid["target"].size, 2)
 
     def _tie(self, capital: float) -> float:
         """Once a period, capitals this close count as equal."""
@@ -104,7 +107,9 @@ class RequiredCapital(Inverse):
             return min(math.sqrt(total.variance * fixed["horizon"]), total.typical_amount) or total.typical_amount
         return guess_capital(self.model, target, **fixed)
 
-    def _bracket(self, target: float, **fixed: float) -> tuple[float, float, float]:
+    def _scan(self, targets: Floats, **fixed: float) -> tuple[Floats, Floats]:
+        """Capitals that bracket every target, and a rough ψ at them."""
+        target = float(targets[0])
         guess = self._guess(target, **fixed)
         x = np.append(0.0, 3 * guess * SCAN)
         curve, scans = self.psi(target, True, capital=x, **fixed), 1
@@ -113,14 +118,14 @@ class RequiredCapital(Inverse):
             lost = curve[1, -1] <= target and scans > 2
             if curve[2].min() > target and x[-1] < FARTHEST * guess and not lost:
                 fresh = x[-1] * np.geomspace(1, REACH ** min(scans, 8), SCAN.size + 1)[1:]
-            elif curve[2, 1] <= target < curve[1, 0] and x[1] > NEAREST * guess:
+            elif np.any((curve[2, 1] <= targets) & (targets < curve[1, 0])) and x[1] > NEAREST * guess:
                 fresh = x[1] * SCAN[:-1]
             else:
                 break
             order, scans = np.argsort(np.append(x, fresh)), scans + 1
             x = np.append(x, fresh)[order]
             curve = np.hstack([curve, self.psi(target, True, capital=fresh, **fixed)])[:, order]
-        return crossing(x, curve, target)
+        return x, curve
 
     def _at_once(self, target: float, loading: float) -> Found | None:
         """In the classical model one coarse mesh comes so close that the fine solution needs no bracket."""
@@ -134,27 +139,43 @@ class RequiredCapital(Inverse):
             return None
         return Found(*found, self.is_within_tolerance(target, curve[:, np.argmax(curve[0] <= target)]))
 
-    def find(self, target: float, **fixed: float) -> Found:
-        if type(self.ruin) is Volterra and (at_once := self._at_once(target, **fixed)):
-            return at_once
-        value, low, high = self._bracket(target, **fixed)
-        met = high == 0 or not self.settings.has_tolerance
+    def _narrowed(self, target: float, known: Found, x: Floats, curve: Floats) -> tuple[Found, bool]:
+        """What a fine curve over its bracket makes of a capital, and whether a finer one would tell no more."""
+        met = self.is_within_tolerance(target, curve[:, np.argmax(curve[0] <= target)])
+        if not self.ruin.certain and (found := _interpolated(x, curve, target)):
+            return Found(*found, met), True
+        value, low, high = crossing(x, curve, target)
+        high = min(high, known.upper)
+        return Found(min(value, high), low, high, met), high - low >= WIDE * (x[1] - x[0])
+
+    def _window(self, known: Found) -> Floats | None:
+        """The capitals to try next, if the bracket has room for any."""
+        top = 4 * max(known.value, known.lower) if math.isinf(known.upper) else known.upper
+        has_room = 1e-12 * top + self._tie(top) < top - known.lower < math.inf
+        return np.linspace(known.lower, top, POINTS) if has_room else None
+
+    def _with_ties(self, found: Found) -> Found:
+        if not (0 < found.upper < math.inf and (tie := self._tie(found.upper))):
+            return found
+        low, high = max(found.lower - tie, 0.0), found.upper + tie
+        # On a jump of ψ, the plainest number in so short an interval is the amount that was meant.
+        return Found(_plainest(low, high) if high - low < 4 * tie else found.value, low, high, found.met)
+
+    def find_all(self, targets: Floats, **fixed: float) -> list[Found]:
+        if type(self.ruin) is Volterra and targets.size == 1 and (at_once := self._at_once(targets[0], **fixed)):
+            return [at_once]
+        scan = self._scan(targets, **fixed)
+        brackets = (crossing(*scan, target) for target in targets)
+        found = [Found(value, low, high, high == 0 or not self.settings.has_tolerance) for value, low, high in brackets]
+        pending = set(range(targets.size))
         for _ in range(12):
-            top = 4 * max(value, low) if math.isinf(high) else high
-            if not 1e-12 * top + self._tie(top) < top - low < math.inf:
+            windows = {index: x for index in sorted(pending) if (x := self._window(found[index])) is not None}
+            if not windows:
                 break
-            x = np.linspace(low, top, POINTS)
-            curve = self.psi(target, False, capital=x, **fixed)
-            met = self.is_within_tolerance(target, curve[:, np.argmax(curve[0] <= target)])
-            if not self.ruin.certain and (found := _interpolated(x, curve, target)):
-                return Found(*found, met)
-            value, low, closer = crossing(x, curve, target)
-            high = min(high, closer)
-            value = min(value, high)
-            if high - low >= WIDE * (x[1] - x[0]):
-                break
-        if 0 < high < math.inf and (tie := self._tie(high)):
-            low, high = max(low - tie, 0.0), high + tie
-            # On a jump of ψ, the plainest number in so short an interval is the amount that was meant.
-            value = _plainest(low, high) if high - low < 4 * tie else value
-        return Found(value, low, high, met)
+            capital = np.unique(list(windows.values()))
+            curve = self.psi(targets[list(windows)], False, capital=capital, **fixed)
+            for index, x in windows.items():
+                found[index], done = self._narrowed(targets[index], found[index], x, curve[:, capital.searchsorted(x)])
+                if done:
+                    pending.remove(index)
+        return [self._with_ties(each) for each in found]

@@ -99,7 +99,10 @@ class RequiredLoading(Inverse):
                 step *= 4
         return root
 
-    def find(self, target: float, **fixed: float) -> Found:
+    def find_all(self, targets: Floats, **fixed: float) -> list[Found]:
+        return [self._find(float(target), **fixed) for target in targets]
+
+    def _find(self, target: float, **fixed: float) -> Found:
         floor = -1.0 if "horizon" in fixed or self.model.interest else 0.0
         tried = _Tried(lambda loading, rough: self.psi(target, rough, loading=loading, **fixed), target, floor)
         self._bracket(tried, FALLING_PAST_ZERO if floor else FALLING)
