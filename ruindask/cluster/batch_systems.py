@@ -4,6 +4,7 @@ Sites wrap these commands in banners, so only lines of a known form are read. Th
 Slurm clusters is "NUMBER;CLUSTER", as sbatch itself writes it.
 """
 
+import os
 import re
 import shutil
 import subprocess
@@ -27,6 +28,8 @@ class System(NamedTuple):
     #: Patterns of the states of jobs that wait, and of those that are over.
     waiting: str
     ended: str
+    #: Of the variables that would filter or reshape what its commands do and say, or turn a job's logs elsewhere.
+    meddling: str = ""
 
 
 SYSTEMS = {
@@ -36,8 +39,9 @@ SYSTEMS = {
         r"Submitted batch job (?P<id>\d+)(?: on cluster (?P<cluster>\S+))?",
         ("squeue", "--noheader", "--format=%i %T %r"),
         r"(?P<number>\d+) (?P<state>[A-Z_]+) (?P<reason>.*)",
-        "PENDING|REQUEUE.*|CONFIGURING|SUSPENDED",
-        "COMPLETED|CANCELLED|FAILED|TIMEOUT|OUT_OF_MEMORY|NODE_FAIL|BOOT_FAIL|DEADLINE",
+        "PENDING|REQUEUE.*|CONFIGURING|SUSPENDED|STOPPED|RESV_DEL_HOLD|SPECIAL_EXIT",
+        "COMPLETED|CANCELLED|FAILED|TIMEOUT|OUT_OF_MEMORY|NODE_FAIL|BOOT_FAIL|DEADLINE|PREEMPTED",
+        "SQUEUE_.*|SCANCEL_.*|SBATCH_(WAIT|ARRAY_INX|JOB_NAME|OUTPUT|ERROR|OPEN_MODE)",
     ),
     "pbs": System(
         "qsub",
@@ -45,36 +49,45 @@ SYSTEMS = {
         r"^(?P<id>\d+\.[A-Za-z][\w.-]*)$",
         ("qstat",),
         r"(?P<number>\d+)\S*(?:\s+\S+){3}\s+(?P<state>[A-Z])\s.*",
-        "[QHWTS]",
+        "[QHWTSU]",
         "[CFX]",
+        "PBS_DPREFIX|PBS_QSTAT_.*",
     ),
     "sge": System(
         "qsub",
         "qdel",
         r"Your job (?P<id>\d+) \(",
-        ("qstat",),
+        ("qstat", "-s", "prs"),
         r"(?P<number>\d+)(?:\s+\S+){3}\s+(?P<state>[A-Za-z]+)\s.*",
-        ".*qw|[sS]",
-        "z",
+        "E.*|.*q.*|.*[sST]",
+        "z|d.*",
     ),
     "lsf": System(
         "bsub",
         "bkill",
         r"Job <(?P<id>\d+)> is submitted",
-        ("bjobs", "-noheader"),
+        ("bjobs", "-noheader", "-o", "jobid user stat queue"),
         r"(?P<number>\d+)\s+\S+\s+(?P<state>[A-Z]+)\s.*",
         "PEND|.SUSP|WAIT",
-        "DONE|EXIT",
+        "DONE|EXIT|ZOMBI",
+        "LSB_BJOBS_.*|BSUB_(QUIET2?|STDERR|BLOCK|CHK_RESREQ)",
     ),
 }
 # What `sbatch --parsable` and `qsub -terse` write, if a site or a directive asks for them.
 BARE_ID = r"^(?P<id>\d+)(?:;(?P<cluster>\S+))?$"
+# A job's id says on which cluster it is, whatever the shell's default has become since.
+DEFAULT_CLUSTER = ("SLURM_CLUSTERS",)
 UNKNOWN_JOB = re.compile(r"invalid job id|unknown job|job <\d+> is not found|job has finished", re.I)
-#: Slurm's reasons for waiting that no wait will end.
+#: Reasons for waiting that no wait will end, for this job or another like it. A limit for each job or node is one.
+#: A limit for a user or a group is not, nor is PartitionNodeLimit, which may only mean that nodes are down.
 HOPELESS = re.compile(
-    r"Partition(TimeLimit|NodeLimit|Config)|.*PerJob(Limit)?|Invalid(Account|QOS)|BadConstraints"
-    r"|DependencyNeverSatisfied|(Account|QOS)NotAllowed"
+    r"Partition(TimeLimit|Config)|.*Per(Job|Node)(Limit)?|QOSMin.*|MaxMemPerLimit|Invalid(Account|QOS)|BadConstraints"
+    r"|DependencyNeverSatisfied|(Account|QOS)NotAllowed|Reservation(Deleted|Invalid)|DeadLine|Can Never Run.*"
 )
+#: Reasons of jobs that failed to start and are not tried again. Another job may fare better.
+BROKEN = re.compile(r"error state .*|JobHoldMaxRequeue|.*requeued.held|.*too many failed attempts.*")
+#: States that are their own reason. Someone may yet release such a job.
+HELD = re.compile(r"H|h.*q.*|PSUSP")
 
 
 class Unidentified(RunError):
@@ -86,6 +99,14 @@ class JobState(NamedTuple):
     #: Why it waits, in the batch system's word.
     reason: str = ""
 
+    @property
+    def is_hopeless(self) -> bool:
+        return self.waiting and bool(HOPELESS.fullmatch(self.reason))
+
+    @property
+    def is_broken(self) -> bool:
+        return self.waiting and bool(BROKEN.fullmatch(self.reason))
+
 
 def require_batch_system(table: ClusterTable) -> None:
     command = SYSTEMS[table.type].submit
@@ -96,12 +117,21 @@ def require_batch_system(table: ClusterTable) -> None:
         )
 
 
-def _command(*command: str, script: str = "") -> tuple[int, str, str]:
+def _command(system: System, *command: str, script: str = "", without: Iterable[str] = ()) -> tuple[int, str, str]:
     """The exit code, the output in trimmed lines without colours, and the errors."""
+    unwanted = re.compile("|".join([system.meddling, *without]))
+    environment = {name: value for name, value in os.environ.items() if not unwanted.fullmatch(name)}
     try:
         # In a session of its own, so that Ctrl-C cannot cut off the cancelling of jobs.
         done = subprocess.run(
-            command, input=script, capture_output=True, text=True, errors="replace", timeout=60, start_new_session=True
+            command,
+            input=script,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=60,
+            env=environment,
+            start_new_session=True,
         )
     except (subprocess.TimeoutExpired, OSError) as error:
         return -1, "", str(error)
@@ -109,10 +139,10 @@ def _command(*command: str, script: str = "") -> tuple[int, str, str]:
     return done.returncode, "\n".join(line.strip() for line in plain.splitlines()), done.stderr
 
 
-def submit_script(batch_system: str, script: str) -> str:
-    """Returns the batch job's id."""
+def submit_script(batch_system: str, script: str, without: Iterable[str] = ()) -> str:
+    """Returns the batch job's id. `without` names variables that would override the script."""
     system = SYSTEMS[batch_system]
-    code, output, errors = _command(system.submit, script=script)
+    code, output, errors = _command(system, system.submit, script=script, without=without)
     if code:
         reason = " ".join((errors or output).split())
         raise RunError(f"{system.submit} refused the job: {reason.rstrip('.')}. Check the [cluster] table.")
@@ -139,26 +169,47 @@ def _number(job_id: str) -> str:
     return re.split(r"\D", job_id)[0]
 
 
+def _reason(row: re.Match[str]) -> str:
+    if reason := row.groupdict().get("reason"):
+        return reason.removeprefix("None")
+    if re.fullmatch(r"E.*q.*", row["state"]):
+        return f"error state {row['state']}"
+    return "held" if HELD.fullmatch(row["state"]) else ""
+
+
+def _with_comments(states: dict[str, JobState]) -> dict[str, JobState]:
+    """PBS gives its reasons only in the full listing, which breaks long lines."""
+    waiting = {_number(job_id): job_id for job_id, state in states.items() if state.waiting}
+    listing = _command(SYSTEMS["pbs"], "qstat", "-f", *waiting.values())[1] if waiting else ""
+    for job in listing.split("Job Id: ")[1:]:
+        comment = re.search(r"^comment = (.*(?:\n(?!\S+ = ).+)*)", job, re.M)
+        if comment and _number(job) in waiting:
+            states[waiting[_number(job)]] = JobState(True, comment[1].replace("\n", ""))
+    return states
+
+
 def job_states(batch_system: str, job_ids: Iterable[str]) -> dict[str, JobState] | None:
     """Those of the jobs that are queued or running, from one question. None if the batch system cannot be asked."""
     system, states = SYSTEMS[batch_system], {}
     for options, ids in _by_cluster(job_ids).items():
-        # SGE lists the user's own jobs; given ids, it answers in another form.
-        selection = {"slurm": [f"--jobs={','.join(ids)}"], "sge": []}.get(batch_system, list(ids))
-        code, output, errors = _command(*system.ask, *options, *selection)
+        # Given ids, SGE answers in another form. These options override a site's sge_qstat file.
+        selection = ["-u", "*"] if batch_system == "sge" else list(ids)
+        selection = [f"--jobs={','.join(ids)}"] if batch_system == "slurm" else selection
+        code, output, errors = _command(system, *system.ask, *options, *selection, without=DEFAULT_CLUSTER)
         if code and not UNKNOWN_JOB.search(errors + output):
             return None
         wanted = {_number(local_id): job_id for local_id, job_id in ids.items()}
         for row in filter(None, (re.fullmatch(system.row, line) for line in output.splitlines())):
             if row["number"] in wanted and not re.fullmatch(system.ended, row["state"]):
-                reason = row.groupdict().get("reason", "").removeprefix("None")
-                states[wanted[row["number"]]] = JobState(bool(re.fullmatch(system.waiting, row["state"])), reason)
-    return states
+                waiting = bool(re.fullmatch(system.waiting, row["state"]))
+                states[wanted[row["number"]]] = JobState(waiting, _reason(row))
+    return _with_comments(states) if batch_system == "pbs" else states
 
 
 def cancel(batch_system: str, job_ids: Iterable[str]) -> None:
+    system = SYSTEMS[batch_system]
     for options, ids in _by_cluster(job_ids).items():
-        _command(SYSTEMS[batch_system].cancel, *options, *ids)
+        _command(system, system.cancel, *options, *ids, without=DEFAULT_CLUSTER)
 
 
 def last_words(log_folder: str, job_id: str) -> str | None:

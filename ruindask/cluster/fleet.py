@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ruindask.cluster.batch_scripts import LOG_FOLDER, LOOPBACK, lifetime, worker_job
+from ruindask.cluster.batch_scripts import LOG_FOLDER, LOOPBACK, lifetime, overriding_variables, worker_job
 from ruindask.cluster.batch_systems import (
-    HOPELESS,
     JobState,
     Unidentified,
     cancel,
@@ -76,7 +75,8 @@ class Fleet:
         self._places = [_Place() for _ in range(table.jobs)]
         self._names = (f"job{number}" for number in itertools.count(1))
         self._arguments: list[str] = []
-        self._any_good, self._last_failed = False, ""
+        self._any_good = False
+        self._last_failed: _Job | None = None
         #: What went wrong in the last round, and in how many rounds running with no job to wait for.
         self._fault, self._faults = "", 0
         self._may_submit = True
@@ -98,7 +98,12 @@ class Fleet:
                     path = Path(LOG_FOLDER, Path(self._keys.name).name, f"{name}.pem")
                     path.write_text(content)
                     self._arguments += [f"--tls-{name.replace('_', '-')}", str(path)]
-            self._fill(self._places[0])
+            try:
+                self._fill(self._places[0])
+            except Unidentified:
+                raise
+            except RunError as refusal:
+                self._note_fault(refusal)
         except BaseException:
             self._keys.cleanup()
             raise
@@ -119,11 +124,11 @@ class Fleet:
     def _fill(self, place: _Place) -> None:
         name = next(self._names)
         script = worker_job(self.table, self.scheduler.address, name, self._arguments, LOG_FOLDER).job_script()
-        place.job = _Job(name, submit_script(self.table.type, script))
+        place.job = _Job(name, submit_script(self.table.type, script, overriding_variables(self.table)))
 
     def _vacate(self, place: _Place, job: _Job) -> None:
         place.job, place.failures = None, 0 if job.is_good else place.failures + 1
-        self._last_failed = self._last_failed if job.is_good else job.job_id
+        self._last_failed = self._last_failed if job.is_good else job
         self._between_questions.begin(afresh=True)
 
     def _keep(self) -> None:
@@ -133,18 +138,19 @@ class Fleet:
                 self._review_queue()
                 self._fill_places()
             except Exception as error:
-                # Whatever it was, the workers that are there go on, and the run says what happened.
-                self._fault = (
-                    str(error) if isinstance(error, RunError) else f"worker jobs cannot be kept up: {error!r}."
-                )
-                self._may_submit &= not isinstance(error, Unidentified)
-                # A full queue is no failure while other jobs of ours are in it.
-                may_be_full = self._jobs and isinstance(error, RunError)
-                if not (self.scheduler.workers or may_be_full):
-                    self._faults += 1
-                self._after_a_fault.begin(afresh=not self._jobs)
+                self._note_fault(error)
             self.hindrance, self.failure = self._hindrance(), self._failure()
             self._stop.wait(REVIEW_SECONDS)
+
+    def _note_fault(self, error: Exception) -> None:
+        """Whatever it was, the workers that are there go on, and the run says what happened."""
+        self._fault = str(error) if isinstance(error, RunError) else f"worker jobs cannot be kept up: {error!r}."
+        self._may_submit &= not isinstance(error, Unidentified)
+        # A full queue is no failure while other jobs of ours are in it.
+        may_be_full = self._jobs and isinstance(error, RunError)
+        if not (self.scheduler.workers or may_be_full):
+            self._faults += 1
+        self._after_a_fault.begin(afresh=not self._jobs)
 
     def _review_workers(self) -> None:
         workers, now = list(self.scheduler.workers.values()), time.monotonic()
@@ -173,8 +179,9 @@ class Fleet:
             return
         for place, job in awaited:
             job.state = states.get(job.job_id)
-            if job.state is None:
+            if job.state is None or job.state.is_broken:
                 self._vacate(place, job)
+        cancel(self.table.type, [job_id for job_id, state in states.items() if state.is_broken])
 
     def _fill_places(self) -> None:
         if not (self._may_submit and self._after_a_fault.is_over) or self._failure():
@@ -203,8 +210,8 @@ class Fleet:
         jobs = self._jobs
         if self._faults >= FAILURES_IN_A_ROW or not (self._may_submit or jobs):
             return self._fault
-        reasons = [job.state.reason if job.state else "" for job in jobs]
-        if jobs and all(map(HOPELESS.fullmatch, reasons)):
+        reasons = [job.state.reason for job in jobs if job.state and job.state.is_hopeless]
+        if jobs and len(reasons) == len(jobs):
             return (
                 f"the batch system will never start the worker jobs ({reasons[0]}). "
                 "Check the queue, account, walltime, cores and memory in the [cluster] table."
@@ -215,7 +222,13 @@ class Fleet:
         return None
 
     def _diagnosis(self) -> str:
-        words = last_words(LOG_FOLDER, self._last_failed)
+        job = self._last_failed
+        if job and job.state and job.state.is_broken:
+            return (
+                f"the batch system keeps failing to start the worker jobs ({job.state.reason}). "
+                "Check that the nodes can reach this folder and write to it."
+            )
+        words = job and last_words(LOG_FOLDER, job.job_id)
         said = f" The last one said: {words.rstrip('.')}." if words else ""
         on_loopback = f"//{LOOPBACK}:" in self.scheduler.address and not self._any_good
         hint = ' If they run on other machines, give [cluster] an interface, such as "ib0".' if on_loopback else ""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import dask.system
 from dask.utils import parse_bytes
 
-from ruindask.cluster.batch_scripts import lifetime
+from ruindask.cluster.batch_scripts import lifetime, site_doubts
 from ruindask.engine.health import PAUSE_SHARE
 from ruindask.engine.plan import Plan
 
@@ -44,6 +44,7 @@ def doubts(plan: Plan, workers: int | None = None) -> Iterator[str]:
         way_out = "Start fewer workers." if count > 1 else "Use a machine with more."
         yield from memory_doubts(plan, machine_memory() / count, way_out)
         return
+    yield from site_doubts(table)
     limit = parse_bytes(table.job_memory) / table.cores
     enough = table.cores * plan.worker_memory() / PAUSE_SHARE
     yield from memory_doubts(plan, limit, f'Give [cluster] memory = "{math.ceil(enough / 1e8) / 10:.1f}GB".')

@@ -5,13 +5,24 @@ import time
 import uuid
 from typing import Any, NamedTuple
 
-from ruindask.cluster.batch_scripts import LOG_FOLDER, driver_script
-from ruindask.cluster.batch_systems import HOPELESS, cancel, job_states, last_words, require_batch_system, submit_script
+from ruindask.cluster.batch_scripts import LOG_FOLDER, driver_script, overriding_variables
+from ruindask.cluster.batch_systems import (
+    Unidentified,
+    cancel,
+    job_states,
+    last_words,
+    require_batch_system,
+    submit_script,
+)
 from ruindask.engine.plan import Plan
+from ruindask.job.cluster_table import ClusterTable
 from ruindask.models.errors import InputError, RunError
 from ruindask.store.files import RUN_FOLDER, Folder, location_of
 from ruindask.store.record import require_usable, seal
 from ruindask.store.status import is_running, read_status
+
+#: Seconds before each further try of a job that was refused.
+PAUSES = (1.0, 3.0)
 
 
 class Submission(NamedTuple):
@@ -34,6 +45,18 @@ def _require_no_run(run_folder: Folder, location: str) -> None:
             raise InputError(f"{busy}, as batch job {earlier['job_id']}. Wait for it, or cancel it first.")
 
 
+def _submit_driver(table: ClusterTable, script: str) -> str:
+    without = overriding_variables(table.of_the_driver)
+    for pause in PAUSES:
+        try:
+            return submit_script(table.type, script, without)
+        except Unidentified:
+            raise
+        except RunError:
+            time.sleep(pause)
+    return submit_script(table.type, script, without)
+
+
 def submit(plan: Plan, job_file: str, out: str, overwrite: bool, dashboard: str) -> Submission:
     table, location = plan.job.cluster, location_of(out)
     if table is None:
@@ -46,7 +69,7 @@ def submit(plan: Plan, job_file: str, out: str, overwrite: bool, dashboard: str)
     try:
         _require_no_run(run_folder, location)
         script = driver_script(table, arguments + ["--overwrite"] * overwrite, LOG_FOLDER, token)
-        job_id = submit_script(table.type, script)
+        job_id = _submit_driver(table, script)
     except OSError as error:
         raise RunError(f"the run could not be submitted: {error}.") from None
     try:
@@ -73,4 +96,4 @@ def status_of(store: str) -> dict[str, Any]:
     (job,) = states.values()
     if not job.waiting:
         return status | {"state": "starting" if status["state"] == "submitted" else "silent"}
-    return status | {"state": "hopeless" if HOPELESS.fullmatch(job.reason) else "queued", "reason": job.reason}
+    return status | {"state": "hopeless" if job.is_hopeless or job.is_broken else "queued", "reason": job.reason}

@@ -36,6 +36,19 @@ class ClusterTable(FixedTable):
     directives: list[str] = Field(default_factory=list)
     driver_walltime: WallTime = "24:00:00"
     driver_memory: str = "2GB"
+    driver_cores: Whole = Field(1, ge=1, le=1024)
+
+    @property
+    def stated(self) -> set[str]:
+        """The keys that are not left to their defaults."""
+        return {key for key in self.model_fields_set if getattr(self, key)}
+
+    @property
+    def of_the_driver(self) -> Self:
+        """The table with the driver's job in the place of a worker's."""
+        sizes = {key: getattr(self, f"driver_{key}") for key in ("cores", "memory", "walltime")}
+        stated = (self.stated - sizes.keys()) | {key for key in sizes if f"driver_{key}" in self.stated}
+        return self.model_construct(stated, **dict(self) | sizes)
 
     @property
     def job_memory(self) -> str:

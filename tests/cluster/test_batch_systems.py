@@ -3,14 +3,17 @@
 import os
 import shlex
 import subprocess
+from types import SimpleNamespace
 
 import dask
 import dask_jobqueue  # noqa: F401  (it loads its default settings)
 import pytest
 from clustering import QUICK, status
-from support import command
+from support import command, wait_for
 
 from ruindask.cluster.batch_scripts import driver_script, worker_job
+from ruindask.cluster.batch_systems import cancel, job_states
+from ruindask.cluster.fleet import Fleet
 from ruindask.job.cluster_table import ClusterTable
 
 BANNER = "*** Maintenance on 14 March 2027, 08:00 ***\n2027\n\x1b[1m90% of 5000 hours used\x1b[0m"
@@ -29,8 +32,14 @@ def site(here, monkeypatch):
     (here / "bin").mkdir()
     monkeypatch.setenv("PATH", f"{here / 'bin'}{os.pathsep}{os.environ['PATH']}")
 
-    def install(name, answer="", error=""):
-        lines = [f'echo "$@" >> {name}.calls', f"echo {shlex.quote(BANNER)}", f"echo {shlex.quote(answer)}"]
+    for name in ("fleet.SHORTEST_PAUSE", "fleet.REVIEW_SECONDS"):
+        monkeypatch.setattr(f"ruindask.cluster.{name}", 0.01)
+    monkeypatch.setattr("ruindask.cluster.submission.PAUSES", (0, 0))
+
+    def install(name, answer="", error="", fails_once=False):
+        lines = [f'echo "$@" >> {name}.calls', f"env > {name}.env", f"echo {shlex.quote(BANNER)}"]
+        lines += [f"[ -e {name}.failed ] || {{ touch {name}.failed; echo timed out >&2; exit 1; }}"] * fails_once
+        lines += [f"echo {shlex.quote(answer)}"]
         lines += [f"echo {shlex.quote(error)} >&2; exit 1"] * bool(error)
         (here / "bin" / name).write_text("\n".join(["#!/bin/sh", *lines]))
         (here / "bin" / name).chmod(0o755)
@@ -38,8 +47,8 @@ def site(here, monkeypatch):
     return install
 
 
-def submit(here, system="slurm", out="out.zarr"):
-    (here / "job.toml").write_text(f'{QUICK}\n[cluster]\ntype = "{system}"')
+def submit(here, system="slurm", out="out.zarr", table=""):
+    (here / "job.toml").write_text(f'{QUICK}\n[cluster]\ntype = "{system}"\n{table}')
     return command("submit", "job.toml", "--out", out)
 
 
@@ -123,3 +132,154 @@ def test_scripts_for_each_batch_system(system, lines):
     script = worker_job(table, "tls://127.0.0.1:1", "job1", []).job_script()
     assert all(line in script for line in [*lines, "module x", "--nworkers 4", "--lifetime 93480s"])
     assert driver_script(table, ["run", "my job; x.toml"]).endswith("-m ruindask run 'my job; x.toml'\n")
+
+
+def fleet(system="slurm", **table):
+    scheduler = SimpleNamespace(address="tcp://127.0.0.1:1", workers={})
+    return Fleet(ClusterTable(type=system, jobs=1, **table), scheduler, None)
+
+
+def variables_seen(here, name):
+    return {line.partition("=")[0] for line in (here / f"{name}.env").read_text().splitlines()}
+
+
+@pytest.mark.parametrize(
+    ("system", "canceller", "variables"),
+    [
+        ("slurm", "scancel", "SQUEUE_STATES SQUEUE_PARTITION SCANCEL_STATE SCANCEL_INTERACTIVE SBATCH_WAIT"),
+        ("pbs", "qdel", "PBS_DPREFIX PBS_QSTAT_EXECONLY"),
+        ("lsf", "bkill", "LSB_BJOBS_FORMAT BSUB_QUIET BSUB_STDERR"),
+    ],
+)
+def test_no_variable_filters_or_reshapes_a_command(here, site, monkeypatch, system, canceller, variables):
+    submitter, acceptance, asker, waiting, _ = ANSWERS[system]
+    for name in (*variables.split(), "SLURM_CLUSTERS", "SLURM_CONF"):
+        monkeypatch.setenv(name, "R")
+    for name, answer in ((submitter, acceptance), (asker, waiting), (canceller, "")):
+        site(name, answer)
+    submit(here, system)
+    assert job_states(system, ["4711"])["4711"].waiting
+    cancel(system, ["4711"])
+    for name in (submitter, asker, canceller):
+        assert variables_seen(here, name) & {*variables.split(), "SLURM_CONF"} == {"SLURM_CONF"}
+    if system == "slurm":
+        assert [name for name in (submitter, asker, canceller) if "SLURM_CLUSTERS" in variables_seen(here, name)] == [
+            "sbatch"
+        ]
+
+
+def test_sbatch_variables_hold_only_where_the_table_is_silent(here, site, monkeypatch):
+    variables = {f"SBATCH_{name}" for name in ("PARTITION", "ACCOUNT", "TIMELIMIT", "MEM_PER_CPU", "QOS", "CONSTRAINT")}
+    for name in variables:
+        monkeypatch.setenv(name, "1")
+    site("sbatch", "Submitted batch job 4711")
+    site("squeue", "4711 PENDING Priority")
+    site("scancel")
+    submit(here, table='queue = "mine"\nmemory = "3GB"\ndriver_walltime = "02:00:00"\ndirectives = ["--qos=a -Cb"]')
+    assert variables_seen(here, "sbatch") & variables == {"SBATCH_ACCOUNT", "SBATCH_MEM_PER_CPU"}
+    with fleet(account="risk", memory="3GB"):
+        assert variables - variables_seen(here, "sbatch") == {"SBATCH_ACCOUNT", "SBATCH_MEM_PER_CPU"}
+
+
+@pytest.mark.filterwarnings("ignore:job_extra has been renamed")
+@pytest.mark.parametrize(
+    ("system", "settings", "lines"),
+    [
+        (
+            "slurm",
+            {
+                "job-cpu": 77,
+                "job-mem": "77G",
+                "job-extra-directives": ["-p77 --exclusive", "--time=77", "--account 77", "--mem-per-cpu=77"],
+                "worker-extra-args": ["--nthreads", 77, "--memory-limit=77GB"],
+            },
+            ["--cpus-per-task=4", "--mem=2048M", "#SBATCH --exclusive"],
+        ),
+        (
+            "pbs",
+            {
+                "resource-spec": "select=1:ncpus=77:arch=x",
+                "job-extra-directives": ["-l walltime=77:00:00,a=b", "-q 77"],
+            },
+            ["select=1:ncpus=4:arch=x:mem=2048mb", "-l walltime=02:00:00,a=b"],
+        ),
+        ("sge", {"resource-spec": "h_rt=77,a=b", "job-extra": ["-q 77", "-P 77"]}, ["-l h_rt=02:00:00,a=b"]),
+        ("lsf", {"ncpus": 77, "mem": 77000, "job-extra-directives": ["-W 77", '-P "77 a"']}, ["-n 4", "-M 2147484"]),
+    ],
+)
+def test_a_site_decides_only_what_the_table_leaves_out(here, system, settings, lines):
+    stated = {"cores": 4, "memory": "2GiB", "walltime": "02:00:00", "queue": "short", "account": "risk"}
+    with dask.config.set({f"jobqueue.{system}.{name}": value for name, value in settings.items()}):
+        ours, theirs = (
+            worker_job(ClusterTable(type=system, python="python", **table), "tcp://head:1", "job1", [])
+            .job_script()
+            .replace(os.getcwd(), "")
+            for table in (stated, {})
+        )
+    assert "77" not in ours
+    assert all(line in ours for line in lines)
+    assert theirs.count("77") == str(settings).count("77")
+
+
+def test_a_directive_that_the_site_skips_is_not_lost_in_silence(here):
+    (here / "job.toml").write_text(f'{QUICK}\n[cluster]\nmemory = "3GB"\ncores = 2')
+    settings = {"job-directives-skip": ["--mem"], "job-extra-directives": ["--mem-per-cpu=2G"]}
+    with dask.config.set({f"jobqueue.slurm.{name}": value for name, value in settings.items()}):
+        assert "not told the memory of [cluster]" in " ".join(command("check", "job.toml").err.split())
+        assert "--mem-per-cpu=2G" in worker_job(ClusterTable(memory="3GB"), "tcp://head:1", "job1", []).job_script()
+
+
+def test_the_driver_has_sizes_of_its_own():
+    script = driver_script(ClusterTable(cores=16, memory="64GB", driver_cores=4), [])
+    assert all(line in script for line in ("--cpus-per-task=4\n", "--mem=2G\n", "-t 24:00:00\n"))
+
+
+@pytest.mark.parametrize(
+    ("system", "answer", "ends"),
+    [
+        *(
+            ("slurm", f"4711 PENDING {reason}", False)
+            for reason in ("PartitionNodeLimit", "QOSMaxCpuPerUserLimit", "AssocGrpCpuLimit", "JobHeldUser")
+        ),
+        *(
+            ("slurm", f"4711 PENDING {reason}", True)
+            for reason in (
+                *("QOSMinCpuNotSatisfied", "QOSMinGRES", "QOSMaxMemoryPerNode", "AssocMaxCpuPerNode", "MaxMemPerLimit"),
+                *("QOSMaxWallDurationPerJobLimit", "JobHoldMaxRequeue", "launch failed requeued held"),
+            )
+        ),
+        ("sge", "4711 0.5 ruindask ann Eqw 03/14/2027", True),
+        ("sge", "4711 0.5 ruindask ann hqw 03/14/2027", False),
+        ("pbs", "4711.head x ann 0 Q short\nJob Id: 4711.head\n  comment = Can Never R\n\tun: ncpus\n  a = b", True),
+        ("pbs", "4711.head x ann 0 H short\nJob Id: 4711.head\n  comment = job held, too many failed attempts", True),
+        ("lsf", "4711 ann PSUSP q", False),
+    ],
+)
+def test_a_run_waits_only_where_waiting_can_help(here, site, system, answer, ends):
+    submitter, acceptance, asker, _, _ = ANSWERS[system]
+    canceller = {"slurm": "scancel", "lsf": "bkill"}.get(system, "qdel")
+    for name, its_answer in ((submitter, acceptance), (asker, answer), (canceller, "")):
+        site(name, its_answer)
+    (reason,) = (state.reason for state in job_states(system, ["4711"]).values())
+    with fleet(system) as jobs:
+        assert f"({reason})" in wait_for(lambda: jobs.failure if ends else jobs.hindrance, 30)
+    assert bool(jobs.failure) == ends
+    submitted, cancelled = ((here / f"{name}.calls").read_text().count("\n") for name in (submitter, canceller))
+    assert submitted == cancelled
+    submit(here, system)
+    assert ("will never start" if ends else "is waiting in the queue") in status("out.zarr")
+
+
+def test_a_passing_refusal_at_the_start_is_outlasted_and_a_lasting_one_is_not(here, site):
+    site("sbatch", "Submitted batch job 4711", fails_once=True)
+    site("squeue", "4711 PENDING Priority")
+    site("scancel")
+    assert submit(here).code == 0
+    (here / "sbatch.failed").unlink()
+    with fleet() as jobs:
+        wait_for(lambda: "in the queue" in (jobs.hindrance or ""), 30)
+    assert jobs.failure is None
+    site("sbatch", error="invalid partition")
+    assert "invalid partition" in submit(here, out="other.zarr").err
+    with fleet() as jobs:
+        assert "invalid partition" in wait_for(lambda: jobs.failure, 30)

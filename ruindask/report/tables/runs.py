@@ -14,7 +14,10 @@ RESUME = "Run the job again, without --overwrite, to resume."
 STATES = {
     "submitted": "submitted as batch job {job}, which has not reported; the batch system cannot be asked from here",
     "queued": "batch job {job} is waiting in the queue{reason}",
-    "hopeless": "batch job {job} will never start{reason}. Cancel it, and check the [cluster] table.",
+    "hopeless": (
+        "batch job {job} will never start{reason}. Cancel it, and check the [cluster] table: "
+        "its queue, account, driver_cores, driver_memory and driver_walltime."
+    ),
     "starting": "batch job {job} is starting, and has not reported yet",
     "silent": "batch job {job} is not reporting: it is starting again, ending, or cut off from the store",
     "died": "batch job {job} ended before its run began. Mend the cause in its log, and submit it again.",
