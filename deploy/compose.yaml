@@ -8,6 +8,12 @@ x-ruindask: &ruindask
   image: ruindask
   user: ${RUN_AS:-1000:1000}
   init: true
+  # As in the clusters that ruindask starts. A task may be on several workers in turn as they are killed.
+  environment:
+    DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES: "10"
+    DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED: "False"
+    DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH: "50"
+    DASK_DISTRIBUTED__DIAGNOSTICS__COMPUTATIONS__MAX_HISTORY: "1"
   volumes:
     - ./tls:/tls:ro
     - ./work:/work

@@ -51,6 +51,11 @@ spec:
             - /tls/cert.pem
             - --tls-key
             - /tls/key.pem
+          # As in the clusters that ruindask starts. A task may be on several workers in turn as they are evicted.
+          env:
+            - {name: DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES, value: "10"}
+            - {name: DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH, value: "50"}
+            - {name: DASK_DISTRIBUTED__DIAGNOSTICS__COMPUTATIONS__MAX_HISTORY, value: "1"}
           resources:
             requests: {cpu: "1", memory: 2Gi}
             limits: {memory: 2Gi}
@@ -95,6 +100,9 @@ spec:
             - /tls/cert.pem
             - --tls-key
             - /tls/key.pem
+          env:
+            - {name: DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED, value: "False"}
+            - {name: DASK_DISTRIBUTED__ADMIN__LOW_LEVEL_LOG_LENGTH, value: "50"}
           resources:
             requests: {cpu: "1", memory: 2Gi}
             limits: {memory: 2Gi}

@@ -1,5 +1,5 @@
 # One run. Copy job.toml and its claims files to the volume first, with `kubectl cp` through a worker's pod.
-# A driver that is restarted resumes the store.
+# A driver that is tried again resumes the store. If all tries fail: kubectl logs --selector role=driver
 apiVersion: batch/v1
 kind: Job
 metadata:
@@ -10,7 +10,8 @@ spec:
     metadata:
       labels: {app: ruindask, role: driver}
     spec:
-      restartPolicy: OnFailure
+      # Each try gets a pod of its own, which keeps its log. Under OnFailure, the last failure deletes the pod.
+      restartPolicy: Never
       automountServiceAccountToken: false
       securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
       containers:

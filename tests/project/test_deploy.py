@@ -8,11 +8,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import dask.config
 import pytest
 import yaml
 from dask.utils import parse_bytes
 from distributed.worker_memory import parse_memory_limit
 from support import ROOT, finished, started, wait_for
+
+from ruindask.cluster.starting import SETTINGS
 
 pytestmark = pytest.mark.deploy
 DEPLOY = ROOT / "deploy"
@@ -51,7 +54,22 @@ def test_selectors_volumes_and_policies_which_the_validator_ignores():
         assert all(
             v["persistentVolumeClaim"]["claimName"] in claims for v in volumes.values() if "persistentVolumeClaim" in v
         )
-        assert pod["spec"].get("restartPolicy", "Always") in ("Always", "OnFailure")
+        is_driver = pod["metadata"]["labels"]["role"] == "driver"
+        # Under OnFailure, a Job that gives up deletes the pod that holds its error.
+        assert pod["spec"].get("restartPolicy", "Always") == ("Never" if is_driver else "Always")
+
+
+@pytest.mark.parametrize("role", ["scheduler", "worker"])
+def test_dask_has_the_settings_of_the_clusters_that_ruindask_starts(role):
+    container = pods()[f"ruindask-{role}"]["spec"]["containers"][0]
+    sections = ("scheduler", "diagnostics", "admin") if role == "scheduler" else ("worker", "admin")
+    wanted = {name: value for name, value in SETTINGS.items() if name.split(".")[1] in sections}
+    for variables in (
+        {item["name"]: item["value"] for item in container["env"]},
+        compose()["services"][role]["environment"],
+    ):
+        settings = dask.config.collect_env(variables)
+        assert {name: dask.config.get(name, config=settings) for name in wanted} == wanted
 
 
 def test_the_compose_file_follows_the_compose_specification():
