@@ -41,7 +41,7 @@ def add_survey(dask_scheduler: Any) -> None:
         for task in tasks if paused and dask_scheduler.running else ():
             if task not in state.executing:
                 with contextlib.suppress(AttributeError, TypeError):
-                    dask_scheduler._reschedule(task.key, state.address, stimulus_id=f"ruindask-{time.time()}")
+                    dask_scheduler.transitions({task.key: "released"}, stimulus_id=f"ruindask-{time.time()}")
         return Worker(
             state.nthreads,
             paused,

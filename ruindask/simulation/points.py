@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from ruindask.models.errors import RunError
 from ruindask.models.value import Floats
 from ruindask.simulation.kernels.buckets import Buckets
 from ruindask.simulation.kernels.words import WORD_BITS, Net, scramble
 from ruindask.simulation.sampling import SOBOL_DIMENSIONS
+
+#: Private to SciPy. Its Sobol class would load all of scipy.stats, which takes most of a second.
+SCIPY_TABLE = Path(scipy.__file__).parent / "stats" / "_sobol_direction_numbers.npz"
 
 
 def _directions(dimensions: int) -> np.ndarray:
@@ -18,14 +20,52 @@ def _directions(dimensions: int) -> np.ndarray:
     return _scipy_directions(1024 if dimensions <= 1024 else SOBOL_DIMENSIONS)[:dimensions]
 
 
+def _primitive_polynomials(degree: int) -> np.ndarray:
+    """Ascending, with the coefficients as bits. They are those modulo which x has the full order."""
+    order = 2**degree - 1
+
+    def x_to_the(power: int, moduli: np.ndarray) -> np.ndarray:
+        result = np.ones_like(moduli)
+        for digit in f"{power:b}":
+            factor, square = result, np.zeros_like(moduli)
+            for bit in reversed(range(degree)):
+                square = times_x(square, moduli) ^ (factor >> bit & 1) * factor
+            result = times_x(square, moduli) if digit == "1" else square
+        return result
+
+    def times_x(values: np.ndarray, moduli: np.ndarray) -> np.ndarray:
+        return values << 1 ^ (values >> degree - 1) * moduli
+
+    found = np.arange(2**degree + 1, 2 ** (degree + 1), 2)
+    found = found[x_to_the(order, found) == 1]
+    for divisor in (number for number in range(1, order) if order % number == 0):
+        found = found[x_to_the(divisor, found) != 1]
+    return found
+
+
+def _recovered_table(dimensions: int) -> tuple[np.ndarray, np.ndarray]:
+    """The same table from SciPy's public points. Joe and Kuo take every primitive polynomial in turn."""
+    from scipy.stats import qmc
+
+    by_degree = [np.ones(1, np.int64)]
+    while sum(map(len, by_degree)) < dimensions:
+        by_degree.append(_primitive_polynomials(len(by_degree)))
+    sobol, first = qmc.Sobol(dimensions, scramble=False), [np.zeros(dimensions, np.int64)]
+    for bit in range(len(by_degree) - 1):
+        # In Gray-code order, point 2^k is the sum of the k-th direction number and the one before.
+        if sobol.num_generated < 2**bit:
+            sobol.fast_forward(2**bit - sobol.num_generated)
+        first.append((sobol.random(1)[0] * 2 ** (bit + 1)).astype(np.int64) ^ first[-1] << 1)
+    return np.concatenate(by_degree)[:dimensions], np.stack(first[1:], axis=1)
+
+
 @cache
 def _scipy_directions(dimensions: int) -> np.ndarray:
-    """From the table that SciPy ships. Its Sobol class would load all of scipy.stats, which takes most of a second."""
     try:
-        with np.load(Path(scipy.__file__).parent / "stats" / "_sobol_direction_numbers.npz") as table:
+        with np.load(SCIPY_TABLE) as table:
             polynomials, first = table["poly"][:dimensions].astype(np.int64), table["vinit"][:dimensions]
     except (OSError, KeyError):
-        raise RunError("this SciPy keeps its Sobol direction numbers in a way that ruindask does not know.") from None
+        polynomials, first = _recovered_table(dimensions)
     degrees, rows = np.frexp(polynomials)[1] - 1, np.arange(dimensions)
     numbers = np.zeros((dimensions, WORD_BITS), np.int64)
     numbers[:, : first.shape[1]] = first

@@ -68,8 +68,10 @@ def test_workers_paused_for_memory_are_reported_everywhere_and_end_the_run(here,
     assert "but has 50 MB, and Dask pauses it" in done.err
 
 
-def test_a_paused_worker_hands_its_tasks_to_the_others(gate):
+def test_a_paused_worker_hands_its_tasks_to_the_others(gate, monkeypatch):
     with cluster_of(2, memory_limit=0) as cluster, Client(cluster, set_as_default=False) as client:
+        # Dask's own way to move a task is private, and may go.
+        monkeypatch.delattr("distributed.Scheduler._reschedule", raising=False)
         # Dask's own stealing leaves a worker's last tasks where they are.
         cluster.sync(cluster.scheduler.extensions["stealing"].stop)
         run = in_the_background(rd.run, JOB, "out.zarr", client)

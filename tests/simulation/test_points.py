@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import qmc
 from support import laws
 
+from ruindask.simulation import points
 from ruindask.simulation.kernels.buckets import bucket_of, locate
 from ruindask.simulation.kernels.inversion import invert
 from ruindask.simulation.kernels.ladder import count_sums_within
@@ -20,6 +21,13 @@ def words(net, dimension, tiles):
     for row, tile in zip(found, tiles, strict=True):
         fill_words(net, dimension, tile, np.arange(TILE, dtype=np.uint32), scratch, row)
     return found.ravel()
+
+
+def test_the_direction_numbers_need_no_private_file_of_scipy(monkeypatch, tmp_path):
+    directions = points._scipy_directions.__wrapped__
+    expected = directions(1024)
+    monkeypatch.setattr(points, "SCIPY_TABLE", tmp_path / "gone.npz")
+    assert np.array_equal(directions(1024), expected)
 
 
 def test_any_block_is_scipys_points():

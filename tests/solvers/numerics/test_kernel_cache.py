@@ -46,3 +46,12 @@ def test_two_kinds_of_processor_share_no_file(here, compiles):
     first = {path: path.read_bytes() for path in (here / "cache").rglob("*.nb?")}
     assert compiles(NUMBA_CPU_NAME="generic")
     assert first.items() < {path: path.read_bytes() for path in (here / "cache").rglob("*.nb?")}.items()
+
+
+@pytest.mark.parametrize("name", ["compiler.CompileResult._rebuild", "serialize.dumps"])
+def test_kernels_run_without_numbas_private_names(here, compiles, name):
+    taken = f"import numba; numba.njit(lambda: 0)(); del numba.core.{name}"
+    # Numba itself needs its serializer to compile.
+    restored = "import kernels; numba.core.serialize.dumps = numba.cloudpickle.dumps"
+    assert compiles(f"{taken}; {restored}")
+    assert not (here / "cache" / "ruindask").exists()
