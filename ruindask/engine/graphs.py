@@ -20,6 +20,8 @@ from ruindask.engine.receipts import Receipt
 from ruindask.engine.shipping import Parcel, checked_call, worker_code
 from ruindask.engine.sinks import Sink
 from ruindask.engine.tasks import Folded, Saved
+from ruindask.methods.briefed import Together
+from ruindask.methods.method import Method
 
 FAN_IN = 16
 Key = tuple[str, int]
@@ -60,6 +62,14 @@ class Listener(Protocol):
     def delivered(self, receipt: Receipt, computed: bool) -> None: ...
 
     def starting_work(self) -> None: ...
+
+
+def keeps_its_counts(method: Method[Any]) -> bool:
+    """Whether a part's last total stays, so that a damaged chunk can be written again without sampling.
+
+    Those of a company's scenarios are a hundred times the size of their results.
+    """
+    return not isinstance(method, Together)
 
 
 class PartRun:
@@ -119,6 +129,9 @@ class PartRun:
     def _deliver(self, receipt: Receipt, computed: bool = True) -> None:
         self.finished = True
         self.listener.delivered(receipt, computed)
+        if not keeps_its_counts(self.method):
+            # What an earlier run saved may be there still, if that was killed just as it delivered.
+            self._remove([*self._saved_names, *([self._total.name] if self._total and not self._total.kept else [])])
 
     def _begin(self) -> None:
         self.listener.starting_work()
@@ -184,8 +197,11 @@ class PartRun:
 
     def _discard(self, pieces: list[Saved], merged: Saved) -> None:
         # Only now that the merged work is known to be saved.
-        names = [piece.name for piece in pieces if piece.name != merged.name]
-        if names and merged.kept is None:
+        if merged.kept is None:
+            self._remove([piece.name for piece in pieces if piece.name != merged.name])
+
+    def _remove(self, names: list[str]) -> None:
+        if names:
             self._enqueue("discard-merged", tasks.discard, Parcel(names, self.sink), lambda _: None, urgent=True)
 
     def _fold(self) -> Graph | None:
@@ -214,7 +230,6 @@ class PartRun:
         self._briefing = None if folded.briefing is None else Parcel(folded.briefing)
         if folded.widest is not None:
             self.listener.narrowed(folded.widest)
-        # The last total stays, so that a damaged chunk can be written again without sampling.
         self._discard(pieces + (list(self._ranges.values()) if folded.receipt else []), folded.total)
         if folded.receipt:
             self._deliver(folded.receipt)

@@ -32,6 +32,15 @@ def _pairs(pairs: dict[str, str]) -> Iterator[Block]:
     return (f"{name + ':':<{width}}{value}" for name, value in pairs.items())
 
 
+def _store(plan: "Plan") -> str:
+    from ruindask.store.size import store_size
+
+    size = store_size(plan)
+    passing = f"; {numbers.size(size.passing_bytes)} more while it runs" if size.passing_bytes else ""
+    files = f"{size.files:,} files ({numbers.size(size.on_disk)} in blocks of 4 kB)"
+    return f"{plan.cells:,} values; about {numbers.size(size.bytes)} in {files}{passing}"
+
+
 def plan_table(plan: "Plan") -> Iterator[Block]:
     adaptive = plan.job.request.settings.has_tolerance and any(chunking.blocks.max() > 1 for chunking in plan.chunkings)
     bound = "at most " if adaptive else ""
@@ -43,7 +52,7 @@ def plan_table(plan: "Plan") -> Iterator[Block]:
             "method": ", ".join(dict.fromkeys(plan.labels["method"])),
             "work": f"{bound}{plan.tasks:,.0f} tasks, and roughly {numbers.duration(plan.seconds.sum())} of CPU time",
             "memory": f"up to about {numbers.size(plan.worker_memory())} for each worker",
-            "store": f"{plan.cells:,} values; {numbers.size(8 * plan.cells)} before compression",
+            "store": _store(plan),
         }
     )
 

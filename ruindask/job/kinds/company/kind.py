@@ -47,12 +47,18 @@ def require_years(company: Company, horizon: int) -> None:
     limits.require(singly, MOST_SINGLE_CLAIMS, "claims a year to draw one by one", way_out)
 
 
-def _scenarios_in_a_part(scenarios: int, pools: int, grid: Grid, replicates: int) -> int:
+def counts_of_a_scenario(grid: Grid) -> int:
+    """About how many one replicate holds."""
+
     def size(axis: str) -> int:
         return len(grid.get(axis, ()))
 
     of_ruin = 3 * max(size("loading"), 1) * size("horizon") * (size("capital") + 128 * size("target"))
-    counts = 300 + of_ruin + 3 * size("amount") + size("level") * (128 + 48 * (size("line") + size("treaty") + 2))
+    return 300 + of_ruin + 3 * size("amount") + size("level") * (128 + 48 * (size("line") + size("treaty") + 2))
+
+
+def _scenarios_in_a_part(scenarios: int, pools: int, grid: Grid, replicates: int) -> int:
+    counts = counts_of_a_scenario(grid)
     most = max(min(MOST_PROGRAMMES, MOST_BOOKS * scenarios // pools, MOST_COUNTS // (replicates * counts)), 1)
     return math.ceil(scenarios / math.ceil(scenarios / most))
 
