@@ -37,8 +37,6 @@ class Cells:
     def __init__(self, columns: Columns, keys: Mapping[str, Any]) -> None:
         self.columns, self.keys = columns, keys
         self.kept: slice | np.ndarray = slice(None)
-        #: By plain heading, from a row of units.
-        self.units: dict[str, str] = {}
 
     @property
     def rows(self) -> np.ndarray:
@@ -118,7 +116,8 @@ class Cells:
             return self.numbers(heading)
         if "%" in str(heading):
             self.warn(f"{heading} is read as it stands, so 1 is once a year. For percentages, write % in each cell.")
-        return values / 100 if "%" in self.units.get(plain_name(str(heading)), "") else values
+        unit = self.columns.first_cell(heading)
+        return values / 100 if "%" in unit and not any(map(str.isdigit, unit)) else values
 
     def identifiers(self, heading: Any) -> np.ndarray:
         """Integers that are equal where the cells are, also between tables."""

@@ -8,7 +8,7 @@ import numpy as np
 from ruindask.data.catastrophes.cells import Cells, is_blank
 from ruindask.data.reading.amounts import is_amount
 from ruindask.data.reading.rows import TOTAL_WORDS
-from ruindask.data.reading.tables import FAILURE, plain_name
+from ruindask.data.reading.tables import FAILURE
 from ruindask.data.reading.text import listed
 from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
@@ -42,7 +42,6 @@ def leave_out_units(cells: Cells, name: Any, loss: Any) -> None:
     row = [cells.labels(place + 1)[1][0] for place in range(len(cells.columns.headings))]
     if any((is_amount(cell) and not THOUSANDS.fullmatch(cell)) or FAILURE.fullmatch(cell) for cell in row):
         return
-    cells.units = dict(zip(map(plain_name, cells.columns.headings), row, strict=True))
     cells.warn(
         f"row {cells.rows[0]} is left out as units: {listed(list(filter(None, row)))}. A rate under % is a "
         "percentage. Amounts are taken as they stand; multiply scales them."

@@ -92,6 +92,10 @@ class Columns:
         """The number that each row has in the file."""
         return self._table.row_numbers(np.flatnonzero(self._kept))
 
+    def first_cell(self, column: str | int) -> str:
+        """The cell right under its heading, whether or not that row is kept. A unit may stand there."""
+        return self._table.row(0)[self._table.find(column)]
+
     def find(self, *names: str) -> str | None:
         """The heading of the first of these that the table has, whatever its case, spaces and underscores."""
         return next(
