@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ruindask.data.reading.tables import PADDING, InputTable
-from ruindask.data.reading.text import choices, folded
+from ruindask.data.reading.tables import PADDING, InputTable, plain_name
+from ruindask.data.reading.text import choices, folded, listed
 from ruindask.models.errors import InputError, RuinWarning
 
 MOST_GROUPS, BLANK_GROUP = 1000, "(blank)"
@@ -93,6 +93,12 @@ def matching(table: InputTable, option: str, given: Any, name: str) -> np.ndarra
                 "only. If it holds for the rows below too, fill it in there."
             )
             warnings.warn(f"{name}: {message}", RuinWarning, stacklevel=2)
+        spellings = {plain_name(sought) for sought in wanted if isinstance(sought, str) and sought[:1].isalpha()}
+        if option == "where" and (
+            alike := [label for label in present if label not in wanted and plain_name(str(label)) in spellings]
+        ):
+            message = f"{table.name(index)!r} also has {listed(list(map(repr, alike)))}. If that is meant too, list it."
+            warnings.warn(f"{name}: where: {message}", RuinWarning, stacklevel=2)
         rows &= np.array([label in wanted for label in present], bool)[codes]
     if option == "where" and not rows.any():
         raise InputError("where: no row has all of these values at once. Leave some out.")

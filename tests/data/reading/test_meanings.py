@@ -119,3 +119,15 @@ def test_warnings_speak_of_the_claims_as_they_were_taken():
     assert "'status' is 'Re-Open' in 3 rows" in warning
     assert not warnings_of(rd.read_claims, CASES / "flag_beside_limit.csv", "loss", censoring="limit")
     assert "That gives 2.692 a year" in warnings_of(rd.read_claims, CASES / "warning_rate_counts_zeros.csv", date=1)[0]
+
+
+def test_the_day_of_printing_is_not_in_the_period():
+    assert read_text(PLAIN + "Printed on,2024-03-01,", date="date").origin["observed"][1] == "2023-12-20"
+    assert read_text(PLAIN + "C025,2024-03-01,", date="date").origin["observed"][1] == "2024-03-01"
+
+
+def test_other_spellings_of_a_label():
+    (warning,) = warnings_of(read_text, "line,paid\nmotor,5\nMotor.,6\nfire,70", where={"line": "motor"})
+    assert "'line' also has 'motor.'" in warning
+    frame = PARTS.assign(cover=["Injury.", *PARTS.cover[1:]])
+    assert rd.read_claims(frame, **VALUED).amount.mean() == pytest.approx(7183.176, abs=6e-4)

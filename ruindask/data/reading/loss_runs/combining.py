@@ -166,6 +166,7 @@ def _parts(ledger: Ledger, rows: np.ndarray, claims: np.ndarray, times: list[Flo
 
     def split(index: int, among: np.ndarray | slice = slice(None)) -> np.ndarray:
         codes, distinct = labels(table.columns[index].take(rows[among]))
+        codes = np.unique([plain_name(label) for label in distinct.to_pylist()], return_inverse=True)[1][codes]
         return np.unique(claims[among].astype(np.int64) * len(distinct) + codes, return_inverse=True)[1]
 
     def summed(index: int) -> np.ndarray:

@@ -1,12 +1,13 @@
 """One column of numbers, with the rows that are still in and the reason why each other one is out."""
 
+import itertools
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ruindask.data.reading.amounts import is_amount
+from ruindask.data.reading.amounts import is_amount, is_missing
 from ruindask.data.reading.dates.column import Dates, read_dates
 from ruindask.data.reading.labels import matching
 from ruindask.data.reading.loss_runs.questions import ask_before_choosing
@@ -175,6 +176,12 @@ class Ledger:
         """The rows that are out only because their amount is not known."""
         rows = np.zeros(self.table.size, bool)
         rows[self.left_out["blank"]] = rows[self.left_out["unreadable"]] = True
+        # A line such as "Printed on" has a date too, but words where claims have their number.
+        numbered = [any(map(str.isdigit, cell)) for cell in self.table.row(self.span[0])]
+        numbered[self.index] = False
+        for row in self.span[1] + np.flatnonzero(rows[self.span[1] :])[-10:]:
+            cells = itertools.compress(self.table.row(row), numbered)
+            rows[row] = all(is_missing(cell) or any(map(str.isdigit, cell)) for cell in cells)
         return rows
 
     def dates(self) -> Dates:

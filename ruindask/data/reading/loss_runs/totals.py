@@ -18,6 +18,7 @@ from ruindask.data.reading.amounts import is_amount, matches
 from ruindask.data.reading.loss_runs.sums import NO_CHANCE, SMALL_CHANCE, Numbers, Sum, joint_chance
 from ruindask.data.reading.rows import TOTAL_WORDS, may_hold_labels
 from ruindask.data.reading.tables import WRITTEN_DATE, InputTable
+from ruindask.data.reading.text import folded
 from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
 
@@ -103,7 +104,7 @@ class _Search:
 
     def _is_summary(self, position: int) -> bool:
         """By its label. Beside a claim's number or date, "Total" is a kind of claim, and "Max" a name."""
-        cells = self.table.row(self.rows[position])
+        cells = list(map(folded, self.table.row(self.rows[position])))
         labelled = {column for column, cell in enumerate(cells) if SUMMARY.fullmatch(cell[:200])}
         if not labelled or not self.telling or not labelled.isdisjoint(self.telling):
             return bool(labelled)
@@ -258,7 +259,7 @@ class _Search:
             self.doubtful[[link.position for link in found if link.chance < SMALL_CHANCE]] = True
 
     def by_size(self) -> None:
-        """The largest row, wherever it stands, if it sums all others; and odd rows that exceed every claim."""
+        """The largest row, wherever it stands, if it sums all others; and odd rows that nearly sum their block."""
         kept = np.flatnonzero(~self.certain)
         if kept.size < 3:
             return
@@ -270,8 +271,12 @@ class _Search:
         self.certain[largest] = self.odd[largest] and chance < NO_CHANCE and miss <= 1e-6 * value
         stale = at_an_end and self.odd[largest] and others.size > END_ROWS and miss <= 0.05 * value
         self.doubtful[largest] |= stale or (miss <= 1e-4 * value and (at_an_end or chance < SMALL_CHANCE))
-        if 0 < np.count_nonzero(unlike := self.unlike[kept]) <= min(1 + kept.size / 10, kept.size - 1):
-            self.doubtful |= self.unlike & (self.values > values[~unlike].max())
+        unlike = self.unlike[kept]
+        if 0 < np.count_nonzero(unlike) < kept.size / 2:
+            # A total that is out of date is still near the sum of the block above it, or below it, or of all.
+            blocks = np.bincount(np.cumsum(unlike), values * ~unlike)
+            near = [np.abs(values[unlike] - sums) <= 0.2 * sums for sums in (blocks[:-1], blocks[1:], blocks.sum())]
+            self.doubtful[kept[unlike]] |= np.any(near, axis=0) & (values[unlike] > values[~unlike].max())
 
 
 def find_totals(table: InputTable, index: int, amounts: Floats, bare: bool) -> Totals:
