@@ -64,7 +64,7 @@ def _heads_blocks(codes: np.ndarray, written: list[str]) -> bool:
     if "" not in written[1:]:
         return False
     blanks = np.count_nonzero(codes == written.index(""))
-    return 2 <= codes.size - blanks == len(written) - 1 < blanks
+    return bool(2 <= codes.size - blanks == len(written) - 1 < blanks)
 
 
 def matching(table: InputTable, option: str, given: Any, name: str) -> np.ndarray:
