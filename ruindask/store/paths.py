@@ -105,7 +105,8 @@ def checked_place(out: str | os.PathLike[str]) -> Path:
     path = Path(out).expanduser()
     if path.suffix.lower() not in (".zarr", ".parquet", ".csv"):
         raise InputError(f"out must end in .zarr, .parquet or .csv, and {path.name!r} does not.")
-    if path.is_dir() and not ((root := path / "zarr.json").is_file() and f'"{MARK}"'.encode() in root.read_bytes()):
+    root = path / "zarr.json"
+    if os.path.isdir(path) and not (root.is_file() and f'"{MARK}"'.encode() in root.read_bytes()):
         raise InputError(f"{path} holds something other than simulated paths. Name another place.")
     return path
 
@@ -117,6 +118,6 @@ def write(runs: Iterator[Run], layout: Layout, path: Path) -> xr.Dataset | None:
             _write_table(runs, layout, unfinished, path.suffix.lower())
             return None
         _write_store(runs, layout, unfinished)
-        if path.is_dir():
+        if os.path.isdir(path):
             shutil.rmtree(path)
     return xr.open_zarr(path)

@@ -5,6 +5,7 @@ progress, a receipt with checksums for each finished part (`done/`), and the cou
 """
 
 import contextlib
+import errno
 import os
 import socket
 import time
@@ -60,7 +61,9 @@ class Store(Destination):
         except BaseException as error:
             self._held.close()
             if isinstance(error, OSError):
-                raise InputError(f"the store {self.location} cannot be written: {error.strerror or error}.") from None
+                # A full disk is no fault of the input.
+                fault = RunError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else InputError
+                raise fault(f"the store {self.location} cannot be written: {error.strerror or error}.") from None
             raise
         return self
 

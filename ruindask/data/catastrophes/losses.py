@@ -65,7 +65,7 @@ class LineRows(Cells):
         given = [*(value for value in self.keys.values() if isinstance(value, str)), self.loss_heading]
         used = {plain_name(str(heading)) for heading in (*given, *self._deviation_headings)}
         like_deviations = [heading for heading in self.columns.headings if LIKE_A_DEVIATION.search(words(heading))]
-        own, other, form = ("weight", "rate", "events") if self.of_years else ("rate", "weight", "years")
+        naming, other, form = ("weight", "rate", "events") if self.of_years else ("rate", "weight", "years")
         for key, headings, advice in (
             (
                 "deviation",
@@ -73,7 +73,7 @@ class LineRows(Cells):
                 "Name the deviation's column, or a list of its parts, with deviation; or give deviation = false.",
             ),
             ("loss", self.find_all("loss", "other loss"), f"The losses are {self.loss_heading}. Say so with loss."),
-            (own, self.find_all(other), f"If it says how likely a row is, name it with {own}, or read {form}."),
+            (naming, self.find_all(other), f"If it says how likely a row is, name it with {naming}, or read {form}."),
             ("", self.find_all("multiplicity"), "Each row counts once. If that is wrong, put it into the rates."),
         ):
             unused = list(dict.fromkeys(heading for heading in headings if plain_name(heading) not in used))
