@@ -71,15 +71,30 @@ def _roundness(amount: float) -> int:
 
 
 def _without_gaps(low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """In "0-500, 501-1000" and "0-499, 500-999" the bands meet at 500."""
+    """In "0-500, 501-1000" and "0-499, 500-999" the bands meet at 500.
+
+    A gap of one step in the last digit that any end shows is a way of writing, however narrow the bands are.
+    """
     wide = low < high
     lows, highs = set(low[wide].tolist()), {0.0, *high[wide].tolist()} - {math.inf}
+    ends = np.array(sorted(lows | highs))
+    step = next((step for step in (1, 0.1, 0.01, 0.001) if np.allclose(ends / step, (ends / step).round(), 0, 1e-4)), 0)
+    # Bands that meet show that their ends are meant as written.
+    meeting = bool((lows & highs) - {0.0})
+    gaps = [
+        (end, start)
+        for end, start in itertools.pairwise(ends.tolist())
+        if end in highs - lows and start in lows - highs and round(start - end, 9) in (1, 0.1, 0.01, step)
+        if (round(start - end, 9) == step and not meeting)
+        or 5 * (start - end) < high[wide & (low == start)].min() - start
+    ]
+    # Where neither end is rounder, the table's other gaps say which is meant.
+    leaning = sum(np.sign(_roundness(start) - _roundness(end)) for end, start in gaps if end)
     moved_lows, moved_highs = {}, {}
-    for end, start in itertools.pairwise(sorted(lows | highs)):
-        width = high[wide & (low == start)].min(initial=math.inf) - start
-        is_step = round(start - end, 9) in (1, 0.1, 0.01) and 5 * (start - end) < width
-        if is_step and end in highs - lows and start in lows - highs:
-            moved_lows[start] = moved_highs[end] = max(end, start, key=_roundness)
+    for end, start in gaps:
+        if end or leaning <= 0:
+            pair = (start, end) if leaning > 0 else (end, start)
+            moved_lows[start] = moved_highs[end] = max(pair, key=_roundness)
     new_low, new_high = (
         [moved.get(end, end) for end in ends.tolist()] for moved, ends in ((moved_lows, low), (moved_highs, high))
     )
