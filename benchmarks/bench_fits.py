@@ -1,6 +1,6 @@
 """The recommended law against the best of the nine families: its error in the capital, its band, and its time.
 
-Usage: bench_fits.py [errors|bands|time] [samples of each law and size]
+Usage: bench_fits.py [errors|bands|rounding|time] [samples of each law and size]
 """
 
 import sys
@@ -91,6 +91,57 @@ def bands(repeats=3):
         print(f"the 95% band holds the truth in {sum(held)} of {len(held)} samples {group}")
 
 
+def to_unit(claims, unit):
+    return np.maximum(np.round(claims / unit), 1) * unit
+
+
+def to_digits(claims, digits):
+    return to_unit(claims, 10 ** (np.floor(np.log10(claims)) + 1 - digits))
+
+
+def heaped(claims, random):
+    """A fifth of the claims at one digit, and three in ten at two."""
+    draws = random.random(claims.size)
+    return np.select([draws < 0.2, draws < 0.5], [to_digits(claims, 1), to_digits(claims, 2)], claims.round(2))
+
+
+ROUNDINGS = {
+    "to 10": lambda claims, _: to_unit(claims, 10),
+    "to 100": lambda claims, _: to_unit(claims, 100),
+    "to 1,000": lambda claims, _: to_unit(claims, 1000),
+    "to two digits": lambda claims, _: to_digits(claims, 2),
+    "to one digit": lambda claims, _: to_digits(claims, 1),
+    "a third to 500": lambda claims, random: np.where(random.random(claims.size) < 1 / 3, to_unit(claims, 500), claims),
+    "heaps": heaped,
+}
+
+
+def recommended(claims):
+    """The law, whether it is refuted, and its capital for ruin at any time at a loading of 20%, as `assess` has it."""
+    fits = rd.fit(claims)
+    fit = fits.sel(family=fits.recommended)
+    law = fit.model.item()
+    needed = rd.required_capital(law, TARGET, 0.2).required_capital.item() if law.mean < np.inf else np.inf
+    return fits.recommended, bool(fit.refuted), needed
+
+
+def rounding(count=200, seed=1):
+    """The laws, sizes and roundings take turns. The rules were chosen on seed 0."""
+    laws, rows = list((AMONG_THE_NINE | OUTSIDE).items()), []
+    for index in range(count):
+        (name, truth), way = laws[index % len(laws)], list(ROUNDINGS)[index % len(ROUNDINGS)]
+        random = np.random.default_rng([seed, index])
+        claims = truth.quantile(random.random((500, 1500, 5000)[index % 3]))
+        (family, _, before), (other, refuted, after) = map(recommended, (claims, ROUNDINGS[way](claims, random)))
+        move = 0.0 if after == before else abs(after / before - 1) if before < np.inf else np.inf
+        rows.append((name, claims.size, way, family, other, refuted, move))
+    table = pd.DataFrame(rows, columns=["law", "claims", "rounding", "before", "after", "refuted", "move"])
+    table["held"] = table.move < 0.1
+    print(table[~table.held].round(2).to_string(), end="\n\n")
+    print(table.groupby("rounding", sort=False).agg({"held": ["sum", "size"], "move": "median"}).round(4))
+    print(f"under 10% in {table.held.sum()} of {count}; the recommended law is refuted in {table.refuted.sum()}")
+
+
 def time():
     for name in ("lognormal", "gamma and Lomax"):
         random, truth = np.random.default_rng(0), (AMONG_THE_NINE | OUTSIDE)[name]
@@ -109,5 +160,5 @@ def time():
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rd.RuinWarning)
     with dask.config.set(scheduler="synchronous"):
-        for part in [globals()[sys.argv[1]]] if sys.argv[1:] else [time, errors, bands]:
+        for part in [globals()[sys.argv[1]]] if sys.argv[1:] else [time, errors, bands, rounding]:
             part(*map(int, sys.argv[2:]))

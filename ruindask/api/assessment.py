@@ -31,6 +31,7 @@ from ruindask.models.coverage import Coverage
 from ruindask.models.errors import InputError, RuinWarning
 
 LAWS_COMPARED = 4
+NO_CAPITAL = "no capital is enough without a limit"
 TERMS = ("coverage", "reinsurance", "claim_rate")
 
 
@@ -55,14 +56,41 @@ class _Assessment:
         self, builder: Builder, source: Mapping[str, Any], terms: Mapping[str, Any], families: Families
     ) -> None:
         self.builder, self.source, self.terms = builder, source, terms
+        self.given_terms = terms
         self.laws, self.limited = builder.sources.of(source), builder.is_limited(terms)
         self.advice = builder.sources.advice(source, self.limited)
         named = [families] if isinstance(families, str) else families
+        #: If the recommended law has no mean, the limit under which the laws are compared.
+        self.assumed_limit: float | None = None
+        if named is None and not self.limited and math.isinf(self.advice.fit.model.mean):
+            self._assume_a_limit()
         #: The `fit` of each scenario, by its name. The first sets the premium.
         self.fits = self._best_few() if named is None else {name: name for name in named}
         builder.sources.require_use(source, *self.fits.values())
         if not self.fits:
             raise InputError("there is no law to assess. Name a family, or leave families out.")
+
+    def _with_limit(self, limit: float | list[float]) -> dict[str, Any]:
+        coverage = self.builder.part(self.given_terms, "coverage", Coverage())
+        return {**self.given_terms, "coverage": coverage.parameters | {"limit": limit}}
+
+    def _limits(self) -> list[float]:
+        """One just above the largest claim, and ten times that."""
+        deductible = self.builder.part(self.given_terms, "coverage", Coverage()).deductible
+        lowest = max(self.laws.study.sample.middles.max(), 2 * deductible)
+        unit = 10.0 ** math.floor(math.log10(lowest))
+        return [factor * unit * math.ceil(lowest / unit) for factor in (1, 10)]
+
+    def _assume_a_limit(self) -> None:
+        """Without one, only laws that fit worse would give a figure, and it would be taken for the answer."""
+        self.assumed_limit = limit = self._limits()[0]
+        message = (
+            f"{NO_CAPITAL}: the recommended law, {self.advice.fit.family}, has no mean. These results are under a "
+            f"limit of {limit:,.12g} on each claim. Give the policies' own limit."
+        )
+        warnings.warn(message, RuinWarning, stacklevel=2)
+        self.terms, self.limited = self._with_limit(limit), True
+        self.advice = self.builder.sources.advice(self.source, limited=True)
 
     def _best_few(self) -> dict[str, str]:
         ranking = self.laws.study.ranking(None, Choices.of(self.source))
@@ -75,8 +103,6 @@ class _Assessment:
         others = sorted([*flexible[:2], *ranking.fits], key=lambda fit: bool(fit.refuted) and fit is not ranking.best)
         fits = list({fit.family: fit for fit in (self.advice.fit, *others)}.values())
         usable = [fit for fit in fits if self.limited or math.isfinite(fit.model.mean)][:LAWS_COMPARED]
-        if not usable:
-            raise InputError("every fitted law has an infinite mean. Cap the claims with a limit.")
         for fit in fits[: fits.index(usable[-1])]:
             if fit not in usable and not fit.refuted:
                 message = f"{fit.family} fits well but has no mean: under it no capital is enough, and it is left out."
@@ -97,17 +123,15 @@ class _Assessment:
 
     def under_limits(self, grid: Mapping[str, Any]) -> list[dict[str, Any]]:
         """If the tail is open: the capital under a limit just above the largest claim, and under ten times that."""
-        if self.limited or not self.advice.cautions:
+        if not self.assumed_limit and (self.limited or not self.advice.cautions):
             return []
-        coverage, largest = self.builder.part(self.terms, "coverage", Coverage()), self.laws.study.sample.middles.max()
-        lowest = max(largest, 2 * coverage.deductible)
-        unit = 10.0 ** math.floor(math.log10(lowest))
-        limits = [factor * unit * math.ceil(lowest / unit) for factor in (1, 10)]
-        terms = {**self.terms, "coverage": coverage.parameters | {"limit": limits}}
+        terms = self._with_limit(limits := self._limits())
         # What these scenarios fit and warn of is no part of the assessment's own job.
         with warnings.catch_warnings(action="ignore", category=RuinWarning):
             choices = Choices.of(Choices.of(self.source).of_fits(["recommended"]))
             fitted = self.laws.aside().fitted("recommended", choices, limited=True)
+        if self.laws.study.refutation(fitted.law):
+            return []
         timeless = "claim_rate" not in terms and fitted.years
         scenario = {"severity": fitted.law, **terms} | ({"claim_rate": fitted.loss_rate} if timeless else {})
         cells = _computed(build({"scenario": scenario, "grid": grid}, Builder(Path()))).required_capital
@@ -177,6 +201,7 @@ def plan_assessment(
         capitals = {"capital": {"start": start, "stop": stop, "num": 41, "spacing": "log"}}
     final = job({}, grid | capitals)
     for record, (prefix, assessment) in zip(final.data, groups.items(), strict=True):
+        record |= {"assumed_limit": assessment.assumed_limit} if assessment.assumed_limit else {}
         record |= describe(
             {"compared": assessment.compared(prefix, final), "under_limits": assessment.under_limits(grid)}
         )
@@ -222,7 +247,8 @@ def assess(
     -------
     xarray.Dataset
         `required_capital` and the curve `psi`, with a scenario for each law. The attribute `data` says which
-        laws the claims refute, and what they leave open.
+        laws the claims refute, and what they leave open. If the recommended law has no mean, no capital is enough
+        without a limit: the results are then under the `assumed_limit` in `data`, and a warning says so.
 
     Examples
     --------

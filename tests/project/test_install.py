@@ -38,8 +38,10 @@ def run_main_job(venv, home, work, prefix=()):
     shutil.copytree(ROOT / "jobs", work / "jobs")
     options = {"cwd": work, "env": {"HOME": str(home), "PATH": os.defpath}}
     command = *prefix, venv / "bin" / "ruindask"
-    assert "Check by volterra" in (done := run(*command, "run", "jobs/demo.toml", "--workers", 2, **options)).stdout
-    assert "warning" not in done.stderr.lower()
+    done = run(*command, "run", "jobs/demo.toml", "--workers", 2, **options)
+    assert "Check by volterra" in done.stdout
+    (warning,) = (line for line in done.stderr.splitlines() if "warning" in line.lower())
+    assert "36 claims cannot pin the tail down" in warning
     run(*command, "report", "demo.zarr", "--out", "demo.html", **options)
     assert "<img" in (work / "demo.html").read_text(encoding="utf-8")
     shown = run(*command, "show", "demo.zarr", "--format", "json", "--variable", "required_capital", **options)

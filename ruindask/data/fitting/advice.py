@@ -47,8 +47,6 @@ class Advice:
     reason: str
     #: Sentences on what the claims leave open, to be said before any result.
     cautions: list[str]
-    #: Whether the tail may have no mean.
-    may_have_no_mean: bool
     #: The law itself, and those that fit about as well.
     rivals: list[Rival]
     #: The families that the claims do not refute, the best first.
@@ -78,13 +76,14 @@ def _strain(tails: list[Tail], law: Severity, study: Study) -> float:
 
 def _with_any_body(study: Study, splice: Any, laws: dict[str, Severity], scores: dict[str, float]) -> float:
     """The score of a splice's tail on the best of all bodies. Its own body has no bearing on its tail, so a mixture
-    that follows every bump among the small claims must not win by that."""
+    that follows every bump among the small claims must not win by that. A usual family that stands lends no
+    body: among many thresholds, chance alone would find one at which a true law is beaten."""
     tail = [Tail(study.brief, splice.threshold)]
     extra = {family: FOR_A_PARAMETER * (0.5 if isinstance(law, Mixture) else 3) for family, law in laws.items()}
     swapped = (
         scores[family] - min(_strain(tail, law, study), MOST_GAIN) + extra[family]
         for family, law in laws.items()
-        if family != "spliced"
+        if isinstance(law, Mixture) or (family != "spliced" and study.refutation(law))
     )
     return min([scores["spliced"], *swapped])
 
@@ -99,22 +98,31 @@ def _candidates(study: Study, ranking: Ranking, choices: Choices, flexible: bool
         and choices.can_fix(family)
         and (count >= FEWEST_FOR_FLEXIBLE_LAWS or choices.of_family(family).given)
     ]
+    likelihood = study.unrounded_likelihood if flexible else study.likelihood
+    # Rounding alone may have left a family without a maximum.
+    more += choices.usual_families if flexible and study.is_rounded else []
     laws, scores = {}, {}
     for family in dict.fromkeys([*families, *more]):
         family_choices = choices.of_family(family)
         try:
-            law, errors = study.estimate(family, family_choices)
+            law, errors = study.estimate(family, family_choices, unrounded=flexible)
         except (NoMaximum, InputError) as error:
             # A law that the user has not asked for may just not suit these claims.
             if family_choices.given and isinstance(error, InputError):
                 raise
             continue
         if family in families or not isinstance(law, Mixture) or law.weights.size > 1:
-            height = count * study.likelihood(law) if has_density(law) else -math.inf
+            height = count * likelihood(law) if has_density(law) else -math.inf
             laws[family] = law
             scores[family] = FOR_A_PARAMETER * free_parameters(family, law, errors, family_choices) - 2 * height
+            if isinstance(law, Mixture):
+                # A further component costs what it had to gain to be taken, so that the score does not leap with it.
+                further = (law.weights.size - 2) * (1 + len(law.components[0].parameters))
+                scores[family] += max(further, 0) * (math.log(count) - FOR_A_PARAMETER)
     if "spliced" in laws:
-        scores["spliced"] = _with_any_body(study, laws["spliced"], laws, scores)
+        # A threshold that the claims chose is one more parameter.
+        for_threshold = FOR_A_PARAMETER * (choices.threshold is None)
+        scores["spliced"] = _with_any_body(study, laws["spliced"], laws, scores) + for_threshold
     highest = [tail for tail in study.tails if tail.sample.count <= HIGHEST * count] or study.tails[-1:]
     found = [
         _Candidate(bool(study.refutation(law)), scores[family] + FOR_STRAIN * _strain(highest, law, study), family, law)
@@ -139,36 +147,26 @@ def _reason(chosen: _Candidate, first: _Candidate, best: Fit | None) -> str:
     return f"{name} fits better than {best.family} when the largest claims are given their weight."
 
 
-def _cautions(study: Study, candidates: list[_Candidate], limited: bool) -> Iterator[tuple[str, bool]]:
-    """Each with whether it is about the mean."""
-    leader = candidates[0]
-    no_mean = [
-        candidate
-        for candidate in candidates
-        if math.isinf(candidate.law.mean) and candidate.rank <= (False, leader.score + PLAUSIBLE)
-    ]
+def tail_cautions(study: Study, limited: bool, without_mean: str | None = None) -> Iterator[str]:
+    """What the claims leave open, whichever law is taken. `without_mean` is a family that has none and fits well."""
     if not study.tails:
         few = f"{study.sample.count:,g} claims" if study.sample.upper is None else "These bands"
-        yield f"{few} cannot pin the tail down: beyond the largest, the family of the law decides it.", False
+        yield f"{few} cannot pin the tail down: beyond the largest, the family of the law decides it."
     else:
         tail = study.holding_tails[0]
         shape, error = tail.shape, tail.shape_error
         claims = f"The {tail.sample.count:,.0f} claims above {tail.threshold:,.12g}"
         span = f"its shape is {shape:.2f} ± {2 * error:.2f}"
         if not limited and (shape >= 1 or tail.deviance_of_shape(1.0) < PLAUSIBLE):
-            verb = "point to" if tail.least_shape > 1 else "cannot rule out"
-            yield (
-                f"{claims} {verb} a tail with no mean: {span}, and from 1 on no capital is enough without a limit.",
-                True,
-            )
+            verb = "point to" if study.shows_no_mean else "cannot rule out"
+            yield f"{claims} {verb} a tail with no mean: {span}, and from 1 on no capital is enough without a limit."
             return
         if error > LOOSE_SHAPE:
-            yield f"{claims} cannot pin the tail down: {span}, where 0 is exponential and 0.5 has no variance.", False
-    if no_mean and not limited:
+            yield f"{claims} cannot pin the tail down: {span}, where 0 is exponential and 0.5 has no variance."
+    if without_mean and not limited:
         yield (
-            f"The claims cannot rule out a tail with no mean: {no_mean[0].family} has none and fits well. Under it no "
-            "capital is enough without a limit.",
-            True,
+            f"The claims cannot rule out a tail with no mean: {without_mean} has none and fits well. Under it no "
+            "capital is enough without a limit."
         )
 
 
@@ -177,7 +175,7 @@ def advise(study: Study, ranking: Ranking, choices: Choices, flexible: bool, lim
     candidates = _candidates(study, ranking, choices, flexible)
     first = candidates[0]
     usable = [candidate for candidate in candidates if limited or math.isfinite(candidate.law.mean)]
-    lead = CLEAR_LEAD if study.holding_tails and study.holding_tails[0].least_shape > 1 else math.inf
+    lead = CLEAR_LEAD if study.shows_no_mean else math.inf
     chosen = usable[0] if usable and usable[0].rank <= (first.refuted, first.score + lead) else first
     close = [
         candidate
@@ -190,7 +188,15 @@ def advise(study: Study, ranking: Ranking, choices: Choices, flexible: bool, lim
         Rival(candidate.family, candidate.law, choices.of_family(candidate.family), float(share))
         for candidate, share in zip([chosen, *close], weights / weights.sum(), strict=True)
     ]
-    cautions = dict(_cautions(study, candidates, limited))
+    without_mean = (
+        candidate.family
+        for candidate in candidates
+        if math.isinf(candidate.law.mean) and candidate.rank <= (False, first.score + PLAUSIBLE)
+    )
+    cautions = list(tail_cautions(study, limited, next(without_mean, None)))
     reason = _reason(chosen, first, ranking.best)
     standing = [candidate.family for candidate in candidates if not candidate.refuted]
-    return Advice(study.fit(chosen.family, choices), reason, list(cautions), any(cautions.values()), rivals, standing)
+    fit = study.fit(chosen.family, choices, unrounded=flexible)
+    if flexible and study.is_rounded:
+        reason += " It takes each rounded or heaped amount for the interval around it."
+    return Advice(fit, reason, cautions, rivals, standing)

@@ -69,7 +69,7 @@ class Fitted:
             random.choice(len(rivals), p=[rival.share for rival in rivals]) if rivals[1:] else 0
         ]
         try:
-            law, errors = Study(sample).refit(family, choices, near)
+            law, errors = Study(sample).refit(family, choices, near, unrounded=bool(self.rivals))
         except NoMaximum as reason:
             raise InputError(str(reason)) from None
         return Fitted(sample, family, law, self.years, errors is not None)

@@ -9,6 +9,7 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 
 from ruindask.data.fitting.direct_fits import OF_COMPLETE_CLAIMS
 from ruindask.data.fitting.estimation.condensing import Points
@@ -120,6 +121,23 @@ def _pareto_from(scale: float, likelihood: Likelihood, fixed: Fixed) -> Estimate
     return Estimate(laws.Pareto(shape, scale), {"shape": shape / math.sqrt(events)} if exposure else None)
 
 
+def _pareto_of_bands(likelihood: Likelihood, fixed: Fixed) -> Estimate:
+    """The scale lies below the end of the lowest band. The peak may be a corner, so it is searched on its own."""
+    placed, highest = likelihood.placed, np.append(likelihood.ends[1], likelihood.exact.values).min(initial=math.inf)
+    if highest == math.inf:
+        raise NoMaximum("no claim is known to lie below any amount")
+
+    def at(log_share: float) -> Estimate:
+        scale = highest * math.exp(log_share)
+        start = laws.Pareto(1 / max(placed.mean(np.log(placed.values / scale)), 0.05), scale)
+        return search([start], likelihood, likelihood.sample.count, {**fixed, "scale": scale})
+
+    peak = optimize.minimize_scalar(lambda step: -likelihood(at(step).law), bounds=(-5, 0), options={"xatol": 1e-4})
+    found = at(peak.x)
+    polished = search([found.law], likelihood, likelihood.sample.count, fixed)
+    return found if polished.standard_errors is None and peak.x > -4.9 else polished
+
+
 def _pareto(likelihood: Likelihood, fixed: Fixed) -> Estimate:
     """The likelihood rises with the scale up to the smallest claim, whose standard error is that of a minimum.
 
@@ -131,8 +149,7 @@ def _pareto(likelihood: Likelihood, fixed: Fixed) -> Estimate:
     if sample.upper is not None:
         if sample.floor:
             return _pareto_from(sample.floor, likelihood, fixed)
-        starts = [laws.Pareto(1, share * likelihood.ends[1].min(initial=sample.mean)) for share in (0.3, 0.8)]
-        return search(starts, likelihood, sample.count, fixed)
+        return _pareto_of_bands(likelihood, fixed)
     scale = float(likelihood.sample.amounts[sample.is_exact].min())
     law, errors = _pareto_from(scale, likelihood, fixed)
     entered = True if sample.truncation is None else sample.truncation <= scale

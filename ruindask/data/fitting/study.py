@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -11,11 +12,20 @@ from ruindask.data.fitting import mixtures, splices
 from ruindask.data.fitting.choices import ALL_FAMILIES, FLEXIBLE, NO_CHOICES, Choices
 from ruindask.data.fitting.estimation.condensing import summarised
 from ruindask.data.fitting.estimation.likelihood import Likelihood
+from ruindask.data.fitting.estimation.rounding import as_intervals, spread_out
 from ruindask.data.fitting.goodness import goodness
 from ruindask.data.fitting.layers import Layer, layer_amounts, layers, refutation
 from ruindask.data.fitting.ranking import Fit, NoMaximum, Ranking, rank
 from ruindask.data.fitting.severity_fits import EDGES, USUAL, Estimate, estimate, require_spread
-from ruindask.data.fitting.tails import FEWEST_IN_TAIL, Tail, generalized_pareto, lowest_that_holds, scan
+from ruindask.data.fitting.tails import (
+    CLEAR_STRAIN,
+    DOUBTFUL_STRAIN,
+    FEWEST_IN_TAIL,
+    Tail,
+    generalized_pareto,
+    scan,
+    that_hold,
+)
 from ruindask.data.sample import Sample
 from ruindask.models.errors import InputError
 from ruindask.models.families import Mixture, Spliced
@@ -25,7 +35,12 @@ from ruindask.models.severity import Severity
 CURVE_LEVELS = np.concatenate([1 - np.geomspace(1e-5, 0.4, 30), np.geomspace(0.55, 1e-9, 90)])
 #: A tail may add this share to the mean of complete claims; for others, it may have this shape.
 SOUND_EXCESS, SOUND_SHAPE = 0.25, 0.85
+FEWEST_FOR_NO_MEAN = 100
+#: A tail of only so many claims replaces one with no mean, if it fits them better by this deviance.
+FEW_LARGE, GAIN_OF_FEW = (15, 12, 10, 8, 6, 4), 3.84
 MOST_CHOSEN = {"mixed_exponential": 6, "mixed_lognormal": 3}
+#: A law that loses less log-likelihood than this lies within a tenth of a standard error of the likeliest.
+AS_LIKELY = 0.005
 
 
 def flat_parameters(law: Severity) -> dict[str, float]:
@@ -46,20 +61,40 @@ def in_words(family: str, law: Severity) -> str:
 
 
 class Study:
+    """A usual family takes the amounts as they are given, unless it is to be `unrounded`. The flexible laws, which
+    could follow every heap, and all tests of a tail take a rounded amount for its interval."""
+
     def __init__(self, sample: Sample) -> None:
         # In ascending order, the levels of the claims need no sorting for each family.
         self.sample = sample.ascending()
         self._estimates: dict[str, Estimate | NoMaximum] = {}
         self._fits: dict[str, Fit] = {}
+        self._mixtures: dict[str, Mixture] = {}
 
     @cached_property
     def likelihood(self) -> Likelihood:
         return Likelihood(self.sample)
 
     @cached_property
+    def unrounded_likelihood(self) -> Likelihood:
+        intervals = as_intervals(self.sample)
+        return self.likelihood if intervals is None else Likelihood(intervals)
+
+    @property
+    def is_rounded(self) -> bool:
+        return self.unrounded_likelihood is not self.likelihood
+
+    @cached_property
+    def spread(self) -> Sample:
+        """The claims, with the rounded ones spread over their intervals by a law that can take any smooth form."""
+        if not self.is_rounded:
+            return self.sample
+        return spread_out(self.unrounded_likelihood.sample, self._chosen_mixture("mixed_lognormal"))
+
+    @cached_property
     def brief(self) -> Sample:
         """The claims in few rows, on which thresholds and mixtures are chosen."""
-        return summarised(self.sample)
+        return summarised(self.spread)
 
     @cached_property
     def tails(self) -> list[Tail]:
@@ -67,14 +102,19 @@ class Study:
 
     @cached_property
     def holding_tails(self) -> list[Tail]:
-        """Those whose law fits. The lowest that holds does so only just, and so the next is taken."""
-        return self.tails[min(lowest_that_holds(self.tails) + 1, len(self.tails) - 1) :]
+        """Those whose law is in no doubt. They show how much the claims leave open."""
+        return that_hold(self.tails, DOUBTFUL_STRAIN)
+
+    @property
+    def shows_no_mean(self) -> bool:
+        """A few large claims over a light body give a high shape too, and only many claims can show that up."""
+        return any(tail.least_shape > 1 and tail.sample.count >= FEWEST_FOR_NO_MEAN for tail in self.holding_tails[:1])
 
     @cached_property
     def chosen_tails(self) -> list[Tail]:
         """From the chosen threshold up. Near a shape of 1 a small bias is a huge mean, so a threshold that gives one
         far above that of the claims is passed over if a higher one does not. That needs the shape to be in doubt."""
-        tails = self.holding_tails
+        tails = self.holding_tails if self.shows_no_mean else that_hold(self.tails, CLEAR_STRAIN)
 
         def is_sound(tail: Tail) -> bool:
             law = tail.estimate.law
@@ -89,15 +129,15 @@ class Study:
             for at, tail in enumerate(tails)
             if is_sound(tail) and (not at or tail.sample.count >= 2 * FEWEST_IN_TAIL)
         )
-        return tails[next(sound, 0) if tails[0].least_shape < 1 else 0 :]
+        return tails[0 if self.shows_no_mean else next(sound, 0) :]
 
     @cached_property
     def _layer_amounts(self) -> Any:
-        return layer_amounts(self.sample)
+        return layer_amounts(self.spread)
 
     def layers(self, law: Severity) -> list[Layer]:
         quick = self.sample.is_complete or self.sample.size < 10**5
-        return layers(law, self.sample if quick else self.brief, self._layer_amounts)
+        return layers(law, self.spread if quick else self.brief, self._layer_amounts)
 
     def refutation(self, law: Severity) -> str:
         return refutation(law, self.brief, self.layers(law))
@@ -117,23 +157,42 @@ class Study:
                 yield at(tail.threshold, body)
                 # The top layers may lie in the body, where only the claims themselves may fit.
                 high = tail.threshold > self._layer_amounts[0]
-                if body is None and high and splices.has_empirical_body(self.sample, tail.threshold):
-                    yield at(tail.threshold, splices.EMPIRICAL, self.sample)
+                if body is None and high and splices.has_empirical_body(self.spread, tail.threshold):
+                    yield at(tail.threshold, splices.EMPIRICAL, self.spread)
 
         found = next((attempt for attempt in attempts() if not self.refutation(attempt.law)), None) or next(
             iter(attempts())
         )
+        if math.isinf(found.law.mean) and not self.shows_no_mean and self.brief.upper is None:
+            # The threshold may lie in a light body, below a few large claims that have a law of their own.
+            for threshold in self.brief.quantiles(1 - np.array(FEW_LARGE) / self.sample.count):
+                with suppress(InputError, NoMaximum):
+                    higher = at(float(threshold), body)
+                    gain = Tail(self.brief, threshold).likelihood
+                    clear = 2 * gain.sample.count * (gain(higher.law) - gain(found.law)) > GAIN_OF_FEW
+                    if clear and math.isfinite(higher.law.mean) and not self.refutation(higher.law):
+                        found = higher
+                        break
         law: Any = found.law
-        return found if self.brief is self.sample else at(law.threshold, splices.body_name(law), self.sample)
+        return found if self.brief is self.spread else at(law.threshold, splices.body_name(law), self.spread)
+
+    @cached_property
+    def _likelihood_of_mixtures(self) -> Likelihood:
+        return self.unrounded_likelihood if self.is_rounded else Likelihood(self.brief)
+
+    def _chosen_mixture(self, family: str) -> Mixture:
+        if family not in self._mixtures:
+            found = mixtures.chosen_mixture(family, self._likelihood_of_mixtures, MOST_CHOSEN[family])
+            self._mixtures[family] = found.law
+        return self._mixtures[family]
 
     def _mixed(self, family: str, choices: Choices, near: Mixture | None) -> Estimate:
-        likelihood = Likelihood(self.brief)
         components = near.weights.size if near else choices.components
         if components:
-            law = mixtures.mixture(family, likelihood, components, near).law
+            law = mixtures.mixture(family, self._likelihood_of_mixtures, components, near).law
         else:
-            law = mixtures.chosen_mixture(family, likelihood, MOST_CHOSEN[family]).law
-        return Estimate(law, {}) if near else Estimate(*mixtures.polished(family, self.likelihood, law))
+            law = self._chosen_mixture(family)
+        return Estimate(law, {}) if near else Estimate(*mixtures.polished(family, self.unrounded_likelihood, law))
 
     def _generalized_pareto(self, choices: Choices) -> Estimate:
         threshold = self.sample.floor if choices.threshold is None else choices.threshold
@@ -144,7 +203,7 @@ class Study:
             )
         return generalized_pareto(self.likelihood, threshold, choices.fixed)
 
-    def refit(self, family: str, choices: Choices, near: Any = None) -> Estimate:
+    def refit(self, family: str, choices: Choices, near: Any = None, unrounded: bool = False) -> Estimate:
         """`near` is a law of the family that lies close to the answer. Its body or number of components is kept."""
         require_spread(self.likelihood, choices.fixed)
         if family == "spliced":
@@ -153,13 +212,14 @@ class Study:
             return self._mixed(family, choices, near)
         if family == "generalized_pareto":
             return self._generalized_pareto(choices)
-        return estimate(family, self.likelihood, near, choices.fixed)
+        return estimate(family, self.unrounded_likelihood if unrounded else self.likelihood, near, choices.fixed)
 
-    def estimate(self, family: str, choices: Choices) -> tuple[Severity, dict[str, float]]:
+    def estimate(self, family: str, choices: Choices, unrounded: bool = False) -> tuple[Severity, dict[str, float]]:
         """The law and its standard errors."""
-        if (key := repr((family, choices))) not in self._estimates:
+        unrounded = unrounded and family in USUAL and self.is_rounded
+        if (key := repr((family, choices, unrounded))) not in self._estimates:
             try:
-                self._estimates[key] = self.refit(family, choices)
+                self._estimates[key] = self.refit(family, choices, None, unrounded)
             except NoMaximum as reason:
                 self._estimates[key] = reason
         if isinstance(found := self._estimates[key], NoMaximum):
@@ -178,10 +238,22 @@ class Study:
             details["curve"] = law.inverse_survival(seen * CURVE_LEVELS).tolist()
         return details
 
-    def fit(self, family: str, choices: Choices = NO_CHOICES) -> Fit:
+    def _moved_by_rounding(self, family: str, choices: Choices) -> bool:
+        if family not in USUAL or not self.is_rounded:
+            return False
+        try:
+            laws = [self.estimate(family, choices, unrounded)[0] for unrounded in (True, False)]
+        except NoMaximum:
+            return True
+        likeliest, as_given = map(self.unrounded_likelihood, laws)
+        return self.sample.count * (likeliest - as_given) > AS_LIKELY or self.refutation(laws[1]) != ""
+
+    def fit(self, family: str, choices: Choices = NO_CHOICES, unrounded: bool = False) -> Fit:
+        """Its measures are those of the amounts as given, so that all fits can be compared."""
         choices = choices.of_family(family)
-        if (key := repr((family, choices))) not in self._fits:
-            law, errors = self.estimate(family, choices)
+        unrounded = unrounded and self._moved_by_rounding(family, choices)
+        if (key := repr((family, choices, unrounded))) not in self._fits:
+            law, errors = self.estimate(family, choices, unrounded)
             log_likelihood, ks, anderson_darling = goodness(law, self.sample)
             free, refuted = free_parameters(family, law, errors, choices), self.refutation(law)
             measures = log_likelihood, ks, self.sample.count, errors, anderson_darling

@@ -18,8 +18,8 @@ from ruindask.models.value import Floats
 FEWEST_IN_TAIL, MOST_THRESHOLDS = 15, 14
 #: The likelihood grows without bound at a shape of -1.
 LEAST_SHAPE = -0.95
-#: Chi-squared with three degrees of freedom exceeds this one time in twenty.
-STRAIN_OF_A_THRESHOLD = 7.8
+#: Chi-squared with three degrees of freedom exceeds this these one time in twenty, and one time in a hundred.
+DOUBTFUL_STRAIN, CLEAR_STRAIN = 7.8, 11.3
 
 
 def _by_profile(likelihood: Likelihood, threshold: float) -> GeneralizedPareto | None:
@@ -160,9 +160,9 @@ def scan(sample: Sample) -> list[Tail]:
     return list(filter(shows_a_shape, tails))
 
 
-def lowest_that_holds(tails: list[Tail]) -> int:
-    """The first tail whose law also fits every higher one (Lepski's rule). A lower threshold gives more claims."""
-    for index, tail in enumerate(tails):
-        if all(higher.strain(tail.estimate.law, tail.sample) <= STRAIN_OF_A_THRESHOLD for higher in tails[index + 1 :]):
-            return index
-    return len(tails) - 1
+def that_hold(tails: list[Tail], most_strain: float) -> list[Tail]:
+    """Those above the first whose law also fits every higher one (Lepski's rule), since that one does so only just."""
+    for index, tail in enumerate(tails[:-1]):
+        if all(higher.strain(tail.estimate.law, tail.sample) <= most_strain for higher in tails[index + 1 :]):
+            return tails[index + 1 :]
+    return tails[-1:]

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from ruindask.data.fitting.advice import Advice, advise
+from ruindask.data.fitting.advice import Advice, advise, tail_cautions
 from ruindask.data.fitting.choices import ALL_FAMILIES, NO_CHOICES, Choices
 from ruindask.data.fitting.fitted import Fitted
 from ruindask.data.fitting.ranking import DESPITE_AIC, Fit, Ranking, by_aic
@@ -106,7 +106,7 @@ class Laws:
             self.used.append(None)
             return self._taken.setdefault(key, Fitted.empirical(sample, years))
         fit, advice = self._fit(family, choices, limited)
-        doubts = list(advice.cautions) if advice and advice.may_have_no_mean else []
+        doubts = list(advice.cautions if advice else tail_cautions(self.study, limited))
         if doubt := misfit(fit, self.study):
             doubts.append(doubt + ' Compare fit = "recommended".' * (advice is None))
         for doubt in doubts:

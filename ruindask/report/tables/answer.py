@@ -78,7 +78,24 @@ SENTENCES = {
 
 
 def headline(results: xr.Dataset) -> Iterator[str]:
-    """The answer, and then what qualifies it."""
+    """The answer, and then what qualifies it. That of an assessment never rests on a law that the claims refute."""
+    assessed, refuted = [record for record in results.attrs["data"] if "compared" in record], []
+    for record in assessed:
+        families = {fit["family"] for fit in record["fits"] if fit.get("refuted")}
+        refuted += [law["scenario"] for law in record["compared"] if law["family"] in families]
+        if (leader := record["compared"][0]["scenario"]) in refuted:
+            yield f"No capital can be stated: the claims refute the {words(leader)} law, which sets the premium."
+            return
+    for record in assessed:
+        if limit := record.get("assumed_limit"):
+            yield (
+                f"No capital is enough without a limit: the {words(record['compared'][0]['scenario'])} law has no "
+                f"mean. The figures here are under a limit of {numbers.in_words(limit)} on each claim."
+            )
+    yield from _answer_sentences(results.drop_sel(scenario=refuted) if len(assessed) > 1 else results)
+
+
+def _answer_sentences(results: xr.Dataset) -> Iterator[str]:
     name = answer_name(results)
     cell = featured_cell(results, name)
     cells = (

@@ -321,7 +321,7 @@ def test_losses_below_the_truncation_point_are_remarked_on_while_they_are_paid()
         return " ".join(rd.run(job).warnings)
 
     assert "15% of its mean" in remarks(coverage={"deductible": 0.01, "franchise": True})
-    assert not remarks(coverage={"deductible": 2})
+    assert "truncation point" not in remarks(coverage={"deductible": 2})
     assert "Only 51% of them would be recorded" in remarks(coverage={"deductible": 2}, claim_rate=5)
 
 

@@ -32,10 +32,11 @@ class Likelihood:
         #: The two ends of each distinct band, and the share of the sample in it.
         self.ends, self.band_shares = np.empty((2, 0)), np.empty(0)
         if sample.upper is not None and in_band.any():
-            ends = np.array([sample.amounts[in_band], sample.upper[in_band]])
-            self.ends, places = np.unique(ends, axis=1, return_inverse=True)
+            # Complex numbers sort as pairs do, and far more quickly.
+            ends, places = np.unique(sample.amounts[in_band] + 1j * sample.upper[in_band], return_inverse=True)
+            self.ends = np.array([ends.real, ends.imag])
             weights = None if sample.weights is None else sample.weights[in_band]
-            self.band_shares = np.bincount(places.ravel(), weights) / sample.count
+            self.band_shares = np.bincount(places, weights) / sample.count
 
     def _points(self, values: Floats, rows: np.ndarray) -> Points:
         if not rows.any():
