@@ -88,6 +88,24 @@ class LossTable(Value):
         return self._excesses[column, amount]
 
     @cached_property
+    def _worst_years(self) -> dict[float, float]:
+        return {}
+
+    def worst_years(self, probability: float) -> float:
+        """The mean total of the costliest years with this probability in all, of those that are about as rare.
+
+        A year can crowd many events, which their sizes alone do not show. In a table of events it cannot.
+        """
+        if probability not in self._worst_years and self.of_years:
+            years = np.flatnonzero(self.rates < 4 * probability)
+            shares = np.diff(np.minimum(np.cumsum(self.rates[years]), probability), prepend=0.0) / probability
+            years, shares = years[shares > 0], shares[shares > 0]
+            sums = np.append(0.0, np.cumsum(self.losses[: self.offsets[years.max(initial=-1) + 1]]))
+            totals = sums[self.offsets[years + 1]] - sums[self.offsets[years]]
+            self._worst_years[probability] = float((shares * totals).sum())
+        return self._worst_years.get(probability, 0.0)
+
+    @cached_property
     def guide(self) -> np.ndarray:
         """For each of many equal shares of the whole rate, the first outcome in it."""
         shares = 2 ** self.cumulative.size.bit_length()

@@ -16,6 +16,7 @@ import numpy as np
 from ruindask.models.company.counts import far_count
 from ruindask.models.company.lines import Line
 from ruindask.models.company.programme import Programme
+from ruindask.models.company.treaties import Terms
 from ruindask.models.value import Floats
 from ruindask.simulation.company.draw.design import Design
 from ruindask.simulation.company.draw.years import GrossYear
@@ -76,6 +77,15 @@ def _expected_between(line: Line, year: int, low: float, high: float) -> float:
         return line.expected(year, above=low) if line.has_mean else math.inf
     claims = line.claims(year)
     return claims.frequency.mean * float(claims.severity.layer_mean(low, high)) if low < high else 0.0
+
+
+@lru_cache(maxsize=4096)
+def _far_layer(line: Line, year: int, retention: float, top: float, larger: float, surge: float) -> tuple[float, float]:
+    """Under far factors and counts: how many claims reach a layer, and their losses to it."""
+    claims = line.claims(year)
+    count, low = claims.frequency.mean * surge / larger, retention / larger
+    losses = larger * float(claims.severity.layer_mean(low, top / larger)) if low < math.inf else 0.0
+    return count * float(claims.severity.survival(low)), count * losses
 
 
 class Giants:
@@ -162,6 +172,18 @@ class Giants:
             beyond += _expected_between(self.book.lines[line], self.year, rarity.size, cap) * rarity.larger
         return self._at_once(sizes, self.book.sharing) + beyond / self.unseen
 
+    def _crowded(self, lines: Iterable[int]) -> float:
+        """The same for the years of a year table, whose many events may make a giant between them."""
+        tables = ((line, self.book.lines[line].source.shared) for line in lines)
+        return max(
+            (
+                table.worst_years(self.unseen) * self.book.lines[line].prices(self.year) * self._rarities[line].larger
+                for line, table in tables
+                if table
+            ),
+            default=0.0,
+        )
+
     def _linear_from(self, line: int) -> float:
         return self.shares[line].linear_from if line in self.book.without_mean else self.starts[line]
 
@@ -169,7 +191,9 @@ class Giants:
         """What a missed year adds to the net claims. A giant counts in the tail only once it has covered `depth`."""
         kept = {line: math.inf if shares.kept else shares.linear_from for line, shares in enumerate(self.shares)}
         claims = self._claims({line: min(self._linear_from(line) + depth, most) for line, most in kept.items()})
-        return claims + self._spread({line: self._rarity(line, most) for line, most in kept.items()})
+        return max(claims, self._crowded(self.lines)) + self._spread(
+            {line: self._rarity(line, most) for line, most in kept.items()}
+        )
 
     def _cap_in_the_tail(self, line: int, depth: float) -> float:
         """Up to where nothing evens out a giant's part in the years of the tail."""
@@ -178,16 +202,32 @@ class Giants:
         return self._means.get(line, self.starts[line]) if line in self.in_place else math.inf
 
     def line_surprise(self, line: int, depth: float) -> float:
-        return self._claims({line: self._cap_in_the_tail(line, depth)}) + self._rarities[line].spread
+        claims = self._claims({line: self._cap_in_the_tail(line, depth)})
+        return max(claims, self._crowded([line])) + self._rarities[line].spread
 
-    def treaty_surprise(self, treaty: int, expected: float, depth: float | None = None) -> float:
-        """The recoveries of a missed year, given the expected ones. With a `depth`, as they count in the tail."""
+    def _many_claims(self, terms: Terms, lines: Iterable[int], one: float) -> float:
+        """The losses to a layer in a year of far factors and counts, where one claim can bring so much."""
+        retention = _power_of_two_above(terms.retention) / 2
+        losses = 0.0
+        for line in lines:
+            top = _power_of_two_above(min(terms.retention + terms.limit, terms.retention + self._linear_from(line)))
+            rarity = self._rarities[line]
+            reaching, brought = _far_layer(
+                self.book.lines[line], self.year, retention, top, rarity.larger, rarity.surge
+            )
+            losses += min(brought, reaching * terms.limit)
+        # A Poisson count lies so many deviations above its mean as seldom as a year is missed.
+        return losses + math.sqrt(-2 * math.log(self.unseen) * losses * one)
+
+    def treaty_surprise(self, treaty: int, depth: float | None = None) -> float:
+        """The recoveries of a missed year. With a `depth`, as they count in the tail."""
         _, terms, lines = self.programme.covers[treaty]
         in_the_tail = [line for line in lines if depth is not None and self.shares[line].ceded[treaty]]
         caps = {line: self._linear_from(line) for line in lines}
         claims = self._claims(caps | {line: self._cap_in_the_tail(line, depth or 0.0) for line in in_the_tail})
         if terms.per_claim:
-            used = terms.share * min(terms.limit, claims) + expected * max(self._rarities[line].surge for line in lines)
+            one = min(terms.limit, claims)
+            used = one + self._many_claims(terms, lines, one)
         else:
-            used = terms.share * (claims + self._spread({line: self._rarities[line] for line in lines}))
-        return min(used, terms.share * terms.annual_limit) if terms.share else 0.0
+            used = claims + self._spread({line: self._rarities[line] for line in lines})
+        return terms.share * min(max(used, self._crowded(lines)), terms.annual_limit) if terms.share else 0.0

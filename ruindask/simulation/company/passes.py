@@ -12,6 +12,7 @@ import numpy as np
 from ruindask.methods.method import Grid, Settings, Summary, Values
 from ruindask.models.company.book import Book
 from ruindask.models.company.company import Company
+from ruindask.models.company.lines import Line
 from ruindask.models.value import Floats
 from ruindask.simulation.company.draw.design import NET_DIMENSIONS, Design
 from ruindask.simulation.company.draw.points import Points
@@ -125,12 +126,13 @@ class Pass(Simulation[Group]):
 
     @cached_property
     def scale(self) -> float:
-        """An amount on the scale of a usual year's claims."""
-        claims = (line.claims(0) for line in self.book.lines)
-        middles = (
-            year.frequency.mean * year.severity.inverse_survival(year.severity.survival(0.0) / 2) for year in claims
-        )
-        return float(sum(middles)) or 1.0
+        """The mean of a year's claims. In a line that has none, each claim counts as the middle one."""
+
+        def of(line: Line) -> float:
+            count, law = line.claims(0).frequency, line.claims(0).severity
+            return line.expected(0) if line.has_mean else count.mean * law.inverse_survival(law.survival(0.0) / 2)
+
+        return float(sum(map(of, self.book.lines))) or 1.0
 
     @cached_property
     def _amounts_drawn(self) -> list[float]:

@@ -65,7 +65,7 @@ def sampled_figures(sampling: Pass, giants: Giants, tallies: Floats, points: np.
         # Ranks leave each line its own law, and so change nothing for a treaty that sees one line of the copula.
         is_biased = len(lines.intersection(design.book.joined)) > 1 or treaty not in programme.stages[0]
         missed = sampling.unseen_probability(points) + is_biased * float(design.ranking_bias(attached))
-        errors[RECOVERIES] += missed * giants.treaty_surprise(treaty, values[RECOVERIES]) + 1e-10 * values[RECOVERIES]
+        errors[RECOVERIES] += missed * giants.treaty_surprise(treaty) + 1e-10 * values[RECOVERIES]
         errors[RECOVERIES] += 0.0 if terms.per_claim else terms.share * design.slack(giants.year) * attached
         errors[CHARGES] += missed * terms.most_charged
         if programme.recovers_without_mean(treaty):

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruindask.models.aggregate import Collective
+from ruindask.models.aggregate import AggregateLoss, Collective
 from ruindask.models.company.counts import far_count, low_count, poisson_mixing
 from ruindask.models.company.restricted import restricted
+from ruindask.models.frequency import Binomial, Poisson
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
 from ruindask.solvers.company.smooth_sums import TERMS, SmoothSums, smooth_sums
 from ruindask.solvers.company.sums import LatticeLaw, poisson_sum, sums_by_powers
+from ruindask.solvers.totals.ripples import ripples_of
 
 #: Up to 2 to this power, small claims are drawn one by one too. That is exact, and no slower than a table.
 FEW_CLAIMS_POWER = 5
@@ -51,14 +53,15 @@ class CountRange(NamedTuple):
     busiest: float = 1.0
 
 
-def _smooth(laws: list[LatticeLaw], counts: Floats, claims: Severity) -> SmoothSums | None:
+def _smooth(laws: list[LatticeLaw], counts: Floats, claims: Severity, poisson: bool) -> SmoothSums | None:
     """A law that is exact on its lattice keeps its atoms. So does one too lumpy for the lattice's sharp moves."""
     if not laws[-1].slack or any(law.noise or law.masses.size < 64 for law in laws):
         return None
     found = smooth_sums(laws, counts)
-    # Sums of atoms may have a grain as coarse as the lattice. A density is smooth on it, and errs in the second order.
-    has_density = (1 - claims.atoms[1].sum()) * counts[0] > 2**FEW_CLAIMS_POWER / 2
-    return found._replace(slack=found.slack + laws[min(2, len(laws) - 1)].slack / (32 if has_density else 1))
+    # A lattice errs only in the second order, unless the sum has a grain that is finer than its steps.
+    count = Poisson(counts[0]) if poisson else Binomial(int(counts[0]), 1)
+    grain = ripples_of(AggregateLoss((Collective(count, claims),))).grain(laws[-1].step)
+    return found._replace(slack=found.slack + laws[min(2, len(laws) - 1)].slack / 32 + grain)
 
 
 def _cut_at(claims: Collective, threshold: float, factors: CountRange) -> tuple[SmallClaims, float]:
@@ -69,13 +72,17 @@ def _cut_at(claims: Collective, threshold: float, factors: CountRange) -> tuple[
     small, mixing = restricted(claims.severity, 0.0, threshold), poisson_mixing(count)
     if steady := mixing == 0 and factors.busiest == 1:
         sums = [poisson_sum(small, count.mean * share)]
-        smooth = _smooth(sums, np.array([count.mean * share]), small)
+        smooth = _smooth(sums, np.array([count.mean * share]), small, True)
     else:
         last = int(1.01 * factors.busiest * far_count(count, RAREST)).bit_length()
         first = int(factors.quietest * share * low_count(count, SELDOM)).bit_length() - 1
         fitted = range(first, max(last + 1, first + TERMS + 2) if first >= FEW_CLAIMS_POWER else 0)
         sums = sums_by_powers(small, mixing is not None, range(FEW_CLAIMS_POWER, max(last, fitted.stop)))
-        smooth = _smooth(sums[first - FEW_CLAIMS_POWER :], 2.0 ** np.array(fitted), small) if fitted else None
+        smooth = (
+            _smooth(sums[first - FEW_CLAIMS_POWER :], 2.0 ** np.array(fitted), small, mixing is not None)
+            if fitted
+            else None
+        )
         sums = sums[: last - FEW_CLAIMS_POWER]
     # The errors of the lattices are independent. At its far level, a factor lies about seven deviations above 1.
     slack, surge = math.hypot(*(law.slack for law in sums)), count.mean * share * small.mean * (factors.busiest - 1) / 7

@@ -76,7 +76,30 @@ def a_hundred_lines():
     return content, {"required_capital": capital}
 
 
+def many_claims_under_a_factor():
+    """All claims are 1, so each brings the layer what the factor does."""
+    factor, line = rd.Gamma(0.3**-2, 0.3**2), rd.Line(frequency=rd.Poisson(100), severity=rd.Discrete([1], [1]))
+    keys = {"factors": [rd.Factor(variation=0.3, on="amount")], "treaties": [rd.ExcessOfLoss(2.7, 0.2, 0.2)]}
+    return job([line], {"level": 0.99}, **keys), {"expected_recoveries": 100 * factor.layer_mean(2.7, 2.9)}
+
+
+def a_crowded_year():
+    table = pd.DataFrame({"year": [*range(1, 201), *[201] * 30], "loss": [50.0] * 200 + [300.0] * 30})
+    line = rd.Line(years={"file": table, "count": 50_000})
+    return job([line], {"level": 0.99}, treaties=[rd.ExcessOfLoss(100, 0.2, 100)]), {"expected_recoveries": 0.06}
+
+
+def a_tiny_median():
+    law = stats.gamma(0.01, scale=1e6)
+    return job([rd.Line(total=rd.Gamma(0.01, 1e6))], {"level": 0.995}), {
+        "tail_value_at_risk": 1e4 * stats.gamma(1.01, scale=1e6).sf(law.isf(0.005)) / 0.005
+    }
+
+
 ROWS = {
+    "many claims": many_claims_under_a_factor,
+    "crowded year": a_crowded_year,
+    "tiny median": a_tiny_median,
     "shared rare event": lambda: (
         case("shared_rare_event"),
         {"gross_tail_value_at_risk": 6_387_644, "expected_recoveries": 14_997},
@@ -139,6 +162,12 @@ def test_and_says_something(name, result, share):
 def test_a_tail_value_at_risk_is_never_below_its_value_at_risk():
     found = rd.run(case("far_level"))
     assert np.all(np.array(ends(found, "tail_value_at_risk")) >= ends(found, "value_at_risk"))
+
+
+def test_a_narrow_density_keeps_the_steps_of_its_sum():
+    line = rd.Line(frequency=rd.Poisson(1e6), severity=rd.Gamma(1e10, 1e-10))
+    found = rd.aggregate_loss(rd.Company([line]), amount=[1e6 + 0.1, 1e6 + 0.9], samples=2**14)
+    assert holds(found, stats.poisson.cdf(1e6, 1e6), "cdf").all()
 
 
 def test_solving_for_many_prices_is_planned_for_and_shows_progress():

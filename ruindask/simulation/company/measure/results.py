@@ -50,6 +50,11 @@ def _occurrence(sample: "Sample") -> Floats:
     return sample.amounts(counters.LARGEST, with_slack=False) * (1 if has_claims else np.nan)
 
 
+def _treaty_contributions(sample: "Sample") -> Floats:
+    most = [math.inf if treaty.terms.charges else 0.0 for treaty in sample.company.treaties]
+    return np.minimum(_around(sample.tail[..., 1 + len(sample.company.lines) :]), most)
+
+
 def _cdf(sample: "Sample") -> Floats:
     return 1 - sample.curve(sample.counts[counters.AT_AMOUNTS])[[0, 2, 1]]
 
@@ -138,7 +143,7 @@ RESULTS = (
         ("level", "treaty"),
         "the treaty's reinstatement premiums less its recoveries, averaged over those years",
         OF_THE_TAIL,
-        lambda sample: _around(sample.tail[..., 1 + len(sample.company.lines) :]),
+        _treaty_contributions,
     ),
     Result("cdf", ("amount",), "probability that the net claims are at most the amount", (counters.AT_AMOUNTS,), _cdf),
     Result(

@@ -61,8 +61,7 @@ def _surprises(sample: "Sample", counter: TailSums, depth: float, reach: float) 
         reach + giants.net_surprise(depth),
         *(giants.line_surprise(line, depth) for line in giants.lines),
         *(
-            giants.treaty_surprise(index, sample.figures[0, index, RECOVERIES], depth)
-            + sample.study.premiums[0, index] * treaty.terms.most_charged
+            giants.treaty_surprise(index, depth) + sample.study.premiums[0, index] * treaty.terms.most_charged
             for index, treaty in treaties
         ),
     ]
