@@ -31,6 +31,10 @@ def bootstrap(rd, nudge):
     return rd.run({"scenario": {"severity": severity}, "grid": {"loading": 0.2 * nudge, "target": 0.005}})
 
 
+def bootstrap_job(rd, nudge):
+    return rd.run(ROOT / "jobs" / "bootstrap.toml")
+
+
 def retention(rd, nudge):
     return rd.optimal_retention(rd.Lomax(1.911, 4359.4 * nudge), 0.2, 0.35, target=0.005)
 
@@ -49,7 +53,15 @@ def larger_book(rd, nudge):
 
 
 #: Each question, with the number of rounds of which the fastest counts.
-QUESTIONS = {sweep: 3, bootstrap: 3, retention: 3, retention_for_ruin: 3, large_book: 1, larger_book: 1}
+QUESTIONS = {
+    sweep: 3,
+    bootstrap: 3,
+    bootstrap_job: 1,
+    retention: 3,
+    retention_for_ruin: 3,
+    large_book: 1,
+    larger_book: 1,
+}
 
 
 def serve():

@@ -57,11 +57,13 @@ def interpolate(values: Floats, index: Floats) -> tuple[Floats, Floats]:
     return _quintic(values, first, index - first)
 
 
-def interpolate_each(meshes: list[Floats], index: Floats) -> tuple[Floats, Floats]:
-    """`interpolate` on several meshes in one pass, with a row of indices for each."""
-    sizes = np.array([[mesh.size] for mesh in meshes])
+def interpolate_each(meshes: list[Floats], shares: Floats) -> tuple[Floats, Floats]:
+    """`interpolate` in one pass, at shares of the way along meshes of cell averages: by mesh, row and share."""
+    sizes = np.array([mesh.shape[1] for mesh in meshes])[:, None, None]
+    index, table = sizes * shares - 0.5, np.concatenate(meshes, axis=1)
     first = np.minimum(np.maximum(index.astype(int) - 2, 0), sizes - STENCIL)
-    return _quintic(np.concatenate(meshes), first + (sizes.cumsum(axis=0) - sizes), index - first)
+    starts = sizes.cumsum(axis=0) - sizes + np.arange(0, table.size, table.shape[1])[:, None]
+    return _quintic(table.ravel(), first + starts, index - first)
 
 
 def _quintic(values: Floats, first: np.ndarray, offset: Floats) -> tuple[Floats, Floats]:

@@ -34,11 +34,11 @@ class Deficit(Solver[RiskProcess]):
         total = Volterra(self.model, self.grid, Settings(relative_tolerance=tolerance)).solve()
         shape = (*total["psi"].shape, self.grid["deficit"].size)
         value, error = np.empty(shape), np.empty(shape)
-        for row, loading in enumerate(self.grid["loading"]):
+        for row, loading in enumerate(self.grid["loading"][:, None]):
             # The error need only be small against ψ, not against the far smaller chance of a large deficit.
             floor = float(total["psi"][row].min()) * tolerance or None
             beyond = Volterra(self.model, self.grid, Settings(tolerance=floor, relative_tolerance=tolerance))
             for column, deficit in enumerate(self.grid["deficit"]):
-                value[row, :, column], error[row, :, column] = beyond.ruin_beyond(loading, deficit)
+                (value[row, :, column],), (error[row, :, column],) = beyond.ruin_beyond(loading, deficit)
         share, lower, upper = conditional(probability_within("psi", value, error), total)
         return with_interval("deficit_cdf", 1 - share, 1 - upper, 1 - lower)

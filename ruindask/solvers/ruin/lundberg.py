@@ -94,7 +94,8 @@ def balancing_rate(x: Floats, masses: Floats, largest: float, accuracy: float = 
     total = float(masses.sum())
     # Jensen's inequality starts Newton's method to the right of the root, from where it falls straight to it.
     rate = min(max(-math.log(total), 0.0) * total / mean, largest)
-    reach = float(x.max())
+    # So does the rate at which the last mass alone makes 1, which under a heavy tail is far nearer.
+    rate, reach = min(rate, max(-logs[-1] / x[-1], 0.0) if x[-1] else rate), float(x.max())
     for _ in range(100):
         exponents = logs + rate * x
         top = exponents.max()

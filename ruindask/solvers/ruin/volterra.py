@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -33,15 +32,11 @@ SAFE_CELLS = 32
 # Meshes up to this size are kept for the next loading.
 SHARED_UP_TO = 2**14
 ROUGH_CELLS = 128
+#: So many loadings share their meshes, if they lie within this factor. One far smaller would need far finer meshes.
+LOADINGS_TOGETHER, ALIKE = 4, 5
+#: Past this many cells in all, solving loadings in one pass saves no time, and costs memory.
+CELLS_AT_ONCE = 2**15
 _shared_cells = lru_cache(maxsize=48)(DiscretisedLaw)
-
-
-class _Equation(NamedTuple):
-    """Tilted: the kernel on the nodes, and each cell's mean excess without and with the deficit."""
-
-    kernel: Floats
-    plain: Floats
-    forcing: Floats
 
 
 def first_mesh(claims: Severity, least: float, top: float) -> tuple[int, float]:
@@ -67,51 +62,69 @@ def _tilt(cells: DiscretisedLaw, scale: float) -> float:
     return balancing_rate(x, scale * masses, LARGEST_EXPONENT * OVERHANG / end, accuracy=1e-5)
 
 
-def _equations(claims: Severity, rate: float, deficit: float, first: int, end: float) -> Iterator[list[_Equation]]:
-    """Meshes that halve: the first four together, since an estimate needs them all, and then one at a time."""
+def _equations(claims: Severity, rates: list[float], deficit: float, first: int, end: float) -> Iterator[list[Floats]]:
+    """Meshes that halve: the first four together, since an estimate needs them all, and then one at a time.
 
-    def integrated(count: int) -> _Equation:
-        kernel, plain = _cells(claims, end, count).tilted(rate)
-        return _Equation(kernel, plain, _cells(claims, end, count, deficit).tilted(rate)[1] if deficit else plain)
+    Each has the kernel on the nodes and each cell's mean excess; then, for a deficit, that excess past the deficit.
+    These three have a row for each tilt.
+    """
+
+    def integrated(count: int) -> Floats:
+        cells = _cells(claims, end, count)
+        beyond = [_cells(claims, end, count, deficit)] if deficit else []
+        rows = [[*cells.tilted(rate), *(shifted.tilted(rate)[1] for shifted in beyond)] for rate in rates]
+        return np.array(rows).swapaxes(0, 1)
 
     # The finest of the four holds the integrals of the others.
     first_four = [integrated(8 * first)]
     for _ in range(3):
-        kernel, plain, forcing = first_four[0]
-        halves = kernel[1::2] / 2
-        nodes, means = kernel[::2] + halves, (plain[::2] + plain[1::2]) / 2
-        nodes[1:] += halves[:-1]
-        first_four.insert(0, _Equation(nodes, means, (forcing[::2] + forcing[1::2]) / 2 if deficit else means))
+        even, halves = first_four[0][..., ::2], first_four[0][..., 1::2] / 2
+        coarser = even + halves
+        coarser[0, :, 1:] += halves[0, :, :-1]
+        coarser[1:] = even[1:] / 2 + halves[1:]
+        first_four.insert(0, coarser)
     yield first_four
     yield from ([integrated(count)] for count in doubling(16 * first, MOST_CELLS))
 
 
+def _solved(kernel: Floats, forcing: Floats) -> tuple[Floats, list[tuple[float, float]]]:
+    """For each row, forcing / (1 − kernel); and in units of ε, the absolute and the relative rounding of that."""
+    if kernel.size > CELLS_AT_ONCE and len(kernel) > 1:
+        solutions, roundings = zip(*map(_solved, kernel[:, None], forcing[:, None]), strict=True)
+        return np.concatenate(solutions), [rounding for (rounding,) in roundings]
+    renewals = series.renewal_series(kernel)
+    return series.multiply_rows(renewals, forcing), [
+        (10 * series.norm(renewals[row]) * series.norm(forcing[row]), 100 + 20 * renewals[row].sum())
+        for row in range(len(kernel))
+    ]
+
+
 def _levels(
-    claims: Severity, loading: float, deficit: float, capital: Floats, excess: Floats, top: float
+    claims: Severity, loadings: Floats, deficit: float, capital: Floats, excess: Floats, top: float
 ) -> Iterator[Estimate]:
-    """On each mesh, solve for the cell averages of exp(rate u) ψ(u), and read them at the capitals.
+    """On each mesh, solve for the cell averages of exp(rate u) ψ(u), and read them by loading and capital.
 
     Averages conserve mass, so the solution stays right where cells are far wider than the claims. `excess` is the
     stop-loss premium at each capital.
     """
-    scale, (first, end) = 1 / ((1 + loading) * claims.mean), first_mesh(claims, capital.min(), top)
+    scale, (first, end) = 1 / ((1 + loadings[:, None]) * claims.mean), first_mesh(claims, capital.min(), top)
     # One ladder height alone can ruin. Where that is likely enough, ψ has no digits to lose and needs no tilt.
-    rate = 0.0 if scale * excess.min() > 1e-3 else _tilt(_cells(claims, end, 8 * first), scale)
+    rates = [0.0 if each * excess.min() > 1e-3 else _tilt(_cells(claims, end, 8 * first), each) for each in scale.flat]
     # Atoms put kinks in ψ. They all sit in two terms that are known exactly, and only the rest is interpolated.
     at_zero = scale * (claims.stop_loss(deficit) if deficit else claims.mean)
     known = scale * ((claims.stop_loss(capital + deficit) if deficit else excess) - at_zero * excess)
-    decay = np.exp(-rate * capital)
-    for equations in _equations(claims, rate, deficit, first, end):
+    weight = scale * np.exp(-np.array(rates)[:, None] * capital)
+    for equations in _equations(claims, rates, deficit, first, end):
         rests, roundings = [], []
-        for kernel, plain, forcing in equations:
-            renewals = series.renewal_series(scale * kernel)
-            rests.append(series.multiply(renewals, forcing, kernel.size) - forcing + at_zero * plain)
-            roundings.append([10 * scale * series.norm(renewals) * series.norm(forcing), 100 + 20 * renewals.sum()])
-        index = np.outer([rest.size for rest in rests], capital / end) - 0.5
-        rest, roughness = interpolate_each(rests, index)
-        psi, (of_fft, of_kernel) = known + rest * (scale * decay), EPSILON * np.array(roundings).T[..., None]
-        noise = of_fft * decay + of_kernel * np.abs(psi) + NEGLIGIBLE / 10
-        yield from map(Estimate, psi, roughness * (scale * decay), noise)
+        for equation in equations:
+            kernel, plain, forcing = equation[0], equation[1], equation[-1]
+            solution, rounding = _solved(scale * kernel, forcing)
+            rests.append(solution - forcing + at_zero * plain)
+            roundings.append(rounding)
+        rest, roughness = interpolate_each(rests, capital / end)
+        psi, of_rounding = known + rest * weight, EPSILON * np.array(roundings)
+        noise = of_rounding[..., :1] * weight + of_rounding[..., 1:] * np.abs(psi) + NEGLIGIBLE / 10
+        yield from map(Estimate, psi, roughness * weight, noise)
 
 
 def rough_capital(claims: Severity, loading: float, target: float, guess: float) -> float | None:
@@ -152,22 +165,26 @@ class Volterra(Solver[RiskProcess]):
     def memory(self) -> float:
         return 250e6
 
-    def ruin_beyond(self, loading: float, deficit: float = 0.0) -> tuple[Floats, Floats]:
-        """P(ruin, with a deficit above `deficit`) at each capital, and its error."""
-        claims, capital, rho = self.model.claims, self.grid["capital"], 1 / (1 + loading)
+    def ruin_beyond(self, loadings: Floats, deficit: float = 0.0) -> tuple[Floats, Floats]:
+        """P(ruin, with a deficit above `deficit`) by loading and capital, and its error."""
+        claims, capital, rho = self.model.claims, self.grid["capital"], 1 / (1 + loadings[:, None])
         # Below this, ψ is its value at 0 to rounding.
         positive = capital > EPSILON * claims.mean
         amounts = capital[positive]
         excess = claims.stop_loss(amounts)
 
         def refine(top: float, chosen: np.ndarray) -> Iterator[Extrapolation]:
-            return extrapolated(_levels(claims, loading, deficit, amounts[chosen], excess[chosen], top))
+            return extrapolated(_levels(claims, loadings, deficit, amounts[chosen], excess[chosen], top))
 
-        at_zero = rho * claims.stop_loss(deficit) / claims.mean if deficit else rho
-        value, error = np.full(capital.size, at_zero), np.full(capital.size, (64 if deficit else 2) * EPSILON * at_zero)
-        value[positive], error[positive] = over_meshes(amounts, refine, self.allowed_error)
+        value = (rho * claims.stop_loss(deficit) / claims.mean if deficit else rho).repeat(capital.size, axis=1)
+        error = (64 if deficit else 2) * EPSILON * value
+        value[:, positive], error[:, positive] = over_meshes(amounts, refine, self.allowed_error)
         return value, error
 
     def solve(self) -> Values:
-        value, error = np.stack([self.ruin_beyond(loading) for loading in self.grid["loading"]], axis=1)
-        return probability_within("psi", value, error)
+        pending, found = self.grid["loading"], []
+        while pending.size:
+            together = np.count_nonzero(pending[1:LOADINGS_TOGETHER] <= ALIKE * pending[0]) + 1
+            found.append(self.ruin_beyond(pending[:together]))
+            pending = pending[together:]
+        return probability_within("psi", *np.concatenate(found, axis=1))

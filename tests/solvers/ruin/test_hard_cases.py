@@ -72,3 +72,13 @@ def test_the_same_under_a_treaty_on_a_mixture():
 def test_the_quadrature_over_the_waits_counts_in_the_interval():
     found = rd.ruin_probability(rd.Gamma(40, 1 / 40), 0, 0.2, waiting=rd.Gamma(0.1, 10), method="exact")
     assert_found(found, 0.970443441798, digits=6e-13)
+
+
+@pytest.mark.parametrize("cells_at_once", [2**15, 1])
+def test_loadings_that_share_their_meshes_each_get_their_own_ruin(monkeypatch, cells_at_once):
+    monkeypatch.setattr("ruindask.solvers.ruin.volterra.CELLS_AT_ONCE", cells_at_once)
+    capital, loading = np.array([0, 0.5, 4, 30, 900]), np.array([[0.05], [0.1], [0.2], [0.25], [0.3], [1], [40]])
+    found = rd.ruin_probability(rd.Exponential(1), capital, loading[:, 0], method="volterra", relative_tolerance=1e-6)
+    truth = np.exp(-capital * loading / (1 + loading)) / (1 + loading)
+    assert found.attrs["tolerance_met"]
+    assert ((found.psi_lower <= truth) & (truth <= found.psi_upper)).all()

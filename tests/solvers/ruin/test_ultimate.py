@@ -153,7 +153,7 @@ def test_a_check_is_stored_and_warns_when_the_intervals_part(monkeypatch):
     found = rd.ruin_probability(AUTOBI_LOMAX, [1e4, 1e5], 0.1, **options)
     assert np.array_equal(found.check_psi, rd.ruin_probability(AUTOBI_LOMAX, [1e4, 1e5], 0.1).psi)
     assert rd.ruin_probability(AUTOBI_LOMAX, 1e4, 0.1, check="volterra").check_method == "lattice"
-    monkeypatch.setattr(volterra.Volterra, "ruin_beyond", lambda self, loading: (np.full(2, 0.1), np.zeros(2)))
+    monkeypatch.setattr(volterra.Volterra, "ruin_beyond", lambda *_: (np.full((1, 2), 0.1), np.zeros((1, 2))))
     with pytest.warns(rd.RuinWarning, match="do not meet in 2 of 2 cells"):
         rd.ruin_probability(AUTOBI_LOMAX, [1e4, 1e5], 0.1, **options)
 
