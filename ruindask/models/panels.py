@@ -20,6 +20,8 @@ STALLED, MOST_SPLITS = 2e-11, 20_000
 EDGE_SLACK = 32.0
 # Half an octave of a power up to this is a polynomial to rounding.
 STEEPEST_POWER = 4
+# A steep panel is first cut into at most so many.
+MOST_PARTS = 128
 # Up to this many points, neither a table nor a loop of calls pays.
 FEW_POINTS = 32
 
@@ -181,9 +183,9 @@ class Panels:
                     power_tail=(edges[near + 1 :], np.outer(shape, heights[near:-1])),
                 )
         # A steep panel is cut at once into about as many as halving would make of it.
-        parts = np.where((edges[:-1] > smooth_from) & (heights[1:] > 0), np.clip(np.ceil(drops / 2), 1, 64), 1).astype(
-            int
-        )
+        # One in which the function underflows is steeper than its heights show.
+        steepness = np.where(heights[1:] > 0, np.ceil(drops / 2), MOST_PARTS)
+        parts = np.where(edges[:-1] > smooth_from, np.clip(steepness, 1, MOST_PARTS), 1).astype(int)
         shares = (np.arange(parts.sum()) - np.repeat(parts.cumsum() - parts, parts)) / np.repeat(parts, parts)
         starts = np.repeat(edges[:-1], parts) + np.repeat(np.diff(edges), parts) * shares
         return cls(function, np.append(starts, edges[-1]), decay)
