@@ -4,6 +4,7 @@ Name some of `PARTS` as arguments to run only those. PEERS_PYTHON names a Python
 """
 
 import csv
+import itertools
 import json
 import os
 import subprocess
@@ -53,21 +54,22 @@ def coverage():
 
 
 def peers():
-    def peer(name, years, seeds):
-        line = [PEERS_PYTHON, Path(__file__).with_name("company_peers.py"), name, str(years), str(seeds)]
+    """Each peer in its fastest way: 2^20 years in one, eight or 32 batches. The sides take turns."""
+
+    def peer(name, batches):
+        line = [PEERS_PYTHON, Path(__file__).with_name("company_peers.py"), name, str(2**20 // batches), str(batches)]
         return np.transpose(json.loads(subprocess.check_output(line)))
 
-    rd.run(reference_job("ten_lines", samples=1024))
-    runs = [cpu_seconds(lambda seed=seed: rd.run(reference_job("ten_lines", seed=seed)), 1) for seed in range(SEEDS)]
-    ours, tvar = np.median([seconds for seconds, _ in runs]), [found.tail_value_at_risk.item() for _, found in runs]
-    print(f"ruindask: {ours:.2f} s for 2^20 years; TVaR {np.mean(tvar):.5g}, standard error {np.std(tvar, ddof=1):.2g}")
-    for name in ("pal", "prospicio"):
-        # Their years are independent, so the error of 2^20 is a quarter of that of 2^16.
-        (seconds,), (value,) = peer(name, 2**20, 1)
-        error = np.std(peer(name, 2**16, SEEDS)[1], ddof=1) / 4
-        at_equal_error = seconds / ours * (error / np.std(tvar, ddof=1)) ** 2
-        print(f"{name}: {seconds:.1f} s, {seconds / ours:.1f} times ours; TVaR {value:.5g}, standard error {error:.2g}")
-        print(f"  at equal error {at_equal_error:.0f} times ours")
+    def ours():
+        return cpu_seconds(lambda: rd.run(reference_job("ten_lines")), 3)[0]
+
+    tvar = [rd.run(reference_job("ten_lines", seed=seed)).tail_value_at_risk.item() for seed in range(SEEDS)]
+    print(f"ruindask: {ours():.2f} s for 2^20 years; TVaR {np.mean(tvar):.5g} ± {np.std(tvar, ddof=1):.2g}")
+    for name, batches in itertools.product(("pal", "prospicio"), (1, 8, 32)):
+        seconds, values = peer(name, batches)
+        ratio, error = seconds.sum() / ours(), np.std(values) / max(batches - 1, 1) ** 0.5
+        at_equal_error = f"; {ratio * (error / np.std(tvar, ddof=1)) ** 2:.0f} at equal error" * (batches == 32)
+        print(f"{name} in {batches}: {seconds.sum():.1f} s, {ratio:.1f} times ours{at_equal_error}", flush=True)
 
 
 def small_claims():

@@ -46,10 +46,10 @@ class YearRows(LineRows):
 
     @cached_property
     def periods(self) -> np.ndarray:
-        periods, own = self.identifiers(self.year_heading), self.columns.find(str(self.year_heading))
-        year = self.find("year") if own in self.find_all("simulation") else None
+        periods, heading = self.identifiers(self.year_heading), self.columns.find(str(self.year_heading))
+        year = self.find("year") if heading in self.find_all("simulation") else None
         if year and _distinct(periods, self.labels(year)[0]) > _distinct(periods):
-            self.warn(f"each {own} is one year, and adds up several values of {year}. Else leave year out.")
+            self.warn(f"each {heading} is one year, and adds up several values of {year}. Else leave year out.")
         return periods
 
     @cached_property

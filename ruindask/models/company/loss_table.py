@@ -107,9 +107,15 @@ class LossTable(Value):
 
     @cached_property
     def guide(self) -> np.ndarray:
-        """For each of many equal shares of the whole rate, the first outcome in it."""
-        shares = 2 ** self.cumulative.size.bit_length()
-        return np.searchsorted(self.cumulative, np.arange(shares) / shares * self.cumulative[-1]).astype(np.uint32)
+        """For each of many equal shares of the whole rate, the first outcome in it; and then the last outcome."""
+        shares = max(2 ** self.cumulative.size.bit_length(), min(4 * 2 ** self.cumulative.size.bit_length(), 2**17))
+        starts = np.arange(shares + 1) / shares * self.cumulative[-1]
+        return np.minimum(np.searchsorted(self.cumulative, starts), self.cumulative.size - 1).astype(np.uint32)
+
+    @cached_property
+    def is_flat(self) -> bool:
+        """Whether each outcome is one entry."""
+        return bool((np.diff(self.offsets) == 1).all())
 
 
 def beta_shapes(means: Floats, deviations: Floats, maxima: Floats) -> tuple[Floats, Floats]:

@@ -90,6 +90,18 @@ class Programme:
                 thresholds[line] = min(thresholds[line], cover.terms.retention)
         return tuple(thresholds)
 
+    def may_cede_all(self, line: int) -> bool:
+        """Whether a year's claims in this line can be left with nothing."""
+        return line in self._ceded_from_the_ground
+
+    @cached_property
+    def _ceded_from_the_ground(self) -> frozenset[int]:
+        shares = [0.0] * len(self.book.lines)
+        for _, terms, lines in self.covers:
+            for line in lines if terms.retention + terms.annual_deductible == 0 else ():
+                shares[line] += terms.share
+        return frozenset(line for line, share in enumerate(shares) if share > 1 - 1e-9)
+
     @cached_property
     def far_shares(self) -> list[FarShares]:
         return list(map(self._far_shares, range(len(self.book.lines))))

@@ -1,7 +1,7 @@
 """Cede: a year's gross claims through the treaties, stage by stage. Nothing that is given is changed."""
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,20 +14,42 @@ from ruindask.simulation.company.draw.years import GrossYear
 from ruindask.simulation.company.giants import capped
 from ruindask.simulation.kernels import company_results as kernels
 
+Rows = np.ndarray | slice
+ALL = slice(None)
+
+
+@lru_cache(maxsize=4096)
+def kernel_terms(terms: Terms) -> tuple[kernels.TermNumbers, Floats]:
+    numbers = terms.retention, terms.limit, terms.annual_deductible, terms.annual_limit, terms.share
+    return numbers, np.array(terms.charges, float).reshape(-1, 3)
+
 
 class Cession(NamedTuple):
-    """One treaty's year, in every row."""
+    """One treaty's year. All that it pays and costs follows from what each row has used, and only where it is asked."""
 
-    #: By line, its losses to the layer before the annual terms; and their sum.
-    brought: dict[int, Floats]
+    terms: Terms
+    premium: float
+    #: The losses to the layer, before its annual terms; and by line, if they were asked for.
     used: Floats
-    recoveries: Floats
-    #: What the year costs beyond the premium, as a multiple of it; None for a treaty that never does.
-    multiples: Floats | None
+    brought: dict[int, Floats]
 
-    def by_line(self, amounts: Floats, line: int) -> Floats:
-        """A line's part of the recoveries or the charges: in proportion to what it brought."""
-        return amounts if len(self.brought) == 1 else kernels.in_proportion(amounts, self.brought[line], self.used)
+    def relief(self, rows: Rows = ALL) -> Floats:
+        """Recoveries less charges."""
+        change = np.zeros_like(used := self.used[rows])
+        kernels.settle(*kernel_terms(self.terms), self.premium, used, change)
+        return 0.0 - change
+
+    def recoveries(self, rows: Rows = ALL) -> Floats:
+        return self._replace(premium=0.0).relief(rows)
+
+    def charges(self, rows: Rows = ALL) -> Floats:
+        """What the year costs beyond the premium."""
+        return 0.0 - self._replace(terms=self.terms._replace(share=0.0)).relief(rows)
+
+    def part_of(self, line: int, rows: Rows = ALL) -> Floats:
+        """A line's share of the recoveries and charges."""
+        used = self.used[rows]
+        return np.divide(self.brought[line][rows], used, out=np.zeros_like(used), where=used != 0)
 
 
 @dataclass(frozen=True)
@@ -36,87 +58,98 @@ class NetYear:
     #: The same, but for what `giants.capped` has cut off. The treaties saw this.
     seen: GrossYear
     cessions: list[Cession]
-    #: By treaty.
-    premiums: Floats
-
-    def charges(self, treaty: int, rows: np.ndarray | slice = slice(None)) -> Floats | float:
-        multiples = self.cessions[treaty].multiples
-        return 0.0 if multiples is None else self.premiums[treaty] * multiples[rows]
 
     @cached_property
     def claims(self) -> Floats:
         """Gross claims less recoveries, plus what the treaties cost beyond their premiums."""
-        if not self.cessions:
-            return self.seen.total
-        claims = kernels.remainder(self.seen.total, reduce(np.add, (cession.recoveries for cession in self.cessions)))
-        for premium, cession in zip(self.premiums, self.cessions, strict=True):
-            if cession.multiples is not None:
-                kernels.add_multiple(claims, premium, cession.multiples)
+        claims = self.seen.total.copy() if self.cessions else self.seen.total
+        for terms, premium, used, _ in self.cessions:
+            kernels.settle(*kernel_terms(terms), premium, used, claims)
         return claims
 
 
-class _Position(NamedTuple):
-    """The claims as a stage sees them: each line's total, and the lots of listed claims."""
-
-    totals: list[Floats]
-    claims: list[Claims]
-
-
-def _numbers(terms: Terms) -> kernels.TermNumbers:
-    return terms.retention, terms.limit, terms.annual_deductible, terms.annual_limit, terms.share
+@lru_cache(maxsize=4096)
+def _slots(owners: frozenset[int], is_one: bool, covered: frozenset[int], places: tuple[int, ...]) -> np.ndarray:
+    """For each owner of some claims, its index among `places`, or 0 if there are none; and −1 if it is not covered."""
+    lines = owners if is_one else range(max(owners) + 1)
+    return np.array([(places.index(line) if places else 0) if line in covered else -1 for line in lines])
 
 
-def _slots(lot: Claims, lines: list[int]) -> np.ndarray:
-    """For each owner of a lot's claims, its position among these lines, or −1. A lot without owners has one."""
-    owners = range(max(lot.lines) + 1) if lot.owners.size else lot.lines
-    return np.array([lines.index(line) if line in lines else -1 for line in owners])
+class _Stage:
+    """The claims as a stage sees them, and what it leaves of them for the later ones."""
+
+    def __init__(self, programme: Programme, treaties: list[int], totals: list[Floats], claims: list[Claims]) -> None:
+        self.programme, self.totals, self.claims, self.size = programme, totals, claims, totals[0].size
+        followed = (programme.covers[treaty].lines for treaty in treaties if programme.followers[treaty])
+        self.lowered = tuple(sorted(frozenset[int]().union(*followed)))
+        self.totals_left, self.claims_left = np.array([totals[line] for line in self.lowered]), list(claims)
+
+    def _lots(self, lines: frozenset[int]) -> list[tuple[int, Claims]]:
+        return [(index, lot) for index, lot in enumerate(self.claims) if not lot.lines.isdisjoint(lines)]
+
+    def _losses(self, terms: Terms, lines: frozenset[int], by_line: bool) -> tuple[Floats, dict[int, Floats]]:
+        """To the layer: in all, and if wanted by line."""
+        places = tuple(sorted(lines))
+        if not terms.per_claim:
+            brought = {line: self.totals[line] for line in places}
+            return reduce(np.add, brought.values()), brought
+        losses = np.zeros((len(lines) if by_line else 1, self.size))
+        for lot in (lot.above(terms.retention) for _, lot in self._lots(lines)):
+            slots = _slots(lot.lines, not lot.owners.size, lines, places * by_line)
+            kernels.add_layer_losses(kernel_terms(terms)[0], *lot.arrays, slots, losses)
+        return reduce(np.add, losses), dict(zip(places, losses, strict=True)) if by_line else {}
+
+    def _walk(self, treaty: int, lowers_claims: bool, lowers_totals: bool) -> Floats:
+        """Claim by claim, with each total last. Returns what the rows have used."""
+        (_, terms, lines), used = self.programme.covers[treaty], np.zeros(self.size)
+        lots = [(index, lot if lowers_claims else lot.above(terms.retention)) for index, lot in self._lots(lines)]
+        for line in sorted(lines & self.programme.book.totals) if lowers_totals else ():
+            lots.append((-1, Claims(frozenset([line]), np.arange(self.size, dtype=np.uint32), self.totals[line])))
+        for index, lot in lots:
+            slots = _slots(lot.lines, not lot.owners.size, lines, self.lowered)
+            recoveries = kernels.recover_in_order(kernel_terms(terms)[0], *lot.arrays, slots, used)
+            if lowers_totals:
+                kernels.take_off(lot.rows, recoveries, lot.owners, slots, self.totals_left)
+            if lowers_claims and index >= 0:
+                left = self.claims_left[index].amounts - recoveries
+                kernels.round_off(lot.amounts, left)
+                self.claims_left[index] = lot.with_amounts(left)
+        return used
+
+    def cede(self, treaty: int, by_line: bool) -> tuple[Floats, dict[int, Floats]]:
+        programme, (_, terms, lines) = self.programme, self.programme.covers[treaty]
+        followers, in_order = programme.followers[treaty], treaty in programme.in_order
+        if not followers:
+            return self._losses(terms, lines, by_line)
+        reads_claims = any(
+            programme.covers[later].terms.per_claim or later in programme.in_order for later in followers
+        )
+        by_claim = in_order or (terms.per_claim and not terms.are_annual)
+        if by_claim:
+            used = self._walk(treaty, reads_claims, lowers_totals=True)
+            return self._losses(terms, lines, by_line) if by_line else (used, {})
+        if reads_claims:
+            self._walk(treaty, lowers_claims=True, lowers_totals=False)
+        used, brought = self._losses(terms, lines, by_line=True)
+        for line, part in brought.items():
+            kernels.take_off_part(kernel_terms(terms)[0], part, used, self.totals_left[self.lowered.index(line)])
+        return used, brought
+
+    def left(self) -> tuple[list[Floats], list[Claims]]:
+        totals = list(self.totals)
+        for line, lowered in zip(self.lowered, self.totals_left, strict=True):
+            if self.programme.may_cede_all(line):
+                kernels.round_off(totals[line], lowered)
+            totals[line] = lowered
+        return totals, self.claims_left
 
 
-def _cession(terms: Terms, lines: list[int], position: _Position) -> Cession:
-    if terms.per_claim:
-        losses = np.zeros((len(lines), position.totals[0].size))
-        for lot in position.claims:
-            if not lot.lines.isdisjoint(lines):
-                kernels.add_layer_losses(_numbers(terms), *lot[1:], _slots(lot, lines), losses)
-        brought = dict(zip(lines, losses, strict=True))
-    else:
-        brought = {line: position.totals[line] for line in lines}
-    used = reduce(np.add, brought.values())
-    recoveries, multiples = kernels.settle(_numbers(terms), np.array(terms.charges).reshape(-1, 3), used)
-    return Cession(brought, used, recoveries, multiples if terms.charges else None)
-
-
-def _take_off(programme: Programme, treaty: int, cession: Cession, before: _Position, after: _Position) -> None:
-    """Lower the claims of `after` by what a treaty recovers of those of `before`, where later treaties read them."""
-    terms, lines, followers = programme.covers[treaty].terms, list(cession.brought), programme.followers[treaty]
-    reads_claims = any(programme.covers[later].terms.per_claim or later in programme.in_order for later in followers)
-    in_order, size = treaty in programme.in_order, cession.used.size
-    if reads_claims or in_order:
-        used, taken = np.zeros(size), np.zeros((len(lines), size))
-        for index, lot in enumerate(before.claims):
-            if not lot.lines.isdisjoint(lines):
-                left = after.claims[index].amounts.copy() if reads_claims else np.empty(0)
-                kernels.recover_in_order(_numbers(terms), *lot[1:], _slots(lot, lines), used, taken, left)
-                after.claims[index] = lot._replace(amounts=left) if reads_claims else after.claims[index]
-    for slot, line in enumerate(lines):
-        if in_order and line in programme.book.totals:
-            # A total comes last in its year.
-            totals = Claims(frozenset([line]), np.arange(size, dtype=np.uint32), before.totals[line])
-            kernels.recover_in_order(_numbers(terms), *totals[1:], np.array([slot]), used, taken, np.empty(0))
-        if any(line in programme.covers[later].lines for later in followers):
-            recovered = taken[slot] if in_order else cession.by_line(cession.recoveries, line)
-            after.totals[line] = kernels.remainder(after.totals[line], recovered)
-
-
-def cede(year: GrossYear, programme: Programme, premiums: Floats) -> NetYear:
+def cede(year: GrossYear, programme: Programme, premiums: Floats, by_line: bool = False) -> NetYear:
     seen, cessions = capped(year, programme), {}
-    position = _Position(seen.totals, seen.claims)
-    for stage in programme.stages:
-        after = _Position(list(position.totals), list(position.claims))
-        for treaty in stage:
-            _, terms, lines = programme.covers[treaty]
-            cessions[treaty] = _cession(terms, sorted(lines), position)
-            if programme.followers[treaty]:
-                _take_off(programme, treaty, cessions[treaty], position, after)
-        position = after
-    return NetYear(year, seen, [cessions[treaty] for treaty in sorted(cessions)], premiums)
+    totals, claims = seen.totals, seen.claims
+    for treaties in programme.stages:
+        stage = _Stage(programme, treaties, totals, claims)
+        for treaty in treaties:
+            cessions[treaty] = Cession(programme.covers[treaty].terms, premiums[treaty], *stage.cede(treaty, by_line))
+        totals, claims = stage.left()
+    return NetYear(year, seen, [cessions[treaty] for treaty in sorted(cessions)])

@@ -36,7 +36,7 @@ def capped(year: GrossYear, programme: Programme) -> GrossYear:
         for index, lot in enumerate(claims):
             if line in lot.lines:
                 mine = lot.owners == line if lot.owners.size else np.ones(lot.rows.size, bool)
-                claims[index] = lot._replace(amounts=np.where(mine, np.minimum(lot.amounts, cap), lot.amounts))
+                claims[index] = lot.with_amounts(np.where(mine, np.minimum(lot.amounts, cap), lot.amounts))
                 totals[line] = totals[line] + np.bincount(lot.rows, claims[index].amounts * mine, totals[line].size)
         year = dataclasses.replace(year, totals=list(totals), claims=list(claims))
     return year

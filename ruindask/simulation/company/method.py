@@ -69,7 +69,7 @@ class CompanySobol(Briefed[Group]):
     @property
     def seconds(self) -> float:
         paths = self._unguided
-        pilot = 0.1 + 0.005 * len(self.model.companies) + paths.pilot_points * paths.seconds_per_point
+        pilot = 0.05 + 0.008 * len(self.model.companies) + paths.pilot_points * paths.seconds_per_point
         return self._pricing.seconds + pilot + paths.seconds
 
     @property

@@ -14,9 +14,10 @@ from ruindask.models.company.book import Book
 from ruindask.models.company.company import Company
 from ruindask.models.company.lines import Line
 from ruindask.models.value import Floats
-from ruindask.simulation.company.draw.design import NET_DIMENSIONS, Design
+from ruindask.simulation.company.draw.design import Design
 from ruindask.simulation.company.draw.points import Points
 from ruindask.simulation.company.draw.years import GrossPaths
+from ruindask.simulation.memory import keep_freed_memory
 from ruindask.simulation.points import scrambled_net
 from ruindask.simulation.sampling import DEFAULT_SAMPLES, Simulation, power_of_two_below
 from ruindask.solvers.company.small_claims import RAREST
@@ -152,10 +153,9 @@ class Pass(Simulation[Group]):
     @cached_property
     def seconds_per_point(self) -> float:  # type: ignore[override]
         book, listed = self.book, single_claims(self.book, self.model.design.listed_above, self.horizon)
-        drawing = 8 * sum(self._amounts_drawn) + 10 * len(book.lines) + 40 * len(book.joined)
-        drawing *= self._times_drawn
+        drawing = (5 * sum(self._amounts_drawn) + 10 * len(book.lines) + 20 * len(book.joined)) * self._times_drawn
         lines = sum(len(cover.lines) for company in self.model.companies for cover in company.programme.covers)
-        ceding = 8 * len(self.model.companies) + lines * (1 + 2 * listed / len(book.lines))
+        ceding = 5 * len(self.model.companies) + lines * (1 + listed / len(book.lines))
         return 1e-9 * self.years_drawn * (drawing + ceding)
 
     @property
@@ -196,7 +196,8 @@ class Pass(Simulation[Group]):
         return 50e6 + self.rows_at_once * (self._bytes_a_row + kept) + sum(table.bytes for table in tables if table)
 
     def runs(self, replicate: int, start: int, stop: int, keeps: bool) -> Iterator[GrossPaths]:
-        net = scrambled_net(self.settings.seed, replicate, NET_DIMENSIONS)
+        keep_freed_memory()
+        net = scrambled_net(self.settings.seed, replicate, self.design.net_dimensions(self.horizon))
         for first in range(start, stop, self.rows_at_once):
             yield GrossPaths(Points(self.design, net, first, min(first + self.rows_at_once, stop), 0), keeps)
 

@@ -55,15 +55,15 @@ class PathMaker:
         self.rows = min(sampling.rows_at_once, power_of_two_below(max(BYTES_AT_ONCE / 8 / numbers, 1024)))
 
     def _columns(self, year: NetYear) -> dict[str, Floats]:
-        gross, size, treaties = year.gross, year.claims.size, range(len(year.cessions))
-        recoveries = np.reshape([cession.recoveries for cession in year.cessions], (-1, size))
+        gross, size = year.gross, year.claims.size
+        recoveries = np.reshape([cession.recoveries() for cession in year.cessions], (-1, size))
         for line, shares in enumerate(self.study.programme.far_shares):
             if year.seen.totals[line] is not gross.totals[line]:
                 recoveries += np.outer(shares.ceded, gross.totals[line] - year.seen.totals[line])
         return {
             "gross_claims": np.transpose(gross.totals),
             "recoveries": recoveries.T,
-            "treaty_charges": np.reshape([np.zeros(size) + year.charges(treaty) for treaty in treaties], (-1, size)).T,
+            "treaty_charges": np.reshape([cession.charges() for cession in year.cessions], (-1, size)).T,
             "net_claims": year.claims,
             "largest_claim": gross.largest_claim,
             "largest_event": gross.largest_event,

@@ -2,8 +2,9 @@
 
 import dataclasses
 import math
+from collections import Counter
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,13 @@ import numpy as np
 from ruindask.methods.briefed import as_section, section
 from ruindask.methods.method import Summary
 from ruindask.models.company.programme import Programme
+from ruindask.models.company.treaties import Terms
 from ruindask.models.value import TIE, Floats
-from ruindask.simulation.company.cede import NetYear, cede
+from ruindask.simulation.company.cede import NetYear, cede, kernel_terms
 from ruindask.simulation.company.draw.years import GrossPaths
 from ruindask.simulation.company.giants import Giants
 from ruindask.simulation.company.passes import Pass
-from ruindask.simulation.kernels.company_results import count_at_least
+from ruindask.simulation.kernels.company_results import tally
 from ruindask.solvers.company.treaty_figures import (
     ATTACHMENT,
     CHARGES,
@@ -30,23 +32,27 @@ from ruindask.solvers.company.treaty_figures import (
 #: A treaty's tally has its four figures, and then the years that lie within the slack of its two thresholds.
 TALLIES = FIGURES + 2
 #: Prices are simulated once, with this share of the sample, or of a tolerance's budget.
-PRICING_SHARE, FEWEST_PRICING_SAMPLES = 4, 2**12
-SOLVING_SECONDS = 0.5
+PRICING_SHARE, FEWEST_PRICING_SAMPLES = 8, 2**12
+SOLVING_SECONDS, MOST_SOLVED_AND_SIMULATED = 0.5, 16
+
+
+@lru_cache(maxsize=4096)
+def _thresholds(terms: Terms, slack: float) -> Floats:
+    """What a year must use to attach and to exhaust the treaty; then the same less the slack, and plus it."""
+    tie = TIE * sum(filter(math.isfinite, (terms.retention, terms.annual_deductible, terms.annual_limit)))
+    ends = np.array([terms.annual_deductible + tie + 1e-300, terms.annual_deductible + terms.annual_limit - tie])
+    near = np.where([bool(slack and terms.annual_deductible), bool(slack)], ends, math.inf)
+    return np.concatenate([ends, near - slack, near + slack])
 
 
 def tally_treaties(year: NetYear, giants: Giants, scale: float) -> Floats:
     """By treaty and column."""
-    covers, slack = giants.programme.covers, giants.design.slack(giants.year)
-    tallies = np.zeros((len(covers), TALLIES))
-    for tally, (_, terms, _), cession in zip(tallies, covers, year.cessions, strict=True):
-        tie = TIE * sum(filter(math.isfinite, (terms.retention, terms.annual_deductible, terms.annual_limit)))
-        ends = np.array([terms.annual_deductible + tie + 1e-300, terms.annual_deductible + terms.annual_limit - tie])
-        tally[[ATTACHMENT, EXHAUSTION]] = count_at_least(cession.used, ends)
-        if slack and not terms.per_claim:
-            ends[0] = ends[0] if terms.annual_deductible else math.inf
-            tally[FIGURES:] = count_at_least(cession.used, ends - slack) - count_at_least(cession.used, ends + slack)
-        tally[RECOVERIES] = cession.recoveries.sum() / scale
-        tally[CHARGES] = 0.0 if cession.multiples is None else cession.multiples.sum()
+    slack = giants.design.slack(giants.year)
+    tallies = np.zeros((len(year.cessions), TALLIES))
+    for row, (terms, _, used, _) in zip(tallies, year.cessions, strict=True):
+        found = tally(*kernel_terms(terms), used, _thresholds(terms, 0.0 if terms.per_claim else slack))
+        row[:FIGURES], row[FIGURES:] = found[:FIGURES], found[4:6] - found[6:]
+    tallies[:, RECOVERIES] /= scale
     if ceded := [line for line, shares in enumerate(giants.shares) if any(shares.ceded)]:
         excess = giants.excess(year.gross, ceded)
         tallies[:, RECOVERIES] -= sum(np.array(giants.shares[line].ceded) * excess[line] for line in ceded) / scale
@@ -130,15 +136,24 @@ class Pricing(Pass):
         pairs = zip(self.model.companies[position].treaties, self._solvers[1][position], strict=True)
         return [solver for treaty, solver in pairs if treaty.loading is not None]
 
+    def _too_slow(self) -> set[int]:
+        """Where many programmes are simulated anyway, a solution that serves only one is not worth its time."""
+        solvers, indices = self._solvers
+        uses = Counter(solver for of_a_programme in indices for solver in of_a_programme)
+        lone = {solver for position in self._simulated for solver in indices[position] if uses[solver] == 1}
+        slow = {solver for solver in lone if solvers[solver].terms.are_annual}
+        return slow if len(self._simulated) > MOST_SOLVED_AND_SIMULATED else set()
+
     @cached_property
     def _to_solve(self) -> list[list[tuple[int, int]]]:
         """By block, pairs of a solver and a year. After the first year, only prices are wanted."""
         solvers, positions = self._solvers[0], range(len(self.model.companies))
         loaded = sorted({solver for position in positions for solver in self._loaded(position)})
+        spared = self._too_slow()
         blocks: list[list[tuple[int, int]]] = [[]]
         seconds = 0.0
         for year in range(self.years_drawn):
-            for solver in loaded if year else range(len(solvers)):
+            for solver in (solver for solver in (loaded if year else range(len(solvers))) if solver not in spared):
                 if seconds > SOLVING_SECONDS * len(blocks):
                     blocks.append([])
                 blocks[-1].append((solver, year))
@@ -208,9 +223,9 @@ class Pricing(Pass):
             sums, points = self.sums(section(total, "sampled"))
             ends = np.cumsum([len(giants.programme.treaties) for giants in self._giants.values()])
             tallies = np.split(sums.reshape(len(sums), -1, TALLIES), ends[:-1], axis=1)
-            for ((year, position), giants), tally in zip(self._giants.items(), tallies, strict=True):
+            for ((year, position), giants), counted in zip(self._giants.items(), tallies, strict=True):
                 figures[position][year] = narrower(
-                    figures[position][year], sampled_figures(self, giants, tally, points)
+                    figures[position][year], sampled_figures(self, giants, counted, points)
                 )
         found = []
         for programme, by_year in zip(programmes, figures, strict=True):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64
 
 from ruindask.simulation.kernels.inversion import Cubics, draw, invert
-from ruindask.simulation.kernels.words import TILE, WORD_BITS, Net, fill_words, mix, open_tile, random_bits
+from ruindask.simulation.kernels.words import TILE, WORD_BITS, Net, fill_words, mix, open_tile
 from ruindask.solvers.numerics.compiled import kernel
 
 WORDS = 2.0**WORD_BITS
@@ -14,9 +14,8 @@ GUIDE_BITS = 12
 # Few points of a tile are left for the last claims, and only long tiles hide what each claim costs to start.
 LONG_TILE = 4 * TILE
 SIGN = 1 << 63
-#: A key for sorting is three digits of a value, and then its row.
-DIGITS, DIGIT_BITS, ROW_BITS = 3, 11, 31
-DIGIT_MASK = (1 << DIGIT_BITS) - 1
+#: Enough for the most rows that are ranked together.
+ROW_BITS = 18
 
 
 class LatticeTable(NamedTuple):
@@ -90,178 +89,197 @@ def arrive(
     stop, room = start + sizes.size, int(1.05 * share * sizes.sum()) + 2 * LONG_TILE
     rows, words, firsts, found = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(sizes.size), 0
     points, work = np.empty(LONG_TILE, np.uint32), np.empty((2, LONG_TILE), np.uint32)
-    steps, sums, levels = np.empty(LONG_TILE), np.empty(LONG_TILE), np.empty(LONG_TILE)
+    steps, sums, rates = np.empty(LONG_TILE), np.empty(LONG_TILE), 1 / sizes
+    # A claim is in the top share while the sum of its weighted gaps is below this.
+    most = share if poisson else -np.log1p(-min(share, 1 - 2.0**-53))
     for tile in range(start // LONG_TILE, (stop + LONG_TILE - 1) // LONG_TILE):
         alive, claim, offset = open_tile(tile, start, stop, points), 0, tile * LONG_TILE - start
         sums[:] = 0.0
         while alive:
-            if found + LONG_TILE > rows.size:
-                rows, words = np.concatenate((rows, rows)), np.concatenate((words, words))
+            rows, words = _longer(rows, found + LONG_TILE), _longer(words, found + LONG_TILE)
             last = min(claim, dimensions.size - 1)
             draw(net, gaps, dimensions[last] + claim - last, tile, points[:alive], work, steps)
-            _advance(points[:alive], offset, sizes, claim, poisson, steps, sums, levels)
-            for i in range(0 if claim else alive):
-                firsts[offset + points[i]] = levels[i]
-            alive = _record(points[:alive], offset, share, levels, sums, rows[found:], words[found:])
+            _advance(points[:alive], offset, rates if poisson else sizes, claim, poisson, steps, sums)
+            if not claim:
+                first = offset + points[0]
+                firsts[first : first + alive] = sums[:alive] if poisson else -np.expm1(-sums[:alive])
+            alive = _keep_below(most, points[:alive], sums)
+            _record(points[:alive], offset, WORDS / max(share, 1e-300), poisson, sums, rows[found:], words[found:])
             found, claim = found + alive, claim + 1
     return rows[:found], words[:found], firsts
 
 
 @kernel
 def _advance(
-    points: np.ndarray,
-    offset: int,
-    sizes: np.ndarray,
-    claim: int,
-    poisson: bool,
-    steps: np.ndarray,
-    sums: np.ndarray,
-    levels: np.ndarray,
+    points: np.ndarray, offset: int, sizes: np.ndarray, claim: int, poisson: bool, steps: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Add each point's step to its sum, and give the survival level of its next claim."""
+    """Add each point's weighted gap to its sum. For a Poisson number, `sizes` are the weights themselves."""
     if poisson:
         for i in range(uint64(points.size)):
-            sums[i] += steps[i]
-            levels[i] = sums[i] / sizes[uint64(offset + points[i])]
+            sums[i] += steps[i] * sizes[uint64(offset + points[i])]
         return
     for i in range(uint64(points.size)):
         left = sizes[offset + points[i]] - claim
-        sums[i] += steps[i] / left
-        levels[i] = min(-np.expm1(-sums[i]), 1 - 2.0**-53) if left > 0 else np.inf
+        sums[i] = min(sums[i] + steps[i] / left, 36.0) if left > 0 else np.inf
 
 
 @kernel
-def _record(
-    points: np.ndarray,
-    offset: int,
-    share: float,
-    levels: np.ndarray,
-    sums: np.ndarray,
-    rows: np.ndarray,
-    words: np.ndarray,
-) -> int:
-    """List the claims whose level is within the share, move their points to the front, and return their number."""
-    kept, scale = uint64(0), WORDS / share
+def _keep_below(most: float, points: np.ndarray, sums: np.ndarray) -> int:
+    """Move the points whose sum is below it to the front, and return their number."""
+    kept = uint64(0)
     for i in range(uint64(points.size)):
-        point, level, total = points[i], levels[i], sums[i]
-        points[kept], sums[kept], rows[kept] = point, total, offset + point
-        words[kept] = ~np.uint32(np.int64(np.minimum(level * scale, WORDS - 1)))
-        kept += uint64(level < share)
+        point, total = points[i], sums[i]
+        points[kept], sums[kept] = point, total
+        kept += uint64(total < most)
     return int(np.int64(kept))
 
 
 @kernel
-def add_by_row(rows: np.ndarray, amounts: np.ndarray, sums: np.ndarray, largest: np.ndarray) -> None:
-    """Add each amount to its row's sum, and raise the row's largest to it."""
-    for i in range(uint64(rows.size)):
-        row = uint64(rows[i])
-        sums[row] += amounts[i]
-        largest[row] = np.maximum(largest[row], amounts[i])
+def _record(
+    points: np.ndarray, offset: int, scale: float, poisson: bool, sums: np.ndarray, rows: np.ndarray, words: np.ndarray
+) -> None:
+    for i in range(uint64(points.size)):
+        rows[i] = offset + points[i]
+    if poisson:
+        for i in range(uint64(points.size)):
+            words[i] = ~np.uint32(np.int64(min(sums[i] * scale, WORDS - 1)))
+        return
+    for i in range(uint64(points.size)):
+        words[i] = ~np.uint32(np.int64(min(-np.expm1(-sums[i]) * scale, WORDS - 1)))
 
 
 @kernel
-def claims_above(rows: np.ndarray, amounts: np.ndarray, words: np.ndarray, threshold: float) -> tuple:
-    size = 1
-    for i in range(uint64(rows.size)):
-        size += amounts[i] > threshold
-    kept_rows, kept_amounts, kept_words, kept = np.empty(size, np.uint32), np.empty(size), np.empty(size, np.uint32), 0
-    for i in range(uint64(rows.size)):
-        kept_rows[uint64(kept)], kept_amounts[uint64(kept)], kept_words[uint64(kept)] = rows[i], amounts[i], words[i]
-        kept += amounts[i] > threshold
-    return kept_rows[:kept], kept_amounts[:kept], kept_words[:kept]
+def _longer(values: np.ndarray, size: int) -> np.ndarray:
+    return values if size < values.size else np.concatenate((values, np.empty(size, values.dtype)))
+
+
+@kernel
+def add_claims(
+    net: Net,
+    gaps: Cubics,
+    law: Cubics,
+    dimensions: np.ndarray,
+    start: int,
+    sizes: np.ndarray,
+    share: float,
+    poisson: bool,
+    factors: np.ndarray,
+    thresholds: tuple[float, float],
+    room: int,
+    sums: np.ndarray,
+) -> tuple:
+    """Draw the claims of `arrive` from their law, a tile at a time so that they stay in the processor's cache.
+
+    Each is multiplied by its row's factor, if there are any, and added to `sums[0]`; `sums[1]` gets the row's largest,
+    and `sums[2]` its first survival level. Returns the rows, amounts and words of the claims above the first threshold,
+    of which there should be about `room`; and the rows and sizes before the factor of those above the second.
+    """
+    rows, amounts, words, found = np.empty(room, np.uint32), np.empty(room), np.empty(room, np.uint32), 0
+    rare_rows, rare_sizes, rare = np.empty(64, np.uint32), np.empty(64), 0
+    (listed_above, rare_above), first = thresholds, 0
+    while first < sizes.size:
+        stop = min(first + LONG_TILE - (start + first) % LONG_TILE, sizes.size)
+        places, drawn, levels = arrive(net, gaps, dimensions, start + first, sizes[first:stop], share, poisson)
+        claims, totals, largest = amounts_at(law, drawn), sums[0, first:stop], sums[1, first:stop]
+        sums[2, first:stop] = levels
+        count = _count_above(claims, rare_above)
+        rare_rows, rare_sizes = _longer(rare_rows, rare + count), _longer(rare_sizes, rare + count)
+        _list_few(places, claims, first, rare_above, rare_rows[rare : rare + count], rare_sizes[rare:])
+        rare += count
+        for i in range(uint64(claims.size if factors.size else 0)):
+            claims[i] *= factors[uint64(first) + uint64(places[i])]
+        for i in range(uint64(claims.size)):
+            totals[uint64(places[i])] += claims[i]
+        # The largest claims of all rows come first, in the order of the rows.
+        for i in range(claims.size):
+            if i and places[i] <= places[i - 1]:
+                break
+            largest[uint64(places[i])] = claims[i]
+        if listed_above < np.inf:
+            most = found + claims.size
+            rows, amounts, words = _longer(rows, most), _longer(amounts, most), _longer(words, most)
+            found += _list(places, claims, drawn, first, listed_above, rows[found:], amounts[found:], words[found:])
+        first = stop
+    return rows[:found], amounts[:found], words[:found], rare_rows[:rare], rare_sizes[:rare]
+
+
+@kernel
+def _count_above(values: np.ndarray, threshold: float) -> int:
+    count = 0
+    for i in range(uint64(values.size)):
+        count += values[i] > threshold
+    return count
+
+
+@kernel
+def _list_few(
+    places: np.ndarray, claims: np.ndarray, first: int, threshold: float, rows: np.ndarray, sizes: np.ndarray
+) -> None:
+    i, found = uint64(0), 0
+    while found < rows.size:
+        if claims[i] > threshold:
+            rows[found], sizes[found], found = first + places[i], claims[i], found + 1
+        i += uint64(1)
+
+
+@kernel
+def _list(
+    places: np.ndarray,
+    claims: np.ndarray,
+    drawn: np.ndarray,
+    first: int,
+    threshold: float,
+    rows: np.ndarray,
+    amounts: np.ndarray,
+    words: np.ndarray,
+) -> int:
+    found = uint64(0)
+    if _count_above(claims, threshold) == claims.size:
+        for i in range(uint64(claims.size)):
+            rows[i], amounts[i], words[i] = first + places[i], claims[i], drawn[i]
+        return claims.size
+    for i in range(uint64(claims.size)):
+        rows[found], amounts[found], words[found] = first + places[i], claims[i], drawn[i]
+        found += uint64(claims[i] > threshold)
+    return int(np.int64(found))
 
 
 @kernel
 def salted(keys: np.ndarray, salts: np.ndarray) -> np.ndarray:
     """A fresh key for each pair."""
     fresh = np.empty(keys.size, np.uint64)
-    for i in range(keys.size):
-        fresh[i] = mix(mix(keys[i]) + salts[i])
+    for i in range(uint64(keys.size)):
+        fresh[i] = mix(mix(keys[i]) + uint64(salts[i]))
     return fresh
 
 
 @kernel
-def _level(key: np.uint64, counter: int) -> float:
-    return ((random_bits(key, counter) >> uint64(12)) + 0.5) * 2.0**-52
+def arrival_keys(stream: np.uint64, start: int, rows: np.ndarray, words: np.ndarray) -> np.ndarray:
+    keys = np.empty(rows.size, np.uint64)
+    for i in range(uint64(rows.size)):
+        keys[i] = mix(mix((uint64(rows[i]) + uint64(start)) ^ stream) + uint64(words[i]))
+    return keys
 
 
 @kernel
-def outcomes_at(cumulative: np.ndarray, guide: np.ndarray, words: np.ndarray) -> np.ndarray:
-    """For each word, the first outcome whose running sum reaches that word's distance from the top."""
-    outcomes = np.empty(words.size, np.int64)
-    for i in range(words.size):
-        level = 1 - (words[i] + 0.5) / WORDS
-        share = int(level * guide.size)
-        first, last = (
-            np.int64(guide[share]),
-            np.int64(guide[share + 1]) if share + 1 < guide.size else cumulative.size - 1,
-        )
-        while first < last:
-            middle = (first + last) // 2
-            first, last = (middle + 1, last) if cumulative[middle] < level * cumulative[-1] else (first, middle)
-        outcomes[i] = first
-    return outcomes
-
-
-@kernel
-def _gamma_draw(key: np.uint64, shape: float) -> tuple[float, float]:
-    """G and b, such that G exp(b) is gamma with this shape; in that form it cannot underflow.
-
-    G is Marsaglia and Tsang's (2000) draw. A shape below 1 takes that of shape + 1, and exp(b) = U^(1 / shape).
-    """
-    offset, counter = shape + (shape < 1) - 1 / 3, 1
-    while True:
-        x, y = 2 * _level(key, counter) - 1, 2 * _level(key, counter + 1) - 1
-        radius, level = x * x + y * y, _level(key, counter + 2)
-        counter += 3
-        if radius < 1:
-            normal = x * np.sqrt(-2 * np.log(radius) / radius)
-            cube, square = (1 + normal / np.sqrt(9 * offset)) ** 3, normal * normal
-            if cube > 0 and (
-                level < 1 - 0.0331 * square**2 or np.log(level) < square / 2 + offset * (1 - cube + np.log(cube))
-            ):
-                return offset * cube, np.log(_level(key, 0)) / shape if shape < 1 else 0.0
-
-
-@kernel
-def beta_losses(keys: np.ndarray, means: np.ndarray, deviations: np.ndarray, maxima: np.ndarray) -> np.ndarray:
-    """For each key, a beta loss on [0, maximum] with this mean and deviation."""
-    losses = means.copy()
-    for i in range(keys.size):
-        if deviations[i] > 1e-9 * means[i]:
-            share, weight = means[i] / maxima[i], means[i] * (maxima[i] - means[i]) / deviations[i] ** 2 - 1
-            hit, of_hit = _gamma_draw(keys[i], share * weight)
-            spared, of_spared = _gamma_draw(~keys[i], (1 - share) * weight)
-            losses[i] = maxima[i] / (1 + spared / hit * (np.exp(of_spared - of_hit) if of_spared != of_hit else 1.0))
-    return losses
-
-
-@kernel
-def stable_order(values: np.ndarray, middle: float) -> np.ndarray:
-    """The indices that sort the values, to six digits of their distance from `middle`. A radix sort of its top bits."""
-    keys, spare = np.empty(values.size, np.uint64), np.empty(values.size, np.uint64)
-    places = np.zeros((DIGITS, 1 << DIGIT_BITS), np.uint32)
+def rank_keys(values: np.ndarray) -> np.ndarray:
+    """Integers that sort as the values do, to ten digits of their distance from the first, and end in their rows."""
+    keys = np.empty(values.size, np.uint64)
     for row in range(uint64(values.size)):
-        bits = np.float64(values[row] - middle).view(np.uint64)
+        bits = np.float64(values[row] - values[0]).view(np.uint64)
         # Negative floats run backwards, and must come first.
         ordered = ~bits if bits & uint64(SIGN) else bits | uint64(SIGN)
-        top_bits = ordered >> uint64(ROW_BITS) << uint64(ROW_BITS)
-        keys[row] = top_bits | row
-    for key in keys:
-        for digit in range(DIGITS):
-            places[digit, key >> uint64(ROW_BITS + digit * DIGIT_BITS) & uint64(DIGIT_MASK)] += 1
-    for digit in range(DIGITS):
-        place, shift, before = places[digit], uint64(ROW_BITS + digit * DIGIT_BITS), 0
-        for i in range(place.size):
-            place[i], before = before, before + place[i]
-        for key in keys:
-            value = key >> shift & uint64(DIGIT_MASK)
-            spare[place[value]] = key
-            place[value] += 1
-        keys, spare = spare, keys
-    for i in range(uint64(keys.size)):
-        keys[i] &= uint64((1 << ROW_BITS) - 1)
-    return keys.view(np.int64)
+        keys[row] = ordered >> uint64(ROW_BITS) << uint64(ROW_BITS) | row
+    return keys
+
+
+@kernel
+def pair_ranks(of_totals: np.ndarray, of_scores: np.ndarray) -> np.ndarray:
+    """From sorted `rank_keys`: for the row of each total, the row whose score has the same rank."""
+    rows, mask = np.empty(of_totals.size, np.uint32), uint64((1 << ROW_BITS) - 1)
+    for rank in range(uint64(rows.size)):
+        rows[of_totals[rank] & mask] = of_scores[rank] & mask
+    return rows
 
 
 @kernel

@@ -76,7 +76,7 @@ def _cut_at(claims: Collective, threshold: float, factors: CountRange) -> tuple[
     else:
         last = int(1.01 * factors.busiest * far_count(count, RAREST)).bit_length()
         first = int(factors.quietest * share * low_count(count, SELDOM)).bit_length() - 1
-        fitted = range(first, max(last + 1, first + TERMS + 2) if first >= FEW_CLAIMS_POWER else 0)
+        fitted = range(first, max(last + 1, first + TERMS + 2)) if first >= FEW_CLAIMS_POWER else range(0)
         sums = sums_by_powers(small, mixing is not None, range(FEW_CLAIMS_POWER, max(last, fitted.stop)))
         smooth = (
             _smooth(sums[first - FEW_CLAIMS_POWER :], 2.0 ** np.array(fitted), small, mixing is not None)

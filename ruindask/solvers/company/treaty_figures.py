@@ -19,7 +19,7 @@ from ruindask.models.company.programme import Programme
 from ruindask.models.company.treaties import Terms, kept_layers
 from ruindask.models.families import Mixture
 from ruindask.models.frequency import NegativeBinomial
-from ruindask.models.payment import Layer, payment
+from ruindask.models.payment import Layer, payment, reaching_probability
 from ruindask.models.value import Floats
 from ruindask.solvers.totals.distribution import Fft
 
@@ -75,7 +75,9 @@ class SolvedTreaty:
         lines, by_factor = list[Collective](), dict[int, list[Collective]]()
         for line in self.lines:
             factors = self.book.factors_on("count", line)
-            (by_factor.setdefault(factors[0], []) if factors else lines).append(self._to_the_layer(line, year))
+            (by_factor.setdefault(factors[0], []) if factors else lines).append(
+                self._to_the_layer(line, year, thinned=True)
+            )
         for factor, moved in by_factor.items():
             counts, laws = np.array([line.frequency.mean for line in moved]), [line.severity for line in moved]
             variance = self.book.factors[factor].variation ** 2
@@ -97,16 +99,20 @@ class SolvedTreaty:
     @property
     def seconds(self) -> float:
         """For the figures of one year."""
-        return (0.01 if self.terms.are_annual and self._has_distribution else 3e-4) * len(self.lines)
+        return (0.012 if self.terms.are_annual and self._has_distribution else 3e-4) * len(self.lines)
 
-    def _to_the_layer(self, line: int, year: int) -> Collective:
+    def _to_the_layer(self, line: int, year: int, thinned: bool = False) -> Collective:
         claims, terms = self.book.lines[line].claims(year), self.terms
         law = claims.severity
         for stage in self._before[line]:
             law = payment(law, *kept_layers(stage))
         # More of one claim than a whole year can use changes nothing, and might have no mean.
         width = min(terms.limit, terms.annual_deductible + terms.annual_limit)
-        return Collective(claims.frequency, payment(law, Layer(terms.retention, terms.retention + width)))
+        layer = Layer(terms.retention, terms.retention + width)
+        # Meshes are made for the number of claims, and so only those that reach the layer are counted.
+        if not thinned or not 1e-200 < (reaching := reaching_probability(law, layer)) < 0.5 or line in self.book.totals:
+            return Collective(claims.frequency, payment(law, layer))
+        return Collective(claims.frequency.thinned(reaching), payment(law, layer, per_payment=True))
 
     def _mean(self, line: int, year: int) -> float:
         if not self._is_proportional(line):

@@ -32,7 +32,7 @@ def drawn(listed_above=10.0):
 
 def ceded(year, *treaties):
     premiums = np.array([treaty.premium for treaty in treaties])
-    return cede(year, COMPANY.replace(treaties=treaties).programme, premiums)
+    return cede(year, COMPANY.replace(treaties=treaties).programme, premiums, by_line=True)
 
 
 def test_one_draw_serves_two_programmes_and_is_unchanged():
@@ -42,7 +42,7 @@ def test_one_draw_serves_two_programmes_and_is_unchanged():
     second = ceded(year, rd.QuotaShare(0.5, premium=1), LAYER.replace(stage=2)).claims
     assert not np.array_equal(first, second)
     np.testing.assert_equal(year.totals, before.totals)
-    np.testing.assert_equal([lot[1:] for lot in year.claims], [lot[1:] for lot in before.claims])
+    np.testing.assert_equal([lot.arrays for lot in year.claims], [lot.arrays for lot in before.claims])
     np.testing.assert_array_equal(ceded(year, LAYER, QUOTA).claims, first)
     with pytest.raises(ValueError, match="read-only"):
         year.claims[0].amounts[0] = 0
@@ -66,4 +66,4 @@ def test_cede_agrees_with_a_walk_through_each_years_claims():
         quota, charge = 0.4 * (year.totals[1][row] - from_marine), 7 * min((40 - left) / 20, 1)
         assert net.claims[row] == pytest.approx(year.total[row] - (40 - left) - quota + charge)
     layer = net.cessions[0]
-    assert sum(layer.by_line(layer.recoveries, line) for line in (0, 1)) == pytest.approx(layer.recoveries)
+    assert sum(layer.part_of(line) for line in (0, 1)) == pytest.approx(1.0 * (layer.recoveries() > 0))

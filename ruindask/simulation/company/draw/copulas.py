@@ -12,8 +12,8 @@ from ruindask.models.company.dependence import Copula
 from ruindask.models.families import Gamma
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
-from ruindask.simulation.company.draw.points import GAPS, Points
-from ruindask.simulation.kernels.company_claims import stable_order
+from ruindask.simulation.company.draw.points import Points
+from ruindask.simulation.kernels.company_claims import pair_ranks, rank_keys
 
 # Below this, a parameter cannot be told from independence.
 WEAK = 1e-6
@@ -65,11 +65,38 @@ def _elliptical(points: Points, dependence: Copula) -> Scores:
     return Scores([score * spread for score in scores], lambda score: special.stdtr(degrees, score))
 
 
+@dataclass(frozen=True, eq=False)
+class _KanterAngle(Severity):
+    """The part of Kanter's form that its uniform angle decides, as a logarithm less its least value, plus 1."""
+
+    index: float
+
+    def _at(self, angle: Floats, sine: Floats) -> Floats:
+        index = self.index
+        rest = np.log(np.sin((1 - index) * angle) / (1 - index))
+        return 1 + np.log(np.sin(index * angle) / index) - np.log(sine) / index + (1 / index - 1) * rest
+
+    def _quantile(self, p: Floats) -> Floats:
+        return self._at(np.pi * p, np.sin(np.pi * p))
+
+    def _inverse_survival(self, s: Floats) -> Floats:
+        return self._at(np.pi * (1 - s), np.sin(np.pi * s))
+
+    def _cdf(self, x: Floats) -> Floats:
+        levels = (np.arange(4096) + 0.5) / 4096
+        return np.interp(x, self._quantile(levels), levels, left=0.0)
+
+    def _survival(self, x: Floats) -> Floats:
+        return 1 - self._cdf(x)
+
+
 def _log_stable(points: Points, index: float) -> Floats:
     """Kanter's (1975) form of the variable whose Laplace transform is exp(−t^index)."""
-    angle, gap = np.pi * points.levels("copula", 0), points.draw(GAPS, "copula", 0, 1)
-    shape = np.log(np.sin(index * angle)) - np.log(np.sin(angle)) / index
-    return shape + (1 / index - 1) * np.log(np.sin((1 - index) * angle) / gap)
+    logs = points.draw(LOG_GAPS, "copula", 0, 1)
+    logs *= 1 / index - 1
+    logs += points.draw(_KanterAngle(index), "copula", 0)
+    logs += np.log(index) - 1 + (1 / index - 1) * (np.log1p(-index) - LOG_GAPS.shift)
+    return logs
 
 
 def _log_one_minus_exp(x: Floats) -> Floats:
@@ -100,7 +127,8 @@ def _archimedean(points: Points, dependence: Copula) -> Scores:
         shared = _log_gamma(points, 1 / theta)
     else:
         shared = _log_stable(points, 1 / theta) if dependence.copula == "gumbel" else _log_logarithmic(points, theta)
-    scores = [shared + (points.draw(LOG_GAPS, "copula", 0, 2 + i) - LOG_GAPS.shift) for i in range(dependence.size)]
+    shared -= LOG_GAPS.shift
+    scores = [points.draw(LOG_GAPS, "copula", 0, 2 + i) + shared for i in range(dependence.size)]
     level = levels[dependence.copula]
     if (dependence.theta or 0) < 0:
         return Scores([level(scores[0]), 1 - level(scores[1])], lambda level: level)
@@ -114,13 +142,9 @@ def draw_scores(points: Points, dependence: Copula) -> Scores:
     return Scores([-score for score in scores.by_line], lambda score: 1 - scores.level(-score))
 
 
-def _order(values: Floats) -> np.ndarray:
-    # Measured from a middle value, those of a narrow law keep their digits too.
-    return stable_order(values, np.median(values[:: max(values.size // 15, 1)]))
-
-
 def rows_by_rank(totals: Floats, scores: Floats) -> np.ndarray:
     """For the year of each total, the row whose score has the same rank."""
-    rows = np.empty(totals.size, np.uint32)
-    rows[_order(totals)] = _order(scores)
-    return rows
+    keys = [rank_keys(values) for values in (totals, scores)]
+    for ranks in keys:
+        ranks.sort()
+    return pair_ranks(*keys)

@@ -10,13 +10,15 @@ from ruindask.models.company.counts import poisson_mixing
 from ruindask.models.company.dependence import gamma_with_mean_one
 from ruindask.models.company.restricted import restricted
 from ruindask.models.value import Floats
-from ruindask.simulation.company.draw.drawn import Claims, Drawn, Factors, Sampler
-from ruindask.simulation.company.draw.points import Points, as_levels, as_words
+from ruindask.simulation.company.draw.drawn import Claims, Drawn, Factors, RareClaims, Sampler
+from ruindask.simulation.company.draw.points import GAPS, Points, as_levels, as_words
 from ruindask.simulation.kernels import company_claims as kernels
 from ruindask.simulation.tables import quantile_table
 from ruindask.solvers.company.small_claims import FEW_CLAIMS_POWER, RAREST, SELDOM, CountRange, small_claims
 from ruindask.solvers.company.smooth_sums import BEYOND, FARTHEST_SCORE
 from ruindask.solvers.company.sums import LatticeLaw
+
+NO_FACTORS = np.empty(0)
 
 
 def lattice_table(law: LatticeLaw) -> kernels.LatticeTable:
@@ -81,8 +83,9 @@ class ClaimTables:
         np.maximum(sums, (lots > 0) * 1e-9 * self.slack, out=sums)
         if not self.steady:
             rest = sizes - (lots << FEW_CLAIMS_POWER)
-            rows, words, _ = points.arrivals(("rest",), line, rest, poisson=self.mixing is not None)
-            kernels.add_by_row(rows, kernels.amounts_at(self.small.table, words), sums, np.zeros(points.size))
+            added, poisson = np.zeros((3, points.size)), self.mixing is not None
+            points.add_claims(self.small, ("rest",), line, rest, 1.0, poisson, NO_FACTORS, (math.inf,) * 2, 0, added)
+            sums += added[0]
         return sums
 
 
@@ -120,26 +123,42 @@ class CountedSampler(Sampler):
     def table_error(self) -> float:  # type: ignore[override]
         return self._tables.error
 
+    @cached_property
+    def _listed(self) -> tuple[float, float]:
+        """The amount above which claims are listed, and about the share of the large ones that are."""
+        if self.line in self.design.book.without_mean:
+            return 0.0, 1.0
+        threshold = self.design.listed_above[self.line]
+        return threshold, min(float(self._cut[0].severity.survival(threshold)) / max(self._tables.share, 1e-300), 1)
+
     def draw(self, points: Points, factors: list[Factors], words: np.ndarray | None) -> Drawn:
-        line, tables, design = self.line, self._tables, self.design
-        on_count, on_amount = factors[line]
-        sizes, poisson = tables.sizes(points, line, on_count), tables.mixing is not None
-        rows, words, firsts = points.arrivals(("first", "claims"), line, sizes, tables.share, poisson)
-        amounts = kernels.amounts_at(tables.large.table, words) if tables.large else np.empty(0)
-        rare, small, largest = self.rare_claims(line, rows, amounts, on_amount), *np.zeros((2, points.size))
+        line, tables, design, (threshold, listed) = self.line, self._tables, self.design, self._listed
+        (on_count, on_amount), sums = factors[line], np.zeros((3, points.size))
+        sizes, poisson, share = tables.sizes(points, line, on_count), tables.mixing is not None, tables.share
+        # Where the count is fixed, the large claims must be counted, and so all are listed at first.
+        thresholds = threshold if poisson or not tables.small else -math.inf, design.rare_above(line, self.year)
+        room = int(1.02 * listed * share * sizes.sum() + kernels.LONG_TILE * (1 + 2 * share * sizes.mean()))
+        rows, amounts, words, rare_rows, rare_sizes = points.add_claims(
+            *(tables.large or tables.small or quantile_table(GAPS), ("first", "claims"), line, sizes, share, poisson),
+            *(NO_FACTORS if on_amount is None else on_amount, thresholds, room * (thresholds[0] < math.inf), sums),
+        )
+        (totals, largest, firsts), small = sums, np.zeros(0)
         if tables.small:
-            counts = sizes * (1 - tables.share) if poisson else sizes - np.bincount(rows, minlength=points.size)
+            counts = sizes * (1 - share) if poisson else sizes - np.bincount(rows, minlength=points.size)
             small = tables.small_sums(points, line, counts)
             # Where no claim is large, the first arrival still tells the largest.
-            quiet = np.flatnonzero((firsts >= tables.share) & (firsts < 1))
-            largest[quiet] = kernels.amounts_at(tables.small.table, as_words((1 - firsts[quiet]) / (1 - tables.share)))
-        if on_amount is not None:
-            amounts, small, largest = amounts * on_amount[rows], small * on_amount, largest * on_amount
-        has_mean = line not in design.book.without_mean
-        drawn = Drawn({line: small}, {line: rare}, largest, unlisted={} if has_mean else {line: small.copy()})
-        kernels.add_by_row(rows, amounts, small, largest)
-        if (threshold := design.listed_above[line] if has_mean else 0.0) < math.inf:
-            rows, amounts, words = kernels.claims_above(rows, amounts, words, threshold)
-            drawn.claims = Claims(frozenset([line]), rows, amounts)
+            quiet = np.flatnonzero((firsts >= share) & (firsts < 1))
+            largest[quiet] = kernels.amounts_at(tables.small.table, as_words((1 - firsts[quiet]) / (1 - share)))
+            if on_amount is not None:
+                small *= on_amount
+                largest[quiet] *= on_amount[quiet]
+            totals += small
+        drawn = Drawn({line: totals}, {line: RareClaims.under(on_amount, rare_rows, rare_sizes)}, largest)
+        if line in design.book.without_mean:
+            drawn.unlisted[line] = small if small.size else np.zeros(points.size)
+        if threshold < math.inf:
+            if thresholds[0] < threshold:
+                rows, amounts, words = (values[amounts > threshold] for values in (rows, amounts, words))
+            drawn.claims = Claims(frozenset([line]), rows, amounts, floor=threshold)
             drawn.times = as_levels(points.keys(line, rows, words)) if line in design.ordered else None
         return drawn

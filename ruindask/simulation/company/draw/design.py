@@ -103,6 +103,10 @@ class Design(Value):
             place: (number, range(end - sizes[place], end)) for place, (number, end) in zip(sizes, ends, strict=True)
         }
 
+    def net_dimensions(self, horizon: int) -> int:
+        """The Sobol coordinates that so many years use. Those past the most are pseudo-random."""
+        return min(horizon * next(reversed(self._places.values()))[1].stop, NET_DIMENSIONS)
+
     def dimensions(self, use: str, owner: int, year: int) -> np.ndarray:
         """The Sobol coordinates of a use, and then the first of its random dimensions."""
         (number, coordinates), (_, last) = self._places[use, owner], next(reversed(self._places.values()))

@@ -1,5 +1,7 @@
 """What draws one year of a source's lines, and what it hands on."""
 
+import dataclasses
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
@@ -21,15 +23,38 @@ class Factors(NamedTuple):
     on_amount: Floats | None
 
 
-class Claims(NamedTuple):
+@dataclass(frozen=True)
+class Claims:
     """Single claims of some lines, each in a row. Those of one row stand in the order in which treaties take them."""
 
     lines: frozenset[int]
     rows: np.ndarray
     amounts: Floats
-    #: Each claim's line, and whether the next belongs to the same event. Both are empty for one line without events.
-    owners: np.ndarray = np.empty(0, np.int32)
-    continues: np.ndarray = np.empty(0, bool)
+    #: Each claim's line; empty for one line without events. Whether the next belongs to its event; empty if none does.
+    owners: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
+    continues: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
+    #: They are the claims above this amount.
+    floor: float = 0.0
+    _higher: dict[float, "Claims"] = field(default_factory=dict, init=False)
+
+    @property
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        return self.rows, self.amounts, self.owners, self.continues
+
+    def with_amounts(self, amounts: Floats) -> "Claims":
+        return dataclasses.replace(self, amounts=amounts, floor=0.0)
+
+    def above(self, retention: float) -> "Claims":
+        """These, or fewer that still hold all above the retention. Layers and programmes share the shorter lists."""
+        if self.continues.size or not 1.5 * self.floor < retention < math.inf:
+            return self
+        floor = 2 ** (math.floor(3 * math.log2(retention) - 1e-9) / 3)
+        if floor not in self._higher:
+            longer = self._higher.get(max((lower for lower in self._higher if lower < floor), default=0.0), self)
+            kept = np.flatnonzero(longer.amounts > floor)
+            owners = longer.owners[kept] if longer.owners.size else longer.owners
+            self._higher[floor] = Claims(self.lines, longer.rows[kept], longer.amounts[kept], owners, floor=floor)
+        return self._higher[floor]
 
 
 class RareClaims(NamedTuple):
@@ -38,6 +63,10 @@ class RareClaims(NamedTuple):
     rows: np.ndarray
     sizes: Floats
     factors: Floats
+
+    @classmethod
+    def under(cls, factor: Floats | None, rows: np.ndarray, sizes: Floats) -> "RareClaims":
+        return cls(rows, sizes, np.ones(rows.size) if factor is None else factor[rows])
 
 
 @dataclass
@@ -85,4 +114,4 @@ class Sampler(ABC):
 
     def rare_claims(self, line: int, rows: np.ndarray, sizes: Floats, factor: Floats | None) -> RareClaims:
         found = np.flatnonzero(sizes > self.design.rare_above(line, self.year))
-        return RareClaims(rows[found], sizes[found], np.ones(found.size) if factor is None else factor[rows[found]])
+        return RareClaims.under(factor, rows[found], sizes[found])

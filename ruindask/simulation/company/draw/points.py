@@ -1,7 +1,7 @@
 """The points of a run of years."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,7 +11,7 @@ from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
 from ruindask.simulation.kernels import company_claims as kernels
 from ruindask.simulation.kernels.words import Net
-from ruindask.simulation.tables import quantile_table
+from ruindask.simulation.tables import QuantileTable, quantile_table
 
 if TYPE_CHECKING:
     from ruindask.simulation.company.draw.design import Design
@@ -70,18 +70,24 @@ class Points(NamedTuple):
         scores -= NORMAL.shift
         return scores
 
-    def arrivals(
-        self, uses: tuple[str, ...], owner: int, sizes: Floats, share: float = 1.0, poisson: bool = True
-    ) -> tuple[np.ndarray, np.ndarray, Floats]:
-        """`kernels.arrive`, on the coordinates of these uses in turn."""
+    def _dimensions(self, uses: tuple[str, ...], owner: int) -> np.ndarray:
         *first, last = (self.design.dimensions(use, owner, self.year) for use in uses)
-        dimensions = np.concatenate([*(coordinates[:-1] for coordinates in first), last])
-        return kernels.arrive(self.net, quantile_table(GAPS).table, dimensions, self.start, sizes, share, poisson)
+        return np.concatenate([*(coordinates[:-1] for coordinates in first), last])
+
+    def arrivals(self, owner: int, rates: Floats) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and words of `kernels.arrive`."""
+        dimensions = self._dimensions(("first", "claims"), owner)
+        return kernels.arrive(self.net, quantile_table(GAPS).table, dimensions, self.start, rates, 1.0, True)[:2]
+
+    def add_claims(self, law: QuantileTable, uses: tuple[str, ...], owner: int, *arguments: Any) -> tuple:
+        """`kernels.add_claims`, on the coordinates of these uses in turn."""
+        gaps, dimensions = quantile_table(GAPS).table, self._dimensions(uses, owner)
+        return kernels.add_claims(self.net, gaps, law.table, dimensions, self.start, *arguments)
 
     def keys(self, owner: int, rows: np.ndarray, words: np.ndarray) -> np.ndarray:
         """A random key for each arrival, which its point and its word alone decide."""
         stream = self.net.key ^ np.uint64(self.design.dimensions("first", owner, self.year)[-1])
-        return kernels.salted((rows.astype(np.uint64) + np.uint64(self.start)) ^ stream, words.astype(np.uint64))
+        return kernels.arrival_keys(stream, self.start, rows, words)
 
 
 def as_levels(keys: np.ndarray) -> Floats:

@@ -12,7 +12,9 @@ from ruindask.models.value import Floats
 from ruindask.simulation.company.draw.copulas import draw_scores, rows_by_rank
 from ruindask.simulation.company.draw.drawn import Claims, Drawn, Factors, RareClaims
 from ruindask.simulation.company.draw.points import Points, as_words
-from ruindask.simulation.kernels.company_claims import stable_order
+
+#: Times of the year are told apart to some seconds.
+TIME_BITS = 22
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class GrossYear:
     unlisted: dict[int, Floats]
 
     def __post_init__(self) -> None:
-        listed = (array for lot in self.claims for array in lot[1:])
+        listed = (array for lot in self.claims for array in lot.arrays)
         for array in (*self.totals, *listed, self.largest_claim, self.largest_event):
             array.flags.writeable = False
 
@@ -70,13 +72,22 @@ def _joined(points: Points) -> Iterator[tuple[int, Drawn]]:
             yield sampler.line, sampler.draw(points, factors, as_words(scores.level(score)))
 
 
-def _in_order_of_time(lots: list[Claims], times: list[Floats]) -> Claims:
-    """An event's entries have one time, and a stable sort keeps them together."""
-    order = stable_order(np.concatenate(times), 0.0)
+def _in_order_of_time(lots: list[Claims], times: list[Floats], size: int) -> Claims:
+    """Row by row. An event's entries have one time, and so stay together."""
+    rows, spare = np.concatenate([lot.rows for lot in lots]), 63 - TIME_BITS - (size - 1).bit_length()
+    keys = rows.astype(np.int64) << TIME_BITS | (np.minimum(np.concatenate(times), 1) * (2**TIME_BITS - 1)).astype(int)
+    keys = keys << spare | np.arange(rows.size)
+    keys.sort()
+    order = keys & (1 << spare) - 1
     owners = [lot.owners if lot.owners.size else np.full(lot.rows.size, min(lot.lines), np.int32) for lot in lots]
-    continues = [lot.continues if lot.owners.size else np.zeros(lot.rows.size, bool) for lot in lots]
-    columns = [lot.rows for lot in lots], [lot.amounts for lot in lots], owners, continues
-    return Claims(frozenset().union(*(lot.lines for lot in lots)), *(np.concatenate(part)[order] for part in columns))
+    continues = [lot.continues if lot.continues.size else np.zeros(lot.rows.size, bool) for lot in lots]
+    return Claims(
+        frozenset().union(*(lot.lines for lot in lots)),
+        rows.take(order),
+        *(np.concatenate(parts).take(order) for parts in ([lot.amounts for lot in lots], owners)),
+        np.concatenate(continues).take(order) if any(lot.continues.size for lot in lots) else np.empty(0, bool),
+        min(lot.floor for lot in lots),
+    )
 
 
 def draw(points: Points) -> GrossYear:
@@ -94,7 +105,7 @@ def draw(points: Points) -> GrossYear:
             times.append(drawn.times)
         elif drawn.claims:
             claims.append(drawn.claims)
-    claims += [_in_order_of_time(timed, times)] if timed else []
+    claims += [_in_order_of_time(timed, times, points.size)] if timed else []
     totals = [year.totals[line] for line in range(len(book.lines))]
     return GrossYear(totals, claims, largest_claim, largest_event, year.rare, year.unlisted)
 

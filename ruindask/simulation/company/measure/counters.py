@@ -47,12 +47,12 @@ def level_tails(grid: Grid) -> Floats:
 class Exceedances(Counter):
     """How often some amounts exceed the edges around their quantiles."""
 
-    ascending: Callable[["Paths"], Floats]
+    amounts: Callable[["Paths"], Floats]
     tails: Callable[[Grid], Floats] = level_tails
     edges_each: int = FINE_EDGES
 
     def watch(self, paths: "Paths") -> Floats:
-        return self.ascending(paths)
+        return self.amounts(paths)
 
     def edges(self, study: "Study", pilot: Floats) -> Floats:
         return edges_near(pilot, self.tails(study.grid), self.edges_each, study.scale)
@@ -61,7 +61,7 @@ class Exceedances(Counter):
         return edges.shape
 
     def count(self, paths: "Paths", edges: Floats) -> Floats:
-        return count_above(self.ascending(paths), edges)
+        return count_above(self.amounts(paths), edges)
 
 
 def _clear_of(amounts: Floats) -> Floats:
@@ -77,7 +77,7 @@ class AtAmounts(Counter):
 
     def count(self, paths: "Paths", edges: Floats) -> Floats:
         slack = paths.study.slack(0) * np.array([[0], [1], [-1]])
-        return count_above(paths.ascending_claims, _clear_of(paths.study.grid["amount"]) + slack)
+        return count_above(paths.first.claims, _clear_of(paths.study.grid["amount"]) + slack)
 
 
 class Needs(Counter):
@@ -107,8 +107,11 @@ class Needs(Counter):
         capitals = _clear_of(study.grid.get("capital", np.empty(0)))
         for (income, horizon), of_the_cell in zip(self._cells(study), edges, strict=True):
             amounts = np.append(capitals, of_the_cell)
-            for needs in (paths.needs(income + shift, horizon) for shift in study.shifts):
-                counts.append(count_above(np.sort(needs[needs > amounts.min()]), amounts))
+            # No path needs more than at the least income, so few are left to look at for the other shifts.
+            most = paths.needs(income + study.shifts[-1], horizon)
+            rows = np.flatnonzero(most > amounts.min())
+            needs = [*(paths.needs(income + shift, horizon, rows) for shift in study.shifts[:-1]), most.take(rows)]
+            counts += [count_above(at_a_shift, amounts) for at_a_shift in needs]
         return np.array(counts)
 
 
@@ -122,7 +125,7 @@ class TailSums(Counter):
     by_part: bool
 
     def watch(self, paths: "Paths") -> Floats:
-        return paths.ascending_claims
+        return paths.first.claims
 
     def edges(self, study: "Study", pilot: Floats) -> Floats:
         return edges_near(pilot, level_tails(study.grid), TAIL_EDGES, study.scale)
@@ -133,7 +136,7 @@ class TailSums(Counter):
     def _parts(self, paths: "Paths", rows: np.ndarray) -> list[Floats]:
         year, giants = paths.first, paths.study.giants
         lines = [total[rows] for total in year.gross.totals]
-        treaties = [year.charges(index, rows) - cession.recoveries[rows] for index, cession in enumerate(year.cessions)]
+        treaties = [-cession.relief(rows) for cession in year.cessions]
         for line, excess in giants.above_their_mean(year.gross).items():
             lines[line] -= excess[rows]
             for treaty in np.flatnonzero(giants.shares[line].ceded):
@@ -173,12 +176,12 @@ class TreatyTallies(Counter):
         return tally_treaties(paths.first, paths.study.giants, paths.study.scale)
 
 
-def _ascending_largest(paths: "Paths") -> Floats:
-    return np.sort(np.maximum(paths.first.gross.largest_claim, paths.first.gross.largest_event))
+def _largest(paths: "Paths") -> Floats:
+    return np.maximum(paths.first.gross.largest_claim, paths.first.gross.largest_event)
 
 
-AT_LEVELS = Exceedances(lambda paths: paths.ascending_claims)
-CURVE = Exceedances(lambda paths: paths.ascending_claims, lambda _: 1 / RETURN_PERIODS, CURVE_EDGES)
-LARGEST = Exceedances(_ascending_largest)
+AT_LEVELS = Exceedances(lambda paths: paths.first.claims)
+CURVE = Exceedances(lambda paths: paths.first.claims, lambda _: 1 / RETURN_PERIODS, CURVE_EDGES)
+LARGEST = Exceedances(_largest)
 TAIL, TAIL_BY_PART = TailSums(by_part=False), TailSums(by_part=True)
 AT_AMOUNTS, NEEDS, MEANS, TREATIES = AtAmounts(), Needs(), Means(), TreatyTallies()

@@ -54,8 +54,13 @@ def edges_near(pilot: Floats, tails: Floats, count: int, scale: float) -> Floats
     return np.union1d(pairs, edges[np.searchsorted(pairs, edges) % 2 == 0])
 
 
-def count_above(ascending: Floats, edges: Floats) -> np.ndarray:
-    return ascending.size - np.searchsorted(ascending, edges, side="right")
+def count_above(values: Floats, edges: Floats) -> np.ndarray:
+    """The edges may have any shape and order."""
+    from ruindask.simulation.kernels import company_results as kernels
+
+    order, counts = np.argsort(edges, axis=None, kind="stable"), np.empty(edges.size)
+    counts[order] = kernels.count_above(values, edges.ravel()[order])
+    return counts.reshape(edges.shape)
 
 
 def quantile(edges: Floats, curve: Floats, tail: float, scale: float) -> tuple[float, float, float]:

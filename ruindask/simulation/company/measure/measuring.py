@@ -14,7 +14,7 @@ from ruindask.simulation.company.measure.counters import Counter
 from ruindask.simulation.company.measure.results import RESULTS
 from ruindask.simulation.company.measure.sample import Sample
 from ruindask.simulation.company.measure.study import Paths, Study
-from ruindask.simulation.company.passes import Group, Pass, smallest_tail
+from ruindask.simulation.company.passes import BYTES_AT_ONCE, Group, Pass, smallest_tail
 from ruindask.simulation.company.pricing import Prices
 from ruindask.simulation.sampling import power_of_two_below
 
@@ -56,8 +56,9 @@ class Measuring(Pass):
     def pilot(self, prices: Sequence[Prices]) -> Summary:
         """From a replicate of its own."""
         prices = [Prices(*(array[:, :0] for array in prices[0])), *prices]
-        keeps, guide = self.keeps(2 * self.pilot_points), {}
-        runs = list(self.runs(self.replicates, 0, self.pilot_points, keeps)) if keeps else []
+        # The first year serves the claims without any treaty too, and so is kept even for one programme.
+        fits, guide = self.pilot_points * self._bytes_a_year <= BYTES_AT_ONCE, {}
+        runs = list(self.runs(self.replicates, 0, self.pilot_points, self.keeps(self.pilot_points))) if fits else []
         for index, study in enumerate(self._studies(prices)):
             counters = self._counters(index)
             paths = (Paths(study, run) for run in runs or self.runs(self.replicates, 0, self.pilot_points, False))

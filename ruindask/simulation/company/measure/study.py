@@ -68,21 +68,22 @@ class Paths:
         return self.year(0)
 
     @cached_property
-    def ascending_claims(self) -> Floats:
-        return np.sort(self.first.claims)
-
-    @cached_property
     def net_claims(self) -> Floats:
         """By year and row."""
+        if self.study.sampling.horizon == 1:
+            return self.first.claims[None].copy() if not self.first.cessions else self.first.claims[None]
         claims = np.empty((self.study.sampling.horizon, self.gross.points.size))
         for number in range(len(claims)):
             claims[number] = (self.year(number) if number else self.first).claims
         return claims
 
-    def needs(self, income: Floats, horizon: int) -> Floats:
+    def needs(self, income: Floats, horizon: int, rows: np.ndarray | None = None) -> Floats:
         """The least capital with which each path survives. A result that only rounding makes a loss is none."""
         company = self.study.company
         growth = self.gross.growth(company.returns, self.study.sampling.horizon)
         barrier = company.dividend_barrier + TIE * abs(company.dividend_barrier)
         income = income + TIE * (np.abs(income) + abs(company.floor))
-        return capital_needed(self.net_claims[:horizon], income, growth, company.tax, barrier, company.floor)
+        claims = self.net_claims[:horizon]
+        if rows is not None:
+            claims, growth = claims.take(rows, axis=1), growth[:horizon].take(rows, axis=1)
+        return capital_needed(claims, income, growth, company.tax, barrier, company.floor)
