@@ -49,7 +49,10 @@ class PathMaker:
     ) -> None:
         grid = {"horizon": np.array([horizon]), "loading": np.array([loading or 0.0])}
         sampling = Measuring(Group.of(pools([company], horizon)[0], [company], grid), grid, settings, (), {})
-        self.study, self.capital = Study(company, Pricing.before(sampling).prices_here()[0], sampling), capital
+        self.study, self.capital = (
+            Study(company, Pricing(sampling.model, grid, settings).prices_here()[0], sampling),
+            capital,
+        )
         self.has_profit = loading is not None or not company.unpriced()
         numbers = horizon * (len(company.lines) + 2 * len(company.treaties) + len(COLUMNS))
         self.rows = min(sampling.rows_at_once, power_of_two_below(max(BYTES_AT_ONCE / 8 / numbers, 1024)))

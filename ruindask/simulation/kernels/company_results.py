@@ -4,6 +4,8 @@ Claims come as the arrays of a `Claims`. `slots` gives each owner's row in an ar
 does not cover it. Claims without owners have the one slot.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy import uint64
 
@@ -157,7 +159,7 @@ def tally(terms: TermNumbers, charges: np.ndarray, used: np.ndarray, amounts: np
 
 
 @kernel
-def _cell(value: float, origin: float, shift: int, first: int) -> int:
+def _cell(value: float, origin: float, shift: int, first: Any) -> np.int64:
     """Positive floats are ordered as their bits are, so the top bits of a distance name a cell."""
     return (np.float64(value - origin).view(np.int64) >> shift) - first
 
@@ -165,7 +167,7 @@ def _cell(value: float, origin: float, shift: int, first: int) -> int:
 @kernel
 def count_above(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """How many of the values exceed each ascending edge."""
-    lowest, top = edges[0], edges[max(np.searchsorted(edges, 1e299) - 1, 0)]
+    lowest, top = edges[0], edges[max(int(np.searchsorted(edges, 1e299)) - 1, 0)]
     origin = lowest - max(
         (edges[edges.size // 3] if edges[edges.size // 3] < 1e299 else top) - lowest, abs(lowest) * 1e-9, 1e-300
     )
@@ -174,8 +176,8 @@ def count_above(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
         shift += 1
     # For each cell, the number of edges in the cells before it.
     first, guide = _cell(lowest, origin, shift, 0), np.zeros(cells + 1, np.uint32)
-    for edge in edges:
-        guide[min(_cell(edge, origin, shift, first), cells - 1) + 1] += 1
+    for amount in edges:
+        guide[min(_cell(amount, origin, shift, first), cells - 1) + 1] += 1
     for cell in range(cells):
         guide[cell + 1] += guide[cell]
     ends, counts, kept = np.append(edges, np.inf), np.zeros(edges.size + 2, np.int64), np.empty(LANES + 1)
@@ -190,8 +192,8 @@ def count_above(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
             while ends[bucket] < kept[i]:
                 bucket += uint64(1)
             counts[bucket] += 1
-    for bucket in range(edges.size, 0, -1):
-        counts[bucket] += counts[bucket + 1]
+    for edge in range(edges.size, 0, -1):
+        counts[edge] += counts[edge + 1]
     return counts[1:-1]
 
 

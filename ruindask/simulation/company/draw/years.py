@@ -84,7 +84,8 @@ def _in_order_of_time(lots: list[Claims], times: list[Floats], size: int) -> Cla
     return Claims(
         frozenset().union(*(lot.lines for lot in lots)),
         rows.take(order),
-        *(np.concatenate(parts).take(order) for parts in ([lot.amounts for lot in lots], owners)),
+        np.concatenate([lot.amounts for lot in lots]).take(order),
+        np.concatenate(owners).take(order),
         np.concatenate(continues).take(order) if any(lot.continues.size for lot in lots) else np.empty(0, bool),
         min(lot.floor for lot in lots),
     )
