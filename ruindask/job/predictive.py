@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ruindask.job.kinds.kind import Dimensions
+from ruindask.job.variables import with_ends
 from ruindask.methods.method import Grid, Values
 from ruindask.models.value import NEGLIGIBLE, Floats
 
@@ -71,9 +72,12 @@ class Curves:
 
     def _solved(self, solve: Callable[[Grid], Values]) -> tuple[Floats, Values]:
         """A solution costs more the further it reaches, so each goes only as far as its own ψ matters."""
-        size, goal = self._first_size, DOWN_TO * self.targets.min()
+        done, size, goal = 0, self._first_size, DOWN_TO * self.targets.min()
+        pieces: list[Values] = []
         for _ in range(MOST_TRIES):
-            values = solve({**self._grid, "capital": (capitals := self.capitals[:size])})
+            pieces.append(solve({**self._grid, "capital": self.capitals[done:size]}))
+            values = {name: np.concatenate([piece[name] for piece in pieces], self.axis) for name in with_ends("psi")}
+            done = size
             if size in (1, self.capitals.size):
                 break
             psi = np.where(self._is_certain(values["psi"]), 0, values["psi"])
@@ -83,7 +87,7 @@ class Curves:
             # As many more steps as a power would take, whose fall is the slowest to be expected.
             fall = math.log(max(before / last, 1 + 1e-9))
             size = min(size + 1 + math.ceil(min(math.log(last / goal) / fall, 30)), self.capitals.size)
-        return capitals, values
+        return self.capitals[:done], values
 
     def _continued(self, psi: Floats, needed: Floats) -> Floats:
         """On logarithmic scales: straight through the required capitals that lie further out, and on from there."""

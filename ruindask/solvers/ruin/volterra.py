@@ -55,11 +55,15 @@ def _cells(claims: Severity, end: float, count: int, deficit: float = 0.0) -> Di
     return (_shared_cells if count <= SHARED_UP_TO else DiscretisedLaw)(claims, end / count, count, deficit)
 
 
-def _tilt(cells: DiscretisedLaw, scale: float) -> float:
-    """The adjustment coefficient for ladder heights that are capped at the end of the mesh."""
+def _tilts(cells: DiscretisedLaw, scales: Floats) -> list[float]:
+    """The adjustment coefficients for ladder heights that are capped at the end of the mesh, for rising loadings."""
     end = cells.step * cells.count
     x, masses = np.append(cells.points, end), np.append(cells.weights, cells.stop_losses[-1])
-    return balancing_rate(x, scale * masses, LARGEST_EXPONENT * OVERHANG / end, accuracy=1e-5)
+    # Each is a bound on that of the loading before, and so a good start.
+    rates = [LARGEST_EXPONENT * OVERHANG / end]
+    for scale in scales[::-1]:
+        rates.append(balancing_rate(x, scale * masses, rates[-1], accuracy=1e-5))
+    return rates[:0:-1]
 
 
 def _equations(claims: Severity, rates: list[float], deficit: float, first: int, end: float) -> Iterator[list[Floats]]:
@@ -105,11 +109,12 @@ def _levels(
     """On each mesh, solve for the cell averages of exp(rate u) ψ(u), and read them by loading and capital.
 
     Averages conserve mass, so the solution stays right where cells are far wider than the claims. `excess` is the
-    stop-loss premium at each capital.
+    stop-loss premium at each capital. The loadings ascend.
     """
     scale, (first, end) = 1 / ((1 + loadings[:, None]) * claims.mean), first_mesh(claims, capital.min(), top)
     # One ladder height alone can ruin. Where that is likely enough, ψ has no digits to lose and needs no tilt.
-    rates = [0.0 if each * excess.min() > 1e-3 else _tilt(_cells(claims, end, 8 * first), each) for each in scale.flat]
+    tilted = scale[scale * excess.min() <= 1e-3]
+    rates = [0.0] * (scale.size - tilted.size) + (_tilts(_cells(claims, end, 8 * first), tilted) if tilted.size else [])
     # Atoms put kinks in ψ. They all sit in two terms that are known exactly, and only the rest is interpolated.
     at_zero = scale * (claims.stop_loss(deficit) if deficit else claims.mean)
     known = scale * ((claims.stop_loss(capital + deficit) if deficit else excess) - at_zero * excess)
@@ -133,7 +138,7 @@ def rough_capital(claims: Severity, loading: float, target: float, guess: float)
     for _ in range(3):
         cells = DiscretisedLaw(claims, top / ROUGH_CELLS, ROUGH_CELLS)
         # Cells that are wider than most heights get ψ's decay wrong, unless a tilt takes it out.
-        rate = _tilt(cells, scale) if cells.areas[0] > 0.85 * claims.mean or target < 1e-8 else 0.0
+        rate = _tilts(cells, np.array([scale]))[0] if cells.areas[0] > 0.85 * claims.mean or target < 1e-8 else 0.0
         kernel, excess = cells.tilted(rate)
         psi = series.multiply(series.renewal_series(scale * kernel), scale * excess, ROUGH_CELLS)
         psi *= np.exp(-rate * cells.step * (np.arange(ROUGH_CELLS) + 0.5))
