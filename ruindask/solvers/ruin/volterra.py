@@ -33,7 +33,7 @@ SAFE_CELLS = 32
 SHARED_UP_TO = 2**14
 ROUGH_CELLS = 128
 #: So many loadings share their meshes, if they lie within this factor. One far smaller would need far finer meshes.
-LOADINGS_TOGETHER, ALIKE = 4, 5
+LOADINGS_TOGETHER, ALIKE = 4, 10
 #: Past this many cells in all, solving loadings in one pass saves no time, and costs memory.
 CELLS_AT_ONCE = 2**15
 _shared_cells = lru_cache(maxsize=48)(DiscretisedLaw)
