@@ -80,7 +80,7 @@ $(VENV)/peers: | $(BIN)/python
 	$@/bin/python -m pip install --quiet proteusllp-actuarial-library==0.3.1 prospicio==0.0.5
 
 # The commit against which speed is measured.
-BASELINE ?= d4fc5f7
+BASELINE ?= 57a5207
 build/$(BASELINE):
 	mkdir -p $@
 	git archive $(BASELINE) | tar -x -C $@

@@ -56,7 +56,7 @@ def larger_book(rd, nudge):
 QUESTIONS = {
     sweep: 3,
     bootstrap: 3,
-    bootstrap_job: 1,
+    bootstrap_job: 2,
     retention: 3,
     retention_for_ruin: 3,
     large_book: 1,

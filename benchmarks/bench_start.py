@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +14,8 @@ from measuring import median_seconds
 
 def seconds(*line):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    return median_seconds(partial(subprocess.run, line, env=environment, capture_output=True, check=True))[0]
+    command = partial(subprocess.run, line, env=environment, capture_output=True, check=True)
+    return median_seconds(command, time.perf_counter)[0]
 
 
 if __name__ == "__main__":

@@ -37,13 +37,13 @@ def cpu_seconds(work, repeats=3):
     return min(times), result
 
 
-def median_seconds(work):
-    """The median time of as many calls as fit in a third of a second, after one to warm up; and the result."""
+def median_seconds(work, clock=time.process_time):
+    """The median CPU time of as many calls as fit in a third of a second, after one to warm up; and the result."""
     times, result = [], work()
     while sum(times) < 0.3:
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return statistics.median(times), result
 
 
