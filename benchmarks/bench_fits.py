@@ -3,16 +3,19 @@
 Usage: bench_fits.py [errors|bands|rounding|time] [samples of each law and size]
 """
 
+import itertools
 import sys
 import warnings
 
 import dask
 import numpy as np
 import pandas as pd
+import scipy.optimize
 import scipy.stats
 from measuring import cpu_seconds
 
 import ruindask as rd
+from ruindask.data.fitting.estimation.likelihood import Likelihood
 from ruindask.data.fitting.study import Study
 from ruindask.data.sample import Sample
 from ruindask.models.families import as_severity
@@ -91,55 +94,107 @@ def bands(repeats=3):
         print(f"the 95% band holds the truth in {sum(held)} of {len(held)} samples {group}")
 
 
-def to_unit(claims, unit):
-    return np.maximum(np.round(claims / unit), 1) * unit
-
-
-def to_digits(claims, digits):
-    return to_unit(claims, 10 ** (np.floor(np.log10(claims)) + 1 - digits))
+def unit_of_digits(claims, digits):
+    return 10 ** (np.floor(np.log10(claims)) + 1 - digits)
 
 
 def heaped(claims, random):
     """A fifth of the claims at one digit, and three in ten at two."""
     draws = random.random(claims.size)
-    return np.select([draws < 0.2, draws < 0.5], [to_digits(claims, 1), to_digits(claims, 2)], claims.round(2))
+    return np.select([draws < 0.2, draws < 0.5], [unit_of_digits(claims, 1), unit_of_digits(claims, 2)], 0.01)
 
 
+#: The unit to which each claim is rounded, or 0.
 ROUNDINGS = {
-    "to 10": lambda claims, _: to_unit(claims, 10),
-    "to 100": lambda claims, _: to_unit(claims, 100),
-    "to 1,000": lambda claims, _: to_unit(claims, 1000),
-    "to two digits": lambda claims, _: to_digits(claims, 2),
-    "to one digit": lambda claims, _: to_digits(claims, 1),
-    "a third to 500": lambda claims, random: np.where(random.random(claims.size) < 1 / 3, to_unit(claims, 500), claims),
+    "to 10": lambda claims, _: np.full(claims.size, 10),
+    "to 100": lambda claims, _: np.full(claims.size, 100),
+    "to 1,000": lambda claims, _: np.full(claims.size, 1000),
+    "to two digits": lambda claims, _: unit_of_digits(claims, 2),
+    "to one digit": lambda claims, _: unit_of_digits(claims, 1),
+    "a third to 500": lambda claims, random: np.where(random.random(claims.size) < 1 / 3, 500, 0),
     "heaps": heaped,
 }
 
 
+def to_units(claims, units):
+    """The rounded claims, of which none is 0, and the intervals that they stand for."""
+    steps = np.maximum(np.round(claims / np.where(units, units, 1)), 1)
+    rounded, wide = np.where(units, steps * units, claims), units > 0.01
+    # With significant digits, no claim lies below its unit.
+    low = np.where(steps > 1, rounded - units / 2, 0 if (claims < units).any() else units)
+    return rounded, Sample(np.where(wide, low, rounded), None, wide, None, np.where(wide, rounded + units / 2, np.inf))
+
+
+def varied(law, factors):
+    """A law of the same family, with each parameter times the next factor. A splice keeps its threshold."""
+    if isinstance(law, rd.Spliced):
+        body, tail = varied(law.body, factors), varied(law.tail, factors)
+        return rd.Spliced(body, tail, law.threshold, law.tail_probability * next(factors))
+    if isinstance(law, rd.Mixture):
+        weights = np.array([law.weights[0], *(weight * next(factors) for weight in law.weights[1:])])
+        return rd.Mixture(weights / weights.sum(), [varied(part, factors) for part in law.components])
+    if law.family == "scipy":
+        frozen = law.law
+        return as_severity(frozen.dist(frozen.args[0] * next(factors), scale=frozen.kwds["scale"] * next(factors)))
+    parameters = law.parameters.items()
+    return type(law)(**{name: value if name == "threshold" else value * next(factors) for name, value in parameters})
+
+
+def of_true_family(truth, sample):
+    """By maximum likelihood, from the truth on."""
+    likelihood, counter = Likelihood(sample), itertools.count()
+    varied(truth, (1.0 for _ in counter))
+
+    def cost(point):
+        try:
+            return min(-likelihood(varied(truth, iter(np.exp(point)))), 1e6)
+        except ValueError:
+            return 1e6
+
+    size = next(counter)
+    found = scipy.optimize.minimize(cost, np.zeros(size), method="SLSQP", bounds=[(-3, 3)] * size, tol=1e-11)
+    return varied(truth, iter(np.exp(found.x)))
+
+
 def recommended(claims):
-    """The law, whether it is refuted, and its capital for ruin at any time at a loading of 20%, as `assess` has it."""
     fits = rd.fit(claims)
-    fit = fits.sel(family=fits.recommended)
-    law = fit.model.item()
-    needed = rd.required_capital(law, TARGET, 0.2).required_capital.item() if law.mean < np.inf else np.inf
-    return fits.recommended, bool(fit.refuted), needed
+    return fits.sel(family=fits.recommended)
 
 
-def rounding(count=200, seed=1):
-    """The laws, sizes and roundings take turns. The rules were chosen on seed 0."""
+def ratio(before, after):
+    """Of two laws' capitals for ruin at any time at a loading of 20%, as `assess` has it."""
+    old, new = (
+        rd.required_capital(law, TARGET, 0.2).required_capital.item() if law.mean < np.inf else np.inf
+        for law in (before, after)
+    )
+    return 1.0 if new == old else new / old
+
+
+def rounding(count=200, seed=2):
+    """The laws, sizes and roundings take turns. The rules were chosen on seed 0.
+
+    The true family, fitted to the true intervals, shows what the rounding itself loses.
+    """
     laws, rows = list((AMONG_THE_NINE | OUTSIDE).items()), []
     for index in range(count):
         (name, truth), way = laws[index % len(laws)], list(ROUNDINGS)[index % len(ROUNDINGS)]
         random = np.random.default_rng([seed, index])
         claims = truth.quantile(random.random((500, 1500, 5000)[index % 3]))
-        (family, _, before), (other, refuted, after) = map(recommended, (claims, ROUNDINGS[way](claims, random)))
-        move = 0.0 if after == before else abs(after / before - 1) if before < np.inf else np.inf
-        rows.append((name, claims.size, way, family, other, refuted, move))
-    table = pd.DataFrame(rows, columns=["law", "claims", "rounding", "before", "after", "refuted", "move"])
-    table["held"] = table.move < 0.1
-    print(table[~table.held].round(2).to_string(), end="\n\n")
-    print(table.groupby("rounding", sort=False).agg({"held": ["sum", "size"], "move": "median"}).round(4))
-    print(f"under 10% in {table.held.sum()} of {count}; the recommended law is refuted in {table.refuted.sum()}")
+        rounded, intervals = to_units(claims, ROUNDINGS[way](claims, random))
+        before, after = recommended(claims), recommended(rounded)
+        ours = ratio(before.model.item(), after.model.item())
+        true = ratio(of_true_family(truth, Sample(claims)), of_true_family(truth, intervals))
+        rows.append(
+            (name, claims.size, way, before.family.item(), after.family.item(), bool(after.refuted), ours, true)
+        )
+    table = pd.DataFrame(rows, columns=["law", "claims", "rounding", "before", "after", "refuted", "ratio", "true"])
+    table["move"] = abs(table.ratio - 1)
+    table["held"], table["true_held"] = table.move < 0.1, abs(table.true - 1) < 0.1
+    print(table[~table.held].iloc[:, :8].round(2).to_string(), end="\n\n")
+    sums = {"held": ["sum", "size"], "move": "median", "true_held": "sum"}
+    print(table.groupby("rounding", sort=False).agg(sums).round(4))
+    print(f"under 10% in {table.held.sum()} of {count}; for the true family in {table.true_held.sum()}")
+    print(f"the recommended law is refuted in {table.refuted.sum()}")
 
 
 def time():
