@@ -69,6 +69,7 @@ class InMemory(Destination):
         coordinates: dict[str, Any] = {
             name: ((along,), *rest) for name, (along, *rest) in results.coordinates(self.plan).items()
         }
+        coordinates |= {name: variables.pop(name) for name in results.computed_coordinates(self.plan)}
         if lone:
             del coordinates["scenario"]
             for declared in (variables, coordinates):

@@ -69,6 +69,11 @@ def coordinates(plan: Plan) -> dict[str, tuple[str, np.ndarray, dict[str, str]]]
     return {name: (dimension, values, {"long_name": meaning(name)}) for name, (dimension, values) in found.items()}
 
 
+def computed_coordinates(plan: Plan) -> list[str]:
+    """What each replicate found serves to compare scenarios, and is no result. Readers see it as a coordinate."""
+    return [name for name, dimensions in plan.dimensions.items() if "replicate" in dimensions]
+
+
 def assembled(variables: dict[str, Any], coordinates: dict[str, Any], attributes: dict[str, Any]) -> Any:
     """A dataset from triples of dimensions, values and attributes, which are known to agree in their sizes."""
     import pandas as pd

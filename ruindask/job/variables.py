@@ -23,6 +23,7 @@ MEANINGS = {result.name: result.meaning for result in RESULTS} | {
     "barrier": "surplus above which everything is paid out as dividends",
     "line": "name of the line of business",
     "treaty": "name of the treaty",
+    "replicate": "index of an independent scramble of the points",
     "return_period": "years in which an amount is exceeded once, on average",
     "psi": "ruin probability",
     "convolution": "probability that the sum of this many ladder heights is at most the capital",

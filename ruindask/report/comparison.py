@@ -44,7 +44,9 @@ def compare_programmes(results: Results, *, cost_of_capital: float | None = None
     -------
     xarray.Dataset
         Along `scenario`, `risk` and `expected_profit` with their intervals, and a `verdict` in words. The attributes
-        `least` and `best` name scenarios; `best` is None without a cost of capital. `summary` has the choice in
+        `least` and `best` name scenarios; `best` is None without a cost of capital, and both are if no programme meets
+        the job's bounds. `lead` and `lead_over_no_treaty` are the best one's lead in profit after the cost of capital,
+        over the next best and over buying nothing, as (value, lower, upper) or None. `summary` has the choice in
         sentences.
 
     Examples
@@ -63,8 +65,9 @@ def compare_programmes(results: Results, *, cost_of_capital: float | None = None
         for name, column in (values | {"verdict": np.array(verdicts(choice), object)}).items()
     }
     names = programmes.results.scenario.isel(scenario=choice.scenarios)
-    chosen = {"least": choice.least, "best": choice.best}
+    chosen = {"least": None if choice.bounds and not choice.allowed.any() else choice.least, "best": choice.best}
     attributes = {name: None if index is None else names.values[index] for name, index in chosen.items()}
+    attributes |= {"lead": choice.lead, "lead_over_no_treaty": choice.lead_over_no_treaty}
     return xr.Dataset(columns, names.coords, attributes | {"summary": list(choice_sentences(programmes))})
 
 

@@ -67,6 +67,7 @@ def _strict(content: Any) -> Any:
 
 def write_json(results: xr.Dataset, file: TextIO, variable: str | None = None) -> None:
     """In the form of `xarray.Dataset.to_dict`."""
+    results = results.drop_dims("replicate", errors="ignore")
     if variable:
         name = main_variable(results, variable)
         results = results[[name + end for end in ("", "_lower", "_upper") if name + end in results]]

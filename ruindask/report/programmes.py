@@ -2,19 +2,25 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ruindask.methods.method import Settings
 from ruindask.models.checks import number
 from ruindask.models.value import Floats
+from ruindask.report.differences import Pairing, least_difference, overpriced, swings
 from ruindask.report.featured import featured_cell, negated, values_with_ends
-from ruindask.report.stored_job import StoredJob
+from ruindask.report.stored_job import TREATY_KEYS, StoredJob
 
 #: What stands for the risk, the first that a store holds. With only a VaR, it is that plus the price of the treaties.
 MEASURES = ("required_capital", "psi", "value_at_risk")
+BY_REPLICATE = ("replicate_ruins", "replicate_cost")
 # Closed forms that agree to this many digits are equal.
 ROUNDING = 1e-10
+#: In profit after the cost of capital: the value, and the two ends of its interval.
+Lead = tuple[float, float, float]
 
 
 def _best_below(risks: Floats, profits: Floats, limits: Floats, side: str) -> Floats:
@@ -50,6 +56,17 @@ class Choice:
     cost_of_capital: float | None
     #: The values of the one term that is swept, if it is only one.
     term: Floats | None
+    #: None where the store keeps no replicates.
+    pairing: Pairing | None
+    #: Where another buys the same treaties for less.
+    overpriced: np.ndarray
+    #: Those of `most_capital` and `most_premium` that apply, and where one of them is passed.
+    bounds: dict[str, float]
+    over_a_bound: np.ndarray
+    #: The programme that buys nothing, if there is one.
+    bare: int | None
+    #: Beside each programme, the capital with no treaty and the profit that the treaties cost, if the store has them.
+    gross: tuple[Floats, Floats] | None
 
     @property
     def has_premiums(self) -> bool:
@@ -60,26 +77,65 @@ class Choice:
         return self.risk[0] < (1 if self.measure == "psi" else np.inf)
 
     @cached_property
-    def least(self) -> int:
-        """Of those with the least risk, the one with the most profit."""
-        return int(np.lexsort([-self.profit[0], self.risk[0]])[0])
+    def allowed(self) -> np.ndarray:
+        return self.viable & ~self.over_a_bound
 
-    @property
-    def near_least(self) -> np.ndarray:
-        return (self.risk[1] <= self.risk[2, self.least]) & (np.arange(self.scenarios.size) != self.least) & self.viable
+    @cached_property
+    def _contenders(self) -> np.ndarray:
+        return self.allowed & ~self.overpriced
+
+    def _undominated(self, risk: tuple[int, int], profit: tuple[int, int]) -> np.ndarray:
+        """Among the contenders. Each pair names the rows of a programme at its best, and at its worst."""
+        found = self._contenders.copy()
+        if found.any():
+            risks, profits = self.risk[:, found], self.profit[:, found]
+            found[self._contenders] = ~_dominated(
+                (risks[risk[0]], risks[risk[1]]), (profits[profit[0]], profits[profit[1]])
+            )
+        return found
 
     @cached_property
     def frontier(self) -> np.ndarray:
-        return self.viable & ~_dominated((self.risk[0], self.risk[0]), (self.profit[0], self.profit[0]))
+        return self._undominated(risk=(0, 0), profit=(0, 0))
+
+    @cached_property
+    def _widening(self) -> float:
+        return self.pairing.widening(int(self.frontier.sum())) if self.pairing else 1.0
+
+    def _least_gains(self, first: Any, second: Any) -> tuple[Floats, Floats]:
+        """The lower ends of the risk that the first saves against the second, and of the profit that it adds."""
+        risk, profit = self.pairing[:2] if self.pairing else (None, None)
+        return (
+            least_difference(self.risk, second, first, risk, self._widening),
+            least_difference(self.profit, first, second, profit, self._widening),
+        )
 
     @cached_property
     def beaten(self) -> np.ndarray:
-        """Off the frontier, whatever the true values in their intervals are."""
-        return self.viable & _dominated((self.risk[1], self.risk[2]), (self.profit[2], self.profit[1]))
+        """Off the frontier, wherever the true differences lie in their intervals."""
+        in_doubt = np.flatnonzero(self._undominated(risk=(1, 2), profit=(2, 1)) & ~self.frontier)
+        for rival in np.flatnonzero(self.frontier) if self.pairing else ():
+            saved, added = self._least_gains(rival, in_doubt)
+            in_doubt = in_doubt[~((saved >= 0) & (added >= 0) & (saved + added > 0))]
+        found = self.allowed & ~self.frontier
+        found[in_doubt] = False
+        return found
 
     @property
     def near_frontier(self) -> np.ndarray:
-        return self.viable & ~self.frontier & ~self.beaten
+        return self.allowed & ~self.frontier & ~self.beaten
+
+    def _others_unbeaten(self, programme: int | None) -> np.ndarray:
+        return self.allowed & ~self.beaten & (np.arange(self.scenarios.size) != programme)
+
+    @cached_property
+    def least(self) -> int:
+        """Of those with the least risk, the one with the most profit. It means nothing unless one is allowed."""
+        return int(np.lexsort([-self.profit[0], self.risk[0], ~self._contenders])[0])
+
+    @property
+    def near_least(self) -> np.ndarray:
+        return self._others_unbeaten(self.least) & ~(self._least_gains(self.least, slice(None))[0] > 0)
 
     @cached_property
     def value(self) -> Floats | None:
@@ -91,12 +147,57 @@ class Choice:
 
     @cached_property
     def best(self) -> int | None:
-        return None if self.value is None else int(np.lexsort([self.risk[0], -self.value[0]])[0])
+        if self.value is None or not self.allowed.any():
+            return None
+        return int(np.lexsort([self.risk[0], -self.value[0], ~self._contenders])[0])
+
+    def _least_lead(self, first: Any, second: Any) -> Floats:
+        saved, added = self._least_gains(first, second)
+        return added + self.cost_of_capital * saved if self.cost_of_capital else added
 
     @property
     def near_best(self) -> np.ndarray:
+        return self._others_unbeaten(self.best) & ~(self._least_lead(self.best, slice(None)) > 0)
+
+    @cached_property
+    def next_best(self) -> int | None:
+        if self.value is None or self.allowed.sum() < 2:
+            return None
+        return next(int(i) for i in np.argsort(-self.value[0], kind="stable") if self.allowed[i] and i != self.best)
+
+    def _lead_over(self, other: int) -> Lead | None:
         assert self.value is not None
-        return (self.value[2] >= self.value[1, self.best]) & (np.arange(self.scenarios.size) != self.best) & self.viable
+        assert self.best is not None
+        if other == self.best:
+            return 0.0, 0.0, 0.0
+        if not np.isfinite(self.value[0, [self.best, other]]).all():
+            return None
+        value = float(self.value[0, self.best] - self.value[0, other])
+        lower, upper = float(self._least_lead(self.best, other)), -float(self._least_lead(other, self.best))
+        if self.overpriced[other]:
+            # It comes next only to its cheaper copy, which needs no more capital.
+            lower = max(lower, min(float(self._least_gains(self.best, other)[1]), value))
+        return value, lower, upper
+
+    @property
+    def lead(self) -> Lead | None:
+        """Of the best over the next best."""
+        return None if self.next_best is None else self._lead_over(self.next_best)
+
+    @property
+    def lead_over_no_treaty(self) -> Lead | None:
+        if self.best is None or self.cost_of_capital is None:
+            return None
+        if self.bare is not None:
+            return self._lead_over(self.bare)
+        if self.gross is None:
+            return None
+        capital, cost = (ends[:, self.best] for ends in self.gross)
+        if not np.isfinite([capital[0], cost[0]]).all():
+            return None
+        saved = capital + negated(self.risk[:, self.best]) if self.cost_of_capital else 0.0
+        value, lower, upper = (self.cost_of_capital * saved + negated(cost)).tolist()
+        return value, lower, upper
 
     @property
     def chosen(self) -> int:
@@ -154,6 +255,54 @@ class Programmes:
     def _table(self, group: np.ndarray) -> dict:
         return self.job.tables[self.job.table_name(group[0])]
 
+    @cached_property
+    def _recoveries(self) -> Floats:
+        """By scenario and treaty; NaN for a treaty that it lacks."""
+        return values_with_ends(self.results, "expected_recoveries", {})[0].reshape(self.job.names.size, -1)
+
+    @cached_property
+    def _overpriced(self) -> np.ndarray:
+        """By scenario. Treaties are slow to build, so only programmes that recover just as much are looked at."""
+        found = np.zeros(self.job.names.size, bool)
+        for group in self.groups if "expected_recoveries" in self.results else ():
+            totals = [f"{total:.9g}" for total in np.nansum(self._recoveries[group], axis=1)]
+            _, which, counts = np.unique(totals, return_inverse=True, return_counts=True)
+            alike = group[counts[which] > 1]
+            found[alike] = overpriced(list(map(self.job.treaties, alike)))
+        return found
+
+    def _bare(self, group: np.ndarray) -> int | None:
+        if "expected_recoveries" in self.results:
+            buys = (~np.isnan(self._recoveries[group])).any(axis=1).tolist()
+        else:
+            buys = [any(map(self.job.tables[self.job.table_name(index)].get, TREATY_KEYS)) for index in group]
+        return None if all(buys) else buys.index(False)
+
+    def _pairing(self, group: np.ndarray, cell: dict[str, int]) -> Pairing | None:
+        if self.measure != "required_capital" or "replicate" not in self.results.dims:
+            return None
+        ruins, costs = (values_with_ends(self.results, name, cell)[0, group] for name in BY_REPLICATE)
+        confidence = self.results.attrs["job"].get("method", {}).get("confidence", Settings.confidence)
+        # Two programmes that the same paths ruin might yet differ in the next path.
+        return Pairing(swings(ruins, unseen=1.0), swings(costs), confidence)
+
+    def _bounds(self, group: np.ndarray, cell: dict[str, int], risk: Floats) -> tuple[dict[str, float], np.ndarray]:
+        job, amounts = self.results.attrs["job"], {}
+        if job.get("most_capital") is not None and self.measure == "required_capital":
+            amounts["most_capital"] = risk[0]
+        if job.get("most_premium") is not None:
+            amounts["most_premium"] = _treaty_prices(self.results, cell)[0, group]
+        bounds, over = {key: float(job[key]) for key in amounts}, np.zeros(group.size, bool)
+        for key, bound in bounds.items():
+            over |= amounts[key] > bound + ROUNDING * bound
+        return bounds, over
+
+    def _gross(self, group: np.ndarray, cell: dict[str, int]) -> tuple[Floats, Floats] | None:
+        if not {"gross_required_capital", "treaty_cost"} <= set(self.results) or self.measure != "required_capital":
+            return None
+        capital, costs = (values_with_ends(self.results, n, cell) for n in ("gross_required_capital", "treaty_cost"))
+        return capital[:, group], np.nansum(costs, axis=-1)[:, group]
+
     def choice(self, group: np.ndarray, **at: int) -> Choice:
         """At the featured cell, apart from the axes given."""
         results, measure = self.results, self.measure
@@ -171,10 +320,13 @@ class Programmes:
         terms = [self.job.treaty_values(index) for index in group]
         swept = {name for programme_terms in terms for name in programme_terms}
         values = np.array([value for programme_terms in terms for value in programme_terms.values()])
+        # Quotes have no order, and a search speaks of its ranges itself.
+        is_range = len(swept) == 1 and not min(swept).endswith("_quote") and "search" not in results.attrs["job"]
         table = self._table(group)
         timed = {"claim_rate", "waiting"} & set(table) or (
             isinstance(table.get("severity"), dict) and "date" in table["severity"]
         )
+        bounds, over_a_bound = self._bounds(group, cell, risk)
         return Choice(
             subject=self.job.group_label(group) if len(self.groups) > 1 else "",
             scenarios=group,
@@ -186,7 +338,13 @@ class Programmes:
             cost_of=cost_of,
             is_timed=results.attrs["kind"] != "ruin" or bool(timed),
             cost_of_capital=self.cost_of_capital,
-            term=values if len(swept) == 1 and values.size == group.size and values.dtype.kind == "f" else None,
+            term=values if is_range and values.size == group.size and values.dtype.kind == "f" else None,
+            pairing=self._pairing(group, cell),
+            overpriced=self._overpriced[group],
+            bounds=bounds,
+            over_a_bound=over_a_bound,
+            bare=self._bare(group),
+            gross=self._gross(group, cell),
         )
 
     @cached_property

@@ -35,6 +35,8 @@ def _files(plan: Plan) -> dict[str, bytes]:
         )
         array[:] = values
     for name, chunks in plan.layout.items():
+        # Xarray takes for a coordinate whatever any array names as one, also that array itself.
+        itself = f" {name}" * (name in results.computed_coordinates(plan))
         group.create_array(
             name,
             shape=plan.shape(name),
@@ -44,7 +46,7 @@ def _files(plan: Plan) -> dict[str, bytes]:
             compressors=compressor,
             chunk_key_encoding={"name": "default", "separator": "."},
             dimension_names=["scenario", *plan.dimensions[name]],
-            attributes={**described[name], "coordinates": along_scenario},
+            attributes={**described[name], "coordinates": along_scenario + itself},
         )
     # Zarr warns that consolidated metadata is not yet in its specification. Without it, xarray warns.
     with warnings.catch_warnings():
@@ -118,7 +120,8 @@ def missing_coordinates(folder: Folder, root: dict[str, Any]) -> list[str]:
         for array in variables
         for name in (*array["dimension_names"], *array["attributes"].get("coordinates", "").split())
     }
-    return [name for name in sorted(used & arrays.keys()) if not (folder / name).sizes().get("c/0")]
+    labels = (name for name in sorted(used & arrays.keys()) if not _is_result(arrays[name]))
+    return [name for name in labels if not (folder / name).sizes().get("c/0")]
 
 
 def cells(root: dict[str, Any]) -> int:

@@ -20,6 +20,7 @@ def frontier_figure(choice: Choice) -> Figure:
         ("frontier", choice.frontier, figures.COLOURS[0], figures.COLOURS[0]),
         ("too near to tell", choice.near_frontier, figures.COLOURS[0], "white"),
         ("beaten", choice.beaten, figures.GREY, figures.GREY),
+        ("over a bound", choice.over_a_bound, figures.GREY, "white"),
     ):
         if (which := which & drawn).any():
             across, upwards = (
@@ -28,7 +29,7 @@ def frontier_figure(choice: Choice) -> Figure:
             style = {"color": colour, "markerfacecolor": face, "markersize": 4.5, "elinewidth": 0.8}
             axes.errorbar(risk[0, which], profit[0, which], upwards, across, "o", label=label, **style)
     for name, programme, marker, size in ((least_name(choice), choice.least, "D", 8), ("best", choice.best, "*", 15)):
-        if programme is not None and drawn[programme]:
+        if programme is not None and drawn[programme] and choice.allowed[programme]:
             style = {"color": figures.COLOURS[1], "markersize": size, "markeredgecolor": "white", "zorder": 4}
             axes.plot(
                 *(measure[0, programme] for measure in (risk, profit)),

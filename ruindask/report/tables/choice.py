@@ -10,10 +10,11 @@ from ruindask.report import numbers
 from ruindask.report.blocks import Block, Heading, TextTable
 from ruindask.report.featured import capitalised, conditions, coordinate_text, negated
 from ruindask.report.numbers import words
-from ruindask.report.programmes import Choice, Programmes
+from ruindask.report.programmes import ROUNDING, Choice, Programmes
 
 MOST_ROWS, MOST_NAMED, MOST_GROUPS, MOST_PREMIUMS = 12, 4, 6, 4
 RISKS = {"required_capital": "capital", "psi": "ruin probability", "value_at_risk": "VaR and treaty premiums"}
+BOUNDED = {"most_capital": "a capital", "most_premium": "treaty premiums"}
 LEAST = {
     "required_capital": "{premium}the least capital that holds ruin {when} to {target} is {value}, with {programme}.",
     "psi": "{premium}the least chance of ruin {when} from a capital of {capital} is {value}, with {programme}.",
@@ -55,7 +56,42 @@ def _qualifications(choice: Choice, programme: int, near: np.ndarray) -> Iterato
         yield f"That is the {end} value tried, and one beyond it may do better."
 
 
-def _best(choice: Choice) -> Iterator[str]:
+def _short_amount(amount: float) -> str:
+    size, suffix = next((unit for unit in numbers.SUFFIXES if unit[0] <= amount < math.inf), (1, ""))
+    return numbers.rounded(amount / size, numbers.DIGITS) + suffix
+
+
+def _bought(programmes: Programmes, programme: int) -> Iterator[str]:
+    if programmes.results.attrs["kind"] == "company":
+        treaties = programmes.job.treaties(programmes.first.scenarios[programme])
+        wordings = [f"{treaty.name}: {treaty.wording(_short_amount)}" for treaty in treaties]
+        yield f"It buys {' + '.join(wordings) or 'no treaty'}."
+
+
+def _leads(choice: Choice) -> Iterator[str]:
+    leads = []
+    if choice.next_best is not None and choice.next_best != choice.bare and choice.lead:
+        leads.append(f"{numbers.compact(*choice.lead)} over the next best ({choice.labels[choice.next_best]})")
+    if choice.best != choice.bare and choice.lead_over_no_treaty:
+        is_next = choice.bare is not None and choice.bare == choice.next_best
+        leads.append(f"{numbers.compact(*choice.lead_over_no_treaty)} over no treaty" + ", the next best" * is_next)
+    if leads:
+        yield f"Its lead in profit after the cost of capital is {', and '.join(leads)}."
+
+
+def _bounds(choice: Choice) -> str:
+    return " and ".join(
+        f"{BOUNDED[key]} of at most {numbers.in_words(bound, digits=7)}" for key, bound in choice.bounds.items()
+    )
+
+
+def _near_the_bound(choice: Choice) -> Iterator[str]:
+    if choice.risk[2, choice.chosen] > choice.bounds.get("most_capital", math.inf) * (1 + ROUNDING):
+        yield f"Its capital, {_risk(choice, choice.chosen)}, may in truth be above most_capital."
+
+
+def _best(programmes: Programmes) -> Iterator[str]:
+    choice = programmes.first
     if choice.best is not None and choice.cost_of_capital is not None:
         profit = numbers.in_words(numbers.tabled(*shown_profits(choice)[:, choice.best]), digits=numbers.DIGITS)
         yield (
@@ -63,6 +99,8 @@ def _best(choice: Choice) -> Iterator[str]:
             f"{choice.labels[choice.best]}: {RISKS[choice.measure]} {_risk_in_words(choice, choice.best)}, and "
             f"{profit_name(choice)} {profit}."
         )
+        yield from _bought(programmes, choice.best)
+        yield from _leads(choice)
         yield from _qualifications(choice, choice.best, choice.near_best)
 
 
@@ -79,16 +117,22 @@ def choice_sentences(programmes: Programmes) -> Iterator[str]:
     if not choice.viable.any():
         yield about + capitalised(f"{given['premium']}no capital is enough under any of the programmes.")
         return
+    if not choice.allowed.any():
+        yield about + f"No programme meets the bounds: none has {_bounds(choice)}."
+        return
     least = LEAST[choice.measure].format(
         **given, value=_risk_in_words(choice, choice.least), programme=choice.labels[choice.least]
     )
-    sentences = [*_best(choice), capitalised(least), *_qualifications(choice, choice.least, choice.near_least)]
-    yield about + sentences[0]
+    sentences = [*_best(programmes), capitalised(least), *_qualifications(choice, choice.least, choice.near_least)]
+    first = f"With {_bounds(choice)}: {sentences[0][0].lower()}{sentences[0][1:]}" if choice.bounds else sentences[0]
+    yield about + first
+    yield from _near_the_bound(choice)
     yield from sentences[1:]
     counts = {
         "on the frontier, where less risk costs profit": choice.frontier,
         "beaten by one that is as good in both": choice.beaten,
         "too near the frontier to tell": choice.near_frontier,
+        "over a bound": choice.viable & choice.over_a_bound,
         "ruined for certain": ~choice.viable,
     }
     found = "; ".join(f"{which.sum():,} {verdict}" for verdict, which in counts.items() if which.any())
@@ -101,9 +145,11 @@ def least_name(choice: Choice) -> str:
 
 def verdicts(choice: Choice) -> list[str]:
     found = np.select(
-        [choice.frontier, choice.beaten, choice.viable], ["frontier", "beaten", "too near to tell"], "ruined"
+        [choice.frontier, choice.beaten, choice.allowed, choice.viable],
+        ["frontier", "beaten", "too near to tell", "over a bound"],
+        "ruined",
     ).tolist()
-    marks = {choice.least: [least_name(choice)]} if choice.viable.any() else {}
+    marks = {choice.least: [least_name(choice)]} if choice.allowed.any() else {}
     if choice.best is not None:
         marks[choice.best] = ["best", *marks.get(choice.best, ())]
     return [", ".join(marks.get(index, [verdict])) for index, verdict in enumerate(found)]
@@ -149,9 +195,10 @@ def _other_choices(programmes: Programmes) -> Iterator[Block]:
             [coordinate_text(axis, results[axis].values[index])] if axis else []
         )
         for programme in [choice.least] + [choice.chosen] * (first.best is not None):
+            is_barred = choice.viable.any() and not choice.allowed.any()
             row += [
-                choice.labels[programme] if choice.viable.any() else "none",
-                _risk(choice, programme),
+                choice.labels[programme] if choice.allowed.any() else "none",
+                "over a bound" if is_barred else _risk(choice, programme),
             ]
         rows.append(row)
     headings = ["scenario"] * bool(first.subject) + ([words(axis)] if axis else [])

@@ -103,6 +103,9 @@ class CompanySobol(Briefed[Group]):
         values: Values = {}
         for result in (result for result in RESULTS if result.name in self.results and result.gross == gross):
             ends, dimensions = np.asarray(result.estimate(sample)), self.results[result.name]
+            if "replicate" in dimensions:
+                values[result.name] = ends[0] if dimensions != result.dimensions else ends
+                continue
             ends = ends[:, 0] if dimensions != result.dimensions else ends
             if dimensions and dimensions[-1] in named:
                 places = {part.name: place for place, part in enumerate(named[dimensions[-1]])}

@@ -113,6 +113,8 @@ class CompanyKind(Kind):
             "treaty": _names(company.treaties for company in companies),
             "return_period": RETURN_PERIODS,
         }
+        if len(companies) > 1 and "target" in request.grid:
+            axes["replicate"] = np.arange(float(request.settings.replicates))
         grid, pool_of = {**request.grid, **axes}, pools(companies, horizon_of(request.grid))
         results = results_given(companies, grid)
         together = _scenarios_in_a_part(len(companies), len(set(pool_of)), grid, request.settings.replicates)
@@ -126,7 +128,11 @@ class CompanyKind(Kind):
                 [CompanySobol(group, piece, request.settings, results) for group in groups], [*places.values()]
             )
 
-        variables = {end: dimensions for name, dimensions in results.items() for end in with_ends(name)}
+        variables = {
+            end: dimensions
+            for name, dimensions in results.items()
+            for end in ([name] if "replicate" in dimensions else with_ends(name))
+        }
         meanings = {result.name: result.meaning for result in RESULTS}
         books = {book: "; ".join(f"{line.name}: {line.source}" for line in book.lines) for book, _, _ in set(pool_of)}
         labels = {"severity": [books[company.book] for company in companies], "method": ["sobol"] * len(companies)}

@@ -8,7 +8,7 @@ import numpy as np
 
 from ruindask.methods.method import Grid
 from ruindask.models.company.company import Company
-from ruindask.models.value import Floats
+from ruindask.models.value import Floats, digest
 from ruindask.simulation.company.measure import counters
 from ruindask.simulation.company.measure.counters import Counter
 from ruindask.simulation.company.measure.tail_means import means_in_the_tail
@@ -26,7 +26,7 @@ class Result(NamedTuple):
     dimensions: tuple[str, ...]
     meaning: str
     counters: tuple[Counter, ...]
-    #: The values, and their lower and upper ends.
+    #: The values, and their lower and upper ends. Those by replicate have no ends.
     estimate: Callable[["Sample"], Any]
     #: Whether it is of the claims without any treaty.
     gross: bool = False
@@ -77,6 +77,12 @@ def _prices_follow_loading(companies: Sequence[Company], grid: Grid) -> bool:
     return grid["loading"].size > 1 and any(company.unpriced(only_for_treaties=True) for company in companies)
 
 
+def _are_programmes(companies: Sequence[Company], grid: Grid) -> bool:
+    """Whether they are one company under several programmes."""
+    rests = ([v for key, v in one.parameters.items() if key not in ("treaties", "name")] for one in companies)
+    return len(companies) > 1 and len(set(map(digest, rests))) == 1
+
+
 OF_THE_TAIL = counters.TAIL_BY_PART, counters.AT_LEVELS, counters.MEANS, counters.TREATIES
 RESULTS = (
     Result(
@@ -92,6 +98,15 @@ RESULTS = (
         "least capital that holds ruin to the target",
         (counters.NEEDS,),
         lambda sample: sample.ruin[1],
+    ),
+    Result(
+        "gross_required_capital",
+        ("loading", "target", "horizon"),
+        "required capital without any treaty",
+        (counters.NEEDS,),
+        lambda sample: sample.ruin[1],
+        gross=True,
+        given=_are_programmes,
     ),
     Result(
         "value_at_risk",
@@ -205,6 +220,20 @@ RESULTS = (
         (counters.CURVE,),
         lambda sample: sample.amounts(counters.CURVE),
         gross=True,
+    ),
+    Result(
+        "replicate_ruins",
+        ("loading", "target", "horizon", "replicate"),
+        "the replicate's paths that are ruined from the required capital",
+        (counters.NEEDS,),
+        lambda sample: sample.replicate_ruins,
+    ),
+    Result(
+        "replicate_cost",
+        ("replicate",),
+        "the replicate's mean of the costs that are left to chance in the expected profit",
+        (counters.TREATIES, counters.MEANS),
+        lambda sample: sample.replicate_costs,
     ),
 )
 

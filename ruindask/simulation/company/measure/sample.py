@@ -16,7 +16,7 @@ from ruindask.simulation.company.measure.counters import (
     Counter,
     Exceedances,
 )
-from ruindask.simulation.company.measure.edges import quantile
+from ruindask.simulation.company.measure.edges import quantile, tie_at
 from ruindask.simulation.company.measure.study import Study
 from ruindask.simulation.company.measure.tail_means import means_in_the_tail
 from ruindask.simulation.company.pricing import loaded_premiums, narrower, sampled_figures
@@ -75,6 +75,19 @@ class Sample:
                 needed[:, row, :, column] = self._quantiles(edges, at_edges, targets, judged=True)
         return psi, needed
 
+    @property
+    def replicate_ruins(self) -> Floats:
+        """By loading, target, horizon and replicate: the paths that the required capital does not save."""
+        needed, capitals = self.ruin[1][0], len(self.grid.get("capital", ()))
+        # Paths that need just this capital, as those within a stop loss do, survive.
+        needed = needed + 2 * tie_at(needed, self.study.scale)
+        found = np.empty((*needed.shape, self.points.size))
+        for (row, column), edges in zip(np.ndindex(needed[:, 0].shape), self.edges[NEEDS], strict=True):
+            edges = edges[edges < np.inf]
+            for replicate, counts in enumerate(self.counts[NEEDS][:, row, column, 0, capitals:]):
+                found[row, :, column, replicate] = np.interp(needed[row, :, column], edges, counts[: edges.size])
+        return found
+
     @cached_property
     def tail(self) -> Floats:
         """By level and item of `TAIL_BY_PART`, with errors."""
@@ -112,6 +125,22 @@ class Sample:
     def treaty_costs(self) -> tuple[Floats, Floats]:
         return self._agreed + self._costs_beyond_agreed[0], ROUNDING * self._agreed + self._costs_beyond_agreed[1]
 
+    @property
+    def _net_totals(self) -> Floats:
+        weights = np.array([1, *(-shares.kept for shares in self.study.giants.shares)])
+        return (self.counts[MEANS] * weights).sum(axis=1) * self.study.scale
+
+    @property
+    def replicate_costs(self) -> Floats:
+        """By replicate, the part of the expected cost that a sample has to give if no solver does."""
+        if self.company.book.without_mean:
+            return self._net_totals / self.points
+        totals = np.zeros(self.points.size)
+        for treaty, tallies in zip(self.company.treaties, self.counts[TREATIES].swapaxes(0, 1), strict=True):
+            totals += (-1.0 if treaty.loading is None else treaty.loading) * self.study.scale * tallies[:, RECOVERIES]
+            totals += (treaty.fixed_premium or 0.0) * tallies[:, CHARGES]
+        return totals / self.points
+
     def _expected_cost(self) -> tuple[float, float]:
         """The expected net claims plus the premiums that loadings set, and their error."""
         study, sampling = self.study, self.sampling
@@ -122,8 +151,7 @@ class Sample:
             cost, error = self._costs_beyond_agreed.sum(axis=1)
             return gross + cost, 1e-10 * gross + error
         # Where gross claims and recoveries both lack a mean, their difference has to be sampled.
-        weights = np.array([1, *(-shares.kept for shares in study.giants.shares)])
-        mean, error = sampling.sampled_mean((self.counts[MEANS] * weights).sum(axis=1) * study.scale, self.points)
+        mean, error = sampling.sampled_mean(self._net_totals, self.points)
         missed = (
             sampling.unseen_probability(self.points) + sampling.design.ranking_bias(0.5)
         ) * study.giants.net_surprise(0)
