@@ -244,6 +244,16 @@ def _events(lines: Sequence[YearRows]) -> np.ndarray | None:
     return np.concatenate([line.rows for line in lines]) if len(lines) > 1 else None
 
 
+def _earliest(lines: Sequence[YearRows], times: np.ndarray, occurrences: np.ndarray) -> np.ndarray:
+    """Lines may date one event differently. Dates tell its occurrences apart only where a line has several."""
+    columns = np.repeat(np.arange(len(lines)), [line.losses.size for line in lines])
+    earliest = pd.Series(times).groupby(occurrences, sort=False).transform("min").to_numpy()
+    if (earliest == times).all():
+        return times
+    is_later = times > pd.Series(times).groupby(combined(occurrences, columns), sort=False).transform("min").to_numpy()
+    return np.where(np.isin(occurrences, occurrences[is_later]), times, earliest)
+
+
 def year_table(lines: Sequence[YearRows]) -> LossTable:
     first, (periods, spanned) = lines[0], _periods(lines)
     years, samples = with_alternatives(lines, pd.factorize(periods)[0])
@@ -258,4 +268,7 @@ def year_table(lines: Sequence[YearRows]) -> LossTable:
         first.warn(
             "only some of the lines that read it have dates, so the order of events is random. Give each a date."
         )
-    return assemble(lines, years, weights, of_years=True, events=_events(lines), times=times, time_step=step)
+    events = _events(lines)
+    if len(lines) > 1 and times is not None and events is not None:
+        times = _earliest(lines, times, combined(years, events))
+    return assemble(lines, years, weights, of_years=True, events=events, times=times, time_step=step)
