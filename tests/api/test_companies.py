@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 from support import ROOT, command
 
 import ruindask as rd
@@ -119,6 +120,38 @@ def test_years_add_up_where_claims_have_no_mean_and_need_no_premium():
     assert "profit" not in years
     np.testing.assert_allclose(years.net_claims, (years.net_claims / 10).round() * 10, atol=1e-9)
     np.testing.assert_allclose(years.recoveries[..., 0] + years.net_claims, years.gross_claims[..., 0])
+
+
+@pytest.mark.parametrize(
+    ("frequency", "counts"),
+    [
+        (rd.NegativeBinomial(0.5, 200), lambda random, size: random.negative_binomial(0.5, 1 / 201, size)),
+        (
+            {"family": "table", "probabilities": [0, 0.5, *[0] * 198, 0.5]},
+            lambda random, size: random.choice([1, 200], size),
+        ),
+    ],
+)
+def test_the_largest_claim_and_the_total_have_their_joint_law(frequency, counts):
+    line, random = rd.Line("a", frequency=frequency, severity=rd.Lognormal(0, 1)), np.random.default_rng(0)
+    years = rd.simulate(rd.Company([line], factors=[{"on": "amount", "variation": 0.3}]), 8192)
+    total, largest = years.gross_claims.values.ravel(), years.largest_claim.values.ravel()
+    assert (largest <= total).all()
+    np.testing.assert_array_equal(largest == 0, total == 0)
+    plain = [random.lognormal(size=count) * random.gamma(1 / 0.09, 0.09) for count in counts(random, 8192)]
+    sums, maxima = np.transpose([(claims.sum(), claims.max(initial=0)) for claims in plain])
+    for ours, theirs in ((total, sums), (largest, maxima), (total - largest, sums - maxima)):
+        assert stats.ks_2samp(ours, theirs, method="asymp").pvalue > 1e-3
+
+
+@pytest.mark.parametrize(("days", "largest"), [([10, 11], 30), ([10, 11, 40], 20)])
+def test_lines_that_date_one_event_differently_share_it_unless_one_has_it_twice(days, largest):
+    rows = zip(days, "abb", [10.0, 20.0, 5.0], strict=False)
+    table = pd.DataFrame(rows, columns=["Day", "Lob", "Loss"]).assign(Year=1, EventId=7)
+    lines = [rd.Line(name, years={"file": table, "count": 1, "where": {"Lob": name}}) for name in "ab"]
+    years = rd.simulate(rd.Company(lines, treaties=[rd.ExcessOfLoss(15, premium=1)]), 8)
+    assert (years.largest_event == largest).all()
+    assert (years.recoveries == largest - 15).all()
 
 
 def test_a_store_and_tables_hold_the_same_paths(here):

@@ -1,5 +1,6 @@
 """Whole paths of a company, to be looked at or handed on. They are independent, so that any of them are a sample."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -33,7 +34,10 @@ COLUMNS = {
     "recoveries": Column("what the treaty pays", "treaty"),
     "treaty_charges": Column("what the treaty costs beyond its premium, such as reinstatement premiums", "treaty"),
     "net_claims": Column("gross claims less recoveries, plus treaty charges"),
-    "largest_claim": Column("largest gross claim of the lines with counted claims; 0 if there is none"),
+    "largest_claim": Column(
+        "largest gross claim of the lines with counted claims; 0 if there is none; "
+        "NaN if it is lost among over 4,096 small ones"
+    ),
     "largest_event": Column("largest gross event of the catastrophe tables, over all its lines; 0 if there is none"),
     "profit": Column("premiums less expenses, treaty premiums and net claims; before investment and tax"),
     "investment_return": Column("the year's rate of return"),
@@ -48,9 +52,11 @@ class PathMaker:
         self, company: Company, horizon: int, capital: float | None, loading: float | None, settings: Settings
     ) -> None:
         grid = {"horizon": np.array([horizon]), "loading": np.array([loading or 0.0])}
-        sampling = Measuring(Group.of(pools([company], horizon)[0], [company], grid), grid, settings, (), {})
+        group = Group.of(pools([company], horizon)[0], [company], grid)
+        whole = group._replace(design=dataclasses.replace(group.design, whole_years=True))
+        sampling = Measuring(whole, grid, settings, (), {})
         self.study, self.capital = (
-            Study(company, Pricing(sampling.model, grid, settings).prices_here()[0], sampling),
+            Study(company, Pricing(group, grid, settings).prices_here()[0], sampling),
             capital,
         )
         self.has_profit = loading is not None or not company.unpriced()

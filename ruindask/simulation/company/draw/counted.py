@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from ruindask.models.aggregate import Collective
-from ruindask.models.company.counts import poisson_mixing
+from ruindask.models.company.counts import low_count, poisson_mixing
 from ruindask.models.company.dependence import gamma_with_mean_one
 from ruindask.models.company.restricted import restricted
 from ruindask.models.value import Floats
@@ -14,11 +14,34 @@ from ruindask.simulation.company.draw.drawn import Claims, Drawn, Factors, RareC
 from ruindask.simulation.company.draw.points import GAPS, Points, as_levels, as_words
 from ruindask.simulation.kernels import company_claims as kernels
 from ruindask.simulation.tables import quantile_table
-from ruindask.solvers.company.small_claims import FEW_CLAIMS_POWER, RAREST, SELDOM, CountRange, small_claims
+from ruindask.solvers.company.small_claims import (
+    FEW_CLAIMS_POWER,
+    LARGE_CLAIMS,
+    RAREST,
+    SELDOM,
+    CountRange,
+    small_claims,
+)
 from ruindask.solvers.company.smooth_sums import BEYOND, FARTHEST_SCORE
 from ruindask.solvers.company.sums import LatticeLaw
 
 NO_FACTORS = np.empty(0)
+#: Where so many claims are expected, there is one in all but 2e-9 of the years.
+SURE = 20
+#: A whole year without a large claim has up to so many small ones drawn one by one.
+MOST_SINGLY = 4096
+JUST_BELOW = 1 - 1e-9
+
+
+def _seldom_quiet(claims: Collective, factors: CountRange) -> float:
+    """A threshold that some claim reaches in nearly all years with more than `MOST_SINGLY`, if that is affordable."""
+    count, law = claims.frequency, claims.severity
+    fewest = max(factors.quietest * low_count(count, 1e-3), MOST_SINGLY)
+    large = min(max(SURE * count.mean / fewest, LARGE_CLAIMS[0]), LARGE_CLAIMS[-1])
+    threshold = float(law.inverse_survival(min(large / count.mean, 1)))
+    # The claims at a policy limit count as large, unless they are so many that the largest is surely one of them.
+    are_few = count.mean * law.survival(JUST_BELOW * threshold) <= large + 3 * SURE
+    return JUST_BELOW * threshold if are_few else threshold
 
 
 def lattice_table(law: LatticeLaw) -> kernels.LatticeTable:
@@ -39,6 +62,7 @@ class ClaimTables:
         small = small_claims(claims, at_most, factors)
         self.count, law, threshold = claims.frequency, claims.severity, small.threshold
         self.mixing, self.share = poisson_mixing(self.count), float(law.survival(threshold))
+        self.at_threshold_or_above = float(law.survival(JUST_BELOW * threshold))
         self.large = quantile_table(restricted(law, threshold, math.inf)) if self.share else None
         self.small = quantile_table(restricted(law, 0.0, threshold)) if threshold else None
         if self.mixing is None:
@@ -83,10 +107,15 @@ class ClaimTables:
         np.maximum(sums, (lots > 0) * 1e-9 * self.slack, out=sums)
         if not self.steady:
             rest = sizes - (lots << FEW_CLAIMS_POWER)
-            added, poisson = np.zeros((3, points.size)), self.mixing is not None
-            points.add_claims(self.small, ("rest",), line, rest, 1.0, poisson, NO_FACTORS, (math.inf,) * 2, 0, added)
-            sums += added[0]
+            sums += self.small_singly(points, line, rest)[0]
         return sums
+
+    def small_singly(self, points: Points, line: int, sizes: Floats) -> Floats:
+        """The sums of small claims that are drawn one by one, and the largest of each."""
+        assert self.small is not None
+        added, poisson = np.zeros((3, points.size)), self.mixing is not None
+        points.add_claims(self.small, ("rest",), line, sizes, 1.0, poisson, NO_FACTORS, (math.inf,) * 2, 0, added)
+        return added[:2]
 
 
 class CountedSampler(Sampler):
@@ -103,7 +132,8 @@ class CountedSampler(Sampler):
         book, line = self.design.book, self.line
         threshold = self.design.singly_above[line] / book.factor_at("amount", line, 1 - RAREST)
         counts = CountRange(*(book.factor_at("count", line, level) for level in (SELDOM, 1 - RAREST)))
-        return book.lines[line].claims(self.year), threshold, counts
+        claims = book.lines[line].claims(self.year)
+        return claims, min(threshold, _seldom_quiet(claims, counts)) if self.design.whole_years else threshold, counts
 
     @cached_property
     def _tables(self) -> ClaimTables:
@@ -149,6 +179,13 @@ class CountedSampler(Sampler):
             # Where no claim is large, the first arrival still tells the largest.
             quiet = np.flatnonzero((firsts >= share) & (firsts < 1))
             largest[quiet] = kernels.amounts_at(tables.small.table, as_words((1 - firsts[quiet]) / (1 - share)))
+            if design.whole_years:
+                # That largest knows nothing of the sum, so both are drawn anew, unless it is surely the threshold.
+                quiet = np.flatnonzero(firsts >= share)
+                in_doubt = (firsts >= share) & (sizes * tables.at_threshold_or_above < SURE)
+                singly = in_doubt & (counts <= MOST_SINGLY)
+                largest[in_doubt] = np.nan
+                small[singly], largest[singly] = tables.small_singly(points, line, counts * singly)[:, singly]
             if on_amount is not None:
                 small *= on_amount
                 largest[quiet] *= on_amount[quiet]

@@ -35,6 +35,8 @@ class Design(Value):
     seldom: float = 1e-4
     #: How many years are paired with a copula at a time.
     ranked_together: int = 2**16
+    #: Whether a year's largest claim must fit its total. That changes the draw, and results need only the law of each.
+    whole_years: bool = False
 
     @cached_property
     def _samplers(self) -> dict[int, list[Sampler]]:
