@@ -3,6 +3,7 @@
 bench_programmes.py BASELINE [PART ...], where BASELINE is a folder that holds that source.
 """
 
+import itertools
 import json
 import os
 import subprocess
@@ -97,8 +98,14 @@ def low_retention():
 
 
 def growth():
+    runs = itertools.count()
+
     def seconds(years=3, treaties=4, scenarios=16):
         job = company(np.linspace(1.5e6, 3e6, scenarios).tolist(), horizon=years, target=0.005)
+        # Claims of its own for each run, or it would find the prices and tables of the last one ready.
+        nudge = 1 + 1e-6 * next(runs)
+        for law in (line["severity"] for line in job["scenario"][0]["lines"] if "severity" in line):
+            law["scale" if "scale" in law else "meanlog"] *= nudge
         working, top, *rest = job["scenario"][0]["treaties"]
         tops = [top | {"name": f"top {part}", "share": 1 / (treaties - 3)} for part in range(treaties - 3)]
         job["scenario"][0]["treaties"] = [working, *tops, *rest]
