@@ -50,6 +50,7 @@ from .report.plots.curves import plot as plot
 from .report.plots.fits import plot_fits as plot_fits
 from .report.plots.maps import plot_map as plot_map
 from .report.plots.surplus_paths import plot_paths as plot_paths
+from .report.renewal import optimal_programme as optimal_programme
 from .store.status import open_results as open_results
 
 __version__: str

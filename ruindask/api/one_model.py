@@ -30,7 +30,12 @@ def are_companies(subject: Any) -> bool:
 
 
 def plan_of(
-    kind: str, scenarios: Sequence[Mapping[str, Any]], grid: Mapping[str, Any], method: str, keywords: Mapping[str, Any]
+    kind: str,
+    scenarios: Sequence[Mapping[str, Any]],
+    grid: Mapping[str, Any],
+    method: str,
+    keywords: Mapping[str, Any],
+    **goals: Any,
 ) -> Plan:
     """Each of the `keywords` joins the scenarios or the grid if the kind knows it there, and else the method."""
     options = {key: value for key, value in keywords.items() if key != "client"}
@@ -38,7 +43,7 @@ def plan_of(
     terms = {key: options.pop(key) for key in KINDS[kind].scenario_keys if key in options}
     grid = given(grid) | {key: options.pop(key) for key in KINDS[kind].axes if key in options}
     tables = [{**scenario, **given(terms)} for scenario in scenarios]
-    return Plan(job_of(kind, tables, grid, Builder(Path()), False, {"name": method, **options}, extras))
+    return Plan(job_of(kind, tables, grid, Builder(Path()), False, {"name": method, **options}, extras, **goals))
 
 
 def run_one(
@@ -48,7 +53,9 @@ def run_one(
     return run_plan(plan, None, keywords.get("client"), overwrite=False, depth=2, lone=not plan.job.swept)
 
 
-def run_companies(subject: Any, grid: Mapping[str, Any], method: str, keywords: Mapping[str, Any]) -> xr.Dataset:
+def run_companies(
+    subject: Any, grid: Mapping[str, Any], method: str, keywords: Mapping[str, Any], **goals: Any
+) -> xr.Dataset:
     """A list gives a scenario for each company. Copies that have kept one name are told apart by their positions."""
     companies = [subject] if isinstance(subject, Company) else subject
     uses = Counter(company.name for company in companies)
@@ -56,8 +63,8 @@ def run_companies(subject: Any, grid: Mapping[str, Any], method: str, keywords: 
         company.table | ({"name": f"{company.name}_{position}"} if company.name and uses[company.name] > 1 else {})
         for position, company in enumerate(companies, 1)
     ]
-    plan = plan_of("company", tables, grid, method, keywords)
-    lone = isinstance(subject, Company) and not plan.job.swept
+    plan = plan_of("company", tables, grid, method, keywords, **goals)
+    lone = isinstance(subject, Company) and not plan.job.swept and not goals
     return run_plan(plan, None, keywords.get("client"), overwrite=False, depth=2, lone=lone)
 
 

@@ -13,10 +13,11 @@ from ruindask.engine.driver import Destination, Driver, InMemory
 from ruindask.engine.plan import Plan
 from ruindask.engine.progress import HindranceLog, Snapshot
 from ruindask.engine.runners import Runner, runner_for
-from ruindask.job.job import JobSource, load
+from ruindask.job.job import Job, JobSource, load
+from ruindask.job.renewal import BOUNDS
 from ruindask.models.errors import RuinWarning, RunError
 from ruindask.store.files import location_of
-from ruindask.store.record import require_usable
+from ruindask.store.record import earlier_search, require_usable
 from ruindask.store.status import open_store
 from ruindask.store.writing import Store
 
@@ -35,6 +36,14 @@ def _drive(
     driver.run(watchers)
 
 
+def _search(job: Job, runner: Runner, watchers: Iterable[Callable[[Snapshot], None]]) -> dict[str, Any]:
+    from ruindask.job.kinds.company.search import found_terms, search_job
+
+    destination = InMemory(Plan(search_job(job)))
+    _drive(destination.plan, destination, runner, watchers)
+    return found_terms(job, destination.dataset())
+
+
 def run_on(
     connect: Callable[[], AbstractContextManager[Runner]],
     plan: Plan,
@@ -45,21 +54,29 @@ def run_on(
     for_a_command: bool = False,
 ) -> xr.Dataset:
     """`connect` is entered once the store is known to take the job, and before anything in it changes."""
-    if out is None:
-        destination = InMemory(plan)
-        with connect() as runner:
+    if out is not None:
+        require_usable(plan, location_of(out), overwrite)
+    if not plan.job.settled and plan.job.resolved.keys() & set(BOUNDS):
+        from ruindask.job.kinds.company.search import require_one_within_bounds
+
+        require_one_within_bounds(plan.job)
+    with connect() as runner:
+        if plan.job.settled:
+            found = None if out is None or overwrite else earlier_search(plan, location_of(out))
+            plan = Plan(plan.job.settled(found or _search(plan.job, runner, watchers)))
+        if out is None:
+            destination = InMemory(plan)
             _drive(plan, destination, runner, watchers)
-        return destination.dataset(lone)
-    require_usable(plan, location_of(out), overwrite)
-    with connect() as runner, Store(plan, out, overwrite) as store:
-        try:
-            if not store.needs_no_run:
-                _drive(plan, store, runner, watchers)
-        except RunError as error:
-            raise RunError(
-                f"{error} Finished work is saved: run the job on {store.location} again to resume"
-                f"{', without overwriting' * overwrite}."
-            ) from None
+            return destination.dataset(lone)
+        with Store(plan, out, overwrite) as store:
+            try:
+                if not store.needs_no_run:
+                    _drive(plan, store, runner, watchers)
+            except RunError as error:
+                raise RunError(
+                    f"{error} Finished work is saved: run the job on {store.location} again to resume"
+                    f"{', without overwriting' * overwrite}."
+                ) from None
     return open_store(store.location, for_a_command)
 
 

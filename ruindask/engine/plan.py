@@ -211,7 +211,8 @@ class Plan:
     @property
     def is_small(self) -> bool:
         """Whether threads finish the job sooner than a cluster would, which takes seconds to start."""
-        return self.seconds.sum() < CLUSTER_SECONDS
+        searches = sum(bool(scenario.ranges) for scenario in self.job.scenarios)
+        return self.seconds.sum() < CLUSTER_SECONDS and searches < 2
 
     @property
     def headline(self) -> str:

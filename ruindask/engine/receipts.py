@@ -99,5 +99,5 @@ class Remarks:
             "complete": True,
             "tolerance_met": self._tolerance_met,
             "warnings": self.plan.job.warnings + self._warnings.listed(),
-            "notes": self._notes.listed(),
+            "notes": self.plan.job.notes + self._notes.listed(),
         }

@@ -105,7 +105,7 @@ def _require_whole(content: Any, path: tuple[str, ...]) -> None:
 
 def restored(job: Mapping[str, Any]) -> dict[str, Any]:
     """The job in a result's attributes, as one that can be run."""
-    content = {key: value for key, value in job.items() if key not in ("fits", "folder")}
+    content = {key: value for key, value in job.items() if key not in ("fits", "folder", "search")}
     limits.require_shallow(content)
     _require_whole(content, ())
     if isinstance(content.get("method"), Mapping):

@@ -2,9 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ruindask.data.reading.text import read_bytes
-from ruindask.job import limits, sweeps
+from ruindask.job import limits, renewal, sweeps
 from ruindask.job.axes import axis
 from ruindask.job.bootstrap import Resampling
 from ruindask.job.builder import Builder, names_file
@@ -27,14 +27,14 @@ from ruindask.job.text import read_toml
 from ruindask.methods.method import Settings
 from ruindask.models.checks import given, number, require_name, require_table
 from ruindask.models.company.company import Company
-from ruindask.models.errors import InputError, RuinWarning, UnknownKey, located, suggestion
+from ruindask.models.errors import InputError, Overlap, RuinWarning, UnknownKey, located, suggestion
 from ruindask.models.families import as_severity
 from ruindask.models.value import digest
 
 if TYPE_CHECKING:
     from ruindask.data.fitting.fitted import Fitted
 
-TOP_LEVEL_KEYS = ("kind", "extras", "cost_of_capital", "scenario", "grid", "method", "cluster")
+TOP_LEVEL_KEYS = ("kind", "extras", "cost_of_capital", *renewal.BOUNDS, "scenario", "grid", "method", "cluster")
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -45,6 +45,8 @@ class Scenario(NamedTuple):
     resampling: Resampling | None
     #: How an error names it. The only model of a verb needs no name.
     place: str = ""
+    #: The terms that are still to be searched. Until then the model has some terms within their ranges.
+    ranges: tuple[renewal.SearchedTerm, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -62,13 +64,18 @@ class Job:
     data: list[dict[str, Any]]
     #: What reading and fitting warned of.
     warnings: list[str]
+    notes: list[str] = field(default_factory=list)
+    #: For a job with ranges: from what the search found, the job that measures it.
+    settled: Callable[[Mapping[str, Any]], "Job"] | None = None
 
     @cached_property
     def identity(self) -> str:
         """Equal for jobs that give the same results from the same claims files."""
         # Fits are left out since their last bits may differ between machines; block sizes change nothing.
         kind, scenarios, method = (self.resolved[key] for key in ("kind", "scenario", "method"))
-        return digest([kind, scenarios, dict(self.request.grid), method | {"block_size": None}, self.request.extras])
+        asked = [kind, scenarios, dict(self.request.grid), method | {"block_size": None}, self.request.extras]
+        goals = [self.resolved.get(key) for key in ("cost_of_capital", *renewal.BOUNDS)]
+        return digest(asked + goals * ("search" in self.resolved))
 
 
 def load(source: JobSource) -> Job:
@@ -102,7 +109,7 @@ def build(content: Mapping[str, Any], builder: Builder) -> Job:
     kind = content.get("kind", "company" if any(isinstance(found, Company) for found in scenarios) else "ruin")
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"unknown kind {kind!r}. {suggestion(kind, KINDS)}")
-    rest = {key: content[key] for key in ("method", "extras", "cluster", "cost_of_capital") if key in content}
+    rest = {key: content[key] for key in TOP_LEVEL_KEYS if key not in ("kind", "scenario", "grid") and key in content}
     return job_of(kind, scenarios, content["grid"], builder, has_tables=True, **rest)
 
 
@@ -115,16 +122,18 @@ def job_of(
     method: Any = None,
     extras: Any = (),
     cluster: Any = None,
-    cost_of_capital: Any = None,
+    **goals: Any,
 ) -> Job:
     """From the tables of a job, or from the arguments of a verb."""
-    limits.require_shallow([scenarios, grid, method, extras, cluster, cost_of_capital])
+    limits.require_shallow([scenarios, grid, method, extras, cluster, goals])
     kind, tables, grid = KINDS[kind_name], list(map(_without_none, scenarios)), _without_none(grid)
     with builder.recording_warnings():
         request = _request(kind, grid, {} if method is None else method, extras, has_tables)
         with located("cluster"):
             cluster = None if cluster is None else parse(ClusterTable, cluster)
-        expanded, swept = _scenarios(tables, kind, request, builder)
+        expanded, swept, notes = _scenarios(tables, kind, request, builder)
+    searching = next((one.ranges[0] for one in expanded if one.ranges), None)
+    goals = renewal.goals(goals, kind_name == "company", searching, request)
 
     hashes, laws, data = builder.file_records
     resolved = {"kind": kind_name, "scenario": describe(tables), "grid": describe(grid)}
@@ -132,9 +141,14 @@ def job_of(
     resolved |= {"extras": list(request.extras), "fits": laws}
     if any(not os.path.isabs(name) and os.path.isfile(builder.folder / name) for name in hashes):
         resolved["folder"] = os.path.abspath(builder.folder)
-    if cost_of_capital is not None:
-        resolved["cost_of_capital"] = number("cost_of_capital", cost_of_capital, at_least=0, at_most=1)
-    return Job(kind, expanded, swept, request, cluster, resolved, hashes, data, builder.warnings)
+    job = Job(kind, expanded, swept, request, cluster, resolved | goals, hashes, data, builder.warnings, notes)
+
+    def settled(found: Mapping[str, Any]) -> Job:
+        with warnings.catch_warnings(action="ignore", category=RuinWarning):
+            expanded, swept, _ = _scenarios(tables, kind, request, builder, found)
+        return replace(job, scenarios=expanded, swept=swept, resolved=job.resolved | {"search": found})
+
+    return replace(job, resolved=job.resolved | {"search": {}}, settled=settled) if searching else job
 
 
 def _request(kind: Kind, grid: Any, method: Any, extras: Any, has_tables: bool) -> Request:
@@ -244,8 +258,9 @@ def _keys_first(
 
 
 def _scenarios(
-    tables: list[Any], kind: Kind, request: Request, builder: Builder
-) -> tuple[list[Scenario], dict[str, np.ndarray]]:
+    tables: list[Any], kind: Kind, request: Request, builder: Builder, found: Mapping[str, Any] | None = None
+) -> tuple[list[Scenario], dict[str, np.ndarray], list[str]]:
+    """With their swept values and notes. `found` is what a search has found."""
     if not tables:
         raise InputError("there is no scenario. Add a [[scenario]] table.")
     names, is_named = [], request.has_tables or len(tables) > 1
@@ -260,35 +275,68 @@ def _scenarios(
         names.append(name)
     places = [f"scenario {name!r}" * is_named for name in names]
     with _keys_first(zip(places, tables, strict=True), kind, request, builder):
-        return _expanded(tables, names, is_named, kind, request, builder)
+        return _expanded(tables, names, is_named, kind, request, builder, found)
+
+
+def _scenario(
+    name: str, place: str, filled: Mapping[str, Any], kind: Kind, request: Request, builder: Builder
+) -> Scenario:
+    """With the first terms in its ranges at which no layers overlap."""
+    with located(place):
+        terms = renewal.searched_terms(filled)
+        for values in renewal.starts(terms):
+            try:
+                model, resampling = _model(renewal.with_terms(filled, terms, values), kind, request, builder)
+            except OverflowError:
+                raise InputError("one of its numbers is too large to compute with. Check them.") from None
+            except Overlap as error:
+                overlap = error
+                continue
+            renewal.check_ends(model, terms, request)
+            return Scenario(name, model, resampling, place, terms)
+        raise overlap
 
 
 def _expanded(
-    tables: list[Any], names: list[str], is_named: bool, kind: Kind, request: Request, builder: Builder
-) -> tuple[list[Scenario], dict[str, np.ndarray]]:
-    found = []
+    tables: list[Any],
+    names: list[str],
+    is_named: bool,
+    kind: Kind,
+    request: Request,
+    builder: Builder,
+    found: Mapping[str, Any] | None,
+) -> tuple[list[Scenario], dict[str, np.ndarray], list[str]]:
+    listed, ranges = [], []
     for name, table in zip(names, tables, strict=True):
         with located(f"scenario {name!r}" * is_named):
-            found.append([*sweeps.of_groups(table, builder), *sweeps.find(table)])
-    count = sum(map(sweeps.count, found))
+            listed.append([*sweeps.of_groups(table, builder), *sweeps.find(table)])
+            ranges.append(list(sweeps.searched(table)))
+            renewal.check_quotes(table)
+            renewal.warn_of_crossed_premiums(listed[-1])
+    count = sum(map(sweeps.count, listed))
     limits.require(count, limits.SCENARIOS, "scenarios", "Sweep fewer values, or split the job.")
     limits.require(count * kind.cells(request.grid), limits.CELLS, "cells", "Use a coarser grid, or split the job.")
 
-    paths = sweeps.coordinates(sweep for of_a_table in found for sweep in of_a_table)
+    paths = sweeps.coordinates(sweep for of_a_table in (*listed, *ranges) for sweep in of_a_table)
     scenarios: dict[str, Scenario] = {}
     swept: dict[str, list[Any]] = {name: [] for name in paths}
-    for name, table, its_sweeps in zip(names, tables, found, strict=True):
-        for suffix, filled in sweeps.expand(table, its_sweeps):
-            if name + suffix in scenarios:
-                raise InputError(f"two scenarios are named {name + suffix!r}. Rename one, or drop the repeated value.")
-            with located(place := f"scenario {name + suffix!r}" * (is_named or bool(suffix))):
-                try:
-                    scenarios[name + suffix] = Scenario(name + suffix, *_model(filled, kind, request, builder), place)
-                except OverflowError:
-                    raise InputError("one of its numbers is too large to compute with. Check them.") from None
+    overlaps: list[Overlap] = []
+    for table_name, table, its_sweeps, its_ranges in zip(names, tables, listed, ranges, strict=True):
+        for name, filled, idle in renewal.combinations(table_name, table, its_sweeps, found):
+            if name in scenarios:
+                raise InputError(f"two scenarios are named {name!r}. Rename one, or drop the repeated value.")
+            place = f"scenario {name!r}" * (is_named or name != table_name)
+            try:
+                scenarios[name] = _scenario(name, place, filled, kind, request, builder)
+            except Overlap as overlap:
+                if not its_ranges and not renewal.has_quotes(its_sweeps):
+                    raise
+                overlaps.append(overlap)
+                continue
             for coordinate, path in paths.items():
-                swept[coordinate].append(sweeps.value_at(filled, path))
-    return list(scenarios.values()), {name: _coordinate(values) for name, values in swept.items()}
+                swept[coordinate].append(None if path in idle else sweeps.value_at(filled, path))
+    notes = renewal.left_out(overlaps, len(scenarios))
+    return list(scenarios.values()), {name: _coordinate(values) for name, values in swept.items()}, notes
 
 
 def _coordinate(values: list[Any]) -> np.ndarray:

@@ -12,7 +12,8 @@ import numpy as np
 from ruindask.job.builder import Builder
 from ruindask.job.schema import Range, parse
 from ruindask.job.variables import MEANINGS
-from ruindask.models.errors import InputError, located
+from ruindask.models.company.offers import CHOICE_KEYS, NOT_BOUGHT, QUOTE, ends_of, is_range, quote_numbers
+from ruindask.models.errors import InputError, UnknownKey, located
 from ruindask.models.value import digest
 
 #: Keys whose value is a list in its own right.
@@ -87,15 +88,25 @@ def _places(table: Mapping[Any, Any], path: Path = ()) -> Iterator[tuple[Path, A
             for index, item in enumerate(value):
                 if isinstance(item, Mapping):
                     step = Named(item["name"]) if isinstance(item.get("name"), str) else index
-                    yield from _places(item, (*here, step))
+                    yield from (_treaty_places if key == "treaties" else _places)(item, (*here, step))
         elif key in LISTS_OF_VALUES and _is_list(value):
             yield from _places(dict(enumerate(value)), here)
         elif key in MATRICES and _is_list(value) and any(map(_is_list, value)):
             continue
-        elif isinstance(value, Mapping) and not {"stop", "num"} & set(value):
+        elif isinstance(value, Mapping) and not {"stop", "num", "between"} & set(value):
             yield from _places(value, here)
         elif isinstance(value, Mapping) or (_is_list(value) and key not in LISTS | LAWS):
             yield here, value
+
+
+def _treaty_places(treaty: Mapping[Any, Any], path: Path) -> Iterator[tuple[Path, Any]]:
+    with located(f"treaty {str(path[-1])!r}" if isinstance(path[-1], Named) else f"treaty {int(path[-1]) + 1}"):
+        if QUOTE in treaty:
+            raise UnknownKey("unknown key 'quote'. Did you mean 'quotes'?")
+        numbers = quote_numbers(treaty)
+    if numbers:
+        yield (*path, QUOTE), numbers
+    yield from _places({key: value for key, value in treaty.items() if key not in CHOICE_KEYS}, path)
 
 
 def _values(path: Path, given: Any) -> list[Any] | Range:
@@ -111,7 +122,16 @@ def _values(path: Path, given: Any) -> list[Any] | Range:
 
 def find(table: Mapping[Any, Any]) -> Iterator[Sweep]:
     """The place and the values of each sweep, in the order of writing."""
-    return ((path, _values(path, given)) for path, given in _places(table))
+    return ((path, _values(path, given)) for path, given in _places(table) if not is_range(given))
+
+
+def searched(table: Mapping[Any, Any]) -> Iterator[Sweep]:
+    """The place and the two ends of each term that is given as `between`."""
+    for path, given in _places(table):
+        if is_range(given):
+            with located(".".join(map(str, path))):
+                ends = ends_of(path[2] if path[0] == "treaties" and len(path) == 3 else None, given)
+            yield path, list(ends)
 
 
 def at_first_values(table: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -119,7 +139,7 @@ def at_first_values(table: Mapping[str, Any]) -> Mapping[str, Any]:
     for path, given in list(_places(table)):
         with suppress(InputError):
             values = _values(path, given)
-            table = _replaced(table, path, values.start if isinstance(values, Range) else values[0])
+            table = replaced(table, path, values.start if isinstance(values, Range) else values[0])
     return table
 
 
@@ -158,12 +178,12 @@ def of_its_group(table: Mapping[str, Any], builder: Builder) -> Mapping[str, Any
     }
 
 
-def _replaced(content: Any, path: Path, value: Any) -> Any:
+def replaced(content: Any, path: Path, value: Any) -> Any:
     if not path:
         return value
     copy: Any = dict(content) if isinstance(content, Mapping) else list(content)
     step = _step(content, path[0])
-    copy[step] = _replaced(content[step], path[1:], value) if path[1:] else value
+    copy[step] = replaced(content[step], path[1:], value) if path[1:] else value
     return copy
 
 
@@ -181,30 +201,27 @@ def count(sweeps: list[Sweep]) -> int:
     return math.prod(values.num if isinstance(values, Range) else len(values) for _, values in sweeps)
 
 
-def _labels(values: list[Any]) -> list[str]:
+def labels(values: list[Any]) -> list[str]:
     """Values with the fewest digits, from six on, that tell them apart."""
     for digits in (6, 9, 12, 17):
-        labels = [str(value) if isinstance(value, str | bool) else format(value, f".{digits}g") for value in values]
-        if len(set(labels)) == len(set(values)):
+        texts = [str(value) if isinstance(value, str | bool) else format(value, f".{digits}g") for value in values]
+        if len(set(texts)) == len(set(values)):
             break
-    return [re.sub(r"^[\d.]+e\+(0\d|1[0-4])$", lambda match: f"{float(match[0]):.0f}", label) for label in labels]
+    return [re.sub(r"^[\d.]+e\+(0\d|1[0-4])$", lambda match: f"{float(match[0]):.0f}", text) for text in texts]
 
 
-def expand(table: Mapping[str, Any], sweeps: list[Sweep]) -> Iterator[tuple[str, Mapping[str, Any]]]:
-    """Each combination, the last sweep running fastest, with the suffix of its name."""
-    listed = []
-    for path, values in sweeps:
+def expand(table: Mapping[str, Any], sweeps: list[Sweep]) -> Iterator[tuple[dict[Path, str], Mapping[str, Any]]]:
+    """Each combination, the last sweep running fastest, with what its name says of each sweep."""
+    choices = []
+    for path, given in sweeps:
         with located(".".join(map(str, path))):
-            listed.append((path, values.values().tolist() if isinstance(values, Range) else values))
-    choices = [
-        [
-            (path, value, f"{coordinate_name(path)}={label}")
-            for value, label in zip(values, _labels(values), strict=True)
-        ]
-        for path, values in listed
-    ]
+            values = given.values().tolist() if isinstance(given, Range) else given
+        name, texts = coordinate_name(path), labels(values)
+        if path[-1] == QUOTE:
+            texts = ["none" if value == NOT_BOUGHT else text for value, text in zip(values, texts, strict=True)]
+        choices.append([(path, value, f"{name}={text}") for value, text in zip(values, texts, strict=True)])
     for combination in itertools.product(*choices):
         filled = table
         for path, value, _ in combination:
-            filled = _replaced(filled, path, value)
-        yield f"[{', '.join(label for _, _, label in combination)}]" if combination else "", filled
+            filled = replaced(filled, path, value)
+        yield {path: label for path, _, label in combination}, filled

@@ -25,6 +25,10 @@ class UnknownKey(InputError):
     """A table has a key that it does not take, whatever its value."""
 
 
+class Overlap(InputError):
+    """Treaties of one stage together cede more than a claim."""
+
+
 class RunError(RuntimeError):
     """A run stopped for a cause outside its input. What it had saved can be resumed.
 

@@ -11,12 +11,17 @@ import xarray as xr
 from ruindask.job import sweeps
 from ruindask.job.describing import with_infinities
 from ruindask.models.company.company import parts
+from ruindask.models.company.offers import NOT_BOUGHT, QUOTE, bought
 from ruindask.models.company.treaties import Treaty
 from ruindask.report import numbers
 from ruindask.report.numbers import words
 
 TREATY_KEYS = ("reinsurance", "treaties")
 LABELS = ("scenario", "severity", "method", "check_method")
+
+
+def _places_of_terms(treaties: Mapping[str, Any]) -> list[sweeps.Path]:
+    return [path for path, _ in (*sweeps.find(treaties), *sweeps.searched(treaties))]
 
 
 class StoredJob:
@@ -32,7 +37,7 @@ class StoredJob:
         }
         self.names = self.swept["scenario"]
         self._treaty_sweeps = {
-            name: [path for path, _ in sweeps.find({key: table[key] for key in TREATY_KEYS if key in table})]
+            name: _places_of_terms({key: table[key] for key in TREATY_KEYS if key in table})
             for name, table in self.tables.items()
         }
 
@@ -53,7 +58,7 @@ class StoredJob:
             (path, [values[sweeps.coordinate_name(path)]]) for path in self._treaty_sweeps[name]
         ]
         tables = next(sweeps.expand(self.tables[name], chosen))[1].get("treaties", ())
-        return parts("treaties", [with_infinities(table) for table in tables])
+        return parts("treaties", list(bought([with_infinities(table) for table in tables])))
 
     def lines(self, index: int) -> list[Mapping[str, Any]]:
         """A company's lines as the job has them."""
@@ -85,7 +90,7 @@ class StoredJob:
         tables = list(map(self.table_name, group))
         terms = [self.treaty_values(index) for index in group]
         for digits in (4, 7, 17):
-            said = [[f"{_term_name(name)} {_term(value, digits)}" for name, value in swept.items()] for swept in terms]
+            said = [[_said(name, value, digits) for name, value in swept.items() if value == value] for swept in terms]
             labels = [
                 ", ".join([table] * (len(set(tables)) > 1) + its_terms)
                 for table, its_terms in zip(tables, said, strict=True)
@@ -102,6 +107,13 @@ class StoredJob:
         }
         swept = [f"{words(name)} {_term(value, 7)}" for name, value in values.items() if value == value and value != ""]
         return ", ".join([self.table_name(first), *swept])
+
+
+def _said(coordinate: str, value: Any, digits: int) -> str:
+    if not coordinate.endswith(f"_{QUOTE}"):
+        return f"{_term_name(coordinate)} {_term(value, digits)}"
+    treaty = _term_name(coordinate.removesuffix(f"_{QUOTE}"))
+    return f"no {treaty}" if value == NOT_BOUGHT else f"{treaty} quote {value:.0f}"
 
 
 def _term_name(coordinate: str) -> str:

@@ -70,11 +70,21 @@ def difference(plan: Plan, earlier: dict[str, Any]) -> str | None:
     if changed := [name for name in then if then[name] != now.get(name)]:
         listed = (", ".join(f"{name} {code.get(name)}" for name in changed) for code in (then, now))
         return "with {}, and this is {}".format(*listed)
-    return "with another block_size, which cuts this job differently" if earlier["layout"] != plan.layout else None
+    # Until its search is over, a job has no layout.
+    is_cut_alike = plan.job.settled or earlier["layout"] == plan.layout
+    return None if is_cut_alike else "with another block_size, which cuts this job differently"
 
 
 def _is_finished(folder: Folder) -> bool:
     return bool((folder.read_json("zarr.json") or {}).get("attributes", {}).get("complete"))
+
+
+def earlier_search(plan: Plan, location: str) -> Any:
+    """What the same job's search has found, if the store still says so."""
+    folder = Folder(location)
+    if (read_record(folder) or {}).get("identity") != plan.job.identity:
+        return None
+    return (folder.read_json("zarr.json") or {}).get("attributes", {}).get("job", {}).get("search")
 
 
 def holds_work(folder: Folder) -> bool:

@@ -35,7 +35,7 @@ from ruindask.store.status import is_running
 
 UNANSWERED_SECONDS = 10
 #: Keys of a job that only its tables and reports read.
-KEYS_FOR_READERS = ("cost_of_capital",)
+KEYS_FOR_READERS = ("cost_of_capital", "most_capital", "most_premium")
 
 
 class Store(Destination):

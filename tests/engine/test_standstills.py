@@ -9,8 +9,8 @@ import urllib.request
 
 import dask
 import pytest
-from clustering import LOOPBACK, QUICK, held_up, in_the_background, status
-from distributed import Client, LocalCluster, Worker
+from clustering import LOOPBACK, QUICK, cluster_of, held_up, in_the_background, status
+from distributed import Client, Worker
 from distributed.core import Status
 from held_blocks import holding
 from support import assert_same_results, command, finished, long_job, progress_of, wait_for
@@ -20,18 +20,6 @@ from ruindask.engine import tasks
 
 pytestmark = pytest.mark.filterwarnings("ignore::ruindask.RuinWarning")
 JOB = tomllib.loads(QUICK)
-
-
-def cluster_of(workers, **options):
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp://",
-        silence_logs=50,
-        **LOOPBACK,
-        **options,
-    )
 
 
 @pytest.fixture

@@ -5,11 +5,24 @@ import threading
 from concurrent.futures import Future
 from pathlib import Path
 
+from distributed import LocalCluster
 from support import command, long_job, progress_of, wait_for
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 #: 64 blocks of next to no work.
 QUICK = long_job(2**12)
+
+
+def cluster_of(workers, **options):
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        silence_logs=50,
+        **LOOPBACK,
+        **options,
+    )
 
 
 def saved_blocks(store):

@@ -13,6 +13,7 @@ from ruindask.models.checks import chosen, construct, given, require_name
 from ruindask.models.company.book import Book
 from ruindask.models.company.dependence import Copula, Factor
 from ruindask.models.company.lines import Line
+from ruindask.models.company.offers import Offer
 from ruindask.models.company.programme import Programme
 from ruindask.models.company.treaties import TREATIES, Treaty
 from ruindask.models.errors import InputError, located, suggestion
@@ -62,7 +63,7 @@ def _part(model: type[Keyed], content: Any, position: int) -> Any:
 
 def parts(key: str, contents: Any) -> tuple[Any, ...]:
     """The objects of a company's "lines", "treaties" or "factors"."""
-    contents = [contents] if isinstance(contents, PARTS[key]) else contents
+    contents = [contents] if isinstance(contents, PARTS[key] | Offer) else contents
     if not isinstance(contents, list | tuple) or len(contents) > MOST_TABLES:
         raise InputError(f"{key} must be a list of up to {MOST_TABLES:,}. A job writes each as [[scenario.{key}]].")
     named: dict[str, Any] = {}
@@ -186,7 +187,17 @@ class Company(Keyed):
 
     @cached_property
     def programme(self) -> Programme:
+        for offer in (treaty for treaty in self.treaties if isinstance(treaty, Offer)):
+            raise InputError(
+                f"treaty {offer.name!r} is still to be chosen. Give it one quote, and a number for each term."
+            )
         return Programme(self.book, self.treaties)
+
+    def with_treaties(self, treaties: Sequence[Treaty]) -> "Company":
+        """As `replace`, for named treaties that are known to fit. It is spared the checks, and keeps the book."""
+        company = object.__new__(Company)
+        vars(company).update(self.parameters, treaties=tuple(treaties), book=self.book, returns=self.returns)
+        return company
 
     def agreed_premiums(self, year: int, loading: float) -> Floats:
         """By treaty; 0 for those that a loading of their own prices."""

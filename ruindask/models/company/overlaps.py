@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ruindask.models.company.book import Book
 from ruindask.models.company.treaties import Terms
-from ruindask.models.errors import InputError
+from ruindask.models.errors import Overlap
 
 # Shares such as 0.1, 0.2 and 0.7 make a whole.
 WHOLE = 1 + 1e-9
@@ -67,7 +67,7 @@ def _check_sum(bands: Sequence[Band], place: str, least: float = 0.0) -> None:
         parts = {band.names: band.share * max(min(claim, band.high) - band.low, 0) for band in bands}
         if sum(parts.values()) > WHOLE * claim:
             names = [name for band, part in parts.items() if part for name in band]
-            raise InputError(f"{_listed(names)} overlap: together they cede more than a whole {place}. {WAY_OUT}")
+            raise Overlap(f"{_listed(names)} overlap: together they cede more than a whole {place}. {WAY_OUT}")
 
 
 def check_stage(book: Book, stage: Sequence[Cover]) -> None:
@@ -76,7 +76,7 @@ def check_stage(book: Book, stage: Sequence[Cover]) -> None:
             continue
         share, names, amount = _fullest(_bands([cover for cover in covering if cover.terms.per_claim]))
         if share > WHOLE:
-            raise InputError(
+            raise Overlap(
                 f"{_listed(names)} overlap: from {amount:,.7g} on, they cede {share:.0%} of a claim of line "
                 f"{line.name!r}. {WAY_OUT}"
             )

@@ -4,11 +4,13 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import KW_ONLY
+from copy import deepcopy
+from dataclasses import KW_ONLY, fields
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
-from ruindask.models.checks import numbers, whole_number
+from ruindask.models.checks import given, keys_of, numbers, require_table, whole_number
+from ruindask.models.company.offers import CHOICE_KEYS, Offer, is_open, is_range
 from ruindask.models.errors import InputError
 from ruindask.models.families import as_severity
 from ruindask.models.keyed import Keyed, keyed, line_names
@@ -100,6 +102,13 @@ class Treaty(Keyed, _Loaded, ABC):
     lines: Sequence[str] | None = None
     stage: int = 1
     premium: _Premium = _Premium()
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
+        if not is_open(keywords) and not any(map(is_range, arguments)):
+            return super().__new__(cls)
+        positions = (field.name for field in fields(cls) if not field.kw_only)
+        table = given(dict(zip(positions, arguments, strict=False)) | keywords)
+        return Offer(type=cls.type, **deepcopy(require_table(table, [*keys_of(cls)[0], *CHOICE_KEYS])))
 
     def __post_init__(self) -> None:
         self._set("lines", line_names(self.lines))

@@ -90,6 +90,8 @@ def plot_paths(
     >>> figure = rd.plot_paths(job, "paths.png", count=10)
     """
     loaded = load(job)
+    if loaded.settled:
+        raise InputError("the job has a range to search, and paths need a number for each term.")
     grid, count = loaded.request.grid, int(number("count", count, at_least=1, at_most=1000))
     if (kind := loaded.resolved["kind"]) == "aggregate" or not (
         {"horizon"} if kind == "company" else {"loading", "premium_rate", "horizon"}

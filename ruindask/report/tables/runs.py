@@ -55,6 +55,12 @@ def plan_table(plan: "Plan") -> Iterator[Block]:
             "store": _store(plan),
         }
     )
+    if plan.job.settled:
+        from ruindask.engine.plan import Plan
+        from ruindask.job.kinds.company.search import POINTS, search_job
+
+        seconds = numbers.duration(Plan(search_job(plan.job)).seconds.sum())
+        yield f"A search of roughly {seconds} comes first, and makes up to {POINTS} programmes of each scenario."
 
 
 def progress_line(progress: dict[str, Any]) -> str:

@@ -59,6 +59,10 @@ class NetYear:
     seen: GrossYear
     cessions: list[Cession]
 
+    def at(self, premiums: Floats) -> "NetYear":
+        cessions = [cession._replace(premium=premium) for cession, premium in zip(self.cessions, premiums, strict=True)]
+        return NetYear(self.gross, self.seen, cessions)
+
     @cached_property
     def claims(self) -> Floats:
         """Gross claims less recoveries, plus what the treaties cost beyond their premiums."""

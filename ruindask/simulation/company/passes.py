@@ -74,13 +74,13 @@ def pools(companies: Sequence[Company], horizon: int) -> list[Pool]:
     for key, company in zip(keys, companies, strict=True):
         alike.setdefault(key, []).append(company)
     found = {
-        key: Pool(key[0], _lowest_thresholds(members), max(len(company.treaties) for company in members))
+        key: Pool(key[0], lowest_thresholds(members), max(len(company.treaties) for company in members))
         for key, members in alike.items()
     }
     return [found[key] for key in keys]
 
 
-def _lowest_thresholds(companies: Sequence[Company]) -> tuple[float, ...]:
+def lowest_thresholds(companies: Sequence[Company]) -> tuple[float, ...]:
     return tuple(map(min, zip(*(company.programme.thresholds for company in companies), strict=True)))
 
 
@@ -95,7 +95,7 @@ class Group(NamedTuple):
     def of(cls, pool: Pool, companies: Sequence[Company], grid: Grid) -> "Group":
         ordered = tuple(sorted(frozenset[int]().union(*(company.programme.ordered_lines for company in companies))))
         seldom = min(MOST_GIANTS, smallest_tail(grid) / 5) / len(pool.book.sharing)
-        design = Design(pool.book, pool.thresholds, _lowest_thresholds(companies), ordered, seldom)
+        design = Design(pool.book, pool.thresholds, lowest_thresholds(companies), ordered, seldom)
         return cls(pool, design, tuple(companies))
 
 

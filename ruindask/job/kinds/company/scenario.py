@@ -8,6 +8,7 @@ from ruindask.job.kinds.company.tables import table_columns
 from ruindask.models.checks import keys_of
 from ruindask.models.company.company import Company, parts
 from ruindask.models.company.lines import LAWS, Line
+from ruindask.models.company.offers import CHOICE_KEYS, bought
 from ruindask.models.company.treaties import ONE_LINE_KEYS, TREATIES, Treaty
 from ruindask.models.errors import InputError, located
 
@@ -35,6 +36,8 @@ def company_of(scenario: Mapping[str, Any], builder: Builder) -> Company:
 
     keys: dict[str, Any] = {key: scenario[key] for key in SCENARIO_KEYS if key in scenario}
     keys["lines"] = builder.once(scenario.get("lines", ()), read_lines)
+    if isinstance(keys.get("treaties"), list | tuple):
+        keys["treaties"] = list(bought(keys["treaties"]))
     company = Company(**keys)
     company.programme.check()
     return company
@@ -65,7 +68,7 @@ def refuse_company_terms(scenario: Any) -> None:
     if isinstance(treaty, list | tuple):
         found.append("a list of treaties")
     elif isinstance(treaty, Mapping):
-        known = {key for model in TREATIES.values() for key in keys_of(model)[0]}
+        known = {key for model in TREATIES.values() for key in (*keys_of(model)[0], *CHOICE_KEYS)}
         found += ["a stop loss"] * (str(treaty.get("type")) == "stop_loss")
         found += [key for key in treaty if key in known and key not in ONE_LINE_KEYS]
     if found:

@@ -1,0 +1,178 @@
+"""What a job's quotes, ranges and bounds make of its sweep."""
+
+import itertools
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ruindask.job import sweeps
+from ruindask.job.kinds.company.kind import require_years
+from ruindask.job.kinds.kind import Request
+from ruindask.job.sweeps import Named, Path, Sweep
+from ruindask.models.checks import given, number
+from ruindask.models.company.company import Company, parts
+from ruindask.models.company.offers import QUOTE, SEARCHED_KEYS, as_quoted, ends_of, is_range, kept_keys
+from ruindask.models.errors import InputError, Overlap, RuinWarning
+
+BOUNDS = ("most_capital", "most_premium")
+#: So many terms are tried for layers that do not overlap, before a combination is left out.
+STARTS = 300
+
+
+class SearchedTerm(NamedTuple):
+    path: Path
+    treaty: str
+    key: str
+    low: float
+    high: float
+
+    @property
+    def coordinate(self) -> str:
+        return sweeps.coordinate_name(self.path)
+
+
+def _treaty_tables(table: Mapping[str, Any]) -> Iterator[tuple[Path, str, Mapping[str, Any]]]:
+    treaties = table.get("treaties")
+    for index, treaty in enumerate(treaties if isinstance(treaties, list | tuple) else ()):
+        if isinstance(treaty, Mapping):
+            name = treaty.get("name")
+            yield ("treaties", Named(name) if isinstance(name, str) else index), name or f"treaty_{index + 1}", treaty
+
+
+def goals(
+    content: Mapping[str, Any], is_company: bool, searched: SearchedTerm | None, request: Request
+) -> dict[str, float]:
+    """The cost of capital and the bounds, where they are given."""
+    found = {key: number(key, value, at_least=0) for key, value in given(content).items() if key in BOUNDS}
+    if found and not is_company:
+        raise InputError(f'{next(iter(found))} bounds the programmes of kind = "company". Leave it out.')
+    if found and "target" not in request.grid:
+        raise InputError(f"{next(iter(found))} needs a target in the grid. Add one, such as 0.005.")
+    if content.get("cost_of_capital") is not None:
+        found["cost_of_capital"] = number("cost_of_capital", content["cost_of_capital"], at_least=0, at_most=1)
+    needs = ["a target in the grid"] * ("target" not in request.grid)
+    needs += ["a cost_of_capital at the top of the job"] * ("cost_of_capital" not in found)
+    if searched and needs:
+        raise InputError(
+            f"treaty {searched.treaty!r}: its {searched.key} is searched for the best profit after the cost of "
+            f"capital. Add {' and '.join(needs)}."
+        )
+    return found
+
+
+def searched_terms(filled: Mapping[str, Any]) -> tuple[SearchedTerm, ...]:
+    """Of one combination of the choices. A treaty that is not bought has none."""
+    found = []
+    for path, name, treaty in _treaty_tables(filled):
+        quoted = as_quoted(treaty) or {}
+        for key in (key for key, value in quoted.items() if is_range(value)):
+            if quoted.get("premium") is not None:
+                raise InputError(
+                    f"treaty {name!r}: its {key} is searched, and a fixed premium is the price of no other terms. "
+                    "Give a loading, or list the offers as quotes."
+                )
+            found.append(SearchedTerm((*path, key), name, key, *ends_of(key, quoted[key])))
+    return tuple(found)
+
+
+def with_terms(filled: Mapping[str, Any], terms: Sequence[SearchedTerm], values: Any) -> Mapping[str, Any]:
+    for term, value in zip(terms, values, strict=True):
+        filled = sweeps.replaced(filled, term.path, float(value))
+    return filled
+
+
+def starts(terms: Sequence[SearchedTerm]) -> Iterator[np.ndarray]:
+    """The middle of the ranges, and then terms all over them, with many at an end."""
+    low, high = np.array([[term.low for term in terms], [term.high for term in terms]])
+    places = np.clip(np.random.default_rng(0).uniform(-0.5, 1.5, (STARTS * bool(terms), len(terms))), 0, 1)
+    return (np.minimum(low + (high - low) * place, high) for place in (np.full(len(terms), 0.5), *places))
+
+
+def check_ends(company: Company, terms: Sequence[SearchedTerm], request: Request) -> None:
+    """Both ends of a range must be proper terms, and the low ones may need many claims."""
+    for term, end in itertools.product(terms, ("low", "high")):
+        changed = {term.key: getattr(term, end)}
+        treaties = [one.replace(**changed) if one.name == term.treaty else one for one in company.treaties]
+        require_years(company.with_treaties(treaties), int(max(request.grid.get("horizon", [1]))))
+
+
+def check_quotes(table: Mapping[str, Any]) -> None:
+    """Each quote by itself, so that an error names it."""
+    for _, name, treaty in _treaty_tables(table):
+        for position in range(1, len(treaty.get("quotes") or ()) + 1):
+            first = sweeps.at_first_values({"treaties": [treaty]})["treaties"][0]
+            quoted = as_quoted({**first, QUOTE: position}) or {}
+            fixed = {key: ends_of(key, value)[1] if is_range(value) else value for key, value in quoted.items()}
+            try:
+                parts("treaties", [fixed | {"name": name}])
+            except InputError as error:
+                message = str(error).removeprefix(f"treaty {name!r}: ")
+                raise type(error)(f"treaty {name!r}: quote {position}: {message}") from None
+
+
+def warn_of_crossed_premiums(its_sweeps: Sequence[Sweep]) -> None:
+    listed = [path for path, values in its_sweeps if path[0] == "treaties" and sweeps.count([(path, values)]) > 1]
+    for price, term in itertools.permutations(listed, 2):
+        if price[:2] == term[:2] and price[2] == "premium" and term[2] in (*SEARCHED_KEYS, "reinstatements"):
+            treaty = repr(str(price[1])) if isinstance(price[1], Named) else int(price[1]) + 1
+            warnings.warn(
+                f"treaty {treaty}: every premium is crossed with every {term[2]}, so the best may be terms that nobody "
+                "offered. If each premium belongs to its terms, list them as quotes.",
+                RuinWarning,
+                stacklevel=2,
+            )
+            return
+
+
+def _idle(filled: Mapping[str, Any], paths: Sequence[Path]) -> set[Path]:
+    """The places of keys that the chosen quote replaces, or whose treaty is not bought."""
+    idle: set[Path] = set()
+    for path, _, treaty in _treaty_tables(filled):
+        if QUOTE in treaty:
+            kept = kept_keys(treaty)
+            idle |= {place for place in paths if place[:2] == path and place[2] not in (QUOTE, *kept)}
+    return idle
+
+
+def has_quotes(its_sweeps: Sequence[Sweep]) -> bool:
+    return any(path[-1] == QUOTE for path, _ in its_sweeps)
+
+
+def _named(name: str, labels: Sequence[str]) -> str:
+    return f"{name}[{', '.join(labels)}]" if labels else name
+
+
+def named_by_terms(name: str, terms: Mapping[str, float]) -> str:
+    """A searched programme, after its combination."""
+    return _named(name, [f"{coordinate}={value:.15g}" for coordinate, value in terms.items()])
+
+
+def combinations(
+    name: str, table: Mapping[str, Any], its_sweeps: list[Sweep], found: Mapping[str, Any] | None
+) -> Iterator[tuple[str, Mapping[str, Any], set[Path]]]:
+    """Each scenario's name and table, and the sweeps that it has no use for. After a search, those that it found."""
+    seen, paths = set(), [path for path, _ in its_sweeps]
+    for labels, filled in sweeps.expand(table, its_sweeps):
+        idle = _idle(filled, paths)
+        said = [label for path, label in labels.items() if path not in idle]
+        if idle and _named(name, said) in seen:
+            continue
+        seen.add(_named(name, said))
+        if found is None:
+            yield _named(name, said), filled, idle
+        elif _named(name, said) in found:
+            terms = searched_terms(filled)
+            for its_name, programme in found[_named(name, said)]["programmes"].items():
+                yield its_name, with_terms(filled, terms, [programme[term.coordinate] for term in terms]), idle
+
+
+def left_out(overlaps: Sequence[Overlap], kept: int) -> list[str]:
+    """The note on combinations whose layers overlap."""
+    if overlaps and not kept:
+        raise Overlap(f"layers overlap in every programme. In the first, {overlaps[0]}")
+    first = str(overlaps[0]).partition(" overlap: ")[0] if overlaps else ""
+    return [f"left out, since their layers overlap: {len(overlaps):,} of the programmes. The first is {first}."] * bool(
+        first
+    )
