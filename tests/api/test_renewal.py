@@ -170,3 +170,14 @@ def test_a_renewal_that_cannot_be_answered_writes_nothing(message, here):
     with pytest.raises(rd.InputError, match=message):
         rd.run(copy.deepcopy(REFUSED[message]), "out.zarr")
     assert not (here / "out.zarr").exists()
+
+
+def test_the_terminal_gives_the_ranges_that_are_as_good(here):
+    quota = {"name": "quota", "type": "quota_share", "stage": 2, "cession": {"between": [0, 0.3]}, "loading": 0.01}
+    rd.run(job(RANGE, quota), "found.zarr")
+    said = " ".join(command("show", "found.zarr").out.split())
+    assert "quota cession is the highest allowed, 30%" in said
+    low, _, high = said.split("one term at a time: risk retention ")[1].split(";")[0].split()
+    retentions = np.geomspace(5, 400, 200)
+    figures = np.array([by_fft([(FIRE, retention, 0.6, 0.3, 0.01)], 0.02, 0.1, 2**15) for retention in retentions])
+    assert float(low) < retentions[np.argmax(figures[:, 1] - 0.1 * figures[:, 0])] < float(high) < 3 * float(low)

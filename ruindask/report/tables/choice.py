@@ -66,6 +66,9 @@ def _bought(programmes: Programmes, programme: int) -> Iterator[str]:
         treaties = programmes.job.treaties(programmes.first.scenarios[programme])
         wordings = [f"{treaty.name}: {treaty.wording(_short_amount)}" for treaty in treaties]
         yield f"It buys {' + '.join(wordings) or 'no treaty'}."
+        choice = programmes.first
+        profit = numbers.compact(*shown_profits(choice)[:, programme])
+        yield f"With their intervals: {RISKS[choice.measure]} {_risk(choice, programme)}; {profit_name(choice)} {profit}."
 
 
 def _leads(choice: Choice) -> Iterator[str]:
@@ -102,6 +105,7 @@ def _best(programmes: Programmes) -> Iterator[str]:
         yield from _bought(programmes, choice.best)
         yield from _leads(choice)
         yield from _qualifications(choice, choice.best, choice.near_best)
+        yield from search_sentences(programmes, choice)
 
 
 def _why_no_best(choice: Choice) -> str:
