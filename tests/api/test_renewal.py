@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from clustering import cluster_of
 from distributed import Client
-from support import ROOT, assert_same_results, holds, warnings_of
+from support import ROOT, assert_same_results, command, holds, warnings_of
 
 import ruindask as rd
 

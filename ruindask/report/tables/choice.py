@@ -11,6 +11,7 @@ from ruindask.report.blocks import Block, Heading, TextTable
 from ruindask.report.featured import capitalised, conditions, coordinate_text, negated
 from ruindask.report.numbers import words
 from ruindask.report.programmes import ROUNDING, Choice, Programmes
+from ruindask.report.tables.search import search_sentences
 
 MOST_ROWS, MOST_NAMED, MOST_GROUPS, MOST_PREMIUMS = 12, 4, 6, 4
 RISKS = {"required_capital": "capital", "psi": "ruin probability", "value_at_risk": "VaR and treaty premiums"}
@@ -67,8 +68,8 @@ def _bought(programmes: Programmes, programme: int) -> Iterator[str]:
         wordings = [f"{treaty.name}: {treaty.wording(_short_amount)}" for treaty in treaties]
         yield f"It buys {' + '.join(wordings) or 'no treaty'}."
         choice = programmes.first
-        profit = numbers.compact(*shown_profits(choice)[:, programme])
-        yield f"With their intervals: {RISKS[choice.measure]} {_risk(choice, programme)}; {profit_name(choice)} {profit}."
+        risk, profit = _risk(choice, programme), numbers.compact(*shown_profits(choice)[:, programme])
+        yield f"With their intervals: {RISKS[choice.measure]} {risk}; {profit_name(choice)} {profit}."
 
 
 def _leads(choice: Choice) -> Iterator[str]:
