@@ -15,16 +15,16 @@ from ruindask.engine.progress import HindranceLog, Snapshot
 from ruindask.engine.runners import Runner, runner_for
 from ruindask.job.job import Job, JobSource, load
 from ruindask.job.renewal import BOUNDS
-from ruindask.models.errors import RuinWarning, RunError
-from ruindask.store.files import location_of
+from ruindask.models.errors import InputError, RuinWarning, RunError
+from ruindask.store.files import SEARCH_STORE, Folder, location_of
 from ruindask.store.record import earlier_search, require_usable
 from ruindask.store.status import open_store
 from ruindask.store.writing import Store
 
+Watchers = Iterable[Callable[[Snapshot], None]]
 
-def _drive(
-    plan: Plan, destination: Destination, runner: Runner, watchers: Iterable[Callable[[Snapshot], None]]
-) -> None:
+
+def _drive(plan: Plan, destination: Destination, runner: Runner, watchers: Watchers) -> None:
     driver, watchers = Driver(plan, destination, runner), list(watchers)
     client = getattr(runner, "client", None)
     if not watchers and (client or isinstance(destination, Store)):
@@ -36,12 +36,38 @@ def _drive(
     driver.run(watchers)
 
 
-def _search(job: Job, runner: Runner, watchers: Iterable[Callable[[Snapshot], None]]) -> dict[str, Any]:
+def _fill(store: Store, runner: Runner, watchers: Watchers, location: str, overwrite: bool) -> None:
+    try:
+        if not store.needs_no_run:
+            _drive(store.plan, store, runner, watchers)
+    except RunError as error:
+        raise RunError(
+            f"{error} Finished work is saved: run the job on {location} again to resume"
+            f"{', without overwriting' * overwrite}."
+        ) from None
+
+
+def _search(job: Job, location: str | None, overwrite: bool, runner: Runner, watchers: Watchers) -> dict[str, Any]:
+    """Several searches save their work in a store within the run's, which is gone once they are over."""
     from ruindask.job.kinds.company.search import found_terms, search_job
 
-    destination = InMemory(Plan(search_job(job)))
-    _drive(destination.plan, destination, runner, watchers)
-    return found_terms(job, destination.dataset())
+    plan = Plan(search_job(job))
+    if location is None or len(job.scenarios) == 1:
+        destination = InMemory(plan)
+        _drive(plan, destination, runner, watchers)
+        return found_terms(job, destination.dataset())
+    outer = Folder(location)
+    is_new = outer.is_local and not os.path.lexists(location)
+    with Store(plan, (outer / SEARCH_STORE).location, overwrite) as store:
+        _fill(store, runner, watchers, location, overwrite)
+    results = open_store(store.location).load()
+    store.folder.remove_all()
+    try:
+        return found_terms(job, results)
+    except InputError:
+        if is_new:
+            outer.remove_all()
+        raise
 
 
 def run_on(
@@ -49,35 +75,29 @@ def run_on(
     plan: Plan,
     out: str | os.PathLike[str] | None,
     overwrite: bool,
-    watchers: Iterable[Callable[[Snapshot], None]] = (),
+    watchers: Watchers = (),
     lone: bool = False,
     for_a_command: bool = False,
 ) -> xr.Dataset:
     """`connect` is entered once the store is known to take the job, and before anything in it changes."""
-    if out is not None:
-        require_usable(plan, location_of(out), overwrite)
+    location = None if out is None else location_of(out)
+    if location:
+        require_usable(plan, location, overwrite)
     if not plan.job.settled and plan.job.resolved.keys() & set(BOUNDS):
         from ruindask.job.kinds.company.search import require_one_within_bounds
 
         require_one_within_bounds(plan.job)
     with connect() as runner:
         if plan.job.settled:
-            found = None if out is None or overwrite else earlier_search(plan, location_of(out))
-            plan = Plan(plan.job.settled(found or _search(plan.job, runner, watchers)))
-        if out is None:
+            found = earlier_search(plan, location) if location and not overwrite else None
+            plan = Plan(plan.job.settled(found or _search(plan.job, location, overwrite, runner, watchers)))
+        if location is None:
             destination = InMemory(plan)
             _drive(plan, destination, runner, watchers)
             return destination.dataset(lone)
-        with Store(plan, out, overwrite) as store:
-            try:
-                if not store.needs_no_run:
-                    _drive(plan, store, runner, watchers)
-            except RunError as error:
-                raise RunError(
-                    f"{error} Finished work is saved: run the job on {store.location} again to resume"
-                    f"{', without overwriting' * overwrite}."
-                ) from None
-    return open_store(store.location, for_a_command)
+        with Store(plan, location, overwrite) as store:
+            _fill(store, runner, watchers, location, overwrite)
+    return open_store(location, for_a_command)
 
 
 def run_plan(

@@ -16,6 +16,8 @@ from ruindask.models.errors import InputError
 Result = TypeVar("Result")
 #: The folder in a store that holds everything but the results.
 RUN_FOLDER = "_ruindask"
+#: Within a store, that of the searches which come before its run.
+SEARCH_STORE = f"{RUN_FOLDER}/search"
 PAUSES = (0.2, 1.0, 3.0)
 S3_LIBRARIES = ("botocore", "aiobotocore", "aiohttp")
 MOST_KEYS_IN_A_REQUEST = 1000

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from ruindask.engine.results import FORMAT_VERSION
 from ruindask.models.errors import InputError, RuinWarning
-from ruindask.store.files import RUN_FOLDER, Folder, as_os_errors, location_of
+from ruindask.store.files import RUN_FOLDER, SEARCH_STORE, Folder, as_os_errors, location_of
 from ruindask.store.layout import cells, missing_chunks, missing_coordinates
 
 if TYPE_CHECKING:
@@ -136,6 +136,8 @@ def read_status(store: str | os.PathLike[str]) -> dict[str, Any]:
     """
     folder = Folder(location_of(store))
     with _reachable(folder.location):
+        if is_running((folder / SEARCH_STORE / RUN_FOLDER).read_json("progress")):
+            return read_status((folder / SEARCH_STORE).location)
         progress = {"share": 0.0, "state": "stopped"} | ((folder / RUN_FOLDER).read_json("progress") or {})
         if submitted := (folder / RUN_FOLDER).read_json("submitted"):
             # The clocks of two machines may differ, so the driver's own word counts first.

@@ -13,6 +13,7 @@ from distributed import Client
 from support import ROOT, assert_same_results, command, holds, warnings_of
 
 import ruindask as rd
+from ruindask.simulation.company.search.method import Search
 
 pytestmark = pytest.mark.usefixtures("quiet")
 SEARCH = ROOT / "tests" / "reference" / "search.toml"
@@ -137,10 +138,28 @@ def test_a_search_has_the_same_bits_on_workers_and_resumes_without_searching(her
     with cluster_of(2) as cluster, Client(cluster, set_as_default=False) as client:
         assert_same_results(rd.run(job(RANGE), "found.zarr", client), alone)
     shutil.rmtree("found.zarr/_ruindask/done")
-    monkeypatch.delattr("ruindask.simulation.company.search.method.Search.solve")
+    monkeypatch.delattr(Search, "solve")
     assert_same_results(rd.run(job(RANGE), "found.zarr"), alone)
     with pytest.raises(rd.InputError, match="a different job"):
         rd.run(job(RANGE, cost_of_capital=0.2), "found.zarr")
+
+
+def test_a_stopped_run_keeps_the_searches_that_it_has_finished(here, monkeypatch):
+    two, solve, solved = job(RANGE | {"loading": [0.6, 0.8]}), Search.solve, []
+
+    def stopping_once(search):
+        solved.append(search.model.company.treaties[0].loading)
+        if len(solved) == 2:
+            raise KeyboardInterrupt
+        return solve(search)
+
+    monkeypatch.setattr(Search, "solve", stopping_once)
+    with pytest.raises(KeyboardInterrupt):
+        rd.run(two, "found.zarr")
+    resumed = rd.run(two, "found.zarr")
+    assert solved == [solved[0], solved[1], solved[1]]
+    assert not (here / "found.zarr" / "_ruindask" / "search").exists()
+    assert_same_results(resumed, rd.run(two))
 
 
 def test_crossed_premiums_get_a_warning():
@@ -157,7 +176,9 @@ REFUSED = {
     "'risk': its retention is searched.*Add a cost_of_capital": job(RANGE, cost_of_capital=None),
     "'risk': its retention is searched.*Add a target": job(RANGE, grid={"level": 0.99}),
     "'risk': its retention is searched, and a fixed premium": job(RANGE | {"loading": None, "premium": 3}),
-    "no programme meets most_capital = 1 and most_premium = 1": job(RANGE, most_capital=1, most_premium=1),
+    "no programme meets most_capital = 1 and most_premium = 1": job(
+        RANGE | {"optional": True}, most_capital=1, most_premium=1
+    ),
     "no programme meets most_premium = 2. The nearest": job(RISK | {"quotes": QUOTES}, most_premium=2),
     "treaty 'risk': quote 2: unknown key 'premum'": job(RISK | {"quotes": [QUOTES[0], {"retention": 1, "premum": 2}]}),
     "treaty 'risk': quotes must be a list of tables": job(RISK | {"quotes": []}),

@@ -14,8 +14,12 @@ from ruindask.models.value import Floats
 LARGEST_EXPONENT = 650.0
 
 
+@np.errstate(over="ignore")
 def first_root(excess: Callable[[float], float], scale: float, limit: float) -> float:
-    """The root in (0, limit] of a function that rises from below 0, or NaN. `scale` is a first guess."""
+    """The root in (0, limit] of a function that rises from below 0, or NaN. `scale` is a first guess.
+
+    The function may overflow above its root.
+    """
     low, high = 0.0, min(scale, limit / 2)
     for _ in range(200):
         if excess(high) > 0:

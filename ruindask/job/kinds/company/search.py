@@ -52,7 +52,7 @@ def search_job(job: "Job") -> "Job":
         scenario._replace(model=Question(scenario.model, tuple(Term(*one[1:]) for one in scenario.ranges), _goal(job)))
         for scenario in job.scenarios
     ]
-    return dataclasses.replace(job, kind=_Searching(), scenarios=questions)
+    return dataclasses.replace(job, kind=_Searching(), scenarios=questions, settled=None)
 
 
 def _none_within(job: "Job", capital: float, premium: float) -> InputError:
