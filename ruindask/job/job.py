@@ -248,6 +248,7 @@ def _keys_first(
         for place, table in tables:
             try:
                 with located(place):
+                    renewal.check_quotes(table)
                     groups = [(path, values[:1]) for path, values in sweeps.of_groups(table, builder)]  # type: ignore[index]
                     _model(next(sweeps.expand(sweeps.at_first_values(table), groups))[1], kind, request, builder)
             except UnknownKey as error:
@@ -312,7 +313,7 @@ def _expanded(
             listed.append([*sweeps.of_groups(table, builder), *sweeps.find(table)])
             ranges.append(list(sweeps.searched(table)))
             renewal.check_quotes(table)
-            renewal.warn_of_crossed_premiums(listed[-1])
+            renewal.warn_of_crossed_premiums(table, listed[-1])
     count = sum(map(sweeps.count, listed))
     limits.require(count, limits.SCENARIOS, "scenarios", "Sweep fewer values, or split the job.")
     limits.require(count * kind.cells(request.grid), limits.CELLS, "cells", "Use a coarser grid, or split the job.")
@@ -322,7 +323,7 @@ def _expanded(
     swept: dict[str, list[Any]] = {name: [] for name in paths}
     overlaps: list[Overlap] = []
     for table_name, table, its_sweeps, its_ranges in zip(names, tables, listed, ranges, strict=True):
-        for name, filled, idle in renewal.combinations(table_name, table, its_sweeps, found):
+        for name, filled in renewal.combinations(table_name, table, its_sweeps, found):
             if name in scenarios:
                 raise InputError(f"two scenarios are named {name!r}. Rename one, or drop the repeated value.")
             place = f"scenario {name!r}" * (is_named or name != table_name)
@@ -333,8 +334,9 @@ def _expanded(
                     raise
                 overlaps.append(overlap)
                 continue
+            chosen = renewal.as_chosen(filled)
             for coordinate, path in paths.items():
-                swept[coordinate].append(None if path in idle else sweeps.value_at(filled, path))
+                swept[coordinate].append(sweeps.value_at(chosen, path))
     notes = renewal.left_out(overlaps, len(scenarios))
     return list(scenarios.values()), {name: _coordinate(values) for name, values in swept.items()}, notes
 

@@ -112,18 +112,28 @@ def check_quotes(table: Mapping[str, Any]) -> None:
                 raise type(error)(f"treaty {name!r}: quote {position}: {message}") from None
 
 
-def warn_of_crossed_premiums(its_sweeps: Sequence[Sweep]) -> None:
-    listed = [path for path, values in its_sweeps if path[0] == "treaties" and sweeps.count([(path, values)]) > 1]
-    for price, term in itertools.permutations(listed, 2):
-        if price[:2] == term[:2] and price[2] == "premium" and term[2] in (*SEARCHED_KEYS, "reinstatements"):
-            treaty = repr(str(price[1])) if isinstance(price[1], Named) else int(price[1]) + 1
+def warn_of_crossed_premiums(table: Mapping[str, Any], its_sweeps: Sequence[Sweep]) -> None:
+    listed = [path for path, values in its_sweeps if sweeps.count([(path, values)]) > 1]
+    for path, name, treaty in _treaty_tables(table):
+        keys = [swept[2] for swept in listed if swept[:2] == path]
+        priced = [{}] if "premium" in keys else [quote for quote in treaty.get("quotes") or () if "premium" in quote]
+        terms = (key for key in keys if key in (*SEARCHED_KEYS, "reinstatements"))
+        if term := next((key for key in terms if any(key not in quote for quote in priced)), None):
             warnings.warn(
-                f"treaty {treaty}: every premium is crossed with every {term[2]}, so the best may be terms that nobody "
+                f"treaty {name!r}: every premium is crossed with every {term}, so the best may be terms that nobody "
                 "offered. If each premium belongs to its terms, list them as quotes.",
                 RuinWarning,
                 stacklevel=2,
             )
-            return
+
+
+def as_chosen(filled: Mapping[str, Any]) -> Mapping[str, Any]:
+    """With each treaty's keys as its quote has them, for the coordinates."""
+    for path, _, treaty in _treaty_tables(filled):
+        if QUOTE in treaty:
+            chosen = {"name": treaty.get("name"), QUOTE: treaty[QUOTE]} | (as_quoted(treaty) or {})
+            filled = sweeps.replaced(filled, path, chosen)
+    return filled
 
 
 def _idle(filled: Mapping[str, Any], paths: Sequence[Path]) -> set[Path]:
@@ -151,8 +161,8 @@ def named_by_terms(name: str, terms: Mapping[str, float]) -> str:
 
 def combinations(
     name: str, table: Mapping[str, Any], its_sweeps: list[Sweep], found: Mapping[str, Any] | None
-) -> Iterator[tuple[str, Mapping[str, Any], set[Path]]]:
-    """Each scenario's name and table, and the sweeps that it has no use for. After a search, those that it found."""
+) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """Each scenario's name and table. After a search, those that it found."""
     seen, paths = set(), [path for path, _ in its_sweeps]
     for labels, filled in sweeps.expand(table, its_sweeps):
         idle = _idle(filled, paths)
@@ -161,11 +171,11 @@ def combinations(
             continue
         seen.add(_named(name, said))
         if found is None:
-            yield _named(name, said), filled, idle
+            yield _named(name, said), filled
         elif _named(name, said) in found:
             terms = searched_terms(filled)
             for its_name, programme in found[_named(name, said)]["programmes"].items():
-                yield its_name, with_terms(filled, terms, [programme[term.coordinate] for term in terms]), idle
+                yield its_name, with_terms(filled, terms, [programme[term.coordinate] for term in terms])
 
 
 def left_out(overlaps: Sequence[Overlap], kept: int) -> list[str]:

@@ -10,6 +10,7 @@ from ruindask.models.checks import given, number
 from ruindask.models.company.company import Company
 from ruindask.models.errors import InputError
 from ruindask.report.comparison import compare_programmes
+from ruindask.report.programmes import Programmes
 
 
 def optimal_programme(
@@ -62,7 +63,9 @@ def optimal_programme(
     goals["cost_of_capital"] = number("cost_of_capital", cost_of_capital)
     grid = {"target": number("target", target), "horizon": horizon}
     results = run_companies(company, grid, options.pop("method", "auto"), options, **goals)
-    if results.sizes["scenario"] == 1:
-        return results.assign_attrs(best=results.scenario.item(), summary=["There is only one programme to choose."])
+    if not Programmes(results).groups:
+        raise InputError("the company leaves nothing to choose. Give a treaty quotes or a range, or make it optional.")
     choice = compare_programmes(results).attrs
+    if choice["best"] is None:
+        raise InputError(choice["summary"][0])
     return results.assign_attrs(best=choice["best"], summary=choice["summary"])

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ruindask.job import sweeps
 from ruindask.job.describing import with_infinities
+from ruindask.job.renewal import BOUNDS
 from ruindask.models.company.company import parts
 from ruindask.models.company.offers import NOT_BOUGHT, QUOTE, bought
 from ruindask.models.company.treaties import Treaty
@@ -66,7 +67,7 @@ class StoredJob:
         return [{"name": f"line_{position}", **table} for position, table in enumerate(tables, 1)]
 
     def alike_but_for_treaties(self) -> list[np.ndarray]:
-        """The indices of the scenarios, in groups of two or more that differ in nothing else."""
+        """The indices of the scenarios, in groups that differ in nothing else."""
         rest = {
             name: json.dumps({k: v for k, v in table.items() if k not in ("name", *TREATY_KEYS)}, sort_keys=True)
             for name, table in self.tables.items()
@@ -79,10 +80,12 @@ class StoredJob:
                 index
             )
         insured = [name for name, table in self.tables.items() if any(table.get(key) for key in TREATY_KEYS)]
+        # Even one programme may be over a bound, or have terms that were searched.
+        fewest = 1 if self.results.attrs["job"].keys() & {"search", *BOUNDS} else 2
         return [
             np.array(group)
             for group in groups.values()
-            if len(group) > 1 and set(map(self.table_name, group)) & set(insured)
+            if len(group) >= fewest and set(map(self.table_name, group)) & set(insured)
         ]
 
     def programme_labels(self, group: np.ndarray) -> list[str]:
@@ -95,6 +98,7 @@ class StoredJob:
                 ", ".join([table] * (len(set(tables)) > 1) + its_terms)
                 for table, its_terms in zip(tables, said, strict=True)
             ]
+            labels = [label or table for label, table in zip(labels, tables, strict=True)]
             if len(set(labels)) == len(labels):
                 break
         return labels
@@ -111,12 +115,12 @@ class StoredJob:
 
 def _said(coordinate: str, value: Any, digits: int) -> str:
     if not coordinate.endswith(f"_{QUOTE}"):
-        return f"{_term_name(coordinate)} {_term(value, digits)}"
-    treaty = _term_name(coordinate.removesuffix(f"_{QUOTE}"))
+        return f"{term_name(coordinate)} {_term(value, digits)}"
+    treaty = term_name(coordinate.removesuffix(f"_{QUOTE}"))
     return f"no {treaty}" if value == NOT_BOUGHT else f"{treaty} quote {value:.0f}"
 
 
-def _term_name(coordinate: str) -> str:
+def term_name(coordinate: str) -> str:
     """People count treaties without a name, and reinstatements, from 1."""
     counted = {"treaties": "treaty {}", "reinstatements": "reinstatement {} at"}
     return words(

@@ -6,6 +6,7 @@ import shutil
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from clustering import cluster_of
@@ -121,6 +122,35 @@ def test_searched_layers_never_overlap():
     assert np.all(20 + results.lower_limit <= results.risk_retention * (1 + 1e-9))
 
 
+def test_a_search_is_not_misled_by_an_event_just_rarer_than_the_target():
+    events = pd.DataFrame({"EventID": [1], "Rate": [0.0185], "Loss": [1e5]})
+    storm = {"name": "storm", "events": {"file": events}, "premium": 1850}
+    cat = RISK | {"retention": {"between": [10, 1e5]}, "loading": 0.5, "lines": ["storm"]}
+    # Any cover costs its margin, and the capital can do without it.
+    results = rd.run(job(scenario=[{"lines": [FIRE | {"premium": 0}, storm], "treaties": [cat]}], most_capital=1e3))
+    assert best_of(results).risk_retention == 1e5
+
+
+def test_what_just_meets_a_bound_is_kept_and_what_just_misses_it_is_not_chosen():
+    capital, dear = fire_by_fft(400)[0], RANGE | {"retention": {"between": [5, 20]}, "loading": 3, "optional": True}
+    kept = rd.run(job(dear, most_capital=1.03 * capital, method={"samples": 2**14}))
+    assert best_of(kept).risk_quote == 0
+    company = rd.Company([FIRE], treaties=[RISK | {"quotes": [{"retention": 400, "premium": 0}]}])
+    with pytest.raises(rd.InputError, match="o programme meets"):
+        rd.optimal_programme(company, 0.02, 0.1, most_capital=0.97 * capital, samples=2**14)
+
+
+def test_a_search_speaks_only_for_its_cell():
+    results = rd.run(job(RANGE, grid={"target": [0.02, 0.1], "horizon": 1}))
+    assert "As good within" in " ".join(rd.compare_programmes(results).summary)
+    assert "made at another target" in " ".join(rd.compare_programmes(results.sel(target=[0.1])).summary)
+
+
+def test_a_capital_at_the_cap_of_the_years_claims_has_a_narrow_interval():
+    results = rd.run(job(RISK | {"retention": 0, "annual_deductible": 90, "loading": 0.4}))
+    assert (results.required_capital_upper - results.required_capital_lower).item() < 0.01
+
+
 def test_objects_search_as_their_job_does():
     risk = rd.ExcessOfLoss({"between": [5, 400]}, loading=0.6, name="risk", optional=True)
     found = rd.optimal_programme(rd.Company([FIRE], treaties=[risk], name="s"), 0.02, 0.1, samples=4096)
@@ -165,6 +195,8 @@ def test_a_stopped_run_keeps_the_searches_that_it_has_finished(here, monkeypatch
 def test_crossed_premiums_get_a_warning():
     crossed = job(RISK | {"retention": [20, 50], "premium": [12, 9]})
     assert any("list them as quotes" in str(message) for message in warnings_of(rd.run, crossed))
+    beside = job(RISK | {"retention": [20, 50], "quotes": [{"premium": 12}, {"premium": 9}]})
+    assert any("list them as quotes" in str(message) for message in warnings_of(rd.run, beside))
     assert not warnings_of(rd.run, job(RISK | {"retention": 20, "premium": [12, 9]}))
 
 
@@ -181,6 +213,7 @@ REFUSED = {
     ),
     "no programme meets most_premium = 2. The nearest": job(RISK | {"quotes": QUOTES}, most_premium=2),
     "treaty 'risk': quote 2: unknown key 'premum'": job(RISK | {"quotes": [QUOTES[0], {"retention": 1, "premum": 2}]}),
+    "treaty 'risk': quote 1: unknown key 'limt'": job(RISK | {"quotes": [QUOTES[0] | {"limt": 2}]}),
     "treaty 'risk': quotes must be a list of tables": job(RISK | {"quotes": []}),
     "overlap in every programme": job(RISK | {"quotes": QUOTES}, RISK | {"name": "b", "retention": 0, "premium": 1}),
 }
@@ -198,7 +231,7 @@ def test_the_terminal_gives_the_ranges_that_are_as_good(here):
     rd.run(job(RANGE, quota), "found.zarr")
     said = " ".join(command("show", "found.zarr").out.split())
     assert "quota cession is the highest allowed, 30%" in said
-    low, _, high = said.split("one term at a time: risk retention ")[1].split(";")[0].split()
+    low, _, high = said.split("one term at a time")[1].split(": risk retention ")[1].split(";")[0].split()
     retentions = np.geomspace(5, 400, 200)
     figures = np.array([by_fft([(FIRE, retention, 0.6, 0.3, 0.01)], 0.02, 0.1, 2**15) for retention in retentions])
     assert float(low) < retentions[np.argmax(figures[:, 1] - 0.1 * figures[:, 0])] < float(high) < 3 * float(low)

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from ruindask.models.checks import given, keys_of, numbers, require_table, whole_number
 from ruindask.models.company.offers import CHOICE_KEYS, Offer, is_open, is_range
-from ruindask.models.errors import InputError
+from ruindask.models.errors import InputError, located
 from ruindask.models.families import as_severity
 from ruindask.models.keyed import Keyed, keyed, line_names
 from ruindask.models.payment import Layer, payment, reaching_probability
@@ -108,7 +108,8 @@ class Treaty(Keyed, _Loaded, ABC):
             return super().__new__(cls)
         positions = (field.name for field in fields(cls) if not field.kw_only)
         table = given(dict(zip(positions, arguments, strict=False)) | keywords)
-        return Offer(type=cls.type, **deepcopy(require_table(table, [*keys_of(cls)[0], *CHOICE_KEYS])))
+        with located(f"treaty {table['name']!r}" if "name" in table else ""):
+            return Offer(type=cls.type, **deepcopy(require_table(table, [*keys_of(cls)[0], *CHOICE_KEYS])))
 
     def __post_init__(self) -> None:
         self._set("lines", line_names(self.lines))

@@ -141,7 +141,8 @@ def choice_sentences(programmes: Programmes) -> Iterator[str]:
         "ruined for certain": ~choice.viable,
     }
     found = "; ".join(f"{which.sum():,} {verdict}" for verdict, which in counts.items() if which.any())
-    yield f"Of the {choice.scenarios.size:,} programmes, compared on the same claims: {found}."
+    if choice.scenarios.size > 1:
+        yield f"Of the {choice.scenarios.size:,} programmes, compared on the same claims: {found}."
 
 
 def least_name(choice: Choice) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ruindask.models.value import Floats
 from ruindask.report import numbers
-from ruindask.report.numbers import words
 from ruindask.report.programmes import Choice, Programmes
+from ruindask.report.stored_job import term_name
 
 SHARES = ("_cession", "_share")
 
@@ -39,22 +39,26 @@ def _combination(programmes: Programmes, scenario: int) -> Any:
 
 
 def search_sentences(programmes: Programmes, choice: Choice) -> Iterator[str]:
-    """Profiles hold only at the job's cost of capital and around the search's own best."""
+    """Profiles hold only at the search's cell and cost of capital, and around its first choice."""
     if choice.best is None or not (found := _combination(programmes, choice.scenarios[choice.best])):
         return
-    if choice.cost_of_capital != programmes.results.attrs["job"]["cost_of_capital"]:
-        yield "The search was made at another cost of capital. Run it at this one for its best terms."
+    results = programmes.results.isel(choice.cell)
+    changed = [axis for axis, value in found["cell"].items() if axis in results.coords and results[axis] != value]
+    changed += ["cost of capital"] * (choice.cost_of_capital != results.attrs["job"]["cost_of_capital"])
+    if changed:
+        yield f"The search was made at another {' and '.join(changed)}. Run it at this one for its best terms."
         return
     assert choice.value is not None
     error, stretches, ends = (choice.value[2, choice.best] - choice.value[1, choice.best]) / 2, [], []
     for term, profile in found["profiles"].items():
         values, losses = np.array(profile, float)
         low, high = (_written(term, end) for end in as_good(values, losses, error))
-        stretches.append(f"{words(term)} {low}" + f" to {high}" * (low != high))
+        stretches.append(f"{term_name(term)} {low}" + f" to {high}" * (low != high))
         chosen = programmes.job.swept[term][choice.scenarios[choice.best]]
-        if end := {values[0]: "lowest", values[-1]: "highest"}.get(chosen):
-            ends.append(f"{words(term)} is the {end} allowed, {_written(term, chosen)}")
-    if stretches:
+        for end, value in (("lowest", values[0]), ("highest", values[-1])):
+            if abs(chosen - value) <= 2e-3 * min(value, values[-1] - values[0]):
+                ends.append(f"{term_name(term)} is the {end} allowed, {_written(term, value)}")
+    if stretches and math.isfinite(error):
         is_first = next(iter(found["programmes"])) == programmes.job.names[choice.scenarios[choice.best]]
         near = "" if is_first else ", around the search's first choice"
         yield f"As good within the error, one term at a time{near}: {'; '.join(stretches)}."

@@ -15,10 +15,10 @@ from ruindask.methods.method import Grid
 from ruindask.models.errors import InputError
 from ruindask.simulation.company.passes import Pool, horizon_of, pools
 from ruindask.simulation.company.search.method import POINTS, ROUGH_TAIL, STEPS, Goal, Question, Search, Term
-from ruindask.simulation.company.search.trial import Trial
+from ruindask.simulation.company.search.trial import Trial, decisive_cell
 
 if TYPE_CHECKING:
-    from ruindask.job.job import Job
+    from ruindask.job.job import Job, Scenario
 
 VARIABLES = dict.fromkeys(["required_capital", "treaty_premium"], ()) | {
     "terms": ("point", "term"),
@@ -48,10 +48,12 @@ def _goal(job: "Job") -> Goal:
 
 def search_job(job: "Job") -> "Job":
     """With a scenario for each combination of the choices beside the ranges."""
-    questions = [
-        scenario._replace(model=Question(scenario.model, tuple(Term(*one[1:]) for one in scenario.ranges), _goal(job)))
-        for scenario in job.scenarios
-    ]
+
+    def question(scenario: "Scenario") -> Question:
+        usual = min(line.claims(0).severity.typical_amount for line in scenario.model.book.lines) or math.inf
+        return Question(scenario.model, tuple(Term(*one[1:], usual) for one in scenario.ranges), _goal(job))
+
+    questions = [scenario._replace(model=question(scenario)) for scenario in job.scenarios]
     return dataclasses.replace(job, kind=_Searching(), scenarios=questions, settled=None)
 
 
@@ -75,10 +77,13 @@ def found_terms(job: "Job", results: Any) -> dict[str, Any]:
     found = {}
     for index, scenario in enumerate(job.scenarios):
         names = [one.coordinate for one in scenario.ranges]
-        points = dict.fromkeys(tuple(point[: len(names)]) for point in values[index][within[index] > 0])
+        # The first is measured in any case, and the results then say whether it is over a bound.
+        kept = [values[index, 0], *values[index][within[index] > 0]]
+        points = dict.fromkeys(tuple(point[: len(names)]) for point in kept)
         programmes = [dict(zip(names, point, strict=True)) for point in points]
         found[scenario.name] = {
             "programmes": {named_by_terms(scenario.name, terms): terms for terms in programmes},
+            "cell": {axis: values.item() for axis, values in decisive_cell(job.request.grid).items()},
             "profiles": {name: [moved[index, at], losses[index, at]] for at, name in enumerate(names)},
         }
     return describe(found)
@@ -94,7 +99,7 @@ def require_one_within_bounds(job: "Job") -> None:
     for of_a_pool in members.values():
         trial = Trial(of_a_pool, grid, job.request.settings, ROUGH_TAIL)
         for found in map(trial.weigh, of_a_pool):
-            if not goal.excess(found.least_capital, found.premium - 5 * found.premium_error):
+            if goal.may_allow(found):
                 return
             missed.append((found.capital, found.premium))
     raise _none_within(job, *min(missed, key=lambda pair: goal.excess(*pair)))

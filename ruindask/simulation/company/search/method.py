@@ -38,10 +38,13 @@ class Term(NamedTuple):
     key: str
     low: float
     high: float
+    #: The size of a usual claim. Amounts far below it, and far below `high`, are all much like 0.
+    usual: float
 
     @property
     def _bend(self) -> float:
-        return 1e-6 if self.key in ("cession", "share") else math.log(self.high / max(self.low, self.high / 1e4))
+        ratio = min(self.high / self.low if self.low else 1e300, max(1e4, 10 * self.high / self.usual))
+        return 1e-6 if self.key in ("cession", "share") else math.log(ratio)
 
     def at(self, place: float) -> float:
         share = math.expm1(self._bend * place) / math.expm1(self._bend)
@@ -60,6 +63,12 @@ class Goal(NamedTuple):
     def excess(self, capital: float, premium: float) -> float:
         pairs = (capital, self.most_capital), (premium, self.most_premium)
         return sum(amount - bound for amount, bound in pairs if amount > bound)
+
+    def may_allow(self, found: Weights) -> bool:
+        """Whether the results might show it within the bounds."""
+        return found.least_capital < math.inf and not self.excess(
+            found.least_capital, found.premium - 5 * found.premium_error
+        )
 
 
 class Question(NamedTuple):
@@ -87,24 +96,34 @@ class Question(NamedTuple):
 class _Landscape:
     """The programmes of one trial, from the places `lowest` on. Each is weighed once."""
 
-    def __init__(self, search: "Search", lowest: Floats, paths_in_the_tail: int) -> None:
+    def __init__(self, search: "Search", lowest: Floats, paths_in_the_tail: int, has_margin: bool) -> None:
+        """With `has_margin`, a programme is within the bounds only if other years are likely to find it so too."""
+        self.has_margin, self.met_overlap = has_margin, False
         self.question, self.goal, self.lowest = search.model, search.model.goal, lowest
         extremes = [self.question.with_terms(self.question.values(ends)) for ends in (lowest, lowest * 0 + 1)]
         self.trial = Trial(extremes, search.grid, search.settings, paths_in_the_tail)
         self.tried: dict[tuple[float, ...], Weights | None] = {}
+        self._clear: list[Floats] = []
+
+    def _company(self, values: tuple[float, ...]) -> Company | None:
+        """None where layers overlap."""
+        company = self.question.with_terms(values)
+        try:
+            company.programme.check()
+        except Overlap:
+            self.met_overlap = True
+            return None
+        return company
 
     def weights(self, values: tuple[float, ...]) -> Weights | None:
-        """None where layers overlap."""
         if values not in self.tried:
-            company = self.question.with_terms(values)
-            try:
-                company.programme.check()
-                self.tried[values] = self.trial.weigh(company)
-            except Overlap:
-                self.tried[values] = None
+            company = self._company(values)
+            self.tried[values] = self.trial.weigh(company) if company else None
         return self.tried[values]
 
     def _excess(self, found: Weights) -> float:
+        if not self.has_margin:
+            return self.goal.excess(found.capital, found.premium)
         return self.goal.excess(found.most_capital, found.premium + 2 * found.premium_error)
 
     def cost(self, values: tuple[float, ...], multiple: float = 1, strictly: bool = False) -> float:
@@ -115,23 +134,41 @@ class _Landscape:
         cost = multiple * self.goal.cost_of_capital * found.capital - found.profit
         return min(cost + PENALTY * self._excess(found), worst)
 
+    def start_from(self, places: Floats) -> None:
+        """Places at which no layers overlap."""
+        self._clear = [places]
+        self.weights(self.question.values(places))
+
+    def _edge(self, overlapping: Floats) -> Floats:
+        """Where the layers just meet, on the way to the nearest places at which they are clear of each other."""
+        clear = self._clear[int(((np.array(self._clear) - overlapping) ** 2).sum(axis=1).argmin())]
+        while np.abs(clear - overlapping).max() > 5e-4:
+            middle = (clear + overlapping) / 2
+            clear, overlapping = (
+                (middle, overlapping) if self._company(self.question.values(middle)) else (clear, middle)
+            )
+        return clear
+
     def _cost_at(self, places: Floats, multiple: float = 1) -> float:
-        return self.cost(self.question.values(places), multiple) / self.trial.scale
+        """Layers that overlap count as layers that meet, which are often the best, and a little worse."""
+        clear = places.copy() if self.weights(self.question.values(places)) else self._edge(places)
+        self._clear.append(clear)
+        return self.cost(self.question.values(clear), multiple) / self.trial.scale + 0.01 * np.abs(clear - places).sum()
 
     def best(self, multiple: float = 1) -> Floats:
         """The places of the best so far: within the bounds, or else nearest to them."""
         values = min(self.tried, key=lambda one: (self.cost(one, multiple, strictly=True), self.cost(one, multiple)))
         return np.array([term.place_of(value) for term, value in zip(self.question.terms, values, strict=True)])
 
-    def explore(self, seed: int) -> None:
-        size, start = self.lowest.size, self.question.start
-        for corner in (start, np.zeros(size), np.ones(size)):
-            self._cost_at(corner)
-        random = np.random.default_rng(seed)
+    def explore(self, random: np.random.Generator) -> None:
+        size = self.lowest.size
         # A quarter of the first generation's terms lie at an end of their range, where a treaty is often best.
-        first = np.vstack([start, np.clip(random.uniform(-1 / 6, 7 / 6, (7 + 6 * size, size)), 0, 1)])
-        bounds, generations = [(0, 1)] * size, 10 + 4 * size
-        differential_evolution(self._cost_at, bounds, maxiter=generations, init=first, seed=random, tol=0, polish=False)
+        first = np.clip(random.uniform(-1 / 6, 7 / 6, (6 + 5 * size, size)), 0, 1)
+        first[:2] = [[0], [1]]
+        found = differential_evolution(
+            self._cost_at, [(0, 1)] * size, maxiter=6 + 3 * size, init=first, seed=random, tol=0, polish=False
+        )
+        self.descend(found.x, 0.1, 25)
 
     def descend(self, start: Floats, step: float, trials_a_term: int, multiple: float = 1) -> None:
         """The simplex moves by the angles of its places. One that is clipped to the ends collapses onto them."""
@@ -167,7 +204,7 @@ class _Landscape:
 
 
 class Search(Solver[Question]):
-    """Gives `terms` by point and term, the best first, and whether each is `within` the bounds.
+    """Gives `terms` by point and term, the best first, and whether each may be `within` the bounds.
 
     For the best, `moved` and `losses` are each term's profile. Its capital and premium are rough, and for messages.
     """
@@ -178,7 +215,7 @@ class Search(Solver[Question]):
 
     @property
     def seconds(self) -> float:
-        return float(self.grid["horizon"].max()) * (0.05 + 1.5 * len(self.model.terms) ** 1.5)
+        return float(self.grid["horizon"].max()) * (0.05 + 2 * len(self.model.terms) ** 1.5)
 
     @property
     def memory(self) -> float:
@@ -186,12 +223,14 @@ class Search(Solver[Question]):
 
     @cached_property
     def _rough(self) -> _Landscape:
-        return _Landscape(self, np.zeros(len(self.model.terms)), ROUGH_TAIL)
+        return _Landscape(self, np.zeros(len(self.model.terms)), ROUGH_TAIL, has_margin=False)
 
     def _fine(self, start: Floats) -> _Landscape:
         pairs = zip(self.model.terms, start, strict=True)
         lowest = [term.place_of(NARROWING * term.at(place)) * (term.key == "retention") for term, place in pairs]
-        fine = _Landscape(self, np.array(lowest), FINE_TAIL)
+        # A retention that is next to its lowest may yet end there.
+        fine = _Landscape(self, np.where(np.array(lowest) < 0.1, 0, lowest), FINE_TAIL, has_margin=True)
+        fine.start_from(start)
         fine.descend(start, 0.08, 30)
         fine.descend(fine.best(), 0.03, 20)
         return fine
@@ -205,14 +244,20 @@ class Search(Solver[Question]):
                 moved[index, step] = term.at(place) if STEPS[step] else best[index]
                 tried = (*best[:index], moved[index, step], *best[index + 1 :])
                 losses[index, step] = landscape.cost(tried, strictly=True) - landscape.cost(best)
+        # The best may itself lie within the margin of a bound.
+        losses[:, STEPS == 0] = 0
         return moved, losses
 
     def solve(self) -> Values:
         rough, size = self._rough, len(self.model.terms)
         fine, others = rough, []
-        rough.weights(self.model.values(self.model.start))
+        rough.start_from(self.model.start)
         if size:
-            rough.explore(self.settings.seed)
+            random = np.random.default_rng(self.settings.seed)
+            rough.explore(random)
+            # Each order of layers that can overlap is a valley of its own.
+            for _ in range(3 if rough.met_overlap else 1):
+                rough.explore(random)
             for multiple in (*MULTIPLES, 1):
                 rough.descend(rough.best(multiple), 0.15, 25, multiple)
             others = [rough.settled(multiple) for multiple in MULTIPLES]
@@ -222,6 +267,7 @@ class Search(Solver[Question]):
         for point, (landscape, values) in enumerate([(fine, best), *((rough, other) for other in others)]):
             terms[point, :size], within[point] = values, landscape.cost(values, strictly=True) < math.inf
         found = fine.weights(best) or Weights(*[math.nan] * len(Weights._fields))
+        within[0] = self.model.goal.may_allow(found)
         figures = {"required_capital": np.array(found.capital), "treaty_premium": np.array(found.premium)}
         profiles = dict(zip(("moved", "losses"), self._profiles(fine, best), strict=True))
         del self._rough

@@ -22,8 +22,6 @@ from ruindask.solvers.company.treaty_figures import ATTACHMENT, CHARGES, FIGURES
 #: What the years may take. The shorter lists of claims that layers share take about as much again.
 BYTES_HELD = 90e6
 FEWEST_PATHS = 2**10
-#: The capital is the mean of the needs whose ranks lie within this share of the target's, which has fewer kinks.
-SMOOTHING = 0.15
 DEVIATIONS = 3
 
 
@@ -76,11 +74,12 @@ class Trial(Pass):
 
     def _capitals(self, needs: Floats) -> tuple[float, float, float]:
         rank = float(self.grid["target"][0]) * needs.size
-        reach = DEVIATIONS * math.sqrt(rank)
-        held = min(math.ceil(rank + max(reach, SMOOTHING * rank)) + 1, needs.size)
-        falling = np.maximum(np.sort(np.partition(needs, -held)[-held:])[::-1], 0)
-        near = falling[int(rank * (1 - SMOOTHING)) : int(rank * (1 + SMOOTHING)) + 1]
-        return float(near.mean()), falling[min(int(rank + reach), held - 1)], falling[max(int(rank - reach), 0)]
+        deviations = math.sqrt(rank) * np.array([-DEVIATIONS, 0, 1, DEVIATIONS])
+        ranks = np.clip(rank + deviations, 0, needs.size - 1).astype(int)
+        falling = np.sort(np.partition(needs, -1 - ranks[-1])[-1 - ranks[-1] :])[::-1]
+        most, capital, just_below, least = np.maximum(falling[ranks], 0).tolist()
+        # As in the results, an atom that the target may just reach is the capital.
+        return least if just_below == least else capital, least, most
 
     def weigh(self, company: Company) -> Weights:
         programme, free = company.programme, np.zeros(len(company.treaties))
