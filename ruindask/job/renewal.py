@@ -19,6 +19,7 @@ from ruindask.models.errors import InputError, Overlap, RuinWarning
 BOUNDS = ("most_capital", "most_premium")
 #: So many terms are tried for layers that do not overlap, before a combination is left out.
 STARTS = 300
+FEWER_CLAIMS = "Raise the lowest retentions, or use a shorter horizon or a larger target."
 
 
 class SearchedTerm(NamedTuple):
@@ -91,11 +92,26 @@ def starts(terms: Sequence[SearchedTerm]) -> Iterator[np.ndarray]:
 
 
 def check_ends(company: Company, terms: Sequence[SearchedTerm], request: Request) -> None:
-    """Both ends of a range must be proper terms, and the low ones may need many claims."""
+    """Both ends of a range must be proper terms, and the search must be able to hold the claims above the low ones."""
+    if not terms or "target" not in request.grid:
+        return
+    from ruindask.simulation.company.search.method import ROUGH_TAIL
+    from ruindask.simulation.company.search.trial import Trial
+
     for term, end in itertools.product(terms, ("low", "high")):
         changed = {term.key: getattr(term, end)}
         treaties = [one.replace(**changed) if one.name == term.treaty else one for one in company.treaties]
-        require_years(company.with_treaties(treaties), int(max(request.grid.get("horizon", [1]))))
+        require_years(at_the_end := company.with_treaties(treaties), int(request.grid["horizon"].max()))
+        trial = Trial([at_the_end], request.grid, request.settings, ROUGH_TAIL)
+        if not trial.fits:
+            raise InputError(f"treaty {term.treaty!r}: a search cannot hold so many single claims. {FEWER_CLAIMS}")
+        if trial.is_coarse:
+            warnings.warn(
+                "the search can hold few years beyond the target, so it may miss the best terms. The figures of those "
+                f"that it finds still hold. {FEWER_CLAIMS}",
+                RuinWarning,
+                stacklevel=2,
+            )
 
 
 def check_quotes(table: Mapping[str, Any]) -> None:

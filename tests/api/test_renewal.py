@@ -14,6 +14,7 @@ from distributed import Client
 from support import ROOT, assert_same_results, command, holds, warnings_of
 
 import ruindask as rd
+from ruindask.job.job import load
 from ruindask.simulation.company.search.method import Search
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -200,7 +201,17 @@ def test_crossed_premiums_get_a_warning():
     assert not warnings_of(rd.run, job(RISK | {"retention": 20, "premium": [12, 9]}))
 
 
+def many_claims(mean):
+    return job(scenario=[{"lines": [FIRE | {"frequency": rd.Poisson(mean)}], "treaties": [RANGE]}])
+
+
+def test_a_search_on_few_years_gets_a_warning():
+    assert "may miss the best terms" in " ".join(load(many_claims(1e4)).warnings)
+    assert not load(many_claims(100)).warnings
+
+
 REFUSED = {
+    "'risk': a search cannot hold so many single claims": many_claims(1e6),
     "risk.retention: the range from 9 to 5 is empty": job(RANGE | {"retention": {"between": [9, 5]}}),
     "risk.retention: between must be two numbers": job(RANGE | {"retention": {"between": 5}}),
     "risk.loading: only these terms": job(RISK | {"retention": 5, "loading": {"between": [0, 1]}}),

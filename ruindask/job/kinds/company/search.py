@@ -14,7 +14,8 @@ from ruindask.job.renewal import named_by_terms
 from ruindask.methods.method import Grid
 from ruindask.models.errors import InputError
 from ruindask.simulation.company.passes import Pool, horizon_of, pools
-from ruindask.simulation.company.search.method import POINTS, ROUGH_TAIL, STEPS, Goal, Question, Search, Term
+from ruindask.simulation.company.search.method import POINTS, ROUGH_TAIL, STEPS, Search
+from ruindask.simulation.company.search.question import Goal, Question, Term
 from ruindask.simulation.company.search.trial import Trial, decisive_cell
 
 if TYPE_CHECKING:
@@ -98,6 +99,8 @@ def require_one_within_bounds(job: "Job") -> None:
     missed = []
     for of_a_pool in members.values():
         trial = Trial(of_a_pool, grid, job.request.settings, ROUGH_TAIL)
+        if trial.is_coarse or not trial.fits:
+            return
         for found in map(trial.weigh, of_a_pool):
             if goal.may_allow(found):
                 return

@@ -21,7 +21,7 @@ from ruindask.solvers.company.treaty_figures import ATTACHMENT, CHARGES, FIGURES
 
 #: What the years may take. The shorter lists of claims that layers share take about as much again.
 BYTES_HELD = 90e6
-FEWEST_PATHS = 2**10
+FEWEST_PATHS, FEWEST_IN_THE_TAIL = 2**10, 30
 DEVIATIONS = 3
 
 
@@ -56,6 +56,8 @@ class Trial(Pass):
         bytes_a_path = self.horizon * (self._bytes_a_year + 8 * pool.most_treaties)
         wanted = min(paths_in_the_tail / cell["target"][0], BYTES_HELD / bytes_a_path)
         self.paths = max(power_of_two_below(wanted), FEWEST_PATHS)
+        self.fits = self.paths * bytes_a_path <= 4 * BYTES_HELD
+        self.is_coarse = self.paths * cell["target"][0] < FEWEST_IN_THE_TAIL
 
     @cached_property
     def _runs(self) -> list[GrossPaths]:
