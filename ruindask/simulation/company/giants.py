@@ -8,7 +8,7 @@ leaves the sum a variance. What a sample may have missed besides is bounded from
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from ruindask.models.company.programme import Programme
 from ruindask.models.company.treaties import Terms
 from ruindask.models.value import Floats
 from ruindask.simulation.company.draw.design import Design
+from ruindask.simulation.company.draw.drawn import RareClaims
 from ruindask.simulation.company.draw.years import GrossYear
 
 # Where a treaty's terms must be passed for sure, a factor on amounts is taken at this level.
@@ -40,6 +41,11 @@ def capped(year: GrossYear, programme: Programme) -> GrossYear:
                 totals[line] = totals[line] + np.bincount(lot.rows, claims[index].amounts * mine, totals[line].size)
         year = dataclasses.replace(year, totals=list(totals), claims=list(claims))
     return year
+
+
+def _excess_over(start: float, claims: RareClaims) -> float:
+    _, sizes, factors = claims
+    return float((np.maximum(sizes - start, 0) * factors).sum())
 
 
 def _power_of_two_above(amount: float) -> float:
@@ -121,8 +127,7 @@ class Giants:
         """By line, and 0 but for these: what the giants exceed their start by, summed over the rows, less its mean."""
         excess = np.zeros(len(self.lines))
         for line in set(lines) - self.book.without_mean:
-            _, sizes, factors = year.rare[line]
-            found = float((np.maximum(sizes - self.starts[line], 0) * factors).sum())
+            found = year.sum_once((line, self.starts[line]), partial(_excess_over, self.starts[line], year.rare[line]))
             excess[line] = found - year.total.size * self._expected_excess(line)
         return excess
 

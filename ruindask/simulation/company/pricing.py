@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections import Counter
 from collections.abc import Hashable
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,8 +49,11 @@ def tally_treaties(year: NetYear, giants: Giants, scale: float) -> Floats:
     """By treaty and column."""
     slack = giants.design.slack(giants.year)
     tallies = np.zeros((len(year.cessions), TALLIES))
-    for row, (terms, _, used, _) in zip(tallies, year.cessions, strict=True):
-        found = tally(*kernel_terms(terms), used, _thresholds(terms, 0.0 if terms.per_claim else slack))
+    programme = giants.programme
+    for treaty, (row, (terms, _, used, _)) in enumerate(zip(tallies, year.cessions, strict=True)):
+        count = partial(tally, *kernel_terms(terms), used, _thresholds(terms, 0.0 if terms.per_claim else slack))
+        stands_alone = treaty in programme.stages[0] and not programme.followers[treaty]
+        found = year.seen.sum_once(programme.covers[treaty][1:], count) if stands_alone else count()
         row[:FIGURES], row[FIGURES:] = found[:FIGURES], found[4:6] - found[6:]
     tallies[:, RECOVERIES] /= scale
     if ceded := [line for line, shares in enumerate(giants.shares) if any(shares.ceded)]:

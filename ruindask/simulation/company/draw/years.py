@@ -1,8 +1,9 @@
 """Draw: a book's gross claims in a year, from its factors, its lines and its copula."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ruindask.simulation.company.draw.points import Points, as_words
 
 #: Times of the year are told apart to some seconds.
 TIME_BITS = 22
+Sum = TypeVar("Sum")
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,16 @@ class GrossYear:
     @cached_property
     def total(self) -> Floats:
         return reduce(np.add, self.totals)
+
+    @cached_property
+    def _sums(self) -> dict[Hashable, Any]:
+        return {}
+
+    def sum_once(self, question: Hashable, add_up: Callable[[], Sum]) -> Sum:
+        """A few numbers over all rows, which many programmes ask for."""
+        if question not in self._sums:
+            self._sums[question] = add_up()
+        return self._sums[question]
 
 
 def _factors(points: Points) -> list[Factors]:
