@@ -1,0 +1,1 @@
+"""Claims of earlier years: their triangles, and what is still to come of them."""
