@@ -1,0 +1,1 @@
+"""The risk of reserves under each model, and the resampling that one of them needs."""

@@ -1,0 +1,1 @@
+"""The chain ladder, and its errors in closed form."""
