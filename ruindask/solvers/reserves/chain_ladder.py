@@ -53,7 +53,7 @@ class ChainLadder:
 
 
 def chain_ladder(triangle: Triangle) -> ChainLadder:
-    """Factors weighted by volume, over the origins that have both ends of a step. A zero is an amount like any other."""
+    """Factors weighted by volume, over the origins that have both ends of a step. A zero counts as an amount."""
     origins, lags = triangle.amounts.shape
     if origins < 2 or lags < 2:
         lone = f"one origin, {triangle.origins[0]}" if origins < 2 else "one lag"
