@@ -75,6 +75,15 @@ def _series_dates(stored: Any, size: int) -> Any:
     return dates if np.shape(dates) == (size,) else None
 
 
+def _members(saved: dict[Any, Any], path: str = "") -> Iterator[tuple[str, Any]]:
+    """Those of a list inside a list are named as "motor/paid"."""
+    for name, stored in saved.items():
+        if isinstance(stored, dict):
+            yield from _members(stored, f"{path}{name}/")
+        elif not path or getattr(stored, "ndim", 0) == 2:
+            yield f"{path}{name}", stored
+
+
 def r_tables(content: bytes) -> dict[str, pd.DataFrame]:
     several = content.startswith(b"RD")
     parsed = rdata.parser.parse_data(content, extension=".rda" if several else ".rds")
@@ -82,7 +91,7 @@ def r_tables(content: bytes) -> dict[str, pd.DataFrame]:
     as_parsed = dict(_pairs(parsed.object)) if several else {"": parsed.object}
     if not several and isinstance(saved, dict):
         as_parsed = dict(zip(saved, parsed.object.value, strict=False)) if isinstance(parsed.object.value, list) else {}
-    for name, stored in saved.items() if isinstance(saved, dict) else [("", saved)]:
+    for name, stored in _members(saved) if isinstance(saved, dict) else [("", saved)]:
         stored = stored.to_pandas() if hasattr(stored, "to_pandas") else stored
         if isinstance(stored, pd.Series | np.ndarray | pd.arrays.IntegerArray) and stored.ndim == 1:
             stored = pd.DataFrame({str(name) or "value": stored})
