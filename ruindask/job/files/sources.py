@@ -20,11 +20,13 @@ from ruindask.data.reading.options import DECLARED, Options, several
 from ruindask.data.reading.tables import InputTable
 from ruindask.data.reading.text import listed, read_bytes
 from ruindask.data.sample import Sample
+from ruindask.data.triangles.reader import OPTIONS, parse_triangle
 from ruindask.job.describing import describe, is_frame
 from ruindask.job.files.laws import Laws, best_of
 from ruindask.models.checks import require_table
 from ruindask.models.errors import InputError
 from ruindask.models.frequency import Frequency
+from ruindask.models.reserves.triangle import Triangle
 from ruindask.models.value import Floats, digest
 
 FILE_KEYS = ("file", *DECLARED)
@@ -48,6 +50,7 @@ class Sources:
         self._frames: dict[int, tuple[Any, str]] = {}
         self._opened: tuple[str, Any] = ("", None)
         self._tables: dict[str, Columns] = {}
+        self._triangles: dict[str, Triangle] = {}
         self._laws: dict[str, Laws] = {}
         self._counts: dict[str, tuple[dict[str, Any], Fit, Sample | None]] = {}
 
@@ -77,6 +80,13 @@ class Sources:
             content, name = self._content(file, keep=False)
             self._tables[key] = read_columns(content, name, **options, expected=expected)
         return self._tables[key]
+
+    def triangle(self, table: Mapping[str, Any]) -> Triangle:
+        require_table(table, ["file", *OPTIONS], ["file"])
+        if (key := digest(describe({**table, "file": self._content(table["file"])[1]}))) not in self._triangles:
+            options = {option: value for option, value in table.items() if option != "file"}
+            self._triangles[key] = parse_triangle(*self._content(table["file"]), options)
+        return self._triangles[key]
 
     def name(self, table: Mapping[str, Any]) -> str:
         """The file of a table, and the rows that it selects, for a message."""
