@@ -23,7 +23,7 @@ class Calibration(NamedTuple):
     falls: float
 
 
-CALIBRATION = Calibration(mack=1.0, first_year=0.04, later_years=0.15, falls=5.0)
+CALIBRATION = Calibration(mack=0.9, first_year=0.04, later_years=0.17, falls=8.0)
 
 
 def expected_falls(ladder: ChainLadder) -> Floats:
