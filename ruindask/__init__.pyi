@@ -3,6 +3,8 @@ from .api.claims import read_claims as read_claims
 from .api.fitting import fit as fit
 from .api.optimisers import optimal_cessions as optimal_cessions
 from .api.optimisers import optimal_retention as optimal_retention
+from .api.reserves import read_triangle as read_triangle
+from .api.reserves import reserve_risk as reserve_risk
 from .api.ruin import required_capital as required_capital
 from .api.ruin import required_loading as required_loading
 from .api.ruin import ruin_probability as ruin_probability

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import ruindask
-from ruindask.cli import claims, new, results, runs
+from ruindask.cli import claims, new, reserves, results, runs
 from ruindask.cli.output import checked_output
 from ruindask.models.errors import InputError, RuinWarning, RunError
 from ruindask.report.terminal import say
@@ -29,6 +29,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "report": results.report,
     "fit": claims.fit,
     "assess": claims.assess,
+    "reserves": reserves.reserves,
 }
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)

@@ -25,7 +25,7 @@ def new(
     options: dict[str, Any],
     source: Annotated[
         str | None,
-        typer.Argument(metavar="[KIND|FILE]", help="ruin, aggregate, discrete or company; or a claims file."),
+        typer.Argument(metavar="[KIND|FILE]", help="ruin, aggregate, discrete, company or reserves; or a claims file."),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="JOB.toml", help="Default: print the job.")] = None,
     kind: Annotated[
@@ -46,6 +46,10 @@ def new(
         raise InputError("these options are for a claims file. Give its path.")
     kind = kind or (None if is_file else source) or ("company" if "by" in options else "ruin")
     require_kind(kind)
+    if is_file and kind == "reserves":
+        raise InputError(
+            "a job on reserves has no claims file. Run `ruindask new reserves`, and name the triangle in it."
+        )
     if "by" in options and kind != "company":
         raise InputError("--by gives the lines of a company. For another kind, pick one line with --where.")
     folder = out.parent if out else Path()

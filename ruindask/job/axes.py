@@ -25,16 +25,17 @@ BOUNDS: dict[str, dict[str, float]] = {
 }
 
 
-def axis(name: str, given: Any) -> Floats:
+def axis(name: str, given: Any, signed: bool = False) -> Floats:
     """An axis from a number, a list or a range, in the user's order."""
     if isinstance(given, Mapping):
         with located(name):
             given = parse(Range, given).values()
     if isinstance(given, list | tuple | range) or np.ndim(given):
         limits.require(len(given), limits.AXIS_VALUES, f"values of {name}", "Use a coarser grid.")
+    bounds = BOUNDS[name] | ({"at_least": -BOUNDS[name]["at_most"]} if signed else {})
     try:
         # Adding 0 turns −0 into 0.
-        return numbers(name, given, **BOUNDS[name]) + 0.0  # type: ignore[arg-type]
+        return numbers(name, given, **bounds) + 0.0  # type: ignore[arg-type]
     except InputError as error:
         if name == "horizon" and "not inf" in str(error):
             raise InputError("a horizon must be finite. Leave horizon out for ultimate ruin.") from None

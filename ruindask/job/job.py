@@ -153,11 +153,12 @@ def job_of(
 
 def _request(kind: Kind, grid: Any, method: Any, extras: Any, has_tables: bool) -> Request:
     with located("grid" * has_tables):
-        grid = {name: axis(name, grid[name]) for name in kind.axes if name in require_table(grid, kind.axes)}
+        require_table(grid, kind.axes)
+        grid = {name: axis(name, grid[name], name in kind.signed_axes) for name in kind.axes if name in grid}
     with located("method" * has_tables):
         table = parse(MethodTable, _without_none(method))
         options = table.model_dump(exclude={"check"})
-        for key in ("samples", "max_samples"):
+        for key in ("samples", "max_samples") if kind.draws_sobol_points else ():
             if options[key] and options[key] & (options[key] - 1) and table.name != "monte_carlo":
                 options[key] = 1 << (options[key].bit_length() - (key == "max_samples"))
                 warnings.warn(f"Sobol points come in powers of two, so {key} is {options[key]:,}.", RuinWarning, 2)

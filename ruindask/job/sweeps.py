@@ -78,6 +78,9 @@ def coordinates(sweeps: Iterable[Sweep]) -> dict[str, Path]:
 
 def _places(table: Mapping[Any, Any], path: Path = ()) -> Iterator[tuple[Path, Any]]:
     """Each list or range that stands where one value would."""
+    if "origins" in table:
+        # The lists of a triangle that is written out are its cells.
+        return
     for key, value in table.items():
         here = (*path, key)
         if "file" in table and (

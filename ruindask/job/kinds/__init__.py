@@ -4,6 +4,7 @@ from ruindask.job.kinds.aggregate import AggregateKind
 from ruindask.job.kinds.company.kind import CompanyKind
 from ruindask.job.kinds.discrete import DiscreteKind
 from ruindask.job.kinds.kind import Kind
+from ruindask.job.kinds.reserves import ReservesKind
 from ruindask.job.kinds.ruin import RuinKind
 
 KINDS: dict[str, Kind] = {
@@ -11,4 +12,5 @@ KINDS: dict[str, Kind] = {
     "aggregate": AggregateKind(),
     "discrete": DiscreteKind(),
     "company": CompanyKind(),
+    "reserves": ReservesKind(),
 }

@@ -75,6 +75,10 @@ class Kind(ABC):
     scenario_keys: tuple[str, ...]
     axes: tuple[str, ...]
     extras: tuple[str, ...] = ()
+    #: The axes whose values may be negative here, though not in every kind.
+    signed_axes: tuple[str, ...] = ()
+    #: Whether `samples` counts Sobol points, which come in powers of two.
+    draws_sobol_points = True
 
     @abstractmethod
     def check(self, request: Request) -> None:

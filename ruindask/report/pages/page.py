@@ -13,12 +13,14 @@ from ruindask.report.pages.claims import MOST_FILES, claims_section, source_line
 from ruindask.report.pages.company import company_sections
 from ruindask.report.pages.job_text import job_text
 from ruindask.report.pages.markup import html_blocks, html_figure, side_by_side, tag, with_small_print
+from ruindask.report.pages.reserves import reserve_sections
 from ruindask.report.plots import maps
 from ruindask.report.plots.choice import frontier_figure
 from ruindask.report.plots.curves import curves, longest_axis
 from ruindask.report.programmes import Programmes
 from ruindask.report.tables import answer
 from ruindask.report.tables.choice import choice_tables
+from ruindask.report.tables.reserves import scenarios_table
 from ruindask.report.tables.results import interval_lines, rounding_line, sampled_results
 from ruindask.store.outputs import is_stream, replacing
 
@@ -27,6 +29,7 @@ TITLES = {
     "aggregate": "Aggregate loss",
     "discrete": "Ruin by period",
     "company": "Capital and reinsurance",
+    "reserves": "Reserves",
 }
 CURVES = {
     "psi": "The chance of ruin.",
@@ -58,6 +61,8 @@ def _answer(programmes: Programmes) -> Iterator[str]:
             [html_figure(frontier_figure(programmes.first), caption)] if programmes.first.viable.any() else []
         )
         yield from with_small_print(choice_tables(programmes))
+    elif results.attrs["kind"] == "reserves":
+        yield from with_small_print(scenarios_table(results) if results.sizes["scenario"] > 1 else ())
     elif results.attrs["kind"] != "company" or results.sizes["scenario"] > 1:
         yield from with_small_print([answer.answer_table(results), *answer.answer_left_out(results)])
     yield tag("p", " ".join([*rounding_line(results), *interval_lines(results)]), "quiet")
@@ -68,7 +73,9 @@ def _answer(programmes: Programmes) -> Iterator[str]:
 
 def _body(programmes: Programmes) -> Iterator[str]:
     results = programmes.results
-    if results.attrs["kind"] != "company":
+    if results.attrs["kind"] == "reserves":
+        yield from reserve_sections(results) if results.attrs["complete"] else ()
+    elif results.attrs["kind"] != "company":
         yield from (*claims_section(results), *_curves(results))
     elif results.attrs["complete"]:
         yield from company_sections(programmes)
@@ -112,6 +119,9 @@ def _page(programmes: Programmes, title: str) -> str:
     about = "; ".join(map(source_line, results.attrs["data"][:3])) or unswept(results.scenario.values[0])
     if results.attrs["kind"] == "company":
         about = ", ".join(line["name"] for line in programmes.job.lines(programmes.featured_scenario))
+    elif results.attrs["kind"] == "reserves":
+        models = " and ".join(dict.fromkeys(results.method.values))
+        about = f"{', '.join(list(results.attrs['input_files'])[:3]) or about} · model: {models}"
     count = results.sizes["scenario"]
     head = [
         "<!doctype html><html lang=en><meta charset=utf-8>",
@@ -155,7 +165,7 @@ def write_report(results: Results, out: str | os.PathLike[str], *, cost_of_capit
         labels = {
             name: ("scenario", [coordinate.item()])
             for name, coordinate in dataset.coords.items()
-            if coordinate.dtype.kind in "OU" and not coordinate.ndim
+            if coordinate.dtype.kind in "OUT" and not coordinate.ndim
         }
         dataset = dataset.expand_dims("scenario").assign_coords({"scenario": ["model"]} | labels)
     programmes, title = Programmes(dataset, cost_of_capital), TITLES[dataset.attrs["kind"]]

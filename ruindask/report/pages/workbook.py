@@ -137,7 +137,7 @@ def _add_result(book: Book, results: xr.Dataset, name: str) -> None:
     ]
     columns = [*map(str, results[name].dims), *swept, *map(str, table.data_vars)]
     frame = table.compute(scheduler="synchronous").to_dataframe(results[name].dims).reset_index()[columns]
-    book.add_table(name, meaning(name), columns, frame.itertuples(index=False))
+    book.add_table(name, results[name].attrs.get("long_name") or meaning(name), columns, frame.itertuples(index=False))
 
 
 def _fill(book: Book, programmes: Programmes, title: str) -> None:

@@ -14,10 +14,11 @@ from ruindask.report import numbers
 from ruindask.report.export import main_variable
 from ruindask.report.featured import Results, at_hand, opened
 from ruindask.report.numbers import words
-from ruindask.report.plots import figures
+from ruindask.report.plots import figures, reserves
 from ruindask.report.plots.company import named_bars
+from ruindask.report.tables.reserves import of_scenario, scenario_title
 
-NAMED_AXES = ("scenario", "line", "treaty")
+NAMED_AXES = ("scenario", "line", "treaty", "origin")
 MOST_PANELS, MOST_LINES, MOST_POINTS, MARKED_UP_TO = 16, 6, 1000, 25
 
 
@@ -152,6 +153,8 @@ def curves(dataset: xr.Dataset, name: str, x: str | None = None, widths: bool = 
     panels = [cells.isel(dict.fromkeys(by_panel, index)) for index in range(count)]
     # Panels are compared by eye, and so share their kind of scale.
     logarithmic = not name.endswith("cdf") and any(_spans_decades(panel[name].values) for panel in panels)
+    # A logarithmic scale would hide the gains of a development.
+    logarithmic &= dataset.attrs.get("kind") != "reserves"
     for panel, axes, strip in itertools.zip_longest(panels, main, strips):
         for colour, at in zip(
             figures.COLOURS, itertools.product(*(range(panel.sizes[d]) for d in by_line)), strict=False
@@ -181,7 +184,8 @@ def plot(
 ) -> Figure:
     """Curves of a result, with their intervals as bands.
 
-    Of many scenarios or lines, an even sample is drawn: select from the dataset to choose your own.
+    Of many scenarios or lines, an even sample is drawn: select from the dataset to choose your own. A triangle's
+    law, which is its default, its `cumulative_claims` and its `residual` are drawn for the first scenario.
 
     Parameters
     ----------
@@ -207,5 +211,11 @@ def plot(
     """
     dataset = at_hand(opened(results))
     name = main_variable(dataset, variable)
+    if dataset.attrs.get("kind") == "reserves" and x is None and (variable is None or name in reserves.FIGURES):
+        cells = of_scenario(dataset, 0) if "scenario" in dataset.dims else dataset
+        figure = reserves.FIGURES[variable or "development_quantile"](cells)
+        if dataset.sizes.get("scenario", 1) > 1:
+            figures.set_title(figure.axes[0], scenario_title(cells))
+        return figures.save(figure, out)
     by_name = x is None and dataset[name].dims[-1:] in (("line",), ("treaty",)) and not longest_axis(dataset[name])
     return figures.save(named_bars(dataset, name) if by_name else curves(dataset, name, x), out)

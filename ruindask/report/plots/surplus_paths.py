@@ -93,7 +93,7 @@ def plot_paths(
     if loaded.settled:
         raise InputError("the job has a range to search, and paths need a number for each term.")
     grid, count = loaded.request.grid, int(number("count", count, at_least=1, at_most=1000))
-    if (kind := loaded.resolved["kind"]) == "aggregate" or not (
+    if (kind := loaded.resolved["kind"]) in ("aggregate", "reserves") or not (
         {"horizon"} if kind == "company" else {"loading", "premium_rate", "horizon"}
     ) & set(grid):
         raise InputError("only a job on ruin, with its premiums, has paths to plot.")

@@ -22,6 +22,7 @@ from ruindask.report.numbers import words
 from ruindask.report.programmes import Programmes
 from ruindask.report.tables.choice import choice_sentences
 from ruindask.report.tables.company import profit_line
+from ruindask.report.tables.reserves import reserve_sentences
 
 MOST_ROWS, MOST_SCENARIOS = 24, 12
 
@@ -151,6 +152,9 @@ def _answer_sentences(results: xr.Dataset) -> Iterator[str]:
 def leading_sentences(programmes: Programmes) -> Iterator[str]:
     """The choice between programmes, if there is one to make; and else the answer."""
     results = programmes.results
+    if results.attrs["kind"] == "reserves":
+        yield from reserve_sentences(results)
+        return
     yield from choice_sentences(programmes) if programmes.groups else headline(results)
     if results.sizes["scenario"] == 1 and results.attrs["complete"]:
         yield from profit_line(results.isel(scenario=0))

@@ -13,6 +13,7 @@ from ruindask.report.featured import at_hand, left_out
 from ruindask.report.programmes import Programmes
 from ruindask.report.tables.choice import choice_sentences, choice_tables
 from ruindask.report.tables.company import company_tables
+from ruindask.report.tables.reserves import reserve_tables
 
 MOST_SCENARIOS, MOST_ROWS, MOST_COLUMNS = 8, 11, 4
 # More scenarios than this share one table, with a few rows each.
@@ -133,6 +134,9 @@ def sampled_results(results: xr.Dataset) -> Iterator[Block]:
     apart = results.sizes["scenario"] <= MOST_APART
     if apart and results.attrs["kind"] == "company":
         yield from _companies(results)
+        return
+    if results.attrs["kind"] == "reserves":
+        yield from reserve_tables(results, apart)
         return
     rows = MOST_ROWS if apart else ROWS_IN_A_SWEEP
     wanted = (*SECTIONS, *FACTS, *itertools.chain(*SIDE_BY_SIDE.values()))
