@@ -8,7 +8,7 @@ from ruindask.models.errors import InputError
 from ruindask.models.value import Floats
 
 #: Fewer steps from one lag to the next settle nothing.
-FEWEST_STEPS = 15
+FEWEST_STEPS = 20
 
 
 def seems_cumulative(amounts: Floats) -> bool | None:
@@ -21,10 +21,14 @@ def seems_cumulative(amounts: Floats) -> bool | None:
     rising = np.mean(later[steps] >= earlier[steps])
     if rising >= 0.9 and late.any() and np.mean(later[late] >= 0.9 * earlier[late]) >= 0.95:
         return True
-    sizes = np.abs(np.nan_to_num(amounts))
-    last = ~np.isnan(amounts) & (np.arange(amounts.shape[1]) >= amounts.shape[1] - 3) & sizes.any(axis=1)[:, None]
+    sizes: Floats = np.abs(np.nan_to_num(amounts))
+    last: np.ndarray = (
+        ~np.isnan(amounts) & (np.arange(amounts.shape[1]) >= amounts.shape[1] - 3) & sizes.any(axis=1)[:, None]
+    )
     shares = sizes[last] / sizes.max(axis=1)[last.nonzero()[0]]
-    return False if rising < 0.5 and shares.size > 3 and shares.mean() < 0.15 else None
+    # A cumulative amount often stands still, and an increment is seldom repeated.
+    standing = np.mean(later[steps] == earlier[steps])
+    return False if rising < 0.5 and standing < 0.03 and shares.size > 3 and shares.mean() < 0.15 else None
 
 
 def _cells(lattice: Lattice, chosen: np.ndarray) -> str:
@@ -47,7 +51,7 @@ def accumulate(lattice: Lattice, cumulative: bool | None, notes: list[str]) -> F
         notes.append(f"The amounts are read as {kinds[seeming]}. If they are not, give cumulative.")
     elif seeming not in (None, cumulative):
         notes.append(f"The amounts are read as {kinds[cumulative]}, as asked, but look {kinds[not cumulative]}.")
-    holes = due & np.isnan(amounts).any(axis=2)
+    holes: np.ndarray = due & np.isnan(amounts).any(axis=2)
     if not cumulative:
         if holes.any():
             raise InputError(
@@ -68,4 +72,6 @@ def accumulate(lattice: Lattice, cumulative: bool | None, notes: list[str]) -> F
         notes.append("Every origin has reached the last lag. To go back to an earlier diagonal, give until.")
     elif (complete := int(due[:, -1].sum())) > 1:
         notes.append(f"{complete} origins have reached the last lag. Only tail can add development after it.")
+    if not due.all() and lattice.latest >= len(lattice.origins) * lattice.origin_months:
+        notes.append(f"The latest diagonal is later than the last origin with amounts, {lattice.origins[-1]}.")
     return amounts

@@ -28,8 +28,8 @@ class Lattice(NamedTuple):
 
     @property
     def times(self) -> np.ndarray:
-        origins, lags = np.indices(self.entry.shape)
-        return origins * self.origin_months + lags * self.lag_months
+        origins, lags = map(np.arange, self.entry.shape)
+        return np.add.outer(origins * self.origin_months, lags * self.lag_months)
 
 
 def _until(entries: Entries, options: Mapping[str, Any]) -> Any:
@@ -49,7 +49,8 @@ def is_loss_run(entries: Entries, options: Mapping[str, Any]) -> bool:
     )
 
 
-def _by_period(entries: Entries, options: Mapping[str, Any]) -> Entries:
+def _by_period(entries: Entries, options: Mapping[str, Any]) -> tuple[Entries, int]:
+    """With the first month of the last period."""
     period = options.get("period", "year")
     months, (origin, paid) = PERIODS[period], entries[:2]
     assert paid.days is not None
@@ -73,7 +74,12 @@ def _by_period(entries: Entries, options: Mapping[str, Any]) -> Entries:
         )
     starts, ends = origin.starts // months * months, paid.ends // months * months + months - 1
     entries.notes.append(f"Payments are summed by {period}, to the end of {period_name(last * months, months)}.")
-    return entries._replace(origin=origin._replace(starts=starts), development=paid._replace(ends=ends))
+    if ends.min() - starts.min() >= months:
+        entries.notes.append(
+            f"The first payment is of {paid.days.min()}, and there are origins before that {period}. If their earlier "
+            "payments are missing, the factors are too high: leave those origins out."
+        )
+    return entries._replace(origin=origin._replace(starts=starts), development=paid._replace(ends=ends)), last * months
 
 
 def _evenly(values: np.ndarray, step: int, entries: Entries, what: str, gaps: bool = False) -> np.ndarray:
@@ -107,12 +113,14 @@ def _numbered_lags(entries: Entries, origins: np.ndarray, months: int) -> tuple[
     """With the months of an origin, which are 0 if they are not known yet, and of a lag."""
     numbers, amounts = entries.development.starts, entries.amounts[:, 0]
     step = step_of(numbers) or 1
-    if step not in LAG_MONTHS or numbers.min() > 2 * step - (step == 1):
+    if step not in LAG_MONTHS or numbers.min() >= 2 * step:
         raise InputError(
             f"{entries.place(int(numbers.argmin()))}: the lags begin at {numbers.min()} and go up by {step}. Give "
-            "periods from 0 or 1, or months such as 12, 24, 36."
+            "periods from 0 or 1, or months such as 12, 24, 36, and check the label of the first lag."
         )
     lags = _evenly(numbers, step, entries, "lag")
+    if numbers.min() > step:
+        entries.notes.append(f"The first lag is at {numbers.min()} months. Check that none is missing before it.")
     shifted = (lags - origins)[amounts != 0]
     if origins.max() > 1 and lags.max() == origins.max() and shifted.size and shifted.min() == 0:
         entries.notes.append("Each origin begins one period later, so development is read as calendar periods.")
@@ -144,14 +152,14 @@ def _without_padding(lattice: Lattice, notes: list[str]) -> Lattice:
 def arrange(entries: Entries, options: Mapping[str, Any]) -> Lattice:
     notes, loss_run = entries.notes, is_loss_run(entries, options)
     months = PERIODS[options.get("period", "year")]
-    entries = _by_period(entries, options) if loss_run else entries
+    entries, last = _by_period(entries, options) if loss_run else (entries, 0)
     if entries.origin.scattered and not loss_run:
         if not entries.development.dated:
             raise InputError("its origins are single days, so development must be a date too, and not a lag.")
         entries = entries._replace(origin=entries.origin._replace(starts=entries.origin.starts // months * months))
     if entries.development.dated and not entries.origin.dated:
         raise InputError("its development is dated, so the origins must be years or dates too, and not numbers.")
-    kept = ~np.isnan(entries.amounts).all(axis=1)
+    kept: np.ndarray = ~np.isnan(entries.amounts).all(axis=1)
     if entries.development.dated:
         early = kept & (entries.development.ends < entries.origin.starts)
         if (wrong := early & np.nan_to_num(entries.amounts).any(axis=1)).any():
@@ -179,13 +187,13 @@ def arrange(entries: Entries, options: Mapping[str, Any]) -> Lattice:
         if not known_months and origin_months == 12:
             notes.append("The origins are numbered, and taken for years. If they are not, give period.")
         entries, origins, lags = entries.take(lags >= 0), origins[lags >= 0], lags[lags >= 0]
-    latest = int((origins * origin_months + lags * lag_months).max())
+    first = int(origin.starts.min())
+    latest = last - first if loss_run else int((origins * origin_months + lags * lag_months).max())
     shape = origins.max() + 1, latest // months + 1 if loss_run else lags.max() + 1
     require_size(*shape)
 
     cells, entry = np.ravel_multi_index((origins, lags), shape), np.full(shape, -1)
     entry.flat[cells[::-1]] = np.arange(cells.size)[::-1]
-    first = int(origin.starts.min())
     names = [period_name(first + at * step, step) if origin.dated else str(first + at) for at in range(shape[0])]
     if (again := np.flatnonzero(entry.flat[cells] != np.arange(cells.size))).size and not loss_run:
         if "combine" not in options:

@@ -1,5 +1,6 @@
 """A triangle from a file, a data frame or an array. Whatever could be read in two ways is asked about."""
 
+import itertools
 import os
 import warnings
 from collections.abc import Mapping
@@ -44,8 +45,8 @@ def _content(source: Any) -> tuple[Any, str]:
     if isinstance(source, str | os.PathLike):
         return read_bytes(Path(os.path.expanduser(source))), os.fspath(source)
     if isinstance(source, list | tuple | np.ndarray) and len(source) and all(np.ndim(row) == 1 for row in source):
-        rows = source.astype(float).filled(np.nan) if isinstance(source, np.ma.MaskedArray) else source
-        return pd.DataFrame(list(map(list, rows))), ""
+        rows = np.ma.filled(source.astype(float), np.nan) if isinstance(source, np.ma.MaskedArray) else source
+        return pd.DataFrame(dict(enumerate(itertools.zip_longest(*rows)))), ""
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"a triangle is a path, a data frame or an array of rows; not {type(source).__name__}.")
     return source, ""

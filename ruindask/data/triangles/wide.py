@@ -199,7 +199,7 @@ def wide_entries(grid: Grid, separator: str | None, options: Mapping[str, Any]) 
     amounts = AmountReader(pa.chunked_array([written], pa.string()), place).read(
         options.get("decimal"), separator == ","
     )
-    for entry in np.flatnonzero(~np.isfinite(amounts)):
+    for entry in np.flatnonzero(~np.isfinite(amounts)).tolist():
         if not is_missing(written[entry]) and written[entry].casefold() != "nan":
             raise InputError(
                 f"{place(entry)}: {written[entry][:80]!r} is not a number like the others. Correct or clear it."
