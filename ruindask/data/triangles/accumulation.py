@@ -23,9 +23,9 @@ def seems_cumulative(amounts: Floats) -> bool | None:
         return True
     sizes: Floats = np.abs(np.nan_to_num(amounts))
     last: np.ndarray = (
-        ~np.isnan(amounts) & (np.arange(amounts.shape[1]) >= amounts.shape[1] - 3) & sizes.any(axis=1)[:, None]
+        ~np.isnan(amounts) & (np.arange(amounts.shape[1]) >= amounts.shape[1] - 3) & (sizes.sum(axis=1) > 0)[:, None]
     )
-    shares = sizes[last] / sizes.max(axis=1)[last.nonzero()[0]]
+    shares = sizes[last] / sizes[last.nonzero()[0]].max(axis=1)
     # A cumulative amount often stands still, and an increment is seldom repeated.
     standing = np.mean(later[steps] == earlier[steps])
     return False if rising < 0.5 and standing < 0.03 and shares.size > 3 and shares.mean() < 0.15 else None
@@ -51,7 +51,7 @@ def accumulate(lattice: Lattice, cumulative: bool | None, notes: list[str]) -> F
         notes.append(f"The amounts are read as {kinds[seeming]}. If they are not, give cumulative.")
     elif seeming not in (None, cumulative):
         notes.append(f"The amounts are read as {kinds[cumulative]}, as asked, but look {kinds[not cumulative]}.")
-    holes: np.ndarray = due & np.isnan(amounts).any(axis=2)
+    holes = due & np.isnan(amounts.sum(axis=2))
     if not cumulative:
         if holes.any():
             raise InputError(

@@ -159,7 +159,7 @@ def arrange(entries: Entries, options: Mapping[str, Any]) -> Lattice:
         entries = entries._replace(origin=entries.origin._replace(starts=entries.origin.starts // months * months))
     if entries.development.dated and not entries.origin.dated:
         raise InputError("its development is dated, so the origins must be years or dates too, and not numbers.")
-    kept: np.ndarray = ~np.isnan(entries.amounts).all(axis=1)
+    kept = np.isnan(entries.amounts).mean(axis=1) < 1
     if entries.development.dated:
         early = kept & (entries.development.ends < entries.origin.starts)
         if (wrong := early & np.nan_to_num(entries.amounts).any(axis=1)).any():
