@@ -64,7 +64,7 @@ def accumulate(lattice: Lattice, cumulative: bool | None, notes: list[str]) -> F
         if (holes & is_latest).any():
             raise InputError(f"there is no amount for {_cells(lattice, holes & is_latest)}, its latest. Fill it in.")
         notes.append(f"There is no amount for {_cells(lattice, holes)}.")
-    if (negative := (amounts < 0).any(axis=2)).any():
+    if (negative := np.fmin.reduce(amounts, axis=2) < 0).any():
         notes.append(f"The cumulative amount is negative for {_cells(lattice, negative)}.")
     if (emptied := (amounts[..., 0] == 0) & (np.fmax.accumulate(amounts[..., 0], axis=1) > 0)).any():
         notes.append(f"The cumulative amount falls to 0 for {_cells(lattice, emptied)}. If it is not known, clear it.")
