@@ -120,7 +120,7 @@ def _page(programmes: Programmes, title: str) -> str:
     if results.attrs["kind"] == "company":
         about = ", ".join(line["name"] for line in programmes.job.lines(programmes.featured_scenario))
     elif results.attrs["kind"] == "reserves":
-        models = " and ".join(dict.fromkeys(results.method.values))
+        models = ", ".join(dict.fromkeys(results.method.values))
         about = f"{', '.join(list(results.attrs['input_files'])[:3]) or about} · model: {models}"
     count = results.sizes["scenario"]
     head = [
