@@ -20,30 +20,31 @@ class Case(NamedTuple):
     outcomes: np.ndarray
     #: Whether even the range of its premiums is under 0.8 of their mean.
     steady: bool
+    company: int
 
 
 def known_after(years, square):
     return np.where(YEARS <= years, square, np.nan)
 
 
-def case(premium, square, paid=None):
+def case(company, premium, square, paid=None):
     origins = tuple(map(str, range(10)))
     today = Triangle(origins, known_after(0, square), paid=None if paid is None else known_after(0, paid))
     ultimates = [chain_ladder(Triangle(origins, known_after(years, square))).square[:, -1].sum() for years in (0, 1, 9)]
-    return Case(today, np.array(ultimates[1:]) - ultimates[0], np.ptp(premium) < 0.8 * premium.mean())
+    return Case(today, np.array(ultimates[1:]) - ultimates[0], np.ptp(premium) < 0.8 * premium.mean(), company)
 
 
-def cases(path, held_out):
-    """By kind, for the companies with odd codes, which are held out, or else for those with even ones."""
+def cases(path):
+    """By kind: those of four lines with positive cells, and premiums whose deviation is under 0.8 of their mean."""
     table = pd.read_csv(path).sort_values(["origin", "development"])
-    table = table[table.line.isin(["ppauto", "comauto", "wkcomp", "othliab"]) & (table.company % 2 == held_out)]
+    table = table[table.line.isin(["ppauto", "comauto", "wkcomp", "othliab"])]
     found = {kind: [] for kind in KINDS}
-    for _, rows in table.groupby(["line", "company"]):
+    for (_, company), rows in table.groupby(["line", "company"]):
         paid, incurred, premium = (rows[key].to_numpy(float).reshape(10, 10) for key in ("paid", "incurred", "premium"))
         if premium.min() > 20 and premium[:, 0].std() < 0.8 * premium.mean():
             for kind, squares in zip(KINDS, [(paid,), (incurred, paid), (incurred,)], strict=True):
                 if (squares[0][YEARS <= 0] > 0).all():
-                    found[kind].append(case(premium, *squares))
+                    found[kind].append(case(company, premium, *squares))
     return found
 
 

@@ -14,7 +14,7 @@ from ruindask.models.value import Floats
 class Student(Severity):
     """`centre` + `scale` × Student's t, which is normal for infinite `degrees`.
 
-    For 4 degrees or more, under 1e-11 of it would lie below 0. That part counts as 0.
+    For 3 degrees or more, under 2e-9 of it would lie below 0. That part counts as 0.
     """
 
     family = "student"

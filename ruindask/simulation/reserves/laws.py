@@ -45,6 +45,18 @@ def lognormal(unpaid: float, error: float) -> Shifted:
     return Shifted(Lognormal(math.log(unpaid) - variance / 2, math.sqrt(variance)), -unpaid)
 
 
+def lognormal_years(unpaid: float, errors: Floats) -> list[Shifted]:
+    """The laws to the end and of each year. The later years are as skewed as their sum needs, within reason."""
+    total, first, later = math.hypot(*errors), errors[0], errors[1:]
+    variation = 0.0
+    if unpaid > 0 and later.any():
+        # Independent years' third moments add up, and a lognormal's skewness is 3v + v³.
+        third_moment = 3 * (total**4 - first**4) / unpaid + (total**6 - first**6) / unpaid**3
+        variation = min(2 * math.sinh(math.asinh(third_moment / (later**3).sum() / 2) / 3), 1.0)
+    later_laws = (lognormal(error / variation if variation else 0.0, error) for error in later)
+    return [lognormal(unpaid, total), lognormal(unpaid, first), *later_laws]
+
+
 def empirical(sample: Floats) -> Shifted:
     return Shifted(Discrete(sample - sample.min(), np.full(sample.size, 1 / sample.size)), float(sample.min()))
 

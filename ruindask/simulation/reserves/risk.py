@@ -11,7 +11,7 @@ from ruindask.models.errors import InputError
 from ruindask.models.reserves.run_off import RunOff, Shifted
 from ruindask.models.reserves.triangle import Triangle
 from ruindask.models.value import TIE, Floats
-from ruindask.simulation.reserves.laws import Development, Figure, Resampled, empirical, exact, lognormal, student
+from ruindask.simulation.reserves.laws import Development, Figure, Resampled, empirical, exact, lognormal_years, student
 from ruindask.solvers.reserves.chain_ladder import ChainLadder, chain_ladder, ratio, unpaid_by_year
 from ruindask.solvers.reserves.mack import mack_variances, step_variances
 from ruindask.solvers.reserves.odp import fit_odp, odp_variances
@@ -108,10 +108,10 @@ def _scale_to_booked(ladder: ChainLadder, reserve: float) -> tuple[float, list[s
         )
     if triangle.booked is None:
         return 1.0, notes
-    if reserve <= 0:
+    if reserve <= 0 or triangle.booked <= 0:
         raise InputError(
             f"the chain ladder leaves {reserve:g} unpaid, which cannot be scaled to booked = {triangle.booked:g}. "
-            "If the amounts are incurred, give paid as well."
+            "Both must be above 0. If the amounts are incurred, give paid as well."
         )
     scale = triangle.booked / reserve
     return scale, [*notes, f"Results are scaled by {scale:.4g}, from the chain ladder's {reserve:,.0f} to booked."]
@@ -122,18 +122,13 @@ def _closed_form(ladder: ChainLadder, unpaid: Floats, scale: float, years: int, 
     if model == "recommended":
         variances = recommended_variances(ladder, variances, unpaid)
     by_year = scale * np.sqrt(variances.by_year[:years])
-    total, opening = math.hypot(*by_year), scale * unpaid.sum(axis=1)
+    total, opening = math.hypot(*by_year), scale * unpaid[0].sum()
     if model == "recommended":
         whole, first, *later = (student(DEGREES, error) for error in (total, *by_year))
     else:
-        whole, first = lognormal(opening[0], total), lognormal(opening[0], by_year[0])
-        # A late year may have a large error and little unpaid, which would make a lognormal all tail.
-        later = [
-            lognormal(max(amount, 2 * error) if opening[0] > 0 else 0, error)
-            for amount, error in zip(opening[1:years], by_year[1:], strict=True)
-        ]
-        if total > max(opening[0], 0):
-            shape = "a very skewed lognormal" if opening[0] > 0 else "normal"
+        whole, first, *later = lognormal_years(opening, by_year)
+        if total > max(opening, 0):
+            shape = "a very skewed lognormal" if opening > 0 else "normal"
             notes.append(f"The reserve is less than its error, and Mack's law is {shape}.")
     by_origin, residuals = scale * np.sqrt(variances.by_origin), step_variances(ladder)[1]
     return _Errors(by_origin, total, exact(by_year), Development(whole), Development(first), later, residuals, notes)

@@ -60,7 +60,7 @@ def chain_ladder(triangle: Triangle) -> ChainLadder:
         raise InputError(f"the triangle has only {lone}, which cannot show how development varies. It needs three.")
     square = np.column_stack([triangle.amounts, np.full(origins, np.nan)])
     known = ~np.isnan(square)
-    latest = _latest_lags(triangle, triangle.amounts, "amount")
+    latest = _latest_lags(triangle.amounts)
     pairs = known[:, :-1] & known[:, 1:]
     factors, notes = np.append(np.ones(lags - 1), triangle.tail), []
     for step in range(lags):
@@ -88,7 +88,7 @@ def unpaid_by_year(ladder: ChainLadder) -> Floats:
     triangle, ultimate = ladder.triangle, ladder.square[:, -1]
     if triangle.paid is None:
         return ultimate - ladder.by_year(ladder.square)
-    paid, latest = triangle.paid, _latest_lags(triangle, triangle.paid, "payment")
+    paid, latest = triangle.paid, _latest_lags(triangle.paid)
     so_far = paid[np.arange(len(paid)), latest]
     # The paid pattern runs backwards from the share that the oldest origins have paid. Their rest is paid as a tail.
     oldest = latest == latest.max()
@@ -109,11 +109,8 @@ def ratio(above: Floats, below: Floats) -> Floats:
     return above / np.where(below == 0, np.inf, below)
 
 
-def _latest_lags(triangle: Triangle, cells: Floats, name: str) -> NDArray[np.int64]:
-    known = ~np.isnan(cells)
-    if (empty := np.flatnonzero(~known.any(axis=1))).size:
-        raise InputError(f"origin {triangle.origins[empty[0]]} has no {name} at any lag. Give one, even if it is 0.")
-    return cells.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
+def _latest_lags(cells: Floats) -> NDArray[np.int64]:
+    return cells.shape[1] - 1 - np.isnan(cells)[:, ::-1].argmin(axis=1)
 
 
 def _oddities(triangle: Triangle, latest: NDArray[np.int64]) -> list[str]:

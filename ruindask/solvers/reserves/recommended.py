@@ -9,7 +9,7 @@ from ruindask.solvers.reserves.chain_ladder import ChainLadder, ratio
 from ruindask.solvers.reserves.mack import Variances
 
 #: Of Student's t.
-DEGREES = 4
+DEGREES = 3
 
 
 class Calibration(NamedTuple):
@@ -23,7 +23,7 @@ class Calibration(NamedTuple):
     falls: float
 
 
-CALIBRATION = Calibration(mack=0.9, first_year=0.04, later_years=0.17, falls=8.0)
+CALIBRATION = Calibration(mack=0.9, first_year=0.04, later_years=0.13, falls=3.0)
 
 
 def expected_falls(ladder: ChainLadder) -> Floats:
