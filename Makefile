@@ -77,7 +77,7 @@ bench: $(VENV)/installed-bench
 # PAL and prospicio pin libraries of their own, and so get an environment of their own.
 $(VENV)/peers: | $(BIN)/python
 	$(BIN)/python -m venv $@
-	$@/bin/python -m pip install --quiet proteusllp-actuarial-library==0.3.1 prospicio==0.0.5
+	$@/bin/python -m pip install --quiet proteusllp-actuarial-library==0.3.1 prospicio==0.0.5 chainladder==0.10.1
 
 # The commit against which speed is measured.
 BASELINE ?= 57a5207
@@ -86,5 +86,5 @@ build/$(BASELINE):
 	git archive $(BASELINE) | tar -x -C $@
 
 bench-all: bench $(VENV)/peers build/$(BASELINE)
-	for name in paths start reading accuracy scaling memory busy company ranks catastrophes fits renewal; do $(BIN)/python benchmarks/bench_$$name.py || exit 1; done
+	for name in paths start reading accuracy scaling memory busy company ranks catastrophes fits renewal reserves; do $(BIN)/python benchmarks/bench_$$name.py || exit 1; done
 	for name in capital commands programmes; do $(BIN)/python benchmarks/bench_$$name.py build/$(BASELINE) || exit 1; done

@@ -24,7 +24,7 @@ class Case(NamedTuple):
 
 
 def known_after(years, square):
-    return np.where(YEARS <= years, square, np.nan)
+    return np.where(years >= YEARS, square, np.nan)
 
 
 def case(company, premium, square, paid=None):

@@ -70,7 +70,7 @@ def reserve_risk_of(
     scale, notes = _scale_to_booked(ladder, unpaid[0].sum())
     # The run-off ends when nothing is unpaid and no step that may move is left.
     moving = ladder.ages < ladder.factors.size - (triangle.tail == 1)
-    years = max(np.count_nonzero((moving | (unpaid != 0)).any(axis=1)), 1)
+    years = max(int((moving | (unpaid != 0)).any(axis=1).sum()), 1)
     if model == "odp":
         errors = _resampled(ladder, scale, years, seed, resamples, confidence)
     else:
