@@ -159,8 +159,8 @@ def simulate(
     -------
     xarray.Dataset or None
         By path and year: `gross_claims` by line, `recoveries` and `treaty_charges` by treaty, `net_claims`,
-        `largest_claim`, `largest_event`, `profit`, `investment_return` and `surplus`. It is lazy from a store, and None
-        after a table was written.
+        `largest_claim`, `largest_event`, `profit`, `investment_return`, `surplus` and, with reserves or a pattern,
+        `unpaid`. It is lazy from a store, and None after a table was written.
 
     Examples
     --------

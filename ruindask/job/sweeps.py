@@ -17,7 +17,18 @@ from ruindask.models.errors import InputError, UnknownKey, located
 from ruindask.models.value import digest
 
 #: Keys whose value is a list in its own right.
-LISTS = {"values", "probabilities", "weights", "initial", "generator", "states", "transition", "observed", "name"}
+LISTS = {
+    "values",
+    "probabilities",
+    "weights",
+    "initial",
+    "generator",
+    "states",
+    "transition",
+    "observed",
+    "name",
+    "pattern",
+}
 LISTS_OF_TABLES = {"components", "lines", "treaties", "factors"}
 #: Keys whose value is a list of numbers, each of which may be swept.
 LISTS_OF_VALUES = {"reinstatements"}

@@ -33,6 +33,10 @@ def paid(losses, coverage):
     return coverage.get("coinsurance", 1) * np.where(losses > deductible, np.minimum(losses, limit) - kept, 0)
 
 
+def ratio(part, whole):
+    return part / np.where(whole == 0, np.inf, whole)
+
+
 def copula_scores(table, lines, paths, random):
     """Only their ranks matter. Archimedean copulas come from their frailties, as SciPy draws those."""
     name, theta = table["copula"], table.get("theta")
@@ -56,12 +60,21 @@ class PlainCompany:
         self.lines, self.treaties = scenario["lines"], scenario.get("treaties", [])
         self.names = [line["name"] for line in self.lines]
         self.lasting = [self.gamma(factor) for factor in scenario.get("factors", [])]
+        self.reserves = {
+            index: np.full(paths, line["reserves"]["amount"])
+            for index, line in enumerate(self.lines)
+            if "reserves" in line
+        }
+        self.earlier = []
 
     def gamma(self, factor):
         return self.random.gamma(factor["variation"] ** -2, factor["variation"] ** 2, self.paths)
 
     def covers(self, table):
         return np.isin(self.names, table.get("lines", self.names))
+
+    def treats(self, treaty):
+        return self.covers(treaty) & ["lines" in treaty or "reserves" not in line for line in self.lines]
 
     def factors(self):
         found = {"count": np.ones((len(self.lines), self.paths)), "amount": np.ones((len(self.lines), self.paths))}
@@ -74,7 +87,11 @@ class PlainCompany:
     def claims_of(self, line, volume, prices, busier, shared):
         """By path and claim. Lines on the one table of events get the same events, which `shared` keeps."""
         if "total" in line:
-            return volume * prices * LAWS[line["total"]["family"]](line["total"], (self.paths, 1), self.random)
+            amounts = LAWS[line["total"]["family"]](line["total"], (self.paths, 1), self.random)
+            return volume * prices * (amounts + line.get("shift", 0))
+        if "reserves" in line:
+            spread = np.log(1 + line["reserves"]["variation"] ** 2)
+            return self.random.lognormal(-spread / 2, spread**0.5, (self.paths, 1)) - 1
         if "events" in line:
             table = pd.DataFrame(line["events"]["file"])
             if not shared:
@@ -106,9 +123,13 @@ class PlainCompany:
                 line_losses[index] = line_losses[index][
                     np.argsort(line_losses[index].sum(axis=1))[np.argsort(np.argsort(scores))]
                 ]
+        for index, unpaid in self.reserves.items():
+            line_losses[index] = line_losses[index] * np.maximum(unpaid, 0)[:, None]
+            left = self.lines[index]["reserves"]["pattern"][year:]
+            self.reserves[index] = (unpaid + line_losses[index][:, 0]) * (sum(left[1:]) / sum(left) if left else 0)
         by_kind = {"frequency": [], "events": [], "total": []}
         for index, line in enumerate(self.lines):
-            by_kind[next(key for key in by_kind if key in line)].append(
+            by_kind[next((key for key in by_kind if key in line), "total")].append(
                 line_losses[index][:, :, None] * np.eye(len(line_losses))[index]
             )
         events = [sum(by_kind["events"])] if by_kind["events"] else []
@@ -120,39 +141,49 @@ class PlainCompany:
 
     def apply(self, treaty, losses, singles):
         """What it recovers of each loss, and the part of its annual limit that each year uses."""
-        seen = losses * self.covers(treaty)
+        seen = losses * self.treats(treaty)
         claims, limit = seen.sum(axis=2), treaty.get("limit", np.inf)
         layer, deductible, most = claims, treaty.get("retention", 0), limit
         if treaty["type"] == "excess_of_loss":
             layer = np.clip(claims - treaty["retention"], 0, limit) * (np.arange(claims.shape[1]) < singles)
             deductible, most = treaty.get("annual_deductible", 0), treaty.get("annual_limit", np.inf)
             most = limit * (1 + len(treaty["reinstatements"])) if "reinstatements" in treaty else most
-        covered = np.clip(np.cumsum(layer, axis=1) - deductible, 0, most)
+        least = -np.inf if treaty["type"] == "quota_share" else 0
+        covered = np.clip(np.cumsum(layer, axis=1) - deductible, least, most)
         recovered = treaty.get("cession", treaty.get("share", 1)) * np.diff(covered, axis=1, prepend=0)
-        return seen * (recovered / np.maximum(claims, 1e-300))[:, :, None], covered[:, -1], most
+        brought = (seen * ratio(layer, claims)[:, :, None]).sum(axis=1)
+        return seen * ratio(recovered, claims)[:, :, None], covered[:, -1], most, ratio(brought.T, brought.sum(axis=1))
+
+    def unpaid(self):
+        """At the opening of the coming year."""
+        found = sum(np.maximum(reserve, 0) for reserve in self.reserves.values())
+        for age, by_line in enumerate(self.earlier[::-1], 1):
+            found = found + np.array([sum(line.get("pattern", [1])[age:]) for line in self.lines]) @ by_line
+        return found
 
     def year(self, year):
-        losses, singles = self.gross(year)
+        unpaid, (losses, singles) = self.unpaid(), self.gross(year)
         found = {"lines": losses.sum(axis=1).T, "largest": losses[:, :singles].sum(axis=2).max(axis=1), "treaties": {}}
         premiums = np.array(
             [
-                line["premium"] * ((1 + line.get("growth", 0)) * (1 + line.get("inflation", 0))) ** year
+                line.get("premium", 0) * ((1 + line.get("growth", 0)) * (1 + line.get("inflation", 0))) ** year
                 for line in self.lines
             ]
         )
         income, net = premiums @ [1 - line.get("expenses", 0) for line in self.lines], losses.sum(axis=(1, 2))
+        by_line = found["lines"]
         for stage in sorted({treaty.get("stage", 1) for treaty in self.treaties}):
             before = losses
             for treaty in (treaty for treaty in self.treaties if treaty.get("stage", 1) == stage):
-                recovered, covered, most = self.apply(treaty, before, singles)
-                losses, recoveries = np.maximum(losses - recovered, 0), recovered.sum(axis=(1, 2))
+                recovered, covered, most, parts = self.apply(treaty, before, singles)
+                losses, recoveries = losses - recovered, recovered.sum(axis=(1, 2))
                 rates = enumerate(treaty.get("reinstatements", []))
                 multiple = sum((rate * np.clip(covered / treaty["limit"] - i, 0, 1) for i, rate in rates), 0 * covered)
                 premium = treaty.get("premium", 0)
                 if "loading" in treaty:
                     premium = (1 + treaty["loading"]) * recoveries.mean() / (1 + multiple.mean())
                 if "commission" in treaty:
-                    premium = treaty["cession"] * premiums[self.covers(treaty)].sum() * (1 - treaty["commission"])
+                    premium = treaty["cession"] * premiums[self.treats(treaty)].sum() * (1 - treaty["commission"])
                 income, net = income - premium, net + premium * multiple - recoveries
                 found["treaties"][treaty["name"]] = {
                     "expected_recoveries": recoveries,
@@ -161,18 +192,20 @@ class PlainCompany:
                     "treaty_premium": premium + 0 * covered,
                     "relief": premium * multiple - recoveries,
                 }
-        return found | {"net": net, "result": income - net}
+                by_line = by_line + parts * (premium * multiple - recoveries)
+        self.earlier.append(by_line)
+        return found | {"net": net, "result": income - net, "unpaid": unpaid, "net by line": by_line}
 
-    def ruined(self, results, capitals):
+    def ruined(self, years, capitals):
         """By capital, year and path, running forwards."""
         scenario, surplus = self.scenario, np.outer(capitals, np.ones(self.paths))
         investment, ruined = scenario.get("investment", 0), []
-        for result in results:
+        for year in years:
             returns = investment
             if isinstance(investment, dict):
                 spread = np.log(1 + (investment["volatility"] / (1 + investment["mean"])) ** 2)
                 returns = (1 + investment["mean"]) * self.random.lognormal(-spread / 2, spread**0.5, self.paths) - 1
-            profit = returns * surplus + result
+            profit = returns * (surplus + year["unpaid"]) + year["result"]
             surplus = surplus + profit - scenario.get("tax", 0) * np.maximum(profit, 0)
             ruined.append(surplus < scenario.get("floor", 0))
             surplus = np.minimum(surplus, scenario.get("dividend_barrier", np.inf))
@@ -193,9 +226,7 @@ def estimates(scenario, grid, paths, seed):
 
     weights, gross = tail_weights(first["net"]), first["lines"].sum(axis=0)
     found = {
-        "psi": company.ruined([year["result"] for year in years], grid["capital"])[
-            :, np.array(grid["horizon"]) - 1
-        ].mean(axis=2),
+        "psi": company.ruined(years, grid["capital"])[:, np.array(grid["horizon"]) - 1].mean(axis=2),
         "cdf": (first["net"] <= np.array(grid["amount"])[:, None]).mean(axis=1),
         "tail_value_at_risk": weights @ first["net"],
         "gross_tail_value_at_risk": tail_weights(gross) @ gross,

@@ -1,5 +1,6 @@
 """The tables of tests/reference, as models and rows."""
 
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -54,3 +55,25 @@ def at_rows(dataset, rows, *axes, name="psi"):
 
     cells = dataset.sel({axis: xr.DataArray(rows[axis].to_numpy(float), dims="row") for axis in axes})
     return tuple(np.asarray(cells[name + end]).ravel() for end in ("", "_lower", "_upper"))
+
+
+def company_job(folder, name, **method):
+    return tomllib.loads((FOLDER / folder / f"{name}.toml").read_text()) | {"method": method}
+
+
+def cells(found, rows):
+    """For each row of a company's reference values: the row, and its value and ends in the results."""
+    for row in rows.fillna({"where": ""}).itertuples():
+        pairs = (pair.split("=") for pair in row.where.split())
+        cell = found.sel(
+            {axis: value if axis in ("line", "treaty", "segment") else float(value) for axis, value in pairs}
+        )
+        yield row, *(cell[row.variable + end].item() for end in ("", "_lower", "_upper"))
+
+
+def missed(found, rows):
+    return [row for row, _, low, high in cells(found, rows) if not low - row.error <= row.value <= high + row.error]
+
+
+def terms(job):
+    return table("terms/values").query("job == @job")

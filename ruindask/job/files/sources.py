@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, cast
@@ -11,25 +12,28 @@ from ruindask.data.fitting.choices import CHOICE_KEYS, Choices
 from ruindask.data.fitting.count_fits import fit_counts
 from ruindask.data.fitting.fitted import Fitted
 from ruindask.data.fitting.ranking import Fit
+from ruindask.data.fitting.splices import EMPIRICAL
 from ruindask.data.reading.claims import Claims, columns_named, open_table, parse_claims
 from ruindask.data.reading.columns import Columns, read_columns
 from ruindask.data.reading.counts import parse_counts
 from ruindask.data.reading.formats.frames import frame_hash
 from ruindask.data.reading.groups import find_groups
 from ruindask.data.reading.options import DECLARED, Options, several
+from ruindask.data.reading.signed import parse_signed
 from ruindask.data.reading.tables import InputTable
 from ruindask.data.reading.text import listed, read_bytes
 from ruindask.data.sample import Sample
 from ruindask.data.triangles.reader import OPTIONS, parse_triangle
 from ruindask.job.describing import describe, is_frame
-from ruindask.job.files.laws import Laws, best_of
+from ruindask.job.files.laws import CHOOSING, Laws, best_of
 from ruindask.models.checks import require_table
-from ruindask.models.errors import InputError
+from ruindask.models.errors import InputError, RuinWarning
 from ruindask.models.frequency import Frequency
 from ruindask.models.reserves.triangle import Triangle
 from ruindask.models.value import Floats, digest
 
 FILE_KEYS = ("file", *DECLARED)
+SEVERITY_KEYS = (*FILE_KEYS, *CHOICE_KEYS, "fit", "bootstrap", "priced_by")
 VALUE_KEYS = ("file", "column", "multiply", "decimal", "sheet", "sheets", "skip_unreadable", "where", "add")
 
 
@@ -114,6 +118,25 @@ class Sources:
     def values(self, table: Mapping[str, Any]) -> Floats:
         return parse_counts(*self._arguments(require_table(table, VALUE_KEYS, ["file"]))).values
 
+    def signed_amounts(self, table: Mapping[str, Any]) -> Floats | None:
+        """Those of a file of totals, if some are negative. No family is fitted to them."""
+        amounts = parse_signed(*self._arguments(require_table(table, SEVERITY_KEYS, ["file"])))
+        if amounts is None:
+            return None
+        if table.get("fit") not in (None, *CHOOSING, EMPIRICAL) or set(table) - {*FILE_KEYS, "fit"}:
+            raise InputError(
+                f"{self.name(table)}: some totals are negative, and no family can be fitted to those. Give fit = "
+                '"empirical", or a family\'s own parameters and a shift.'
+            )
+        if table.get("fit") != EMPIRICAL:
+            warnings.warn(
+                f"{self.name(table)}: some totals are negative, so each of the {amounts.size:,} is taken as equally "
+                f"likely, and no year is worse than {amounts.max():,.7g}.",
+                RuinWarning,
+                stacklevel=2,
+            )
+        return amounts
+
     def of(self, table: Mapping[str, Any]) -> Laws:
         """The claims of a table, and their laws."""
         if (key := digest(source := self._source(table))) not in self._laws:
@@ -139,7 +162,7 @@ class Sources:
 
     def severity(self, table: Mapping[str, Any], limited: bool = False) -> Fitted:
         """If the policy is `limited`, a law needs no mean to be the best or the recommended one."""
-        require_table(table, [*FILE_KEYS, *CHOICE_KEYS, "fit", "bootstrap", "priced_by"], ["file"])
+        require_table(table, SEVERITY_KEYS, ["file"])
         family = "best" if table.get("fit") is None else table["fit"]
         return self.of(table).fitted(family, Choices.of(table), limited)
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from ruindask.models.company.dependence import Copula, Factor
 from ruindask.models.company.lines import Line
 from ruindask.models.errors import InputError, located
+from ruindask.models.reserves.run_off import RunOff
 from ruindask.models.value import Value
 
 
@@ -65,6 +66,25 @@ class Book(Value):
         """Of the lines with these names; of all for None."""
         return tuple(self._index_of[name] for name in names or self._index_of)
 
+    def covered(self, names: Sequence[str] | None) -> tuple[int, ...]:
+        """By a treaty with these `lines`. It covers reserves only if it names them."""
+        return tuple(line for line in self.indices(names) if names or line not in self.run_offs)
+
+    @cached_property
+    def run_offs(self) -> dict[int, RunOff]:
+        """By line."""
+        return {index: line.source.run_off for index, line in enumerate(self.lines) if line.source.run_off}
+
+    @cached_property
+    def signed(self) -> frozenset[int]:
+        """The lines whose claims can be negative."""
+        return frozenset(index for index, line in enumerate(self.lines) if line.source.is_signed)
+
+    @property
+    def least(self) -> float:
+        """Claims and recoveries are never below it."""
+        return -math.inf if self.signed else 0.0
+
     @cached_property
     def _moved(self) -> list[frozenset[int]]:
         return [frozenset(self.indices(factor.lines)) for factor in self.factors]
@@ -93,7 +113,7 @@ class Book(Value):
 
     def law_year(self, year: int) -> int:
         """The first year whose claims have the law of this one."""
-        return year if any(line.growth or line.inflation for line in self.lines) else 0
+        return 0 if all(line.is_steady for line in self.lines) else year
 
     def factors_on(self, what: str, line: int) -> list[int]:
         """The indices of the factors that move a line's "count", or its "amount"."""

@@ -19,6 +19,7 @@ from ruindask.models.company.treaties import TREATIES, Treaty
 from ruindask.models.errors import InputError, located, suggestion
 from ruindask.models.families import Lognormal
 from ruindask.models.keyed import Keyed, html_table, keyed
+from ruindask.models.reserves.run_off import shares_unpaid
 from ruindask.models.value import Floats, Value, digest, label
 
 MOST_TABLES = 1000
@@ -79,7 +80,8 @@ def parts(key: str, contents: Any) -> tuple[Any, ...]:
 class Company(Keyed):
     """Several lines that share one surplus, behind one programme of treaties. Ruin is checked at the end of each year.
 
-    profit = return × opening surplus + the underwriting result; surplus = opening + profit − tax × max(profit, 0).
+    profit = return × (opening surplus + unpaid claims) + the underwriting result;
+    surplus = opening surplus + profit − tax × max(profit, 0).
 
     Parameters
     ----------
@@ -92,7 +94,7 @@ class Company(Keyed):
     dependence : Copula, optional
         Joins the lines' gross yearly totals.
     investment : float or dict, default 0
-        The return on the opening surplus: a number, or its `mean` and `volatility`.
+        The return on the opening surplus and unpaid claims: a number, or its `mean` and `volatility`.
     tax : float, default 0
         The share of a year's profit that is taken. A loss earns no credit.
     dividend_barrier : float, default inf
@@ -193,17 +195,24 @@ class Company(Keyed):
             )
         return Programme(self.book, self.treaties)
 
+    @cached_property
+    def patterns(self) -> dict[int, Floats]:
+        """By line, the shares of a year's net claims that are unpaid at the opening of each later year."""
+        found = {index: shares_unpaid(tuple(line.pattern or [1]))[1:] for index, line in enumerate(self.lines)}
+        return {line: shares for line, shares in found.items() if shares.any()}
+
     def with_treaties(self, treaties: Sequence[Treaty]) -> "Company":
         """As `replace`, for named treaties that are known to fit. It is spared the checks, and keeps the book."""
         company = object.__new__(Company)
         vars(company).update(self.parameters, treaties=tuple(treaties), book=self.book, returns=self.returns)
+        vars(company).update(patterns=self.patterns)
         return company
 
     def agreed_premiums(self, year: int, loading: float) -> Floats:
         """By treaty; 0 for those that a loading of their own prices."""
 
         def written(treaty: Treaty) -> float:
-            lines = self.book.indices(treaty.lines) if treaty.follows_premiums else ()
+            lines = self.book.covered(treaty.lines) if treaty.follows_premiums else ()
             return sum(self.lines[line].premium_in(year, loading) for line in lines)
 
         return np.array([treaty.agreed_premium(written(treaty)) for treaty in self.treaties])
@@ -217,4 +226,4 @@ class Company(Keyed):
         """The names of the lines without a premium; or of those among them whose premium a treaty's price follows."""
         following = (treaty.lines for treaty in self.treaties if treaty.follows_premiums)
         wanted = {line for names in (following if only_for_treaties else [None]) for line in self.book.indices(names)}
-        return [line.name for index, line in enumerate(self.lines) if index in wanted and line.premium is None]
+        return [line.name for index, line in enumerate(self.lines) if index in wanted and line.lacks_premium]

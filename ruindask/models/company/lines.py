@@ -1,132 +1,16 @@
-"""A company's lines of business, each with one source of claims.
+"""A company's lines of business, each with one source of claims."""
 
-Every source answers the same questions, so that no caller asks which it has.
-"""
-
-import dataclasses
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
-from functools import cached_property, lru_cache
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from ruindask.models.aggregate import EXACTLY_ONE, Collective
-from ruindask.models.company.counts import grown, poisson_mixing
-from ruindask.models.company.loss_table import LossTable
-from ruindask.models.coverage import Coverage
+from ruindask.models.aggregate import Collective
+from ruindask.models.company.sources import CountedClaims, Reserves, Source, Total
 from ruindask.models.errors import InputError
-from ruindask.models.frequency import Frequency
 from ruindask.models.keyed import Keyed, keyed
-from ruindask.models.payment import Layer, payment
-from ruindask.models.severity import Severity
-from ruindask.models.value import Value, label
-
-
-def scaled(law: Severity, factor: float) -> Severity:
-    return payment(law, Layer(0.0, math.inf, factor))
-
-
-@dataclass(frozen=True, eq=False)
-class Source(Value, ABC):
-    """`volume` and `prices` are what growth and inflation have made of 1 since the first year."""
-
-    #: Whether an excess of loss sees its claims.
-    has_single_claims: ClassVar[bool] = True
-    #: Whether `claims` is their true law. Otherwise it only serves to judge sizes, and errs on the high side.
-    has_law: ClassVar[bool] = True
-
-    @abstractmethod
-    def _claims(self, volume: float, prices: float) -> Collective: ...
-
-    # Laws keep their integrals and tables, and so years and scenarios that are alike must get the same objects.
-    @lru_cache(maxsize=1024)  # noqa: B019
-    def claims(self, volume: float, prices: float) -> Collective:
-        """The count of a year's payments and the law of each, before any factor."""
-        return self._claims(volume, prices)
-
-    def excess(self, amount: float, volume: float, prices: float) -> float:
-        """The expected sum of what a year's payments exceed this amount by."""
-        claims = self.claims(volume, prices)
-        return claims.frequency.mean * float(claims.severity.stop_loss(amount)) if amount else claims.mean
-
-    @property
-    def has_rate(self) -> bool:
-        """Whether its claims come at a rate, which a factor can multiply."""
-        return False
-
-    @property
-    def shared(self) -> LossTable | None:
-        """What it draws together with other lines."""
-        return None
-
-
-@dataclass(frozen=True, eq=False)
-class CountedClaims(Source):
-    frequency: Frequency
-    severity: Severity
-    coverage: Coverage | None = None
-
-    def _claims(self, volume: float, prices: float) -> Collective:
-        coverage = self.coverage or Coverage()
-        if prices != 1:
-            coverage = dataclasses.replace(coverage, inflation=(1 + coverage.inflation) * prices - 1)
-        count, paid = grown(self.frequency, volume), coverage.payment_probability(self.severity)
-        if paid == 0:
-            return Collective(count, coverage.per_loss(self.severity))
-        return Collective(count if paid == 1 else count.thinned(paid), coverage.per_payment(self.severity))
-
-    @property
-    def has_rate(self) -> bool:
-        return poisson_mixing(self.frequency) is not None
-
-    def __str__(self) -> str:
-        return f"{self.frequency.mean:,.4g} claims of {label(self.severity)}"
-
-
-@dataclass(frozen=True, eq=False)
-class Total(Source):
-    """One amount a year."""
-
-    has_single_claims = False
-    law: Severity
-
-    def _claims(self, volume: float, prices: float) -> Collective:
-        return Collective(EXACTLY_ONE, scaled(self.law, volume * prices))
-
-    def __str__(self) -> str:
-        return f"a total of {label(self.law)}"
-
-
-@dataclass(frozen=True, eq=False)
-class TableColumn(Source):
-    """Lines with the same table share its events or years."""
-
-    has_law = False
-    table: LossTable
-    column: int
-
-    def claims(self, volume: float, prices: float) -> Collective:  # type: ignore[override]
-        # Not through the cache, which would keep a large table alive.
-        return self._claims(volume, prices)
-
-    def _claims(self, volume: float, prices: float) -> Collective:
-        sizes = self.table.sizes[self.column]
-        return Collective(grown(sizes.frequency, volume), scaled(sizes.severity, prices))
-
-    def excess(self, amount: float, volume: float, prices: float) -> float:
-        return self.table.excess(self.column, amount / prices) * volume * prices
-
-    @property
-    def has_rate(self) -> bool:
-        return not self.table.of_years
-
-    @property
-    def shared(self) -> LossTable:
-        return self.table
-
-    def __str__(self) -> str:
-        return f"a table of {'years' if self.table.of_years else 'events'}"
+from ruindask.models.reserves.run_off import payment_pattern
 
 
 class SourceKeys(NamedTuple):
@@ -138,13 +22,12 @@ class SourceKeys(NamedTuple):
 
 
 SOURCES = (
-    SourceKeys(Total, ("total",)),
+    SourceKeys(Total.of, ("total",), ("shift",)),
+    SourceKeys(Reserves.running_off, ("reserves",)),
     SourceKeys(lambda column: column, ("events",)),
     SourceKeys(lambda column: column, ("years",)),
     SourceKeys(CountedClaims, ("frequency", "severity"), ("coverage",)),
 )
-#: The keys that take a law, in any of its forms.
-LAWS = ("severity", "total")
 
 
 @keyed
@@ -158,7 +41,11 @@ class Line(Keyed):
     frequency, severity, coverage : optional
         The number of losses in a year, the law of one, and the terms of the policies.
     total : severity, optional
-        One amount a year, which no excess of loss sees.
+        One amount a year, which no excess of loss sees. Amounts in an array or a file keep their signs.
+    shift : float, optional
+        Is added to the total, which may so be negative.
+    reserves : dict, optional
+        The claims of earlier years: a triangle's `file`, options and `model`; or `amount`, `variation` and `pattern`.
     events, years : path, data frame or dict, optional
         A catastrophe model's table of events, or of simulated years. A dict has the keys of a job's table.
     premium : float, optional
@@ -167,6 +54,9 @@ class Line(Keyed):
         A share of the premium.
     growth, inflation : float, default 0
         A year: of the number of claims, and of each loss before its coverage. The premium follows both.
+    pattern : list of float, optional
+        The shares of a year's net claims that are paid in that year, the next, and so on. What is unpaid earns the
+        company's return.
 
     Examples
     --------
@@ -184,18 +74,28 @@ class Line(Keyed):
     severity: Any = None
     coverage: Any = None
     total: Any = None
+    shift: float | None = None
+    reserves: Any = None
     events: Any = None
     years: Any = None
     premium: float | None = None
     expenses: float = 0.0
     growth: float = 0.0
     inflation: float = 0.0
+    pattern: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         self._check("expenses", at_least=0, at_most=1)
         self._check("growth", "inflation", above=-1, at_most=100)
         if self.premium is not None:
             self._check("premium", at_least=0)
+        if self.shift is not None:
+            self._check("shift")
+        if self.pattern is not None:
+            self._set("pattern", payment_pattern(self.pattern))
+        for key in ("growth", "inflation", "pattern") if self.reserves is not None else ():
+            if getattr(self, key):
+                raise InputError(f"{key} is for a year's new claims, and reserves have their own. Leave it out.")
         if self.growth and self.years is not None:
             raise InputError("a year table has no count that could grow. Use inflation, which raises its losses.")
         self._source_keys()
@@ -225,7 +125,7 @@ class Line(Keyed):
 
     @cached_property
     def claims_only(self) -> "Line":
-        return self.replace(premium=None, expenses=None)
+        return self.replace(premium=None, expenses=None, pattern=None)
 
     def volume(self, year: int) -> float:
         return (1 + self.growth) ** year
@@ -234,16 +134,28 @@ class Line(Keyed):
         return (1 + self.inflation) ** year
 
     def claims(self, year: int) -> Collective:
-        return self.source.claims(self.volume(year), self.prices(year))
+        return self.source.in_year(year).claims(self.volume(year), self.prices(year))
 
-    def expected(self, year: int, above: float = 0.0) -> float:
-        """The year's claims, or the sum of their parts above an amount."""
-        return self.source.excess(above, self.volume(year), self.prices(year))
+    def expected(self, year: int) -> float:
+        return self.source.in_year(year).mean(self.volume(year), self.prices(year))
+
+    def excess(self, year: int, amount: float) -> float:
+        """The expected sum of what the year's claims exceed this amount by."""
+        return self.source.in_year(year).excess(amount, self.volume(year), self.prices(year))
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether all its years have one law."""
+        return not (self.growth or self.inflation or self.source.run_off)
+
+    @property
+    def lacks_premium(self) -> bool:
+        return self.premium is None and self.reserves is None
 
     @cached_property
     def has_mean(self) -> bool:
         return math.isfinite(self.expected(0))
 
     def premium_in(self, year: int, loading: float) -> float:
-        first = (1 + loading) * self.expected(0) if self.premium is None else self.premium
+        first = (1 + loading) * self.expected(0) if self.lacks_premium else self.premium or 0.0
         return first * self.volume(year) * self.prices(year)

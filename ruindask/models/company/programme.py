@@ -31,13 +31,15 @@ class Programme:
         self.stages = [list(stage) for _, stage in itertools.groupby(order, lambda index: treaties[index].stage)]
 
     def _cover(self, treaty: Treaty) -> Cover:
-        lines = frozenset(self.book.indices(treaty.lines))
+        lines = frozenset(self.book.covered(treaty.lines))
         return Cover(str(treaty.name), treaty.terms, lines - self.book.totals if treaty.terms.per_claim else lines)
 
     def check(self) -> None:
         for stage in self.stages:
             check_stage(self.book, [self.covers[index] for index in stage])
         for index, (treaty, cover) in enumerate(zip(self.treaties, self.covers, strict=True)):
+            if not self.book.covered(treaty.lines):
+                raise InputError(f"treaty {treaty.name!r}: it covers reserves only if its lines name them. Add lines.")
             if not cover.lines:
                 raise InputError(
                     f"treaty {treaty.name!r}: an excess of loss sees single claims, and its lines have only a total. "

@@ -39,6 +39,8 @@ class Terms(NamedTuple):
     annual_deductible: float = 0.0
     annual_limit: float = math.inf
     charges: tuple[Charge, ...] = ()
+    #: In place of that 0 below `covered`. A proportional reinsurer also has its share of a release.
+    least: float = 0.0
 
     @property
     def are_annual(self) -> bool:
@@ -215,7 +217,7 @@ class QuotaShare(Treaty):
 
     @cached_property
     def terms(self) -> Terms:
-        return Terms(per_claim=False, share=self.cession)
+        return Terms(per_claim=False, share=self.cession, least=-math.inf)
 
     def wording(self, amount: Any) -> str:
         return f"quota share of {100 * self.cession:.4g}%"

@@ -43,17 +43,20 @@ def _programme(job: StoredJob, index: int) -> Iterator[str]:
     if not treaties:
         yield tag("p", "The company has no reinsurance.")
         return
-    drawn = []
+    named, drawn = {name for treaty in treaties for name in treaty.lines or ()}, []
+    uncovered = {line["name"] for line in lines if "reserves" in line} - named
     for per_claim, (label, caption) in TOWERS.items():
-        # No excess of loss sees a total.
-        names = [line["name"] for line in lines if "total" not in line or not per_claim]
+        # No excess of loss sees a total or reserves.
+        names = [line["name"] for line in lines if not (per_claim and {"total", "reserves"} & set(line))]
+        names = [name for name in names if name not in uncovered]
         if figure := towers_figure(
             [treaty for treaty in treaties if treaty.terms.per_claim == per_claim], names, label
         ):
             drawn.append(html_figure(figure, caption))
     yield from side_by_side(drawn)
+    every = "all but reserves" if any("reserves" in line for line in lines) else "all"
     rows = [
-        [str(treaty.name), ", ".join(treaty.lines or ["all"]), treaty.wording(SHORT_AMOUNTS), str(treaty.stage)]
+        [str(treaty.name), ", ".join(treaty.lines or [every]), treaty.wording(SHORT_AMOUNTS), str(treaty.stage)]
         for treaty in treaties[: tables.MOST_NAMES]
     ]
     yield html_table(TextTable(["treaty", "lines", "terms", "stage"], rows, left=3))

@@ -20,7 +20,7 @@ ALL = slice(None)
 
 @lru_cache(maxsize=4096)
 def kernel_terms(terms: Terms) -> tuple[kernels.TermNumbers, Floats]:
-    numbers = terms.retention, terms.limit, terms.annual_deductible, terms.annual_limit, terms.share
+    numbers = terms.retention, terms.limit, terms.annual_deductible, terms.annual_limit, terms.share, terms.least
     return numbers, np.array(terms.charges, float).reshape(-1, 3)
 
 
@@ -62,6 +62,11 @@ class NetYear:
     def at(self, premiums: Floats) -> "NetYear":
         cessions = [cession._replace(premium=premium) for cession, premium in zip(self.cessions, premiums, strict=True)]
         return NetYear(self.gross, self.seen, cessions)
+
+    def of_line(self, line: int, rows: Rows = ALL) -> Floats:
+        """Its net claims, in a year that was ceded `by_line`."""
+        reliefs = (one.relief(rows) * one.part_of(line, rows) for one in self.cessions if line in one.brought)
+        return reduce(np.subtract, reliefs, self.seen.totals[line][rows])
 
     @cached_property
     def claims(self) -> Floats:

@@ -80,7 +80,7 @@ def _rarity(line: Line, year: int, unseen: float, larger: float, busier: float, 
 @lru_cache(maxsize=4096)
 def _expected_between(line: Line, year: int, low: float, high: float) -> float:
     if high == math.inf:
-        return line.expected(year, above=low) if line.has_mean else math.inf
+        return line.excess(year, low) if line.has_mean else math.inf
     claims = line.claims(year)
     return claims.frequency.mean * float(claims.severity.layer_mean(low, high)) if low < high else 0.0
 

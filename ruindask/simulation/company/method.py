@@ -122,7 +122,8 @@ class CompanySobol(Briefed[Group]):
             return name not in values or bool(np.all(error_of(values, name) <= allowed))
 
         def within_relative(name: str) -> bool:
-            return within(name, relative * np.nan_to_num(values.get(name, 0.0), posinf=0.0) + 1e-9 * sample.study.scale)
+            size = np.abs(np.nan_to_num(values.get(name, 0.0), posinf=0.0))
+            return within(name, relative * size + 1e-9 * sample.study.scale)
 
         return (
             within("psi", self.allowed_error(values.get("psi", np.zeros(1))))
@@ -137,10 +138,10 @@ class CompanySobol(Briefed[Group]):
                 "Raise samples."
             )
         floor, found = 0.05 * self._unguided.scale, (name for name in AMOUNTS if name in values)
-        if wide := [name for name in found if np.any(error_of(values, name) > 0.25 * values[name] + floor)]:
+        if wide := [name for name in found if np.any(error_of(values, name) > 0.25 * np.abs(values[name]) + floor)]:
             yield f"the sample is too small for some cells of {', '.join(wide)}: see their intervals. Raise samples."
         for line in self.model.pool.book.lines:
-            if line.source.has_law and line.claims(0).severity.integration_error > MOST_INTEGRATION_ERROR:
+            if not line.source.shared and line.claims(0).severity.integration_error > MOST_INTEGRATION_ERROR:
                 yield (
                     f"line {line.name!r} failed a check: the integral of its survival function misses its mean. "
                     "Prices and profits rest on that mean, and their intervals may not hold."

@@ -127,11 +127,13 @@ class Pass(Simulation[Group]):
 
     @cached_property
     def scale(self) -> float:
-        """The mean of a year's claims. In a line that has none, each claim counts as the middle one."""
+        """The mean size of a year's claims. In a line that has none, each claim counts as the middle one."""
 
         def of(line: Line) -> float:
             count, law = line.claims(0).frequency, line.claims(0).severity
-            return line.expected(0) if line.has_mean else count.mean * law.inverse_survival(law.survival(0.0) / 2)
+            if line.has_mean:
+                return 2 * line.excess(0, 0.0) - line.expected(0)
+            return count.mean * law.inverse_survival(law.survival(0.0) / 2)
 
         return float(sum(map(of, self.book.lines))) or 1.0
 
@@ -169,7 +171,7 @@ class Pass(Simulation[Group]):
     @property
     def _bytes_a_row(self) -> float:
         drawing = 28 * max(self._amounts_drawn) + 16 * len(self.book.joined)
-        ceding = 24 * self.model.pool.most_treaties + 16 * self.horizon + 128
+        ceding = 24 * self.model.pool.most_treaties + 8 * self.horizon * (2 + len(self.book.run_offs)) + 128
         return drawing + ceding + self._bytes_a_year * min(self.horizon, 2)
 
     def keeps(self, rows: int) -> bool:

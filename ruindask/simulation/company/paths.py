@@ -41,6 +41,7 @@ COLUMNS = {
     "largest_event": Column("largest gross event of the catastrophe tables, over all its lines; 0 if there is none"),
     "profit": Column("premiums less expenses, treaty premiums and net claims; before investment and tax"),
     "investment_return": Column("the year's rate of return"),
+    "unpaid": Column("the reserves and net claims that are unpaid at the year's opening, and earn its return"),
     "surplus": Column("at the end of the year, after tax and any dividend; a path goes on after ruin"),
 }
 
@@ -60,10 +61,11 @@ class PathMaker:
             capital,
         )
         self.has_profit = loading is not None or not company.unpriced()
+        self.has_unpaid = bool(company.patterns or company.book.run_offs)
         numbers = horizon * (len(company.lines) + 2 * len(company.treaties) + len(COLUMNS))
         self.rows = min(sampling.rows_at_once, power_of_two_below(max(BYTES_AT_ONCE / 8 / numbers, 1024)))
 
-    def _columns(self, year: NetYear) -> dict[str, Floats]:
+    def _columns(self, year: NetYear, unpaid: Floats | None) -> dict[str, Floats]:
         gross, size = year.gross, year.claims.size
         recoveries = np.reshape([cession.recoveries() for cession in year.cessions], (-1, size))
         for line, shares in enumerate(self.study.programme.far_shares):
@@ -76,7 +78,7 @@ class PathMaker:
             "net_claims": year.claims,
             "largest_claim": gross.largest_claim,
             "largest_event": gross.largest_event,
-        }
+        } | ({"unpaid": np.zeros(size) if unpaid is None else unpaid} if self.has_unpaid else {})
 
     def _surplus(self, capital: float, profit: Floats, returns: Floats) -> Floats:
         company, surplus = self.study.company, np.empty_like(profit)
@@ -92,12 +94,14 @@ class PathMaker:
         study, sampling = self.study, self.study.sampling
         points = Points(sampling.design, random_net(sampling.settings.seed, 0), first, first + self.rows, 0)
         paths = Paths(study, GrossPaths(points, keeps=False))
-        years = [self._columns(paths.year(number)) for number in range(sampling.horizon)]
+        years = [self._columns(*year) for year in paths.with_unpaid(map(paths.year, range(sampling.horizon)))]
         columns = {name: np.stack([year.pop(name) for year in years], axis=1) for name in list(years[0])}
         columns |= {"profit": study.incomes[0] - columns["net_claims"]} if self.has_profit else {}
         columns["investment_return"] = paths.gross.growth(study.company.returns, sampling.horizon).T - 1
         if self.capital is not None:
-            columns["surplus"] = self._surplus(self.capital, columns["profit"], columns["investment_return"])
+            returns = columns["investment_return"]
+            earned = columns["profit"] + returns * columns.get("unpaid", 0.0)
+            columns["surplus"] = self._surplus(self.capital, earned, returns)
         return columns
 
     def runs(self, paths: int) -> Iterator[dict[str, Floats]]:

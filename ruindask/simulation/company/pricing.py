@@ -68,13 +68,13 @@ def sampled_figures(sampling: Pass, giants: Giants, tallies: Floats, points: np.
     figures = np.array(sampling.sampled_mean(tallies[..., :FIGURES], points))
     figures[:, :, chances] = sampling.chance(tallies[..., chances], points)
     figures[1][:, chances] += tallies[..., FIGURES:].sum(axis=0) / points.sum()
-    figures[:, :, RECOVERIES] = np.maximum(figures[:, :, RECOVERIES] * sampling.scale, 0)
+    figures[:, :, RECOVERIES] = np.maximum(figures[:, :, RECOVERIES] * sampling.scale, design.book.least)
     for treaty, (_, terms, lines) in enumerate(programme.covers):
         (values, errors), attached = figures[:, treaty], figures[:, treaty, ATTACHMENT].sum()
         # Ranks leave each line its own law, and so change nothing for a treaty that sees one line of the copula.
         is_biased = len(lines.intersection(design.book.joined)) > 1 or treaty not in programme.stages[0]
         missed = sampling.unseen_probability(points) + is_biased * float(design.ranking_bias(attached))
-        errors[RECOVERIES] += missed * giants.treaty_surprise(treaty) + 1e-10 * values[RECOVERIES]
+        errors[RECOVERIES] += missed * giants.treaty_surprise(treaty) + 1e-10 * abs(values[RECOVERIES])
         errors[RECOVERIES] += 0.0 if terms.per_claim else terms.share * design.slack(giants.year) * attached
         errors[CHARGES] += missed * terms.most_charged
         if programme.recovers_without_mean(treaty):

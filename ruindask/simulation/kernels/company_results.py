@@ -11,8 +11,8 @@ from numpy import uint64
 
 from ruindask.solvers.numerics.compiled import kernel
 
-#: Retention, limit, annual deductible, annual limit and share.
-TermNumbers = tuple[float, float, float, float, float]
+#: Retention, limit, annual deductible, annual limit, share, and the least that a year covers.
+TermNumbers = tuple[float, float, float, float, float, float]
 #: What is ceded whole can leave this share of itself behind, by rounding.
 ROUNDING = 1e-12
 #: So many rows are taken through all steps before the next, and are summed side by side.
@@ -21,7 +21,7 @@ LANES = 512
 
 @kernel
 def _covered(terms: TermNumbers, used: float) -> float:
-    return min(max(used - terms[2], 0.0), terms[3])
+    return min(max(used - terms[2], terms[5]), terms[3])
 
 
 @kernel
@@ -82,9 +82,11 @@ def recover_in_order(
     """Each claim's recovery. Its loss to the layer is added to what its row has `used`."""
     recoveries, first = np.zeros(rows.size), 0
     if not continues.size:
+        # Only a total can be negative, and only a treaty without a retention sees it.
+        least = 0.0 if terms[0] else -np.inf
         for i in range(uint64(rows.size)):
             is_covered, before = slots[uint64(owners[i] if owners.size else 0)] >= 0, used[uint64(rows[i])]
-            used[uint64(rows[i])] = after = before + min(max(amounts[i] - terms[0], 0.0), terms[1]) * is_covered
+            used[uint64(rows[i])] = after = before + min(max(amounts[i] - terms[0], least), terms[1]) * is_covered
             recoveries[i] = terms[4] * (_covered(terms, after) - _covered(terms, before))
         return recoveries
     while first < rows.size:

@@ -48,7 +48,8 @@ class SolvedTreaty:
         }
 
     def _is_proportional(self, line: int) -> bool:
-        return all(terms.are_proportional for stage in (*self._before[line], [self.terms]) for terms in stage)
+        stages, least = (*self._before[line], [self.terms]), -math.inf if line in self.book.signed else 0.0
+        return all(terms.are_proportional and terms.least <= least for stage in stages for terms in stage)
 
     def _has_known_claims(self, line: int) -> bool:
         stages = self._before[line]
@@ -130,7 +131,7 @@ class SolvedTreaty:
             figures[:, ATTACHMENT] = total.chance_of_loss, ROUNDING * total.chance_of_loss
         if self.has_price:
             mean = self.terms.share * sum(self._mean(line, year) for line in self.lines) if self.terms.share else 0.0
-            figures[:, RECOVERIES] = mean, ROUNDING * mean if math.isfinite(mean) else 0.0
+            figures[:, RECOVERIES] = mean, ROUNDING * abs(mean) if math.isfinite(mean) else 0.0
         figures[:, CHARGES] = 0.0, math.inf if self.terms.charges else 0.0
         return figures
 

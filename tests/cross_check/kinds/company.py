@@ -33,12 +33,19 @@ def law(random, mean):
 def line(random, name, unit, events):
     """With about 10 units of claims a year."""
     table = {"name": name, "premium": unit * random.uniform(11, 15)} | some(random, 0.4, expenses=0.1, inflation=0.08)
-    source, count = pick(random, "total", "events", *["counted"] * 4), pick(random, 0.7, 3, 6, 50)
+    source, count = pick(random, "total", "total", "events", *["counted"] * 4), pick(random, 0.7, 3, 6, 50)
+    if name == "c" and random.random() < 0.5:
+        pattern = pick(random, [0.4, 0.3, 0.2, 0.1], [0.2, 0.8])
+        return {
+            "name": name,
+            "reserves": {"amount": 40 * unit, "variation": pick(random, 0.1, 0.3), "pattern": pattern},
+        }
+    table |= some(random, 0.3, pattern=[0.1, 0.3, 0.6])
     if source == "events":
         return table | {"events": {"file": events, "loss": name}}
     table |= some(random, 0.3, growth=pick(random, 0.1, -0.1))
     if source == "total":
-        return table | {"total": law(random, 10 * unit)}
+        return table | {"total": law(random, 10 * unit)} | some(random, 0.5, shift=pick(random, -8, 1) * unit)
     frequency = pick(
         random,
         *[{"family": "poisson", "mean": count}] * 2,
@@ -50,13 +57,15 @@ def line(random, name, unit, events):
     return table | {"frequency": frequency, "severity": law(random, mean), "coverage": coverage}
 
 
+def has_claims(line):
+    return "total" not in line and "reserves" not in line
+
+
 def treaty(random, stage, lines, unit):
     covered = [line for line in lines if random.random() < 0.7] or lines[:1]
     table = {"name": f"stage {stage}", "stage": stage, "lines": [line["name"] for line in covered]}
     price, size = pick(random, {"loading": 0.3}, {"premium": 0.5 * unit}), unit * len(covered)
-    kind = pick(
-        random, "quota_share", "stop_loss", *["excess_of_loss"] * 3 * any("total" not in line for line in covered)
-    )
+    kind = pick(random, "quota_share", "stop_loss", *["excess_of_loss"] * 3 * any(map(has_claims, covered)))
     if kind == "quota_share":
         return table | {"type": kind, "cession": pick(random, 0.25, 0.5)} | pick(random, price, {"commission": 0.3})
     table |= {"type": kind} | price | some(random, 0.3, share=0.75)
@@ -81,7 +90,7 @@ def links(random, lines):
         )
         return {"dependence": copula | {"lines": alone} | some(random, 0.3, survival=True)}
     counted = [
-        line["name"] for line in lines if "total" not in line and line.get("frequency", {}).get("family") != "binomial"
+        line["name"] for line in lines if has_claims(line) and line.get("frequency", {}).get("family") != "binomial"
     ]
     factors = [{"name": "busy", "variation": 0.3, "lines": counted}] * bool(counted)
     factors.append({"name": "dear", "variation": 0.15, "on": "amount"})

@@ -66,6 +66,7 @@ def _scenarios_in_a_part(scenarios: int, pools: int, grid: Grid, replicates: int
 class CompanyKind(Kind):
     scenario_keys = SCENARIO_KEYS
     axes = ("loading", "capital", "horizon", "target", "level", "amount")
+    signed_axes = ("amount",)
 
     def check(self, request: Request) -> None:
         grid = request.grid

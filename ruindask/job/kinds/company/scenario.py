@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from ruindask.job.builder import Builder
+from ruindask.job.kinds.company.signed import run_off_from, total_of
 from ruindask.job.kinds.company.tables import table_columns
 from ruindask.models.checks import keys_of
 from ruindask.models.company.company import Company, parts
-from ruindask.models.company.lines import LAWS, Line
+from ruindask.models.company.lines import Line
 from ruindask.models.company.offers import CHOICE_KEYS, bought
 from ruindask.models.company.treaties import ONE_LINE_KEYS, TREATIES, Treaty
 from ruindask.models.errors import InputError, located
@@ -22,9 +23,12 @@ def _read(line: Line, columns: Mapping[str, Any], builder: Builder) -> Line:
             # A count from a file can depend on the severity that is fitted beside it.
             counted, portfolio = builder.line(line.table)
             models |= {"frequency": counted.frequency, "severity": portfolio.severity, "coverage": portfolio.coverage}
-        for key in (key for key in LAWS if key in line.table and key not in models):
-            with located(key):
-                models[key] = builder.severity(line.table[key])
+        if line.total is not None:
+            with located("total"):
+                models["total"] = total_of(line.total, builder)
+        if line.reserves is not None:
+            with located("reserves"):
+                models["reserves"] = run_off_from(line.reserves, line.name, builder)
     return line.replace(**models)
 
 
@@ -50,6 +54,11 @@ def require_premiums(company: Company, names: list[str], has_loading: bool) -> N
             raise InputError(
                 f"line {line.name!r}: its claims have an infinite mean, which no loading can be put on. "
                 "Give it a premium."
+            )
+        if line.expected(0) < 0:
+            raise InputError(
+                f"line {line.name!r}: its claims have a negative mean, which no loading can be put on. "
+                "Give it a premium, which may be 0."
             )
     if names and not has_loading:
         raise InputError(f"line {names[0]!r} has no premium. Give it one, or add loading to the grid.")

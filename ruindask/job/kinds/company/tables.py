@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from ruindask.job.builder import Builder
 from ruindask.job.describing import is_frame
 from ruindask.models.checks import given, require_table
-from ruindask.models.company.lines import Line, TableColumn
+from ruindask.models.company.lines import Line
+from ruindask.models.company.sources import TableColumn
 from ruindask.models.errors import RuinWarning, located
 from ruindask.models.value import digest
 

@@ -83,6 +83,12 @@ class Drawn:
     #: For a line without a mean, the sum of the claims that are not listed. Its total may have rounded that away.
     unlisted: dict[int, Floats] = field(default_factory=dict)
 
+    def multiply(self, factor: Floats) -> None:
+        """All amounts of each row."""
+        for sums in (self.totals, self.unlisted):
+            sums |= {line: amounts * factor for line, amounts in sums.items()}
+        self.rare |= {line: rare._replace(factors=rare.factors * factor[rare.rows]) for line, rare in self.rare.items()}
+
     def move(self, rows: np.ndarray) -> None:
         """Put the year of each row in another."""
         for labels in [rare.rows for rare in self.rare.values()] + ([self.claims.rows] if self.claims else []):

@@ -1,6 +1,6 @@
 """Draw: a book's gross claims in a year, from its factors, its lines and its copula."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any, TypeVar
@@ -29,6 +29,8 @@ class GrossYear:
     largest_event: Floats
     rare: dict[int, RareClaims]
     unlisted: dict[int, Floats]
+    #: Of each line of reserves, at the year's opening.
+    unpaid: Mapping[int, Floats]
 
     def __post_init__(self) -> None:
         listed = (array for lot in self.claims for array in lot.arrays)
@@ -103,10 +105,16 @@ def _in_order_of_time(lots: list[Claims], times: list[Floats], size: int) -> Cla
     )
 
 
-def draw(points: Points) -> GrossYear:
+def draw(points: Points, unpaid: Mapping[int, Floats] | None = None) -> GrossYear:
+    """`unpaid` is what the last year left of the reserves; by default the expected amounts."""
     book, year = points.design.book, Drawn({}, {})
+    unpaid = unpaid or {
+        line: np.full(points.size, run_off.expected_unpaid(points.year)) for line, run_off in book.run_offs.items()
+    }
     (largest_claim, largest_event), claims, timed, times = np.zeros((2, points.size)), [], [], []
     for line, drawn in _joined(points):
+        if line in unpaid and (size := book.run_offs[line].size(points.year, unpaid[line])) is not None:
+            drawn.multiply(size)
         year.totals |= drawn.totals
         year.rare |= drawn.rare
         year.unlisted |= drawn.unlisted
@@ -120,7 +128,7 @@ def draw(points: Points) -> GrossYear:
             claims.append(drawn.claims)
     claims += [_in_order_of_time(timed, times, points.size)] if timed else []
     totals = [year.totals[line] for line in range(len(book.lines))]
-    return GrossYear(totals, claims, largest_claim, largest_event, year.rare, year.unlisted)
+    return GrossYear(totals, claims, largest_claim, largest_event, year.rare, year.unlisted, unpaid)
 
 
 class GrossPaths:
@@ -129,10 +137,19 @@ class GrossPaths:
     def __init__(self, points: Points, keeps: bool) -> None:
         self.points, self.keeps = points, keeps
         self._years: dict[int, GrossYear] = {}
+        self._unpaid: dict[int, Mapping[int, Floats]] = {}
         self._growth: dict[tuple[Investment, int], Floats] = {}
 
     def year(self, number: int) -> GrossYear:
-        year = self._years.get(number) or draw(self.points._replace(year=number))
+        if number in self._years:
+            return self._years[number]
+        run_offs = self.points.design.book.run_offs
+        if run_offs and number and number not in self._unpaid:
+            self.year(number - 1)
+        year = draw(self.points._replace(year=number), self._unpaid.get(number))
+        self._unpaid[number + 1] = {
+            line: run_off.closing(number, year.unpaid[line], year.totals[line]) for line, run_off in run_offs.items()
+        }
         return self._years.setdefault(number, year) if self.keeps or not number else year
 
     def growth(self, investment: Investment, horizon: int) -> Floats:

@@ -55,7 +55,7 @@ class Exceedances(Counter):
         return self.amounts(paths)
 
     def edges(self, study: "Study", pilot: Floats) -> Floats:
-        return edges_near(pilot, self.tails(study.grid), self.edges_each, study.scale)
+        return edges_near(pilot, self.tails(study.grid), self.edges_each, study.scale, study.company.book.least)
 
     def shape(self, study: "Study", edges: Floats) -> tuple[int, ...]:
         return edges.shape
@@ -133,7 +133,7 @@ class TailSums(Counter):
         return paths.first.claims
 
     def edges(self, study: "Study", pilot: Floats) -> Floats:
-        return edges_near(pilot, level_tails(study.grid), TAIL_EDGES, study.scale)
+        return edges_near(pilot, level_tails(study.grid), TAIL_EDGES, study.scale, study.company.book.least)
 
     def shape(self, study: "Study", edges: Floats) -> tuple[int, ...]:
         return 2 + self.by_part * (len(study.company.lines) + len(study.company.treaties)), edges.size + 1

@@ -25,13 +25,15 @@ def tie_at(amounts: Floats, scale: float) -> Floats:
     return TIE * (np.abs(amounts) + scale)
 
 
-def edges_near(pilot: Floats, tails: Floats, count: int, scale: float) -> Floats:
+def edges_near(pilot: Floats, tails: Floats, count: int, scale: float, least: float = 0.0) -> Floats:
     """`count` edges around the amount that is exceeded with each probability, and a pair around each atom it may be.
 
-    The pilot is ascending.
+    The pilot is ascending. Amounts below `least` count as that.
     """
     count, finite = max(min(count, MOST_EDGES // tails.size), 8), int(np.searchsorted(pilot, FARTHEST))
-    falling = np.append(np.maximum(pilot[:finite][::-1], 0), 0.0)
+    # Below its smallest amount, the pilot can only guess.
+    lowest = max(least, pilot[0] - (pilot[pilot.size // 2] - pilot[0]) - scale) if least and finite else 0.0
+    falling = np.append(np.maximum(pilot[:finite][::-1], lowest), lowest)
     ranks, reaches = (
         tails * pilot.size - (pilot.size - finite),
         DEVIATIONS * (np.sqrt(pilot.size * tails * (1 - tails)) + 1),
@@ -43,7 +45,7 @@ def edges_near(pilot: Floats, tails: Floats, count: int, scale: float) -> Floats
     knots = np.linspace(0, count - 1, KNOTS).astype(int)
     between = [np.array([FARTHEST]), *(np.interp(np.arange(count), knots, amounts[knots]) for amounts in picked)]
     for reach in reaches[ranks < reaches]:
-        spread = falling[0] - falling[min(int(reach), finite)] or falling[0] or scale
+        spread = falling[0] - falling[min(int(reach), finite)] or abs(falling[0]) or scale
         between.append(falling[0] + spread * np.geomspace(1e-3, 1e6, count))
     # Where the pilot repeats an amount, each that it has nearby may be an atom.
     atoms = np.unique(picked[(picked - following <= 4 * tie_at(picked, scale)).any(axis=1)])
@@ -63,8 +65,8 @@ def count_above(values: Floats, edges: Floats) -> np.ndarray:
     return counts.reshape(edges.shape)
 
 
-def quantile(edges: Floats, curve: Floats, tail: float, scale: float) -> tuple[float, float, float]:
-    """The least amount, from 0 on, that is exceeded with at most this probability; and an interval that holds it.
+def quantile(edges: Floats, curve: Floats, tail: float, scale: float, least: float) -> tuple[float, float, float]:
+    """The least amount, from `least` on, that is exceeded with at most this probability; and an interval that holds it.
 
     `curve` is the chance of exceeding each edge, and the two ends of its interval.
     """
@@ -85,8 +87,8 @@ def quantile(edges: Floats, curve: Floats, tail: float, scale: float) -> tuple[f
 
     def end(chances: Floats, at: int, outer: int) -> float:
         if 0 < at < last and not is_atom[at] and is_even(at):
-            return max(crossing(chances, at), 0.0)
-        return 0.0 if outer < 0 else math.inf if outer >= last else max(edges[outer], 0.0)
+            return max(crossing(chances, at), least)
+        return least if outer < 0 else math.inf if outer >= last else max(edges[outer], least)
 
     first_in_doubt = int(np.argmax(np.append(lower <= tail, True)))
     first_sure = int(np.flatnonzero(np.append(True, upper > tail))[-1])

@@ -51,7 +51,9 @@ def _occurrence(sample: "Sample") -> Floats:
 
 
 def _treaty_contributions(sample: "Sample") -> Floats:
-    most = [math.inf if treaty.terms.charges else 0.0 for treaty in sample.company.treaties]
+    most = [
+        math.inf if treaty.terms.charges or sample.company.book.signed else 0.0 for treaty in sample.company.treaties
+    ]
     return np.minimum(_around(sample.tail[..., 1 + len(sample.company.lines) :]), most)
 
 
@@ -151,7 +153,7 @@ RESULTS = (
         ("level", "line"),
         "the line's gross claims, averaged over the years that make the net tail value at risk",
         OF_THE_TAIL,
-        lambda sample: _around(sample.tail[..., 1 : 1 + len(sample.company.lines)], least=0),
+        lambda sample: _around(sample.tail[..., 1 : 1 + len(sample.company.lines)], least=sample.company.book.least),
     ),
     Result(
         "treaty_contribution",
@@ -166,14 +168,14 @@ RESULTS = (
         ("treaty",),
         "what the treaty is expected to pay in the first year",
         (counters.TREATIES,),
-        lambda sample: _around(sample.figures[:, :, RECOVERIES], least=0),
+        lambda sample: _around(sample.figures[:, :, RECOVERIES], least=sample.company.book.least),
     ),
     Result(
         "treaty_premium",
         ("loading", "treaty"),
         "the treaty's premium in the first year, before reinstatements",
         (counters.TREATIES,),
-        lambda sample: _around(sample.treaty_premiums, least=0),
+        lambda sample: _around(sample.treaty_premiums, least=sample.company.book.least),
         by_loading=_prices_follow_loading,
     ),
     Result(

@@ -9,6 +9,7 @@ import numpy as np
 from ruindask.models.value import Floats
 from ruindask.simulation.company.measure.counters import (
     AT_LEVELS,
+    LARGEST,
     MEANS,
     NEEDS,
     TAIL_BY_PART,
@@ -43,8 +44,8 @@ class Sample:
         least, most = (1, 2) if len(share) > 1 else (0, 0)
         return np.clip([share[0], share[least] - error[least], share[most] + error[most]], 0, 1)
 
-    def _quantiles(self, edges: Floats, curve: Floats, tails: Floats, judged: bool) -> Floats:
-        found = np.array([quantile(edges, curve, tail, self.study.scale) for tail in tails]).T
+    def _quantiles(self, edges: Floats, curve: Floats, tails: Floats, judged: bool, least: float = 0.0) -> Floats:
+        found = np.array([quantile(edges, curve, tail, self.study.scale, least) for tail in tails]).T
         if judged:
             at = np.minimum(np.searchsorted(edges, found[0]), edges.size - 1)
             self.error_at_quantiles = max(self.error_at_quantiles, float((curve[2, at] - curve[1, at]).max()) / 2)
@@ -52,10 +53,9 @@ class Sample:
 
     def amounts(self, counter: Exceedances, with_slack: bool = True) -> Floats:
         curve, slack = self.curve(self.counts[counter][:, None]), self.study.slack(0) * with_slack
-        value, lower, upper = self._quantiles(
-            self.edges[counter], curve, counter.tails(self.grid), counter is AT_LEVELS
-        )
-        return np.array([value, np.maximum(lower - slack, 0), upper + slack])
+        least, tails = 0.0 if counter is LARGEST else self.company.book.least, counter.tails(self.grid)
+        value, lower, upper = self._quantiles(self.edges[counter], curve, tails, counter is AT_LEVELS, least)
+        return np.array([value, np.maximum(lower - slack, least), upper + slack])
 
     @cached_property
     def value_at_risk(self) -> Floats:
@@ -107,7 +107,7 @@ class Sample:
     @property
     def treaty_premiums(self) -> tuple[Floats, Floats]:
         premiums, errors = loaded_premiums(self.programme, self.figures)
-        return self._agreed + premiums, errors + ROUNDING * (self._agreed + premiums)
+        return self._agreed + premiums, errors + ROUNDING * (self._agreed + np.abs(premiums))
 
     @cached_property
     def _costs_beyond_agreed(self) -> Floats:
@@ -149,7 +149,7 @@ class Sample:
         if not self.company.book.without_mean:
             gross = sum(line.expected(0) for line in self.company.book.lines)
             cost, error = self._costs_beyond_agreed.sum(axis=1)
-            return gross + cost, 1e-10 * gross + error
+            return gross + cost, 1e-10 * study.scale + error
         # Where gross claims and recoveries both lack a mean, their difference has to be sampled.
         mean, error = sampling.sampled_mean(self._net_totals, self.points)
         missed = (

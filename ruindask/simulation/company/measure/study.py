@@ -1,6 +1,7 @@
 """One programme at known prices, and its paths on a run of points."""
 
-from functools import cached_property
+from collections.abc import Iterable, Iterator
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -58,7 +59,8 @@ class Paths:
         self.study, self.gross = study, gross
 
     def year(self, number: int) -> NetYear:
-        year = cede(self.gross.year(number), self.study.programme, self.study.premiums[number])
+        study = self.study
+        year = cede(self.gross.year(number), study.programme, study.premiums[number], bool(study.company.patterns))
         if np.isnan(year.claims.max()):
             raise RunError("some years' claims came out as NaN, so no result can be trusted. Check the laws' sizes.")
         return year
@@ -67,15 +69,32 @@ class Paths:
     def first(self) -> NetYear:
         return self.year(0)
 
+    def with_unpaid(self, years: Iterable[NetYear]) -> Iterator[tuple[NetYear, Floats | None]]:
+        """Each year, from the first on, with all that is unpaid at its opening; None for nothing."""
+        patterns, later = self.study.company.patterns, dict[int, Floats]()
+        for number, year in enumerate(years):
+            unpaid = [np.maximum(reserve, 0) for reserve in year.gross.unpaid.values()]
+            unpaid += [later.pop(number)] if number in later else []
+            yield year, reduce(np.add, unpaid) if unpaid else None
+            for line, shares in patterns.items() if number + 1 < self.study.sampling.horizon else ():
+                claims = year.of_line(line)
+                for opening, share in zip(range(number + 1, self.study.sampling.horizon), shares, strict=False):
+                    later[opening] = later.get(opening, 0.0) + share * claims
+
+    def outgo_of(self, years: Iterable[NetYear]) -> Floats:
+        horizon, returns = self.study.sampling.horizon, self.study.company.returns
+        outgo = np.empty((horizon, self.gross.points.size))
+        for number, (year, unpaid) in enumerate(self.with_unpaid(years)):
+            outgo[number] = year.claims
+            if unpaid is not None:
+                outgo[number] -= (self.gross.growth(returns, horizon)[number] - 1) * unpaid
+        return outgo
+
     @cached_property
-    def net_claims(self) -> Floats:
-        """By year and row."""
-        if self.study.sampling.horizon == 1:
-            return self.first.claims[None].copy() if not self.first.cessions else self.first.claims[None]
-        claims = np.empty((self.study.sampling.horizon, self.gross.points.size))
-        for number in range(len(claims)):
-            claims[number] = (self.year(number) if number else self.first).claims
-        return claims
+    def outgo(self) -> Floats:
+        """By year and row: the net claims, less the return on what is unpaid."""
+        years = range(self.study.sampling.horizon)
+        return self.outgo_of(self.year(number) if number else self.first for number in years)
 
     def needs(self, income: Floats, horizon: int, rows: np.ndarray | None = None) -> Floats:
         """The least capital with which each path survives. A result that only rounding makes a loss is none."""
@@ -83,7 +102,7 @@ class Paths:
         growth = self.gross.growth(company.returns, self.study.sampling.horizon)
         barrier = company.dividend_barrier + TIE * abs(company.dividend_barrier)
         income = income + TIE * (np.abs(income) + abs(company.floor))
-        claims = self.net_claims[:horizon]
+        claims = self.outgo[:horizon]
         if rows is not None:
             claims, growth = claims.take(rows, axis=1), growth[:horizon].take(rows, axis=1)
         return capital_needed(claims, income, growth, company.tax, barrier, company.floor)

@@ -91,10 +91,12 @@ def means_in_the_tail(sample: "Sample", counter: TailSums) -> Floats:
         value[:, 1 + np.abs(value[0, 1:]).argmax()] += value[:, 0] - value[:, 1:].sum(axis=1)
 
     value_at_risk, unseen = sample.value_at_risk[0], sampling.unseen_probability(sample.points)
-    excess = value_at_risk if without_mean[0] else np.maximum(value[:, 0] - value_at_risk, 0)
+    excess = np.abs(value_at_risk) if without_mean[0] else np.maximum(value[:, 0] - value_at_risk, 0)
     # How far past the VaR a missed year would lie, if the tail went on as it began.
     reaches = excess * np.log(math.e + tails / unseen)
-    surprises = np.array([_surprises(sample, counter, *far) for far in zip(value_at_risk, reaches, strict=True)])
+    surprises = np.array(
+        [_surprises(sample, counter, *far) for far in zip(np.abs(value_at_risk), reaches, strict=True)]
+    )
     ranked = _ranking_bias(sample, counter, value, rises)
     biases = (ranked + sampling.design.table_error(0) * np.abs(value)) / tails[:, None] + sample.study.slack(0)
     found = np.array([value, np.hypot(error, unseen * surprises / tails[:, None]) + biases + coarseness])

@@ -71,7 +71,7 @@ class Trial(Pass):
         figures = np.zeros((2, len(company.treaties), FIGURES))
         for run in runs:
             figures[0] += tally_treaties(run, giants, self.scale)[:, :FIGURES] / self.paths
-        figures[0, :, RECOVERIES] = np.maximum(figures[0, :, RECOVERIES] * self.scale, 0)
+        figures[0, :, RECOVERIES] = np.maximum(figures[0, :, RECOVERIES] * self.scale, self.book.least)
         return figures
 
     def _capitals(self, needs: Floats) -> tuple[float, float, float]:
@@ -85,15 +85,14 @@ class Trial(Pass):
 
     def weigh(self, company: Company) -> Weights:
         programme, free = company.programme, np.zeros(len(company.treaties))
-        ceded = [[cede(run.year(year), programme, free) for run in self._runs] for year in range(self.horizon)]
+        by_line, years = bool(company.patterns), range(self.horizon)
+        ceded = [[cede(run.year(year), programme, free, by_line) for run in self._runs] for year in years]
         figures = [self._figures(company, year, runs) for year, runs in enumerate(ceded)]
         loaded = np.array([loaded_premiums(programme, of_the_year)[0] for of_the_year in figures])
         study, needs = Study(company, Prices(loaded, 0 * loaded, figures[0]), self), []
-        for run, years in zip(self._runs, zip(*ceded, strict=True), strict=True):
+        for run, of_the_run in zip(self._runs, zip(*ceded, strict=True), strict=True):
             paths = Paths(study, run)
-            paths.net_claims = np.array(
-                [net.at(price).claims for net, price in zip(years, study.premiums, strict=True)]
-            )
+            paths.outgo = paths.outgo_of(map(NetYear.at, of_the_run, study.premiums))
             needs.append(paths.needs(study.incomes[0], self.horizon))
         relief = figures[0][0, :, RECOVERIES] - study.premiums[0] * figures[0][0, :, CHARGES]
         premium = loaded[0].sum() + company.agreed_premiums(0, study.loadings[0]).sum()
