@@ -28,7 +28,7 @@ def test_quantiles_and_tail_means_go_below_zero():
     assert holds(found, 200 * (starts - 1), "value_at_risk").all()
     assert holds(found, 200 * (tails - 1), "tail_value_at_risk").all()
     assert holds(found, FACTOR.cdf([0.9, 1]), "cdf").all()
-    assert (found.tail_value_at_risk_upper - found.tail_value_at_risk_lower).max() < 3
+    assert (found.tail_value_at_risk_upper - found.tail_value_at_risk_lower).max() < 0.1 * 200 * (tails[-1] - 1)
     assert found.expected_profit.item() == 0
 
 
