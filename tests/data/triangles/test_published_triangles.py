@@ -1,15 +1,11 @@
-"""Triangles as others published them. They are not ours to ship: RUINDASK_TRIANGLES names their folder."""
-
-import os
-from pathlib import Path
+"""Triangles as others published them."""
 
 import numpy as np
 import pytest
+from support import public_data
 
 from ruindask.data.triangles.reader import looks_like_triangle, read_triangle
 
-FOLDER = Path(os.environ.get("RUINDASK_TRIANGLES", "absent"))
-pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="RUINDASK_TRIANGLES names no folder")
 MEDICAL = 67_862_540.61, 3_985_961.56
 BY_DELAY = {"origin": "Month", "development": "Delay", "column": "1", "add": [str(lag) for lag in range(2, 14)]}
 
@@ -42,13 +38,15 @@ def chain_ladder(amounts):
     ],
 )
 def test_the_latest_diagonal_and_the_reserve(file, options, figures):
-    assert chain_ladder(read_triangle(FOLDER / file, **options).amounts) == pytest.approx(figures, abs=0.006)
-    assert looks_like_triangle(FOLDER / file)
+    assert chain_ladder(read_triangle(public_data("triangles") / file, **options).amounts) == pytest.approx(
+        figures, abs=0.006
+    )
+    assert looks_like_triangle(public_data("triangles") / file)
 
 
 def test_a_square_is_cut_to_what_was_known():
     options = {"where": {"line": "comauto", "company": 353}, "column": "incurred", "paid": "paid", "cumulative": True}
-    square = read_triangle(FOLDER / "schedule_p.csv.gz", **options)
-    known = read_triangle(FOLDER / "schedule_p.csv.gz", until=1997, **options)
+    square = read_triangle(public_data("triangles/schedule_p.csv.gz"), **options)
+    known = read_triangle(public_data("triangles/schedule_p.csv.gz"), until=1997, **options)
     assert not np.isnan(square.amounts).any()
     np.testing.assert_array_equal(known.paid, np.where(np.indices((10, 10)).sum(axis=0) < 10, square.paid, np.nan))
