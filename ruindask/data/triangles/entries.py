@@ -61,7 +61,8 @@ def long_entries(table: InputTable, options: Mapping[str, Any]) -> Entries:
             names = [table.name(index) for index in free or range(len(table.columns))]
             raise InputError(f"say which column holds the amounts, with column. {choices('', names)}")
         amount = free[0]
-    used = [*axes, amount, *added, *paid]
+    # The payments may be a part of the incurred amount, but not all of it.
+    used = [*axes, amount, *added, *(index for index in paid if not added or index not in (amount, *added))]
     if twice := [index for index in used if used.count(index) > 1]:
         raise InputError(f"the column {table.name(twice[0])!r} is given for two things. Choose another for one.")
 

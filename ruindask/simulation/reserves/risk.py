@@ -113,8 +113,8 @@ def _scale_to_booked(ladder: ChainLadder, reserve: float) -> tuple[float, list[s
             f"the chain ladder leaves {reserve:g} unpaid, which cannot be scaled to booked = {triangle.booked:g}. "
             "Both must be above 0. If the amounts are incurred, give paid as well."
         )
-    scale = triangle.booked / reserve
-    return scale, [*notes, f"Results are scaled by {scale:.4g}, from the chain ladder's {reserve:,.0f} to booked."]
+    scale, shown = triangle.booked / reserve, format(reserve, ",.0f" if reserve >= 1000 else ".4g")
+    return scale, [*notes, f"Results are scaled by {scale:.4g}, from the chain ladder's {shown} to booked."]
 
 
 def _closed_form(ladder: ChainLadder, unpaid: Floats, scale: float, years: int, model: str) -> _Errors:

@@ -192,3 +192,13 @@ def test_a_triangle_checks_and_shows_itself():
         Triangle(("a",), KNOWN)
     with pytest.raises(InputError, match="origin b has none"):
         Triangle(("a", "b"), [[1], [np.nan]])
+
+
+def test_payments_may_be_a_part_of_the_incurred_amount():
+    cells = {"origin": [1, 1, 1, 2, 2, 3], "lag": [1, 2, 3, 1, 2, 1], "paid": [1, 2, 3, 1, 3, 2], "case": [2, 1, 0] * 2}
+    frame = pd.DataFrame(cells)
+    triangle = read_triangle(frame, column="paid", add="case", paid="paid", cumulative=True)
+    np.testing.assert_array_equal(triangle.paid[:, 0], [1, 1, 2])
+    np.testing.assert_array_equal(triangle.amounts[:, 0], [3, 3, 2])
+    with pytest.raises(InputError, match="two things"):
+        read_triangle(frame, column="paid", paid="paid", cumulative=True)
