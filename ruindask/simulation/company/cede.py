@@ -46,10 +46,12 @@ class Cession(NamedTuple):
         """What the year costs beyond the premium."""
         return 0.0 - self._replace(terms=self.terms._replace(share=0.0)).relief(rows)
 
-    def part_of(self, line: int, rows: Rows = ALL) -> Floats:
-        """A line's share of the recoveries and charges."""
-        used = self.used[rows]
-        return np.divide(self.brought[line][rows], used, out=np.zeros_like(used), where=used != 0)
+    def relief_of(self, line: int, rows: Rows = ALL) -> Floats:
+        """A line's part of the relief. A quota share takes its share of each line, even where they sum to 0."""
+        used, brought = self.used[rows], self.brought[line][rows]
+        if self.terms.least < 0:
+            return self.terms.share * brought
+        return self.relief(rows) * np.divide(brought, used, out=np.zeros_like(used), where=used != 0)
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class NetYear:
 
     def of_line(self, line: int, rows: Rows = ALL) -> Floats:
         """Its net claims, in a year that was ceded `by_line`."""
-        reliefs = (one.relief(rows) * one.part_of(line, rows) for one in self.cessions if line in one.brought)
+        reliefs = (one.relief_of(line, rows) for one in self.cessions if line in one.brought)
         return reduce(np.subtract, reliefs, self.seen.totals[line][rows])
 
     @cached_property

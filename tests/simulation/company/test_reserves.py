@@ -88,3 +88,33 @@ def test_amounts_keep_their_signs():
 def test_refusals(line, message):
     with pytest.raises(rd.InputError, match=message):
         rd.required_capital(rd.Company([line]), target=0.01, horizon=1, loading=0.1)
+
+
+def test_a_quota_share_takes_its_share_of_lines_that_cancel():
+    lines = [rd.Line("up", total=[10.0], pattern=[0, 1]), rd.Line("down", total=[-10.0])]
+    treaties = [rd.QuotaShare(0.5, premium=0), rd.StopLoss(2, lines=["up"], stage=2, premium=0)]
+    years = rd.simulate(rd.Company(lines, treaties=treaties), 4, horizon=2)
+    np.testing.assert_allclose(years.recoveries.isel(treaty=1), 3)
+    np.testing.assert_allclose(years.unpaid.isel(year=1), 2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_low_quantile_of_a_small_sample_stays_near_a_law_that_is_far_below_zero(seed):
+    company = rd.Company([rd.Line(total=rd.Gamma(4, 10), shift=-1e4, premium=0)])
+    found = rd.aggregate_loss(company, level=0.001, samples=256, seed=seed)
+    assert found.value_at_risk.item() == pytest.approx(stats.gamma(4, -1e4, 10).ppf(0.001), abs=2)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_capital_behind_a_stop_loss_with_a_simulated_price_has_a_narrow_interval(seed):
+    company = rd.Company([OLD], treaties=[rd.StopLoss(0, lines=["old"], loading=0)])
+    found = rd.required_capital(company, target=0.005, horizon=1, samples=1024, seed=seed)
+    price = 200 * FACTOR.expect(lambda factor: factor - 1, lb=1)
+    assert holds(found, price, "required_capital").all()
+    assert found.required_capital_lower.item() > 0.9 * price
+
+
+def test_results_are_refused_as_reserves():
+    line = rd.Line(reserves=rd.reserve_risk(TRIANGLE, cumulative=True, level=0.9))
+    with pytest.raises(rd.InputError, match="Give the triangle itself"):
+        rd.simulate(rd.Company([line]), 4)

@@ -37,6 +37,8 @@ def total_of(total: Any, builder: Builder) -> Severity | Shifted:
 
 
 def run_off_from(reserves: Any, line: str, builder: Builder) -> RunOff:
+    if hasattr(reserves, "data_vars"):
+        raise InputError("these are results. Give the triangle itself, or { file = the triangle, model = ... }.")
     if isinstance(reserves, Mapping) and not {"file", "origins"} & set(reserves):
         return stated_run_off(**require_table(given(reserves), [*STATED_KEYS, "file"], STATED_KEYS))
     from ruindask.job.files.triangles import triangle_from

@@ -93,11 +93,9 @@ class Needs(Counter):
     def edges(self, study: "Study", pilot: Floats) -> Floats:
         """A row for each cell, filled up with infinities."""
         found = [edges_near(needs, study.grid["target"], FINE_EDGES, study.scale) for needs in pilot]
-        # Where treaties cap the year's claims, all edges lie at that cap, and a shift of the income passes them.
+        # Where treaties cap the year's claims, the edges begin or end at that cap, and a shift of the income passes it.
         reach = np.array([-4, -1.01, 1.01, 4]) * -study.shifts[-1].sum()
-        found = [
-            np.union1d(near, near[[0, 0, -2, -2]] + reach) if near[-2] - near[0] < reach[-1] else near for near in found
-        ]
+        found = [np.union1d(near, near[[0, 0, -2, -2]] + reach) for near in found]
         edges = np.full((len(self._cells(study)), max(map(len, found), default=0)), np.inf)
         for row, of_the_cell in zip(edges, found, strict=False):
             row[: of_the_cell.size] = of_the_cell

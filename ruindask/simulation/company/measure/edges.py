@@ -31,8 +31,7 @@ def edges_near(pilot: Floats, tails: Floats, count: int, scale: float, least: fl
     The pilot is ascending. Amounts below `least` count as that.
     """
     count, finite = max(min(count, MOST_EDGES // tails.size), 8), int(np.searchsorted(pilot, FARTHEST))
-    # Below its smallest amount, the pilot can only guess.
-    lowest = max(least, pilot[0] - (pilot[pilot.size // 2] - pilot[0]) - scale) if least and finite else 0.0
+    lowest = max(least, pilot[0]) if least and finite else 0.0
     falling = np.append(np.maximum(pilot[:finite][::-1], lowest), lowest)
     ranks, reaches = (
         tails * pilot.size - (pilot.size - finite),
@@ -47,6 +46,9 @@ def edges_near(pilot: Floats, tails: Floats, count: int, scale: float, least: fl
     for reach in reaches[ranks < reaches]:
         spread = falling[0] - falling[min(int(reach), finite)] or abs(falling[0]) or scale
         between.append(falling[0] + spread * np.geomspace(1e-3, 1e6, count))
+    for reach in reaches[ranks + reaches + DEVIATIONS > finite] if least else ():
+        spread = falling[max(finite - 1 - int(reach), 0)] - lowest or abs(lowest) or scale
+        between.append(lowest - spread * np.geomspace(1e-3, 1e6, count))
     # Where the pilot repeats an amount, each that it has nearby may be an atom.
     atoms = np.unique(picked[(picked - following <= 4 * tie_at(picked, scale)).any(axis=1)])
     # Sums of the same claims in another order differ in their last bits.
@@ -78,15 +80,17 @@ def quantile(edges: Floats, curve: Floats, tail: float, scale: float, least: flo
         """Where they reach the tail, between this edge and the one before."""
         return edges[at] - (edges[at] - edges[at - 1]) * (tail - chances[at]) / (chances[at - 1] - chances[at])
 
-    def is_even(at: int) -> bool:
+    def is_even(chances: Floats, at: int) -> bool:
         """Whether the years lie evenly in this step and its neighbours, or else so few in it that it hardly matters."""
+        masses = np.append(0.0, chances[:-1] - chances[1:])
         if 3 * masses[at] <= upper[at] - lower[at]:
             return True
         densities = masses[at - 1 : at + 2] / (edges[at - 1 : at + 2] - edges[at - 2 : at + 1]) if at > 1 else None
         return densities is not None and densities.max() < EVEN * densities.min()
 
     def end(chances: Floats, at: int, outer: int) -> float:
-        if 0 < at < last and not is_atom[at] and is_even(at):
+        # A price in doubt moves an atom, which an end of the interval then has where the estimate has none.
+        if 0 < at < last and not is_atom[at] and is_even(above, at) and is_even(chances, at):
             return max(crossing(chances, at), least)
         return least if outer < 0 else math.inf if outer >= last else max(edges[outer], least)
 
