@@ -54,7 +54,7 @@ class Triangle(Value):
         if len(set(self.origins)) < len(self.origins):
             raise InputError("each origin needs a label of its own.")
         for name in ("origin_months", "lag_months"):
-            self._set(name, whole_number(name, getattr(self, name), at_least=1))
+            self._set(name, whole_number(name, getattr(self, name), at_least=1, at_most=120))
         self._check("tail", above=0, at_most=1000)
         if self.booked is not None:
             self._check("booked")
