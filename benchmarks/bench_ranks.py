@@ -29,7 +29,7 @@ def main():
     for lines, copula in COPULAS:
         book = rd.Company([line] * lines, dependence=copula).book
         design, years = Design(book, (0.0,) * lines, (0.0,) * lines, ranked_together=TOGETHER), LEVELS_DRAWN // lines
-        scores = draw_scores(Points(design, random_net(0, 0), 0, years - years % TOGETHER, 0), book.dependence)
+        scores = draw_scores(Points(design, random_net(0, 0), 0, years - years % TOGETHER, 0), 0)
         levels = np.reshape([scores.level(score) for score in scores.by_line], (lines, -1, TOGETHER))
         paired = np.empty_like(levels)
         np.put_along_axis(paired, levels.argsort(), np.sort(random.random(levels.shape)), -1)

@@ -28,12 +28,13 @@ LISTS = {
     "observed",
     "name",
     "pattern",
+    "segment",
 }
-LISTS_OF_TABLES = {"components", "lines", "treaties", "factors"}
+LISTS_OF_TABLES = {"components", "lines", "treaties", "factors", "dependence"}
 #: Keys whose value is a list of numbers, each of which may be swept.
 LISTS_OF_VALUES = {"reinstatements"}
 #: Keys whose value may be a matrix, or else one number or a sweep.
-MATRICES = {"correlation"}
+MATRICES = {"correlation", "kendall"}
 #: Keys whose value, if it is a list of numbers, is the data of an empirical law.
 LAWS = {"severity", "waiting", "total"}
 #: Options of a file whose lists are their values.

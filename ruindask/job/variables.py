@@ -22,6 +22,7 @@ MEANINGS = {result.name: result.meaning for result in RESULTS} | {
     "discount": "force of interest at which ruin, deficit and dividends are discounted",
     "barrier": "surplus above which everything is paid out as dividends",
     "line": "name of the line of business",
+    "segment": "name of the segment, which is one line or several",
     "treaty": "name of the treaty",
     "replicate": "index of an independent scramble of the points",
     "return_period": "years in which an amount is exceeded once, on average",

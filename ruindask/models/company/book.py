@@ -16,7 +16,7 @@ from ruindask.models.value import Value
 class Book(Value):
     lines: tuple[Line, ...]
     factors: tuple[Factor, ...] = ()
-    dependence: Copula | None = None
+    copulas: tuple[Copula, ...] = ()
 
     def __post_init__(self) -> None:
         for factor in self.factors:
@@ -46,10 +46,13 @@ class Book(Value):
             )
 
     def _check_joined(self, line: int) -> None:
+        if self.joined.count(line) > 1:
+            raise InputError(f"line {self.lines[line].name!r} is in two copulas. Give each its own lines.")
         reasons = [
-            f"shares the factor {factor.name!r} with {'other years' if len(moved) == 1 else 'another line'}"
-            for factor, moved in zip(self.factors, self._moved, strict=True)
-            if line in moved and (len(moved) > 1 or factor.persistent)
+            f"shares the factor {self.factors[index].name!r}, on counts, with "
+            + ("other years" if len(self._moved[index]) == 1 else "another line")
+            for index in self.factors_on("count", line)
+            if self._is_shared(index)
         ]
         reasons += ["shares its events with another line" for lines in self.sharing if line in lines and len(lines) > 1]
         if reasons:
@@ -99,8 +102,20 @@ class Book(Value):
 
     @cached_property
     def joined(self) -> tuple[int, ...]:
-        """The lines of the copula, in its order."""
-        return self.indices(self.dependence.lines) if self.dependence else ()
+        """The lines of the copulas, in their order."""
+        return tuple(line for copula in self.copulas for line in self.indices(copula.lines))
+
+    @property
+    def strength(self) -> float:
+        """That of the strongest copula."""
+        return max((copula.strength for copula in self.copulas), default=0.0)
+
+    def _is_shared(self, factor: int) -> bool:
+        return len(self._moved[factor]) > 1 or self.factors[factor].persistent
+
+    def outer_factors(self, line: int) -> list[int]:
+        """Those on a line's amounts that multiply its year only after a copula has chosen it."""
+        return [index for index in self.factors_on("amount", line) if line in self.joined and self._is_shared(index)]
 
     @cached_property
     def totals(self) -> frozenset[int]:

@@ -1,7 +1,7 @@
 """The company: its lines, its treaties, and what becomes of a year's result."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -62,6 +62,10 @@ def _part(model: type[Keyed], content: Any, position: int) -> Any:
     return model(**{str(key): value for key, value in table.items()})
 
 
+def _copula(content: Any) -> Copula:
+    return construct(Copula, given(content) if isinstance(content, Mapping) else content)
+
+
 def parts(key: str, contents: Any) -> tuple[Any, ...]:
     """The objects of a company's "lines", "treaties" or "factors"."""
     contents = [contents] if isinstance(contents, PARTS[key] | Offer) else contents
@@ -91,8 +95,8 @@ class Company(Keyed):
         The reinsurance programme.
     factors : list of Factor, optional
         What moves the counts or amounts of several lines together.
-    dependence : Copula, optional
-        Joins the lines' gross yearly totals.
+    dependence : Copula or list of Copula, optional
+        Joins the lines' gross yearly totals. Several copulas have separate lines, and are independent.
     investment : float or dict, default 0
         The return on the opening surplus and unpaid claims: a number, or its `mean` and `volatility`.
     tax : float, default 0
@@ -121,7 +125,7 @@ class Company(Keyed):
     _: KW_ONLY
     treaties: Sequence[Treaty] = ()
     factors: Sequence[Factor] = ()
-    dependence: Copula | None = None
+    dependence: Copula | Sequence[Copula] | None = None
     investment: float | Mapping[str, float] = 0.0
     tax: float = 0.0
     dividend_barrier: float = math.inf
@@ -138,11 +142,12 @@ class Company(Keyed):
             with located(f"{part.noun} {part.name!r}"):
                 self._require_lines(part.lines)
         with located("dependence"):
-            if isinstance(self.dependence, Mapping):
-                self._set("dependence", construct(Copula, given(self.dependence)))
-            if self.dependence is not None:
-                self._require_lines(construct(Copula, self.dependence).lines)
-                _ = self._copula
+            if isinstance(self.dependence, list | tuple):
+                self._set("dependence", tuple(map(_copula, self.dependence)))
+            elif self.dependence is not None:
+                self._set("dependence", _copula(self.dependence))
+            for copula in self.copulas:
+                self._require_lines(copula.lines)
         with located("investment"):
             _ = self.returns
         self._check("tax", at_least=0, at_most=1)
@@ -175,17 +180,18 @@ class Company(Keyed):
         return construct(Investment, investment) if isinstance(investment, Mapping) else Investment(investment)
 
     @cached_property
-    def _copula(self) -> Copula | None:
-        """With its lines named."""
-        copula = self.dependence
-        return copula if not copula or copula.lines else copula.replace(lines=[line.name for line in self.lines])
+    def copulas(self) -> tuple[Copula, ...]:
+        """Each with its lines named, and by its parameter."""
+        listed = [self.dependence] if isinstance(self.dependence, Copula) else self.dependence or ()
+        every = [line.name for line in self.lines]
+        return tuple((copula if copula.lines else copula.replace(lines=every)).by_parameter for copula in listed)
 
     @cached_property
     def book(self) -> Book:
         """Of a company whose lines have been read. Those that differ only in premiums and expenses share it."""
         lines = tuple(line.claims_only for line in self.lines)
-        key = digest([lines, self.factors, self._copula])
-        return _books.get(key) or _books.setdefault(key, Book(lines, tuple(self.factors), self._copula))
+        key = digest([lines, self.factors, self.copulas])
+        return _books.get(key) or _books.setdefault(key, Book(lines, tuple(self.factors), self.copulas))
 
     @cached_property
     def programme(self) -> Programme:
@@ -194,6 +200,35 @@ class Company(Keyed):
                 f"treaty {offer.name!r} is still to be chosen. Give it one quote, and a number for each term."
             )
         return Programme(self.book, self.treaties)
+
+    @cached_property
+    def segments(self) -> dict[str, list[int]]:
+        """The lines of each. A line that names none is its own."""
+        found: dict[str, list[int]] = {}
+        for index, line in enumerate(self.lines):
+            found.setdefault(line.segment or line.name, []).append(index)
+        return found
+
+    @property
+    def names(self) -> dict[str, list[Any]]:
+        """Along each axis of names that its results have."""
+        lines, treaties = [line.name for line in self.lines], [treaty.name for treaty in self.treaties]
+        return {"line": lines, "segment": list(self.segments), "treaty": treaties}
+
+    @cached_property
+    def _served(self) -> dict[int, int]:
+        """For each line without a premium of its own that has one in its segment, the line that holds it."""
+        served: dict[int, int] = {}
+        for lines in self.segments.values():
+            new = [line for line in lines if self.lines[line].reserves is None]
+            if len(holders := [line for line in new if self.lines[line].premium is not None]) == 1:
+                served |= {line: holders[0] for line in new if line not in holders}
+        return served
+
+    @property
+    def planned(self) -> "Company":
+        """The company whose claims set the premiums and the treaties' prices."""
+        return self
 
     @cached_property
     def patterns(self) -> dict[int, Floats]:
@@ -205,25 +240,50 @@ class Company(Keyed):
         """As `replace`, for named treaties that are known to fit. It is spared the checks, and keeps the book."""
         company = object.__new__(Company)
         vars(company).update(self.parameters, treaties=tuple(treaties), book=self.book, returns=self.returns)
-        vars(company).update(patterns=self.patterns)
+        vars(company).update(patterns=self.patterns, segments=self.segments, _served=self._served)
         return company
+
+    def written(self, line: int, year: int, loading: float) -> float:
+        """A line's premium."""
+        return 0.0 if line in self._served else self.planned.lines[line].premium_in(year, loading)
+
+    def earned(self, lines: Iterable[int], year: int, loading: float) -> float:
+        """Their premiums less expenses."""
+        return sum(self.written(line, year, loading) * (1 - self.lines[line].expenses) for line in lines)
 
     def agreed_premiums(self, year: int, loading: float) -> Floats:
         """By treaty; 0 for those that a loading of their own prices."""
 
         def written(treaty: Treaty) -> float:
             lines = self.book.covered(treaty.lines) if treaty.follows_premiums else ()
-            return sum(self.lines[line].premium_in(year, loading) for line in lines)
+            return sum(self.written(line, year, loading) for line in lines)
 
         return np.array([treaty.agreed_premium(written(treaty)) for treaty in self.treaties])
 
     def income(self, year: int, loading: float) -> float:
         """Premiums less expenses, and less the agreed premiums of treaties."""
-        kept = sum(line.premium_in(year, loading) * (1 - line.expenses) for line in self.lines)
-        return kept - float(self.agreed_premiums(year, loading).sum())
+        return self.earned(range(len(self.lines)), year, loading) - float(self.agreed_premiums(year, loading).sum())
+
+    def check(self) -> None:
+        """What can be told only once its lines have been read."""
+        self.programme.check()
+        for line, holder in self._served.items():
+            served, paying = self.lines[line], self.lines[holder]
+            if served.expenses not in (0, paying.expenses):
+                raise InputError(
+                    f"line {served.name!r}: its expenses are a share of no premium, since that of {paying.name!r} "
+                    "serves their segment. Give them there."
+                )
+            for treaty in (treaty for treaty in self.treaties if treaty.follows_premiums):
+                if len({line, holder} & set(self.book.covered(treaty.lines))) == 1:
+                    raise InputError(
+                        f"treaty {treaty.name!r}: its price follows its lines' premiums, and one premium serves both "
+                        f"{paying.name!r} and {served.name!r}. Cover both, or give each its own."
+                    )
 
     def unpriced(self, only_for_treaties: bool = False) -> list[str]:
         """The names of the lines without a premium; or of those among them whose premium a treaty's price follows."""
         following = (treaty.lines for treaty in self.treaties if treaty.follows_premiums)
         wanted = {line for names in (following if only_for_treaties else [None]) for line in self.book.indices(names)}
+        wanted -= self._served.keys()
         return [line.name for index, line in enumerate(self.lines) if index in wanted and line.lacks_premium]

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ruindask.models.checks import given, number, numbers, require_flag, require_table
-from ruindask.models.errors import InputError, suggestion
+from ruindask.models.errors import InputError, located, suggestion
 from ruindask.models.families import Gamma
 from ruindask.models.keyed import Keyed, keyed, line_names
 from ruindask.models.value import Floats
@@ -22,7 +23,7 @@ COPULAS = {
     "gumbel": ("theta",),
     "frank": ("theta",),
 }
-LARGEST_THETA = 500
+LARGEST_THETA, MOST_TAU = 500, 0.99
 # What rounding, or a matrix that was typed to ten digits, may leave of a zero.
 ROUNDING = 1e-9
 
@@ -76,6 +77,25 @@ class Factor(Keyed):
         return float(gamma_with_mean_one(self.variation).quantile(level)) if self.variation else 1.0
 
 
+def _tau(copula: str, theta: float) -> float:
+    if copula != "frank":
+        return 1 - 1 / theta if copula == "gumbel" else theta / (theta + 2)
+    if abs(theta) < 0.01:
+        return theta / 9 - theta**3 / 900
+    # Debye's function, from the dilogarithm.
+    rest = -math.expm1(-(size := abs(theta)))
+    debye = (math.pi**2 / 6 + size * math.log(rest) - special.spence(rest)) / size
+    return math.copysign(1 - 4 * (1 - debye) / size, theta)
+
+
+def _theta(copula: str, tau: float) -> float:
+    if copula != "frank":
+        return 1 / (1 - tau) if copula == "gumbel" else 2 * tau / (1 - tau)
+    from scipy.optimize import brentq
+
+    return brentq(lambda theta: _tau(copula, theta) - tau, -LARGEST_THETA, LARGEST_THETA, xtol=1e-13)
+
+
 @keyed
 class Copula(Keyed):
     """Joins the gross yearly totals of some lines of a company. It is drawn anew each year.
@@ -92,6 +112,8 @@ class Copula(Keyed):
         For "t", its degrees of freedom.
     theta : float, optional
         For the other three.
+    kendall : float or matrix, optional
+        Kendall's tau, in place of `theta` or `correlation`.
     survival : bool, default False
         Turns it round, so that Clayton's joins the bad years and not the good ones.
 
@@ -110,15 +132,22 @@ class Copula(Keyed):
     correlation: Any = None
     degrees: float | None = None
     theta: float | None = None
+    kendall: Any = None
     survival: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.copula, str) or self.copula not in COPULAS:
             raise InputError(f"unknown copula {self.copula!r}. {suggestion(self.copula, COPULAS)}")
-        parameters = COPULAS[self.copula]
-        require_table(given(self.parameters), ["copula", "lines", "survival", *parameters], parameters)
+        parameters, keys = COPULAS[self.copula], given(self.parameters)
+        if {"kendall", parameters[0]} <= keys.keys():
+            raise InputError(f"give {parameters[0]} or kendall, not both: each sets the other.")
+        required = parameters["kendall" in keys :]
+        require_table(keys, ["copula", "lines", "survival", "kendall", *parameters], required)
         require_flag("survival", self.survival)
         self._set("lines", line_names(self.lines))
+        if self.kendall is not None:
+            _ = self.by_parameter
+            return
         if self.size < 2:
             raise InputError("a copula joins at least two lines.")
         if self.degrees is not None:
@@ -129,6 +158,29 @@ class Copula(Keyed):
         # Frank's copula is the only one of the three with negative dependence, and has it only for two lines.
         least = {"gumbel": 1, "clayton": 0, "frank": -LARGEST_THETA if self.size == 2 else 0}[self.copula]
         self._check("theta", at_least=least, at_most=LARGEST_THETA)
+
+    @cached_property
+    def by_parameter(self) -> "Copula":
+        """With `theta` or `correlation` in place of `kendall`. All that follows needs that form."""
+        if self.kendall is None:
+            return self
+        if "correlation" in COPULAS[self.copula]:
+            is_matrix = np.ndim(self.kendall) > 0
+            taus = (partial(numbers, dimensions=2) if is_matrix else number)(
+                "kendall", self.kendall, at_least=-1, at_most=1
+            )
+            with located("kendall"):
+                return self.replace(kendall=None, correlation=np.sin(math.pi / 2 * taus).tolist())
+        may_be_negative = self.copula == "frank" and self.size == 2
+        tau = number("kendall", self.kendall, at_least=-MOST_TAU * may_be_negative + 0.0, at_most=MOST_TAU)
+        return self.replace(kendall=None, theta=_theta(self.copula, tau))
+
+    @cached_property
+    def tau(self) -> Any:
+        """Kendall's, as a number or a matrix."""
+        if self.theta is None:
+            return (2 / math.pi * np.arcsin(self.correlation)).tolist()
+        return _tau(self.copula, self.theta)
 
     @property
     def size(self) -> int:

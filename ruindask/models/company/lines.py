@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ruindask.models.aggregate import Collective
+from ruindask.models.checks import require_name
 from ruindask.models.company.sources import CountedClaims, Reserves, Source, Total
-from ruindask.models.errors import InputError
+from ruindask.models.errors import InputError, located
 from ruindask.models.keyed import Keyed, keyed
 from ruindask.models.reserves.run_off import payment_pattern
 
@@ -48,6 +49,8 @@ class Line(Keyed):
         The claims of earlier years: a triangle's `file`, options and `model`; or `amount`, `variation` and `pattern`.
     events, years : path, data frame or dict, optional
         A catastrophe model's table of events, or of simulated years. A dict has the keys of a job's table.
+    segment : str, optional
+        Lines with one segment are reported together. If only one of them has a premium, that serves them all.
     premium : float, optional
         Of the first year. Without it, (1 + loading) × the first year's expected gross claims.
     expenses : float, default 0
@@ -78,6 +81,7 @@ class Line(Keyed):
     reserves: Any = None
     events: Any = None
     years: Any = None
+    segment: str | None = None
     premium: float | None = None
     expenses: float = 0.0
     growth: float = 0.0
@@ -89,6 +93,9 @@ class Line(Keyed):
         self._check("growth", "inflation", above=-1, at_most=100)
         if self.premium is not None:
             self._check("premium", at_least=0)
+        if self.segment is not None:
+            with located("segment"):
+                require_name(self.segment)
         if self.shift is not None:
             self._check("shift")
         if self.pattern is not None:
@@ -125,7 +132,7 @@ class Line(Keyed):
 
     @cached_property
     def claims_only(self) -> "Line":
-        return self.replace(premium=None, expenses=None, pattern=None)
+        return self.replace(premium=None, expenses=None, pattern=None, segment=None)
 
     def volume(self, year: int) -> float:
         return (1 + self.growth) ** year

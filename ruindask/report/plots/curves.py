@@ -18,7 +18,7 @@ from ruindask.report.plots import figures, reserves
 from ruindask.report.plots.company import named_bars
 from ruindask.report.tables.reserves import of_scenario, scenario_title
 
-NAMED_AXES = ("scenario", "line", "treaty", "origin")
+NAMED_AXES = ("scenario", "line", "segment", "treaty", "origin")
 MOST_PANELS, MOST_LINES, MOST_POINTS, MARKED_UP_TO = 16, 6, 1000, 25
 
 
@@ -217,5 +217,7 @@ def plot(
         if dataset.sizes.get("scenario", 1) > 1:
             figures.set_title(figure.axes[0], scenario_title(cells))
         return figures.save(figure, out)
-    by_name = x is None and dataset[name].dims[-1:] in (("line",), ("treaty",)) and not longest_axis(dataset[name])
+    by_name = (
+        x is None and set(dataset[name].dims[-1:]) & {"line", "segment", "treaty"} and not longest_axis(dataset[name])
+    )
     return figures.save(named_bars(dataset, name) if by_name else curves(dataset, name, x), out)

@@ -1,5 +1,7 @@
 """Cede: a year's gross claims through the treaties, stage by stage. Nothing that is given is changed."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
@@ -8,7 +10,7 @@ import numpy as np
 
 from ruindask.models.company.programme import Programme
 from ruindask.models.company.treaties import Terms
-from ruindask.models.value import Floats
+from ruindask.models.value import TIE, Floats
 from ruindask.simulation.company.draw.drawn import Claims
 from ruindask.simulation.company.draw.years import GrossYear
 from ruindask.simulation.company.giants import capped
@@ -32,6 +34,8 @@ class Cession(NamedTuple):
     #: The losses to the layer, before its annual terms; and by line, if they were asked for.
     used: Floats
     brought: dict[int, Floats]
+    #: With those: what each row's claims pass the layer's top by, if it has one.
+    beyond: Callable[[], Floats] | None = None
 
     def relief(self, rows: Rows = ALL) -> Floats:
         """Recoveries less charges."""
@@ -46,12 +50,19 @@ class Cession(NamedTuple):
         """What the year costs beyond the premium."""
         return 0.0 - self._replace(terms=self.terms._replace(share=0.0)).relief(rows)
 
-    def relief_of(self, line: int, rows: Rows = ALL) -> Floats:
-        """A line's part of the relief. A quota share takes its share of each line, even where they sum to 0."""
-        used, brought = self.used[rows], self.brought[line][rows]
-        if self.terms.least < 0:
-            return self.terms.share * brought
-        return self.relief(rows) * np.divide(brought, used, out=np.zeros_like(used), where=used != 0)
+    def by_line(self, amounts: Floats) -> dict[int, Floats]:
+        """Recoveries or relief, shared out in proportion to what each line brought."""
+        if len(self.brought) == 1:
+            return dict.fromkeys(self.brought, amounts)
+        # A quota share takes its share of each line, even where they sum to 0.
+        rate = np.full(amounts.size, self.terms.share * (self.terms.least < 0))
+        np.divide(amounts, self.used, out=rate, where=self.used != 0)
+        return {line: rate * brought for line, brought in self.brought.items()}
+
+    def is_overrun(self, rows: Rows = ALL) -> np.ndarray:
+        """Whether a claim passed its top, or its annual limit was used up."""
+        used_up = self.used[rows] >= (self.terms.annual_deductible + self.terms.annual_limit) * (1 - TIE)
+        return used_up | (self.beyond()[rows] > 0) if self.beyond else used_up
 
 
 @dataclass(frozen=True)
@@ -65,16 +76,20 @@ class NetYear:
         cessions = [cession._replace(premium=premium) for cession, premium in zip(self.cessions, premiums, strict=True)]
         return NetYear(self.gross, self.seen, cessions)
 
-    def of_line(self, line: int, rows: Rows = ALL) -> Floats:
-        """Its net claims, in a year that was ceded `by_line`."""
-        reliefs = (one.relief_of(line, rows) for one in self.cessions if line in one.brought)
-        return reduce(np.subtract, reliefs, self.seen.totals[line][rows])
+    @cached_property
+    def lines(self) -> Floats:
+        """The net claims by line and row, of a year that was ceded `by_line`."""
+        lines = np.array(self.seen.totals)
+        for cession in self.cessions:
+            for line, relief in cession.by_line(cession.relief()).items():
+                lines[line] -= relief
+        return lines
 
     @cached_property
     def claims(self) -> Floats:
         """Gross claims less recoveries, plus what the treaties cost beyond their premiums."""
         claims = self.seen.total.copy() if self.cessions else self.seen.total
-        for terms, premium, used, _ in self.cessions:
+        for terms, premium, used, *_ in self.cessions:
             kernels.settle(*kernel_terms(terms), premium, used, claims)
         return claims
 
@@ -146,6 +161,11 @@ class _Stage:
             kernels.take_off_part(kernel_terms(terms)[0], part, used, self.totals_left[self.lowered.index(line)])
         return used, brought
 
+    def beyond(self, treaty: int) -> Callable[[], Floats] | None:
+        _, terms, lines = self.programme.covers[treaty]
+        above = Terms(True, 1.0, (terms.retention + terms.limit) * (1 + TIE))
+        return (lambda: self._losses(above, lines, by_line=False)[0]) if above.retention < math.inf else None
+
     def left(self) -> tuple[list[Floats], list[Claims]]:
         totals = list(self.totals)
         for line, lowered in zip(self.lowered, self.totals_left, strict=True):
@@ -161,6 +181,7 @@ def cede(year: GrossYear, programme: Programme, premiums: Floats, by_line: bool 
     for treaties in programme.stages:
         stage = _Stage(programme, treaties, totals, claims)
         for treaty in treaties:
-            cessions[treaty] = Cession(programme.covers[treaty].terms, premiums[treaty], *stage.cede(treaty, by_line))
+            terms, beyond = programme.covers[treaty].terms, stage.beyond(treaty) if by_line else None
+            cessions[treaty] = Cession(terms, premiums[treaty], *stage.cede(treaty, by_line), beyond)
         totals, claims = stage.left()
     return NetYear(year, seen, [cessions[treaty] for treaty in sorted(cessions)])

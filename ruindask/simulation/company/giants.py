@@ -62,6 +62,8 @@ class Rarity(NamedTuple):
     surge: float
     #: How far such a year lies above the mean without such a claim.
     spread: float
+    #: What such a claim takes the place of: a total's median, or nothing.
+    usual: float
 
 
 @lru_cache(maxsize=4096)
@@ -74,7 +76,8 @@ def _rarity(line: Line, year: int, unseen: float, larger: float, busier: float, 
     deviation = math.sqrt(count.mean * cap * mean if count.variance else 0.0) + math.sqrt(count.variance) * mean
     surge = far_count(count, unseen) / count.mean * larger * busier
     size = float(law.inverse_survival(min(unseen / count.mean, 1)))
-    return Rarity(size, larger, surge, (surge - 1) * count.mean * mean + 2 * deviation * larger)
+    usual = 0.0 if line.source.has_single_claims else float(law.quantile(0.5))
+    return Rarity(size, larger, surge, (surge - 1) * count.mean * mean + 2 * deviation * larger, usual)
 
 
 @lru_cache(maxsize=4096)
@@ -160,7 +163,7 @@ class Giants:
     def _at_once(self, amounts: Mapping[int, float], groups: Iterable[Iterable[int]]) -> float:
         """The most that comes in one year, if lines have their amounts together in these groups, and by the copula."""
         joined = [amounts.get(line, 0.0) for line in self.book.joined] or [0.0]
-        strength = self.book.dependence.strength if self.book.dependence else 0.0
+        strength = self.book.strength
         by_group = (sum(amounts.get(line, 0.0) for line in lines) for lines in groups)
         return max(*by_group, max(joined) + strength * (sum(joined) - max(joined)))
 
@@ -173,7 +176,7 @@ class Giants:
         sizes, beyond = {}, 0.0
         for line, cap in caps.items():
             rarity, cap = self._rarities[line], _power_of_two_above(cap)
-            sizes[line] = min(rarity.size, cap) * rarity.larger
+            sizes[line] = max(min(rarity.size, cap) - rarity.usual, 0) * rarity.larger
             beyond += _expected_between(self.book.lines[line], self.year, rarity.size, cap) * rarity.larger
         return self._at_once(sizes, self.book.sharing) + beyond / self.unseen
 
@@ -192,11 +195,15 @@ class Giants:
     def _linear_from(self, line: int) -> float:
         return self.shares[line].linear_from if line in self.book.without_mean else self.starts[line]
 
-    def net_surprise(self, depth: float) -> float:
-        """What a missed year adds to the net claims. A giant counts in the tail only once it has covered `depth`."""
-        kept = {line: math.inf if shares.kept else shares.linear_from for line, shares in enumerate(self.shares)}
+    def net_surprise(self, depth: float, lines: Iterable[int] | None = None) -> float:
+        """What a missed year adds to the net claims, of these lines or of all. A giant counts in the tail only once it
+        has covered `depth`.
+        """
+        kept = {
+            line: math.inf if self.shares[line].kept else self.shares[line].linear_from for line in lines or self.lines
+        }
         claims = self._claims({line: min(self._linear_from(line) + depth, most) for line, most in kept.items()})
-        return max(claims, self._crowded(self.lines)) + self._spread(
+        return max(claims, self._crowded(kept)) + self._spread(
             {line: self._rarity(line, most) for line, most in kept.items()}
         )
 

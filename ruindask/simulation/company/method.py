@@ -1,8 +1,7 @@
 """The method for a group of programmes: prices, a pilot, and then the paths."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -79,7 +78,9 @@ class CompanySobol(Briefed[Group]):
     @property
     def largest_piece(self) -> Mapping[str, int]:
         """Each loading and horizon has counts of its own, at the capitals and around the targets."""
-        cells = max(2**20 // (self.settings.replicates * 3 * len(self.grid.get("horizon", [0]))), 1)
+        of_ruin_years = sum(len(self.grid.get(axis, ())) for axis in ("segment", "treaty")) * self._unguided.by_line
+        each = 3 * len(self.grid.get("horizon", [0])) + of_ruin_years
+        cells = max(2**20 // (self.settings.replicates * each), 1)
         capitals = min(len(self.grid.get("capital", [0])), max(cells // 2, 16))
         return {"capital": max(cells // 2, 16), "loading": max(cells // (capitals + 400 * ("target" in self.grid)), 1)}
 
@@ -98,8 +99,8 @@ class CompanySobol(Briefed[Group]):
         return self._unguided.can_finish(section(total, "paths"))
 
     def _estimates(self, sample: Sample, gross: bool) -> Values:
-        """As they are stored. A line or treaty that this company lacks is NaN."""
-        named: dict[str, Sequence[Any]] = {"line": sample.company.lines, "treaty": sample.company.treaties}
+        """As they are stored. A line, segment or treaty that this company lacks is NaN."""
+        named = sample.company.names
         values: Values = {}
         for result in (result for result in RESULTS if result.name in self.results and result.gross == gross):
             ends, dimensions = np.asarray(result.estimate(sample)), self.results[result.name]
@@ -108,7 +109,7 @@ class CompanySobol(Briefed[Group]):
                 continue
             ends = ends[:, 0] if dimensions != result.dimensions else ends
             if dimensions and dimensions[-1] in named:
-                places = {part.name: place for place, part in enumerate(named[dimensions[-1]])}
+                places = {name: place for place, name in enumerate(named[dimensions[-1]])}
                 ends = np.concatenate([ends, np.full((*ends.shape[:-1], 1), np.nan)], axis=-1)
                 ends = ends[..., [places.get(name, -1) for name in self.grid[dimensions[-1]]]]
             values |= with_interval(result.name, *ends)

@@ -98,12 +98,21 @@ class Group(NamedTuple):
         design = Design(pool.book, pool.thresholds, lowest_thresholds(companies), ordered, seldom)
         return cls(pool, design, tuple(companies))
 
+    @property
+    def planned(self) -> "Group":
+        """The same programmes on the claims that set their prices."""
+        companies = tuple(company.planned for company in self.companies)
+        book = companies[0].book
+        return Group(self.pool._replace(book=book), dataclasses.replace(self.design, book=book), companies)
+
 
 class Pass(Simulation[Group]):
     """Sums over runs of points. The runs are the same in any blocks, so that the sums have the same bits."""
 
     name = "sobol"
     judged = ()
+    #: Whether the first year's cessions are told by line.
+    by_line = False
 
     def __init__(self, model: Group, grid: Grid, settings: Settings) -> None:
         if model.design.ranked and settings.has_tolerance and not settings.samples:
@@ -174,9 +183,14 @@ class Pass(Simulation[Group]):
         ceding = 24 * self.model.pool.most_treaties + 8 * self.horizon * (2 + len(self.book.run_offs)) + 128
         return drawing + ceding + self._bytes_a_year * min(self.horizon, 2)
 
+    @property
+    def _readers(self) -> int:
+        """Of the years after the first."""
+        return len(self.model.companies)
+
     def keeps(self, rows: int) -> bool:
         """Whether all years of so many rows are held for the next programme."""
-        return len(self.model.companies) > 1 and rows * self.horizon * self._bytes_a_year <= BYTES_AT_ONCE
+        return self._readers > 1 and rows * self.horizon * self._bytes_a_year <= BYTES_AT_ONCE
 
     @cached_property
     def rows_at_once(self) -> int:

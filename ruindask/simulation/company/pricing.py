@@ -50,7 +50,7 @@ def tally_treaties(year: NetYear, giants: Giants, scale: float) -> Floats:
     slack = giants.design.slack(giants.year)
     tallies = np.zeros((len(year.cessions), TALLIES))
     programme = giants.programme
-    for treaty, (row, (terms, _, used, _)) in enumerate(zip(tallies, year.cessions, strict=True)):
+    for treaty, (row, (terms, _, used, *_)) in enumerate(zip(tallies, year.cessions, strict=True)):
         count = partial(tally, *kernel_terms(terms), used, _thresholds(terms, 0.0 if terms.per_claim else slack))
         stands_alone = treaty in programme.stages[0] and not programme.followers[treaty]
         found = year.seen.sum_once(programme.covers[treaty][1:], count) if stands_alone else count()
@@ -120,7 +120,7 @@ class Pricing(Pass):
         first, budget = paths.sample_sizes[0], paths.sample_sizes[-1]
         samples = max(budget // PRICING_SHARE, min(first, FEWEST_PRICING_SAMPLES))
         fixed = {"samples": samples, "tolerance": None, "relative_tolerance": None, "max_samples": None}
-        return cls(paths.model, paths.grid, dataclasses.replace(paths.settings, **fixed))  # type: ignore[arg-type]
+        return cls(paths.model.planned, paths.grid, dataclasses.replace(paths.settings, **fixed))  # type: ignore[arg-type]
 
     @cached_property
     def _solvers(self) -> tuple[list[SolvedTreaty], list[list[int]]]:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,12 +24,17 @@ MOST_YEARS = 1000
 #: The losses of a year that one path may have to draw one by one.
 MOST_SINGLE_CLAIMS = 10**7
 MOST_CLAIMS = 10**11
+#: A job with more scenarios says where their risk comes from only if it is asked to.
+MOST_EXPLAINED = 32
 #: What one part holds at most: programmes, different books, and counts.
 MOST_PROGRAMMES, MOST_BOOKS, MOST_COUNTS = 128, 16, 2**22
 
 
-def _names(lists: Iterable[Sequence[Any]]) -> np.ndarray:
-    return np.array(list(dict.fromkeys(part.name for parts in lists for part in parts)), dtype=object)
+def _names(companies: Sequence[Company]) -> dict[str, np.ndarray]:
+    """Those of all companies, by axis."""
+    every = [company.names for company in companies]
+    found = {axis: dict.fromkeys(name for names in every for name in names[axis]) for axis in every[0]}
+    return {axis: np.array(list(names), dtype=object) for axis, names in found.items()}
 
 
 def require_years(company: Company, horizon: int) -> None:
@@ -54,7 +59,9 @@ def counts_of_a_scenario(grid: Grid) -> int:
         return len(grid.get(axis, ()))
 
     of_ruin = 3 * max(size("loading"), 1) * size("horizon") * (size("capital") + 128 * size("target"))
-    return 300 + of_ruin + 3 * size("amount") + size("level") * (128 + 48 * (size("line") + size("treaty") + 2))
+    of_shares = size("segment") * (48 * (3 * size("level") + size("target")) + size("capital"))
+    of_levels = size("level") * (128 + 48 * (size("line") + size("treaty") + 2))
+    return 300 + of_ruin + 3 * size("amount") + of_levels + of_shares
 
 
 def _scenarios_in_a_part(scenarios: int, pools: int, grid: Grid, replicates: int) -> int:
@@ -66,6 +73,7 @@ def _scenarios_in_a_part(scenarios: int, pools: int, grid: Grid, replicates: int
 class CompanyKind(Kind):
     scenario_keys = SCENARIO_KEYS
     axes = ("loading", "capital", "horizon", "target", "level", "amount")
+    extras = ("shares",)
     signed_axes = ("amount",)
 
     def check(self, request: Request) -> None:
@@ -109,15 +117,13 @@ class CompanyKind(Kind):
         from ruindask.simulation.company.passes import Group, Pool, horizon_of, pools
 
         companies = [company for _, company in scenarios]
-        axes = {
-            "line": _names(company.lines for company in companies),
-            "treaty": _names(company.treaties for company in companies),
-            "return_period": RETURN_PERIODS,
-        }
+        axes = _names(companies) | {"return_period": RETURN_PERIODS}
+        if not (explained := len(companies) <= MOST_EXPLAINED or "shares" in request.extras):
+            del axes["segment"]
         if len(companies) > 1 and "target" in request.grid:
             axes["replicate"] = np.arange(float(request.settings.replicates))
         grid, pool_of = {**request.grid, **axes}, pools(companies, horizon_of(request.grid))
-        results = results_given(companies, grid)
+        results = results_given(companies, grid, explained)
         together = _scenarios_in_a_part(len(companies), len(set(pool_of)), grid, request.settings.replicates)
 
         def method(first: int, piece: Grid) -> Together:

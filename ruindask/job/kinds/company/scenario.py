@@ -43,7 +43,7 @@ def company_of(scenario: Mapping[str, Any], builder: Builder) -> Company:
     if isinstance(keys.get("treaties"), list | tuple):
         keys["treaties"] = list(bought(keys["treaties"]))
     company = Company(**keys)
-    company.programme.check()
+    company.check()
     return company
 
 

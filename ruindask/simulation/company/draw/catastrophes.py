@@ -103,7 +103,7 @@ class TableSampler(Sampler):
             rare[line] = self.rare_claims(line, rows[mine], sizes, factor)
             if prices != 1 or factor is not None:
                 amounts[mine] = sizes if factor is None else sizes * factor[rows[mine]]
-        threshold = min(design.listed_above[line] for line in self.lines)
+        threshold = min(map(design.listed_from, self.lines))
         listed = kernels.add_events(rows, columns, continues, amounts, threshold, totals, largest)
         line_of = {source.column: line for line, source in zip(self.lines, self._sources, strict=True)}
         drawn = Drawn({line: totals[column] for column, line in line_of.items()}, rare, largest)

@@ -47,21 +47,21 @@ class Scores(NamedTuple):
     level: Callable[[Floats], Floats]
 
 
-def _log_gamma(points: Points, shape: float) -> Floats:
+def _log_gamma(points: Points, index: int, shape: float) -> Floats:
     """From the first two coordinates. A small shape would underflow, and so is drawn as G(shape + 1) U^(1 / shape)."""
     if shape > 0.2:
-        return np.log(points.draw(Gamma(shape, 1), "copula", 0))
-    return np.log(points.levels("copula", 0)) / shape + np.log(points.draw(Gamma(shape + 1, 1), "copula", 0, 1))
+        return np.log(points.draw(Gamma(shape, 1), "copula", index))
+    return np.log(points.levels("copula", index)) / shape + np.log(points.draw(Gamma(shape + 1, 1), "copula", index, 1))
 
 
-def _elliptical(points: Points, dependence: Copula) -> Scores:
+def _elliptical(points: Points, index: int, dependence: Copula) -> Scores:
     degrees, first = dependence.degrees, 2 if dependence.degrees else 0
-    normals = [points.normals("copula", 0, first + i) for i in range(dependence.size)]
+    normals = [points.normals("copula", index, first + i) for i in range(dependence.size)]
     # Term by term, since BLAS would round a point by its place in the block.
     scores = [reduce(np.add, (row[i] * normals[i] for i in np.flatnonzero(row))) for row in dependence.loadings]
     if degrees is None:
         return Scores(scores, special.ndtr)
-    spread = np.exp(-_log_gamma(points, degrees / 2) / 2) * np.sqrt(degrees / 2)
+    spread = np.exp(-_log_gamma(points, index, degrees / 2) / 2) * np.sqrt(degrees / 2)
     return Scores([score * spread for score in scores], lambda score: special.stdtr(degrees, score))
 
 
@@ -90,12 +90,12 @@ class _KanterAngle(Severity):
         return 1 - self._cdf(x)
 
 
-def _log_stable(points: Points, index: float) -> Floats:
-    """Kanter's (1975) form of the variable whose Laplace transform is exp(−t^index)."""
-    logs = points.draw(LOG_GAPS, "copula", 0, 1)
-    logs *= 1 / index - 1
-    logs += points.draw(_KanterAngle(index), "copula", 0)
-    logs += np.log(index) - 1 + (1 / index - 1) * (np.log1p(-index) - LOG_GAPS.shift)
+def _log_stable(points: Points, index: int, power: float) -> Floats:
+    """Kanter's (1975) form of the variable whose Laplace transform is exp(−t^power)."""
+    logs = points.draw(LOG_GAPS, "copula", index, 1)
+    logs *= 1 / power - 1
+    logs += points.draw(_KanterAngle(power), "copula", index)
+    logs += np.log(power) - 1 + (1 / power - 1) * (np.log1p(-power) - LOG_GAPS.shift)
     return logs
 
 
@@ -104,13 +104,13 @@ def _log_one_minus_exp(x: Floats) -> Floats:
         return np.where(x > 1, np.log1p(-np.exp(-x)), np.log(-np.expm1(-x)))
 
 
-def _log_logarithmic(points: Points, theta: float) -> Floats:
+def _log_logarithmic(points: Points, index: int, theta: float) -> Floats:
     """Kemp's (1981) form of the logarithmic law with p = 1 − exp(−theta)."""
-    log_ratio = _log_one_minus_exp(theta * points.levels("copula", 0))
-    return np.log(np.floor(1 + np.log(points.levels("copula", 0, 1)) / log_ratio))
+    log_ratio = _log_one_minus_exp(theta * points.levels("copula", index))
+    return np.log(np.floor(1 + np.log(points.levels("copula", index, 1)) / log_ratio))
 
 
-def _archimedean(points: Points, dependence: Copula) -> Scores:
+def _archimedean(points: Points, index: int, dependence: Copula) -> Scores:
     """Marshall and Olkin (1988): the levels are φ(Eᵢ / V), where φ is the Laplace transform of V.
 
     Scores are log(V / Eᵢ).
@@ -122,21 +122,27 @@ def _archimedean(points: Points, dependence: Copula) -> Scores:
         "frank": lambda score: -np.log(-np.expm1(-np.exp(-score)) + np.exp(-theta - np.exp(-score))) / theta,
     }
     if theta - (dependence.copula == "gumbel") < WEAK:
-        return Scores([points.levels("copula", 0, i) for i in range(dependence.size)], lambda level: level)
+        return Scores([points.levels("copula", index, i) for i in range(dependence.size)], lambda level: level)
     if dependence.copula == "clayton":
-        shared = _log_gamma(points, 1 / theta)
+        shared = _log_gamma(points, index, 1 / theta)
     else:
-        shared = _log_stable(points, 1 / theta) if dependence.copula == "gumbel" else _log_logarithmic(points, theta)
+        shared = (
+            _log_stable(points, index, 1 / theta)
+            if dependence.copula == "gumbel"
+            else _log_logarithmic(points, index, theta)
+        )
     shared -= LOG_GAPS.shift
-    scores = [points.draw(LOG_GAPS, "copula", 0, 2 + i) + shared for i in range(dependence.size)]
+    scores = [points.draw(LOG_GAPS, "copula", index, 2 + i) + shared for i in range(dependence.size)]
     level = levels[dependence.copula]
     if (dependence.theta or 0) < 0:
         return Scores([level(scores[0]), 1 - level(scores[1])], lambda level: level)
     return Scores(scores, level)
 
 
-def draw_scores(points: Points, dependence: Copula) -> Scores:
-    scores = (_elliptical if dependence.theta is None else _archimedean)(points, dependence)
+def draw_scores(points: Points, index: int) -> Scores:
+    """Of the book's copula with this index."""
+    dependence = points.design.book.copulas[index]
+    scores = (_elliptical if dependence.theta is None else _archimedean)(points, index, dependence)
     if not dependence.survival:
         return scores
     return Scores([-score for score in scores.by_line], lambda score: 1 - scores.level(-score))

@@ -158,7 +158,7 @@ class CountedSampler(Sampler):
         """The amount above which claims are listed, and about the share of the large ones that are."""
         if self.line in self.design.book.without_mean:
             return 0.0, 1.0
-        threshold = self.design.listed_above[self.line]
+        threshold = self.design.listed_from(self.line)
         return threshold, min(float(self._cut[0].severity.survival(threshold)) / max(self._tables.share, 1e-300), 1)
 
     def draw(self, points: Points, factors: list[Factors], words: np.ndarray | None) -> Drawn:

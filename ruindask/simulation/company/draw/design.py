@@ -12,6 +12,7 @@ from ruindask.models.company.counts import rough_deviation
 from ruindask.models.value import Value
 from ruindask.simulation.company.draw.drawn import Sampler
 from ruindask.simulation.company.draw.samplers import SAMPLERS
+from ruindask.solvers.company.small_claims import RAREST
 
 NET_DIMENSIONS = 1024
 #: What a source of claims draws in a year, and how many Sobol coordinates each use gets. The first ones matter most.
@@ -72,7 +73,7 @@ class Design(Value):
 
     def _blur(self, year: int) -> float:
         """Ranks misplace a total by some 1 / √m of its deviation. That shows only where lines nearly cancel."""
-        if not self.ranked or self.book.dependence is None or (left := self.book.dependence.uncancelled) == 1:
+        if not self.ranked or (left := min(copula.uncancelled for copula in self.book.copulas)) == 1:
             return 0.0
         deviations = (
             rough_deviation(self.book.lines[line].claims(year)) * self.book.factor_at("amount", line, 0.999)
@@ -89,13 +90,21 @@ class Design(Value):
     def ranked(self) -> tuple[int, ...]:
         """The lines of the copula whose years are paired with it by rank."""
         inverted = {sampler.line for sampler in self.samplers(0) if sampler.inverts}
-        return tuple(line for line in self.book.joined if line not in inverted or self.book.factors_on("amount", line))
+        book = self.book
+        plain = {line for line in inverted if book.factors_on("amount", line) == book.outer_factors(line)}
+        return tuple(line for line in book.joined if line not in plain)
+
+    def listed_from(self, line: int) -> float:
+        """The amount above which a sampler lists claims, which the factors after a copula may still raise."""
+        factors = (self.book.factors[index] for index in self.book.outer_factors(line))
+        return self.listed_above[line] / math.prod(factor.quantile(1 - RAREST) for factor in factors)
 
     @cached_property
     def _places(self) -> dict[tuple[str, int], tuple[int, range]]:
         """For each use and its owner, its number, and its coordinates among those of a year."""
         sizes = {("factor", index): 1 for index in range(len(self.book.factors))}
-        sizes["copula", 0] = len(self.book.joined) + 2 * bool(self.book.joined)
+        sizes["copula", 0] = 0
+        sizes |= {("copula", index): copula.size + 2 for index, copula in enumerate(self.book.copulas)}
         for uses in (LEADING, TRAILING):
             for use, sampler in itertools.product(uses, self.samplers(0)):
                 sizes |= {(use, sampler.line): uses[use]} if use in sampler.uses else {}
@@ -122,8 +131,8 @@ class Design(Value):
         order of 1 / m, by less the stronger it is; a perfect one keeps all of it. benchmarks/bench_ranks.py measures
         the constants.
         """
-        if not self.ranked or self.book.dependence is None:
+        if not self.ranked:
             return 0.0
         lines, together = len(self.ranked), self.ranked_together
-        smooth = (0.3 + 1.5 * np.sqrt(probability)) * lines**0.25 / max(1 - self.book.dependence.strength, 1e-9)
+        smooth = (0.3 + 1.5 * np.sqrt(probability)) * lines**0.25 / max(1 - self.book.strength, 1e-9)
         return np.minimum(smooth / together, np.sqrt(lines * (probability + 1 / together) / together))

@@ -88,6 +88,9 @@ class Drawn:
         for sums in (self.totals, self.unlisted):
             sums |= {line: amounts * factor for line, amounts in sums.items()}
         self.rare |= {line: rare._replace(factors=rare.factors * factor[rare.rows]) for line, rare in self.rare.items()}
+        self.largest = None if self.largest is None else self.largest * factor
+        if self.claims:
+            self.claims = self.claims.with_amounts(self.claims.amounts * factor[self.claims.rows])
 
     def move(self, rows: np.ndarray) -> None:
         """Put the year of each row in another."""

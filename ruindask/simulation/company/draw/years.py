@@ -52,38 +52,42 @@ class GrossYear:
         return self._sums[question]
 
 
-def _factors(points: Points) -> list[Factors]:
-    book = points.design.book
-    values = {
+def _factor_values(points: Points) -> dict[int, Floats]:
+    return {
         index: (points._replace(year=0) if factor.persistent else points).draw(
             gamma_with_mean_one(factor.variation), "factor", index
         )
-        for index, factor in enumerate(book.factors)
+        for index, factor in enumerate(points.design.book.factors)
         if factor.variation
     }
 
-    def product(what: str, line: int) -> Floats | None:
-        moving = [values[index] for index in book.factors_on(what, line)]
-        return reduce(np.multiply, moving) if moving else None
-
-    return [Factors(product("count", line), product("amount", line)) for line in range(len(book.lines))]
-
 
 def _joined(points: Points) -> Iterator[tuple[int, Drawn]]:
-    """What each sampler draws, with its first line, and in the rows that the copula gives it."""
-    design, book, factors = points.design, points.design.book, _factors(points)
-    scores = draw_scores(points, book.dependence) if book.dependence else None
+    """What each sampler draws, with its first line, and in the rows that a copula gives it."""
+    design, book, values = points.design, points.design.book, _factor_values(points)
+
+    def product(indices: list[int]) -> Floats | None:
+        return reduce(np.multiply, (values[index] for index in indices)) if indices else None
+
+    def inner(line: int) -> Factors:
+        on_amount = [index for index in book.factors_on("amount", line) if index not in book.outer_factors(line)]
+        return Factors(product(book.factors_on("count", line)), product(on_amount))
+
+    factors, scores = list(map(inner, range(len(book.lines)))), dict[int, tuple[Floats, Callable]]()
+    for index, copula in enumerate(book.copulas):
+        by_line, level = draw_scores(points, index)
+        scores |= {line: (score, level) for line, score in zip(book.indices(copula.lines), by_line, strict=True)}
     for sampler in design.samplers(points.year):
-        if scores is None or sampler.line not in book.joined:
-            yield sampler.line, sampler.draw(points, factors, None)
-            continue
-        score = scores.by_line[book.joined.index(sampler.line)]
-        if sampler.line in design.ranked:
-            drawn = sampler.draw(points, factors, None)
-            drawn.move(rows_by_rank(drawn.totals[sampler.line], score))
-            yield sampler.line, drawn
+        line = sampler.line
+        if line in scores and line not in design.ranked:
+            drawn = sampler.draw(points, factors, as_words(scores[line][1](scores[line][0])))
         else:
-            yield sampler.line, sampler.draw(points, factors, as_words(scores.level(score)))
+            drawn = sampler.draw(points, factors, None)
+        if line in design.ranked:
+            drawn.move(rows_by_rank(drawn.totals[line], scores[line][0]))
+        if (outer := product(book.outer_factors(line))) is not None:
+            drawn.multiply(outer)
+        yield line, drawn
 
 
 def _in_order_of_time(lots: list[Claims], times: list[Floats], size: int) -> Claims:

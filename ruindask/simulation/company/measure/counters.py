@@ -1,15 +1,16 @@
 """Measure: what is counted of a programme's paths. Counts add up over runs, as samples cannot."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ruindask.methods.method import Grid
 from ruindask.models.value import TIE, Floats
-from ruindask.simulation.company.measure.edges import count_above, edges_near
+from ruindask.simulation.company.measure.edges import count_above, edges_near, in_rows
 
 if TYPE_CHECKING:
     from ruindask.simulation.company.measure.study import Paths, Study
@@ -64,7 +65,7 @@ class Exceedances(Counter):
         return count_above(self.amounts(paths), edges)
 
 
-def _clear_of(amounts: Floats) -> Floats:
+def clear_of(amounts: Floats) -> Floats:
     """What must be exceeded, if an amount that only rounding puts above these is not."""
     return amounts + TIE * np.abs(amounts)
 
@@ -77,37 +78,37 @@ class AtAmounts(Counter):
 
     def count(self, paths: "Paths", edges: Floats) -> Floats:
         slack = paths.study.slack(0) * np.array([[0], [1], [-1]])
-        return count_above(paths.first.claims, _clear_of(paths.study.grid["amount"]) + slack)
+        return count_above(paths.first.claims, clear_of(paths.study.grid["amount"]) + slack)
 
 
+@dataclass(frozen=True, eq=False)
 class Needs(Counter):
     """By loading, horizon and shift of the income: how often a path needs more than each capital, and each edge."""
 
+    horizons: Callable[[Grid], Floats] = lambda grid: grid["horizon"]
+
     def _cells(self, study: "Study") -> list[tuple[Floats, int]]:
-        return [(income, int(horizon)) for income in study.incomes for horizon in study.grid["horizon"]]
+        return [(income, int(horizon)) for income in study.incomes for horizon in self.horizons(study.grid)]
 
     def watch(self, paths: "Paths") -> Floats:
         cells = self._cells(paths.study) if "target" in paths.study.grid else []
         return np.array([paths.needs(*cell) for cell in cells]).reshape(len(cells), paths.gross.points.size)
 
     def edges(self, study: "Study", pilot: Floats) -> Floats:
-        """A row for each cell, filled up with infinities."""
+        """A row for each cell."""
         found = [edges_near(needs, study.grid["target"], FINE_EDGES, study.scale) for needs in pilot]
         # Where treaties cap the year's claims, the edges begin or end at that cap, and a shift of the income passes it.
         reach = np.array([-4, -1.01, 1.01, 4]) * -study.shifts[-1].sum()
         found = [np.union1d(near, near[[0, 0, -2, -2]] + reach) for near in found]
-        edges = np.full((len(self._cells(study)), max(map(len, found), default=0)), np.inf)
-        for row, of_the_cell in zip(edges, found, strict=False):
-            row[: of_the_cell.size] = of_the_cell
-        return edges
+        return in_rows(found or [np.empty(0)] * len(self._cells(study)))
 
     def shape(self, study: "Study", edges: Floats) -> tuple[int, ...]:
         capitals = len(study.grid.get("capital", ()))
-        return study.loadings.size, study.grid["horizon"].size, len(study.shifts), capitals + edges.shape[1]
+        return study.loadings.size, self.horizons(study.grid).size, len(study.shifts), capitals + edges.shape[1]
 
     def count(self, paths: "Paths", edges: Floats) -> Floats:
         study, counts = paths.study, []
-        capitals = _clear_of(study.grid.get("capital", np.empty(0)))
+        capitals = clear_of(study.grid.get("capital", np.empty(0)))
         for (income, horizon), of_the_cell in zip(self._cells(study), edges, strict=True):
             amounts = np.append(capitals, of_the_cell)
             # No path needs more than at the least income, so few are left to look at for the other shifts.
@@ -116,6 +117,18 @@ class Needs(Counter):
             needs = [*(paths.needs(income + shift, horizon, rows) for shift in study.shifts[:-1]), most.take(rows)]
             counts += [count_above(at_a_shift, amounts) for at_a_shift in needs]
         return np.array(counts)
+
+
+def bucket_sums(
+    amounts: Floats, edges: Floats, parts: Callable[[np.ndarray], Iterable[Floats]], scale: float
+) -> Floats:
+    """For each bucket of the amounts: its rows, and from the second on the sums of the amounts and of their parts."""
+    rows = np.flatnonzero(amounts > edges[0])
+    items = [amounts[rows], *parts(rows)]
+    buckets, size = np.searchsorted(edges, items[0]), edges.size + 1
+    counts = np.bincount(buckets, minlength=size)
+    counts[0] = amounts.size - rows.size
+    return np.array([counts, *(np.bincount(buckets, item, size) / scale for item in items)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +150,8 @@ class TailSums(Counter):
         return 2 + self.by_part * (len(study.company.lines) + len(study.company.treaties)), edges.size + 1
 
     def _parts(self, paths: "Paths", rows: np.ndarray) -> list[Floats]:
+        if not self.by_part:
+            return []
         year, giants = paths.first, paths.study.giants
         lines = [total[rows] for total in year.gross.totals]
         treaties = [-cession.relief(rows) for cession in year.cessions]
@@ -147,13 +162,7 @@ class TailSums(Counter):
         return lines + treaties
 
     def count(self, paths: "Paths", edges: Floats) -> Floats:
-        claims = paths.first.claims
-        rows = np.flatnonzero(claims > edges[0])
-        items = [claims[rows], *(self._parts(paths, rows) if self.by_part else ())]
-        buckets, size = np.searchsorted(edges, items[0]), edges.size + 1
-        counts = np.bincount(buckets, minlength=size)
-        counts[0] = claims.size - rows.size
-        return np.array([counts, *(np.bincount(buckets, item, size) / paths.study.scale for item in items)])
+        return bucket_sums(paths.first.claims, edges, partial(self._parts, paths), paths.study.scale)
 
 
 class Means(Counter):
@@ -187,4 +196,5 @@ AT_LEVELS = Exceedances(lambda paths: paths.first.claims)
 CURVE = Exceedances(lambda paths: paths.first.claims, lambda _: 1 / RETURN_PERIODS, CURVE_EDGES)
 LARGEST = Exceedances(_largest)
 TAIL, TAIL_BY_PART = TailSums(by_part=False), TailSums(by_part=True)
+FIRST_NEEDS = Needs(lambda _: np.ones(1))
 AT_AMOUNTS, NEEDS, MEANS, TREATIES = AtAmounts(), Needs(), Means(), TreatyTallies()

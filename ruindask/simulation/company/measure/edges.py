@@ -58,6 +58,12 @@ def edges_near(pilot: Floats, tails: Floats, count: int, scale: float, least: fl
     return np.union1d(pairs, edges[np.searchsorted(pairs, edges) % 2 == 0])
 
 
+def in_rows(edges: list[Floats]) -> Floats:
+    """Filled up with infinities."""
+    size = max(map(len, edges))
+    return np.array([np.append(row, np.full(size - row.size, np.inf)) for row in edges])
+
+
 def count_above(values: Floats, edges: Floats) -> np.ndarray:
     """The edges may have any shape and order."""
     from ruindask.simulation.kernels import company_results as kernels

@@ -32,10 +32,15 @@ class Measuring(Pass):
     def __init__(self, model: Group, grid: Grid, settings: Settings, names: Sequence[str], guide: Summary) -> None:
         super().__init__(model, grid, settings)
         self.names, self.guide = names, guide
+        self.by_line = any(result.explains for result in RESULTS if result.name in names)
+
+    @property
+    def _readers(self) -> int:
+        return len(self.model.companies) + ("gross_required_capital" in self.names)
 
     @property
     def _times_drawn(self) -> int:
-        return 1 if self.horizon == 1 or self.keeps(self.rows_at_once) else len(self.model.companies)
+        return 1 if self.horizon == 1 or self.keeps(self.rows_at_once) else self._readers
 
     @property
     def pilot_points(self) -> int:

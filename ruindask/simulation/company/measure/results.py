@@ -8,10 +8,14 @@ import numpy as np
 
 from ruindask.methods.method import Grid
 from ruindask.models.company.company import Company
-from ruindask.models.value import Floats, digest
+from ruindask.models.value import Floats
 from ruindask.simulation.company.measure import counters
 from ruindask.simulation.company.measure.counters import Counter
+from ruindask.simulation.company.measure.ends import around
+from ruindask.simulation.company.measure.ruin_years import RUIN_YEARS
+from ruindask.simulation.company.measure.shares import SEGMENT_SUMS, SEGMENTS_ALONE, SEGMENTS_IN_THE_TAIL
 from ruindask.simulation.company.measure.tail_means import means_in_the_tail
+from ruindask.simulation.company.measure.variance import SQUARES, variance
 from ruindask.solvers.company.treaty_figures import ATTACHMENT, EXHAUSTION, RECOVERIES
 
 if TYPE_CHECKING:
@@ -30,19 +34,16 @@ class Result(NamedTuple):
     estimate: Callable[["Sample"], Any]
     #: Whether it is of the claims without any treaty.
     gross: bool = False
+    #: Whether it explains one company's risk. A large sweep is spared those.
+    explains: bool = False
     #: What else a job needs to give it, and to give it by loading.
     given: Condition = lambda companies, grid: True
     by_loading: Condition = lambda companies, grid: True
 
 
-def _around(estimate: Any, least: float = -math.inf, most: float = math.inf) -> Floats:
-    value, error = estimate
-    return np.clip([value, value - error, value + error], least, most)
-
-
 def _tail_value_at_risk(sample: "Sample", found: Floats) -> Floats:
     """It is never below the VaR."""
-    return np.maximum(_around(found[..., 0]), sample.value_at_risk)
+    return np.maximum(around(found[..., 0]), sample.value_at_risk)
 
 
 def _occurrence(sample: "Sample") -> Floats:
@@ -54,7 +55,7 @@ def _treaty_contributions(sample: "Sample") -> Floats:
     most = [
         math.inf if treaty.terms.charges or sample.company.book.signed else 0.0 for treaty in sample.company.treaties
     ]
-    return np.minimum(_around(sample.tail[..., 1 + len(sample.company.lines) :]), most)
+    return np.minimum(around(sample.tail[..., 1 + len(sample.company.lines) :]), most)
 
 
 def _cdf(sample: "Sample") -> Floats:
@@ -63,12 +64,12 @@ def _cdf(sample: "Sample") -> Floats:
 
 def _attachment(sample: "Sample") -> Floats:
     pays = [treaty.terms.share > 0 for treaty in sample.company.treaties]
-    return _around(sample.figures[:, :, ATTACHMENT], 0, 1) * pays
+    return around(sample.figures[:, :, ATTACHMENT], 0, 1) * pays
 
 
 def _exhaustion(sample: "Sample") -> Floats:
     has_limit = [treaty.terms.annual_limit < math.inf for treaty in sample.company.treaties]
-    return np.where(has_limit, _around(sample.figures[:, :, EXHAUSTION], 0, 1), np.nan)
+    return np.where(has_limit, around(sample.figures[:, :, EXHAUSTION], 0, 1), np.nan)
 
 
 def _has_premiums(companies: Sequence[Company], grid: Grid) -> bool:
@@ -79,12 +80,14 @@ def _prices_follow_loading(companies: Sequence[Company], grid: Grid) -> bool:
     return grid["loading"].size > 1 and any(company.unpriced(only_for_treaties=True) for company in companies)
 
 
-def _are_programmes(companies: Sequence[Company], grid: Grid) -> bool:
-    """Whether they are one company under several programmes."""
-    rests = ([v for key, v in one.parameters.items() if key not in ("treaties", "name")] for one in companies)
-    return len(companies) > 1 and len(set(map(digest, rests))) == 1
+def _given_ruin(sample: "Sample", part: int) -> Floats:
+    """Investment, the segments or the treaties."""
+    return np.split(sample.ruin_years, [1, 1 + len(sample.company.segments)], axis=-1)[part]
 
 
+OF_THE_MEAN = counters.TREATIES, counters.MEANS
+OF_SEGMENTS = *OF_THE_MEAN, SEGMENT_SUMS
+OF_THE_CAPITAL = *OF_SEGMENTS, SEGMENTS_IN_THE_TAIL, counters.FIRST_NEEDS
 OF_THE_TAIL = counters.TAIL_BY_PART, counters.AT_LEVELS, counters.MEANS, counters.TREATIES
 RESULTS = (
     Result(
@@ -108,7 +111,6 @@ RESULTS = (
         (counters.NEEDS,),
         lambda sample: sample.ruin[1],
         gross=True,
-        given=_are_programmes,
     ),
     Result(
         "value_at_risk",
@@ -153,7 +155,7 @@ RESULTS = (
         ("level", "line"),
         "the line's gross claims, averaged over the years that make the net tail value at risk",
         OF_THE_TAIL,
-        lambda sample: _around(sample.tail[..., 1 : 1 + len(sample.company.lines)], least=sample.company.book.least),
+        lambda sample: around(sample.tail[..., 1 : 1 + len(sample.company.lines)], least=sample.company.book.least),
     ),
     Result(
         "treaty_contribution",
@@ -168,14 +170,14 @@ RESULTS = (
         ("treaty",),
         "what the treaty is expected to pay in the first year",
         (counters.TREATIES,),
-        lambda sample: _around(sample.figures[:, :, RECOVERIES], least=sample.company.book.least),
+        lambda sample: around(sample.figures[:, :, RECOVERIES], least=sample.company.book.least),
     ),
     Result(
         "treaty_premium",
         ("loading", "treaty"),
         "the treaty's premium in the first year, before reinstatements",
         (counters.TREATIES,),
-        lambda sample: _around(sample.treaty_premiums, least=sample.company.book.least),
+        lambda sample: around(sample.treaty_premiums, least=sample.company.book.least),
         by_loading=_prices_follow_loading,
     ),
     Result(
@@ -183,7 +185,7 @@ RESULTS = (
         ("loading", "treaty"),
         "the treaty's premium and expected reinstatement premiums, less its expected recoveries",
         (counters.TREATIES,),
-        lambda sample: _around(sample.treaty_costs),
+        lambda sample: around(sample.treaty_costs),
         by_loading=_prices_follow_loading,
     ),
     Result(
@@ -205,8 +207,108 @@ RESULTS = (
         ("loading",),
         "premiums less expenses, reinsurance and expected claims; before investment and tax",
         (counters.TREATIES, counters.MEANS),
-        lambda sample: _around(sample.profit),
+        lambda sample: around(sample.profit),
         given=_has_premiums,
+    ),
+    Result(
+        "expected_loss",
+        (),
+        "mean of the first year's net claims",
+        OF_THE_MEAN,
+        lambda sample: around(sample.expected_loss),
+        explains=True,
+    ),
+    Result(
+        "gross_expected_loss",
+        (),
+        "mean of the first year's claims before reinsurance",
+        OF_THE_MEAN,
+        lambda sample: around(sample.expected_loss),
+        gross=True,
+        explains=True,
+    ),
+    Result("loss_variance", (), "variance of the first year's net claims", (SQUARES,), variance, explains=True),
+    Result(
+        "gross_loss_variance",
+        (),
+        "variance of the first year's claims before reinsurance",
+        (SQUARES,),
+        variance,
+        gross=True,
+        explains=True,
+    ),
+    Result(
+        "risk_contribution",
+        ("level", "segment"),
+        "the segment's net claims in the years that make the net tail value at risk, less their mean",
+        (*OF_SEGMENTS, SEGMENTS_IN_THE_TAIL),
+        lambda sample: sample.shares.contributions,
+        explains=True,
+    ),
+    Result(
+        "standalone_risk",
+        ("level", "segment"),
+        "tail value at risk of the segment's own net claims, less their mean",
+        (*OF_SEGMENTS, SEGMENTS_IN_THE_TAIL, SEGMENTS_ALONE),
+        lambda sample: sample.shares.standalone,
+        explains=True,
+    ),
+    Result(
+        "diversification",
+        ("level",),
+        "1 less the sum of the risk contributions over that of the stand-alone risks",
+        (*OF_SEGMENTS, SEGMENTS_IN_THE_TAIL, SEGMENTS_ALONE),
+        lambda sample: sample.shares.diversification,
+        explains=True,
+    ),
+    Result(
+        "allocated_capital",
+        ("loading", "target", "segment"),
+        "the one-year required capital, in proportion to the risk contributions at 1 - target",
+        OF_THE_CAPITAL,
+        lambda sample: sample.shares.allocated_capital,
+        explains=True,
+    ),
+    Result(
+        "line_profit",
+        ("loading", "segment"),
+        "the segment's expected profit, net of treaties; before investment and tax",
+        OF_SEGMENTS,
+        lambda sample: sample.shares.profits,
+        explains=True,
+        given=_has_premiums,
+    ),
+    Result(
+        "return_on_capital",
+        ("loading", "target", "segment"),
+        "the segment's expected profit over its allocated capital; NaN unless that is above 0",
+        OF_THE_CAPITAL,
+        lambda sample: sample.shares.returns,
+        explains=True,
+    ),
+    Result(
+        "ruin_contribution",
+        ("loading", "capital", "segment"),
+        "the segment's net claims in a first year that ruins, less their mean; NaN if the sample has no such year",
+        (*OF_SEGMENTS, RUIN_YEARS),
+        lambda sample: _given_ruin(sample, 1),
+        explains=True,
+    ),
+    Result(
+        "investment_contribution",
+        ("loading", "capital"),
+        "the mean return less that of a first year that ruins, in money",
+        (*OF_SEGMENTS, RUIN_YEARS),
+        lambda sample: _given_ruin(sample, 0)[..., 0],
+        explains=True,
+    ),
+    Result(
+        "overrun_given_ruin",
+        ("loading", "capital", "treaty"),
+        "probability that in a first year that ruins a claim passed the treaty's top, or its annual limit was used up",
+        (*OF_SEGMENTS, RUIN_YEARS),
+        lambda sample: _given_ruin(sample, 2),
+        explains=True,
     ),
     Result(
         "net_exceedance",
@@ -240,10 +342,10 @@ RESULTS = (
 )
 
 
-def results_given(companies: Sequence[Company], grid: Grid) -> dict[str, tuple[str, ...]]:
+def results_given(companies: Sequence[Company], grid: Grid, explained: bool) -> dict[str, tuple[str, ...]]:
     """The dimensions of each result that a job gives. `grid` has all its axes, also those of names."""
     given = {}
-    for result in RESULTS:
+    for result in (result for result in RESULTS if explained or not result.explains):
         axes = tuple(axis for axis in result.dimensions if axis != "loading")
         if all(len(grid.get(axis, ())) for axis in axes) and result.given(companies, grid):
             by_loading = "loading" in grid and result.by_loading(companies, grid)

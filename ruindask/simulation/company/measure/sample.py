@@ -16,8 +16,11 @@ from ruindask.simulation.company.measure.counters import (
     TREATIES,
     Counter,
     Exceedances,
+    Needs,
 )
 from ruindask.simulation.company.measure.edges import quantile, tie_at
+from ruindask.simulation.company.measure.ruin_years import means_given_ruin
+from ruindask.simulation.company.measure.shares import Shares
 from ruindask.simulation.company.measure.study import Study
 from ruindask.simulation.company.measure.tail_means import means_in_the_tail
 from ruindask.simulation.company.pricing import loaded_premiums, narrower, sampled_figures
@@ -61,19 +64,22 @@ class Sample:
     def value_at_risk(self) -> Floats:
         return self.amounts(AT_LEVELS)
 
-    @cached_property
-    def ruin(self) -> tuple[Floats, Floats]:
+    def ruin_by(self, counter: Needs) -> tuple[Floats, Floats]:
         """ψ by loading, capital and horizon; and the required capital by loading, target and horizon."""
         capitals, targets = len(self.grid.get("capital", ())), self.grid.get("target", np.empty(0))
-        loadings, horizons = self.study.loadings.size, self.grid["horizon"]
+        loadings, horizons = self.study.loadings.size, counter.horizons(self.grid)
         psi, needed = (np.empty((3, loadings, size, horizons.size)) for size in (capitals, targets.size))
-        for (row, column), edges in zip(np.ndindex(loadings, horizons.size), self.edges[NEEDS], strict=True):
-            curve, edges = self.curve(self.counts[NEEDS][:, row, column], int(horizons[column])), edges[edges < np.inf]
-            psi[:, row, :, column] = curve[:, :capitals]
+        for (row, column), edges in zip(np.ndindex(loadings, horizons.size), self.edges[counter], strict=True):
+            curve = self.curve(self.counts[counter][:, row, column], int(horizons[column]))
+            psi[:, row, :, column], edges = curve[:, :capitals], edges[edges < np.inf]
             if targets.size:
                 at_edges = curve[:, capitals : capitals + edges.size]
-                needed[:, row, :, column] = self._quantiles(edges, at_edges, targets, judged=True)
+                needed[:, row, :, column] = self._quantiles(edges, at_edges, targets, judged=counter is NEEDS)
         return psi, needed
+
+    @cached_property
+    def ruin(self) -> tuple[Floats, Floats]:
+        return self.ruin_by(NEEDS)
 
     @property
     def replicate_ruins(self) -> Floats:
@@ -97,29 +103,43 @@ class Sample:
     def figures(self) -> Floats:
         """By treaty and figure, with errors."""
         sampled = sampled_figures(self.sampling, self.study.giants, self.counts[TREATIES], self.points)
-        return narrower(self.study.prices.figures, sampled)
+        return narrower(self.study.prices.figures, sampled) if self.study.is_as_planned else sampled
 
     @cached_property
     def _agreed(self) -> Floats:
         """By loading and treaty, since a commission is a share of the lines' premiums."""
         return np.array([self.company.agreed_premiums(0, loading) for loading in self.study.loadings])
 
+    @cached_property
+    def _loaded(self) -> Floats:
+        """By treaty, with their errors, the premiums that loadings set."""
+        if self.study.is_as_planned:
+            return loaded_premiums(self.programme, self.figures)
+        return np.array([self.study.prices.premiums[0], self.study.prices.errors[0]])
+
     @property
     def treaty_premiums(self) -> tuple[Floats, Floats]:
-        premiums, errors = loaded_premiums(self.programme, self.figures)
+        premiums, errors = self._loaded
         return self._agreed + premiums, errors + ROUNDING * (self._agreed + np.abs(premiums))
+
+    @cached_property
+    def _cost_weights(self) -> Floats:
+        """What a treaty costs beyond its agreed premium is a constant, and multiples of its recoveries and charges."""
+        weights = np.empty((3, len(self.company.treaties)))
+        for index, (treaty, premium) in enumerate(zip(self.company.treaties, self._loaded[0], strict=True)):
+            # A premium by loading makes up for the recoveries, and leaves only the margin on them.
+            is_margin = treaty.loading is not None and self.study.is_as_planned
+            weights[:, index] = (0, treaty.loading, 0) if is_margin else (premium, -1, self.study.premiums[0, index])
+        return weights
 
     @cached_property
     def _costs_beyond_agreed(self) -> Floats:
         """By treaty, with their errors: premiums by loading and charges, less recoveries."""
-        costs = np.empty((2, len(self.company.treaties)))
-        for index, treaty in enumerate(self.company.treaties):
-            # A premium by loading makes up for the recoveries, and leaves only the margin on them.
-            weight, figures = -1.0 if treaty.loading is None else treaty.loading, self.figures[:, index]
-            recoveries, error = figures[:, RECOVERIES]
-            charges, their_error = (treaty.fixed_premium or 0.0) * figures[:, CHARGES]
-            costs[:, index] = charges + weight * recoveries, their_error + abs(weight) * error
-        return costs
+        (constant, *weights), figures = self._cost_weights, self.figures[:, :, [RECOVERIES, CHARGES]].swapaxes(1, 2)
+        of_the_price = (constant != 0) * self._loaded[1] * (1 + figures[0, 1])
+        return np.array(
+            [constant + (weights * figures[0]).sum(axis=0), of_the_price + (np.abs(weights) * figures[1]).sum(axis=0)]
+        )
 
     @property
     def treaty_costs(self) -> tuple[Floats, Floats]:
@@ -135,11 +155,9 @@ class Sample:
         """By replicate, the part of the expected cost that a sample has to give if no solver does."""
         if self.company.book.without_mean:
             return self._net_totals / self.points
-        totals = np.zeros(self.points.size)
-        for treaty, tallies in zip(self.company.treaties, self.counts[TREATIES].swapaxes(0, 1), strict=True):
-            totals += (-1.0 if treaty.loading is None else treaty.loading) * self.study.scale * tallies[:, RECOVERIES]
-            totals += (treaty.fixed_premium or 0.0) * tallies[:, CHARGES]
-        return totals / self.points
+        tallies, (_, of_recoveries, of_charges) = self.counts[TREATIES], self._cost_weights
+        totals = of_recoveries * self.study.scale * tallies[..., RECOVERIES] + of_charges * tallies[..., CHARGES]
+        return totals.sum(axis=1) / self.points
 
     def _expected_cost(self) -> tuple[float, float]:
         """The expected net claims plus the premiums that loadings set, and their error."""
@@ -155,7 +173,21 @@ class Sample:
         missed = (
             sampling.unseen_probability(self.points) + sampling.design.ranking_bias(0.5)
         ) * study.giants.net_surprise(0)
-        return float(mean + study.prices.premiums[0].sum()), float(error + missed + study.slack(0, with_premiums=True))
+        return float(mean + self._loaded[0].sum()), float(error + missed + study.slack(0, with_premiums=True))
+
+    @cached_property
+    def expected_loss(self) -> tuple[float, float]:
+        """The expected net claims, and their error."""
+        (cost, error), (premiums, their_error) = self._expected_cost(), self._loaded.sum(axis=1)
+        return (cost - premiums, error + their_error) if math.isfinite(cost) else (cost, 0.0)
+
+    @cached_property
+    def shares(self) -> Shares:
+        return Shares(self)
+
+    @cached_property
+    def ruin_years(self) -> Floats:
+        return means_given_ruin(self)
 
     @property
     def profit(self) -> tuple[Floats, float]:

@@ -28,6 +28,11 @@ class Study:
         self.loadings = self.grid.get("loading", np.zeros(1))
         self.giants = Giants(self.programme, sampling.design, 0, sampling.first_unseen)
 
+    @property
+    def is_as_planned(self) -> bool:
+        """Whether the first year has the law that its prices assume."""
+        return self.company.planned.book == self.company.book
+
     @cached_property
     def premiums(self) -> Floats:
         """By year and treaty, those of which its charges are a multiple."""
@@ -60,7 +65,8 @@ class Paths:
 
     def year(self, number: int) -> NetYear:
         study = self.study
-        year = cede(self.gross.year(number), study.programme, study.premiums[number], bool(study.company.patterns))
+        by_line = bool(study.company.patterns) or (study.sampling.by_line and not number)
+        year = cede(self.gross.year(number), study.programme, study.premiums[number], by_line)
         if np.isnan(year.claims.max()):
             raise RunError("some years' claims came out as NaN, so no result can be trusted. Check the laws' sizes.")
         return year
@@ -68,6 +74,12 @@ class Paths:
     @cached_property
     def first(self) -> NetYear:
         return self.year(0)
+
+    @cached_property
+    def segments(self) -> Floats:
+        """The first year's net claims, by segment and row."""
+        lines, segments = self.first.lines, self.study.company.segments.values()
+        return lines if len(segments) == len(lines) else np.array([lines[some].sum(axis=0) for some in segments])
 
     def with_unpaid(self, years: Iterable[NetYear]) -> Iterator[tuple[NetYear, Floats | None]]:
         """Each year, from the first on, with all that is unpaid at its opening; None for nothing."""
@@ -77,7 +89,7 @@ class Paths:
             unpaid += [later.pop(number)] if number in later else []
             yield year, reduce(np.add, unpaid) if unpaid else None
             for line, shares in patterns.items() if number + 1 < self.study.sampling.horizon else ():
-                claims = year.of_line(line)
+                claims = year.lines[line]
                 for opening, share in zip(range(number + 1, self.study.sampling.horizon), shares, strict=False):
                     later[opening] = later.get(opening, 0.0) + share * claims
 

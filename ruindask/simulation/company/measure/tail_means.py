@@ -1,7 +1,9 @@
 """TVaR, and what each line and treaty adds to it, with intervals."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -26,13 +28,29 @@ def _top_means(counts: Floats, sums: Floats, tails: Floats) -> tuple[Floats, np.
     return (sums_from_top[samples, last] - left_out[..., None] * sums[samples, bucket]) / wanted[..., None], bucket
 
 
-def _sampled(sample: "Sample", counter: TailSums, slopes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """By level and item: the value, the jackknife's error, the most that the width of a bucket can add to that, and how
+class Tail(NamedTuple):
+    """The sums of some items over buckets of the first, and what is known of those items."""
+
+    #: By replicate, as `bucket_sums` gives them.
+    tallies: Floats
+    edges: Floats
+    #: The shares of the years over which means are wanted.
+    tails: Floats
+    #: By item and line: how much of a giant claim it takes.
+    slopes: Floats
+    #: From the start of a tail and how far a missed year would lie past it: by item, what that year would add.
+    surprises: Callable[[float, float], list[float]]
+    #: The plain means of the items after the first.
+    means: Floats
+
+
+def _sampled(sample: "Sample", tail: Tail, slopes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """By tail and item: the value, the jackknife's error, the most that the width of a bucket can add to that, and how
     far the item moves from the start of the tail to its mean there.
 
     `slopes`, by item and line, says how much of the giants' excess is taken out.
     """
-    tallies, scale, tails = sample.counts[counter], sample.study.scale, 1 - sample.grid["level"]
+    tallies, scale, tails = tail.tallies, sample.study.scale, tail.tails
 
     def whole_and_without_each(by_replicate: Floats) -> Floats:
         return by_replicate.sum(axis=0) - np.concatenate([0 * by_replicate[:1], by_replicate])
@@ -45,7 +63,7 @@ def _sampled(sample: "Sample", counter: TailSums, slopes: Floats) -> tuple[Float
 
     # The years of the last bucket share its weight, though the higher ones should have it. An item moves across that
     # bucket about as it does from there to the mean of the tail, and by no more than the net claims.
-    years, widths = counts[0, buckets[0]], np.diff(sample.edges[counter], prepend=-np.inf, append=np.inf)[buckets[0]]
+    years, widths = counts[0, buckets[0]], np.diff(tail.edges, prepend=-np.inf, append=np.inf)[buckets[0]]
     rises = np.abs(means[0] - sums[0, buckets[0]] / np.maximum(years, 1)[:, None])
     with np.errstate(invalid="ignore", divide="ignore"):
         moves = widths[:, None] * np.fmin(np.maximum(2 * rises / rises[:, :1], 1e-3), 1)
@@ -67,39 +85,46 @@ def _surprises(sample: "Sample", counter: TailSums, depth: float, reach: float) 
     ]
 
 
-def _ranking_bias(sample: "Sample", counter: TailSums, values: Floats, rises: Floats) -> Floats:
+def _ranking_bias(sample: "Sample", tail: Tail, values: Floats, rises: Floats) -> Floats:
     """The years that ranks misplace are ordinary ones of the tail. Its lines and treaties may also swap their parts."""
     design, moves = sample.sampling.design, rises.copy()
-    if counter.by_part and design.ranked:
-        means = [*(line.expected(0) for line in design.book.lines), *-sample.figures[0, :, RECOVERIES]]
-        moves[:, 1:] += np.abs(values[:, 1:] - np.nan_to_num(means, posinf=0.0, neginf=0.0)) / 2
-    return np.reshape(design.ranking_bias(1 - sample.grid["level"]), (-1, 1)) * len(design.ranked) ** 0.25 * moves
+    if design.ranked:
+        moves[:, 1:] += np.abs(values[:, 1:] - np.nan_to_num(tail.means, posinf=0.0, neginf=0.0)) / 2
+    return np.reshape(design.ranking_bias(tail.tails), (-1, 1)) * len(design.ranked) ** 0.25 * moves
 
 
-def means_in_the_tail(sample: "Sample", counter: TailSums) -> Floats:
-    """Values and errors, by level and item."""
-    giants, sampling, tails = sample.study.giants, sample.sampling, 1 - sample.grid["level"]
-    slopes = np.array([[shares.kept for shares in giants.shares]])
-    if counter.by_part:
-        ceded = np.reshape([shares.ceded for shares in giants.shares], (len(giants.lines), -1)).T
-        slopes = np.vstack([slopes, np.eye(len(giants.lines)), -ceded])
+def tail_means(sample: "Sample", tail: Tail) -> Floats:
+    """Values and errors, by tail and item."""
+    giants, sampling, tails, slopes = sample.study.giants, sample.sampling, tail.tails, tail.slopes.copy()
     without_mean = slopes[:, sorted(giants.book.without_mean)].sum(axis=1)
     slopes[:, giants.in_place] = 0.0
-    value, error, coarseness, rises = _sampled(sample, counter, slopes)
-    if counter.by_part and not without_mean.any():
+    value, error, coarseness, rises = _sampled(sample, tail, slopes)
+    if tail.means.size and not without_mean.any():
         # Each sum was rounded by itself, and the parts must add up to the whole.
         value[:, 1 + np.abs(value[0, 1:]).argmax()] += value[:, 0] - value[:, 1:].sum(axis=1)
 
-    value_at_risk, unseen = sample.value_at_risk[0], sampling.unseen_probability(sample.points)
-    excess = np.abs(value_at_risk) if without_mean[0] else np.maximum(value[:, 0] - value_at_risk, 0)
-    # How far past the VaR a missed year would lie, if the tail went on as it began.
+    above = np.cumsum(tail.tallies[:, 0, :0:-1].sum(axis=0))[::-1] / sample.points.sum()
+    starts = tail.edges[np.minimum(np.searchsorted(-above, -tails), tail.edges.size - 2)]
+    unseen = sampling.unseen_probability(sample.points)
+    excess = np.abs(starts) if without_mean[0] else np.maximum(value[:, 0] - starts, 0)
+    # How far past the start a missed year would lie, if the tail went on as it began.
     reaches = excess * np.log(math.e + tails / unseen)
-    surprises = np.array(
-        [_surprises(sample, counter, *far) for far in zip(np.abs(value_at_risk), reaches, strict=True)]
-    )
-    ranked = _ranking_bias(sample, counter, value, rises)
+    surprises = np.array(list(map(tail.surprises, np.abs(starts), reaches)))
+    ranked = _ranking_bias(sample, tail, value, rises)
     biases = (ranked + sampling.design.table_error(0) * np.abs(value)) / tails[:, None] + sample.study.slack(0)
     found = np.array([value, np.hypot(error, unseen * surprises / tails[:, None]) + biases + coarseness])
     infinite = without_mean != 0
     found[0][:, infinite], found[1][:, infinite] = np.copysign(math.inf, without_mean[infinite]), 0.0
     return found
+
+
+def means_in_the_tail(sample: "Sample", counter: TailSums) -> Floats:
+    """By level, for the items of this counter."""
+    giants, means = sample.study.giants, np.empty(0)
+    slopes = np.array([[shares.kept for shares in giants.shares]])
+    if counter.by_part:
+        ceded = np.reshape([shares.ceded for shares in giants.shares], (len(giants.lines), -1)).T
+        slopes = np.vstack([slopes, np.eye(len(giants.lines)), -ceded])
+        means = np.array([*(line.expected(0) for line in giants.book.lines), *-sample.figures[0, :, RECOVERIES]])
+    tails, surprises = 1 - sample.grid["level"], partial(_surprises, sample, counter)
+    return tail_means(sample, Tail(sample.counts[counter], sample.edges[counter], tails, slopes, surprises, means))
