@@ -19,6 +19,10 @@ LAWS = {
 }
 
 
+ANNUAL = {"annual_deductible", "annual_limit", "reinstatements"}
+BY_SEGMENT = {"risk_contribution", "standalone_risk", "line_profit", "ruin_contribution"}
+
+
 def counts_of(table, volume, factor, random):
     if table["family"] == "poisson":
         return random.poisson(table["mean"] * volume * factor)
@@ -77,6 +81,7 @@ class PlainCompany:
         return self.covers(treaty) & ["lines" in treaty or "reserves" not in line for line in self.lines]
 
     def factors(self):
+        """Those on amounts are all shared or persistent, or on lines outside the copula, so they come last."""
         found = {"count": np.ones((len(self.lines), self.paths)), "amount": np.ones((len(self.lines), self.paths))}
         for factor, lasting in zip(self.scenario.get("factors", []), self.lasting, strict=True):
             found[factor.get("on", "count")][self.covers(factor)] *= (
@@ -111,10 +116,7 @@ class PlainCompany:
         factors, shared, line_losses = self.factors(), {}, []
         for index, line in enumerate(self.lines):
             volume, prices = ((1 + line.get(key, 0)) ** year for key in ("growth", "inflation"))
-            line_losses.append(
-                self.claims_of(line, volume, prices, factors["count"][index], shared)
-                * factors["amount"][index][:, None]
-            )
+            line_losses.append(self.claims_of(line, volume, prices, factors["count"][index], shared))
         if dependence := self.scenario.get("dependence"):
             joined = [self.names.index(name) for name in dependence.get("lines", self.names)]
             for index, scores in zip(
@@ -123,6 +125,7 @@ class PlainCompany:
                 line_losses[index] = line_losses[index][
                     np.argsort(line_losses[index].sum(axis=1))[np.argsort(np.argsort(scores))]
                 ]
+        line_losses = [losses * factor[:, None] for losses, factor in zip(line_losses, factors["amount"], strict=True)]
         for index, unpaid in self.reserves.items():
             line_losses[index] = line_losses[index] * np.maximum(unpaid, 0)[:, None]
             left = self.lines[index]["reserves"]["pattern"][year:]
@@ -152,7 +155,10 @@ class PlainCompany:
         covered = np.clip(np.cumsum(layer, axis=1) - deductible, least, most)
         recovered = treaty.get("cession", treaty.get("share", 1)) * np.diff(covered, axis=1, prepend=0)
         brought = (seen * ratio(layer, claims)[:, :, None]).sum(axis=1)
-        return seen * ratio(recovered, claims)[:, :, None], covered[:, -1], most, ratio(brought.T, brought.sum(axis=1))
+        passed = (claims[:, :singles] > (treaty.get("retention", 0) + limit) * (1 + 1e-9)).any(axis=1)
+        overrun = (covered[:, -1] >= most * (1 - 1e-9)) | (passed & (treaty["type"] == "excess_of_loss"))
+        parts = ratio(brought.T, brought.sum(axis=1))
+        return seen * ratio(recovered, claims)[:, :, None], covered[:, -1], most, parts, overrun
 
     def unpaid(self):
         """At the opening of the coming year."""
@@ -171,11 +177,12 @@ class PlainCompany:
             ]
         )
         income, net = premiums @ [1 - line.get("expenses", 0) for line in self.lines], losses.sum(axis=(1, 2))
-        by_line = found["lines"]
+        by_line, found["overrun"] = found["lines"], {}
+        earned = premiums * [1 - line.get("expenses", 0) for line in self.lines]
         for stage in sorted({treaty.get("stage", 1) for treaty in self.treaties}):
             before = losses
             for treaty in (treaty for treaty in self.treaties if treaty.get("stage", 1) == stage):
-                recovered, covered, most, parts = self.apply(treaty, before, singles)
+                recovered, covered, most, parts, overrun = self.apply(treaty, before, singles)
                 losses, recoveries = losses - recovered, recovered.sum(axis=(1, 2))
                 rates = enumerate(treaty.get("reinstatements", []))
                 multiple = sum((rate * np.clip(covered / treaty["limit"] - i, 0, 1) for i, rate in rates), 0 * covered)
@@ -192,9 +199,12 @@ class PlainCompany:
                     "treaty_premium": premium + 0 * covered,
                     "relief": premium * multiple - recoveries,
                 }
+                found["overrun"][treaty["name"]] = overrun
+                paid = parts @ recoveries
+                earned = earned - premium * (paid / paid.sum() if paid.sum() else np.nan)
                 by_line = by_line + parts * (premium * multiple - recoveries)
         self.earlier.append(by_line)
-        return found | {"net": net, "result": income - net, "unpaid": unpaid, "net by line": by_line}
+        return found | {"net": net, "result": income - net, "unpaid": unpaid, "net by line": by_line, "earned": earned}
 
     def ruined(self, years, capitals):
         """By capital, year and path, running forwards."""
@@ -205,6 +215,7 @@ class PlainCompany:
             if isinstance(investment, dict):
                 spread = np.log(1 + (investment["volatility"] / (1 + investment["mean"])) ** 2)
                 returns = (1 + investment["mean"]) * self.random.lognormal(-spread / 2, spread**0.5, self.paths) - 1
+            year["returns"] = returns + np.zeros(self.paths)
             profit = returns * (surplus + year["unpaid"]) + year["result"]
             surplus = surplus + profit - scenario.get("tax", 0) * np.maximum(profit, 0)
             ruined.append(surplus < scenario.get("floor", 0))
@@ -225,14 +236,38 @@ def estimates(scenario, grid, paths, seed):
         return (above + tied * (wanted - above.sum(axis=1, keepdims=True)) / tied.sum(axis=1, keepdims=True)) / wanted
 
     weights, gross = tail_weights(first["net"]), first["lines"].sum(axis=0)
+    ruined = company.ruined(years, grid["capital"])
     found = {
-        "psi": company.ruined(years, grid["capital"])[:, np.array(grid["horizon"]) - 1].mean(axis=2),
+        "psi": ruined[:, np.array(grid["horizon"]) - 1].mean(axis=2),
         "cdf": (first["net"] <= np.array(grid["amount"])[:, None]).mean(axis=1),
         "tail_value_at_risk": weights @ first["net"],
         "gross_tail_value_at_risk": tail_weights(gross) @ gross,
         "line_contribution": weights @ first["lines"].T,
         "expected_profit": first["result"].mean(),
     }
+    found |= {
+        "expected_loss": first["net"].mean(),
+        "loss_variance": first["net"].var(),
+        "gross_loss_variance": gross.var(),
+    }
+    segments = np.array([line.get("segment", line["name"]) for line in company.lines])
+    members = np.array([segments == name for name in dict.fromkeys(segments)], float)
+    net = members @ first["net by line"]
+    means = net.mean(axis=1)
+    found["risk_contribution"] = weights @ net.T - means
+    found["standalone_risk"] = np.transpose([tail_weights(claims) @ claims for claims in net]) - means
+    found["line_profit"] = members @ first["earned"] - means
+    if ruined[:, 0].sum(axis=1).min() > 30:
+        given_ruin = ruined[:, 0] / ruined[:, 0].sum(axis=1, keepdims=True)
+        found["ruin_contribution"] = given_ruin @ net.T - means
+        invested = np.array(grid["capital"]) + np.mean(first["unpaid"])
+        found["investment_contribution"] = (first["returns"].mean() - given_ruin @ first["returns"]) * invested
+        if treaties:
+            overrun = [first["overrun"][treaty["name"]] for treaty in company.treaties]
+            found["overrun_given_ruin"] = given_ruin @ np.transpose(overrun)
+    if any(treaty["type"] == "stop_loss" or treaty.keys() & ANNUAL for treaty in company.treaties[:-1]):
+        # Annual terms are used up in order here, also where no later treaty needs that order.
+        found = {name: values for name, values in found.items() if name not in BY_SEGMENT}
     if treaties:
         found["treaty_contribution"] = weights @ np.array([figures["relief"] for figures in treaties]).T
         found |= {

@@ -40,7 +40,7 @@ def line(random, name, unit, events):
             "name": name,
             "reserves": {"amount": 40 * unit, "variation": pick(random, 0.1, 0.3), "pattern": pattern},
         }
-    table |= some(random, 0.3, pattern=[0.1, 0.3, 0.6])
+    table |= some(random, 0.3, pattern=[0.1, 0.3, 0.6], segment="joint")
     if source == "events":
         return table | {"events": {"file": events, "loss": name}}
     table |= some(random, 0.3, growth=pick(random, 0.1, -0.1))
@@ -88,7 +88,8 @@ def links(random, lines):
             {"copula": "t", "correlation": 0.3, "degrees": 3},
             *({"copula": name, "theta": 2.5} for name in ("clayton", "gumbel", "frank")),
         )
-        return {"dependence": copula | {"lines": alone} | some(random, 0.3, survival=True)}
+        factors = some(random, 0.4, factors=[{"name": "dear", "variation": 0.15, "on": "amount"}])
+        return {"dependence": copula | {"lines": alone} | some(random, 0.3, survival=True)} | factors
     counted = [
         line["name"] for line in lines if has_claims(line) and line.get("frequency", {}).get("family") != "binomial"
     ]
@@ -117,10 +118,12 @@ def company(random):
 
 
 def _check_means(exam, found, batches, paths, size):
-    for name in batches[0]:
-        values = np.array([batch[name] for batch in batches])
+    for name in (name for name in batches[0] if all(name in batch for batch in batches)):
+        if np.isnan(values := np.array([batch[name] for batch in batches])).any():
+            continue
         # An event that no batch saw leaves no spread, and a batch's own quantiles and ranks have a bias.
         floor = 1.5 if name in ("psi", "cdf") or name.endswith("probability") else 3 * size
+        floor *= 30 * size if name.endswith("variance") else 10 if "ruin" in name else 1
         mean, error = values.mean(axis=0), DEVIATIONS * values.std(axis=0, ddof=1) / BATCHES**0.5 + floor / paths
         exam.agree(found[name], Interval("a plain simulation", mean - error, mean + error, True))
 
@@ -144,6 +147,10 @@ def examine(random, exam):
     )
     _check_means(exam, found, means, paths, size)
     _check_quantiles(exam, found, years, grid["level"], size)
-    parts = sum(found.value(name).sum(axis=-1) for name in means[0] if name.endswith("contribution"))
+    parts = sum(found.value(name).sum(axis=-1) for name in {"line_contribution", "treaty_contribution"} & set(means[0]))
     if not np.allclose(parts, whole := found.value("tail_value_at_risk"), rtol=1e-9, atol=1e-12 * size):
         exam.fault(f"the contributions add up to {parts}, and the TVaR is {whole}")
+    if not np.isclose(
+        parts := found.value("line_profit").sum(), whole := found.value("expected_profit"), 0, 1e-9 * size
+    ):
+        exam.fault(f"the segments' profits add up to {parts}, and the company's is {whole}")
