@@ -155,13 +155,15 @@ class CompanySobol(Briefed[Group]):
         if np.isinf(values.get("required_capital_lower", 0.0)).any():
             yield "under the dividend barrier no capital is enough for some targets: what lies above it is paid out."
 
-    def finish(self, total: Summary) -> Answer:
-        bare, *samples = self._paths(total).samples(section(total, "paths"))
-        gross, answers = self._estimates(bare, gross=True), []
-        for sample in samples:
-            values = self._estimates(sample, gross=False) | gross
+    def samples(self, total: Summary) -> list[tuple[Sample, Sample]]:
+        return self._paths(total).samples(section(total, "paths"))
+
+    def answers(self, samples: Sequence[tuple[Sample, Sample]]) -> Iterator[Answer]:
+        gross = {bare: self._estimates(bare, gross=True) for bare in dict(samples)}
+        for bare, sample in samples:
+            values = self._estimates(sample, gross=False) | gross[bare]
             met = not self.settings.has_tolerance or self._meets_tolerance(values, sample)
-            answers.append(
-                Answer(values, met, tuple(self._warnings(values)), tuple(self._notes(values, sample.company)))
-            )
-        return Answer.of_several(answers)
+            yield Answer(values, met, tuple(self._warnings(values)), tuple(self._notes(values, sample.company)))
+
+    def finish(self, total: Summary) -> Answer:
+        return Answer.of_several(list(self.answers(self.samples(total))))

@@ -66,4 +66,4 @@ def test_cede_agrees_with_a_walk_through_each_years_claims():
         quota, charge = 0.4 * (year.totals[1][row] - from_marine), 7 * min((40 - left) / 20, 1)
         assert net.claims[row] == pytest.approx(year.total[row] - (40 - left) - quota + charge)
     layer = net.cessions[0]
-    assert sum(layer.relief_of(line) for line in (0, 1)) == pytest.approx(layer.relief())
+    assert sum(layer.by_line(layer.relief()).values()) == pytest.approx(layer.relief())

@@ -240,7 +240,7 @@ BAD = {
     "dependence: theta must be at least 1": {"dependence": {"copula": "gumbel", "theta": 0.5}},
     "line 'fire' shares the factor 'w'": {
         "dependence": {"copula": "frank", "theta": 2},
-        "factors": [{"name": "w", "variation": 0.1, "on": "amount"}],
+        "factors": [{"name": "w", "variation": 0.1, "lines": ["fire"], "persistent": True}],
     },
     "factor 'w': it is on counts, and line 'c'": {"factors": [{"name": "w", "variation": 0.1}]},
     "treaty 'layer': lines: there is no line 'fier'. Did you mean 'fire'?": {"treaties": [LAYER | {"lines": ["fier"]}]},

@@ -71,6 +71,12 @@ def test_years_that_ruin_of_one_exponential_total():
     assert found.ruin_contribution.isel(capital=2).isnull().all()
 
 
+def test_scenarios_that_share_their_claims_have_each_their_own_gross_capital():
+    companies = [rd.Company([FIRE.replace(premium=premium)]) for premium in (50, 70)]
+    found = rd.required_capital(companies, target=0.01, horizon=2, samples=1024)
+    np.testing.assert_array_equal(found.gross_required_capital, found.required_capital)
+
+
 def test_a_large_sweep_is_explained_only_on_request():
     company = rd.Company([FIRE], treaties=[rd.ExcessOfLoss(20, loading=0.2)])
     sweep = [company.replace(treaties=[rd.ExcessOfLoss(20 + step, loading=0.2)]) for step in range(33)]

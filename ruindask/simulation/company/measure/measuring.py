@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ruindask.methods.method import Grid, Settings, Summary
-from ruindask.models.value import Floats
+from ruindask.models.company.company import Company
+from ruindask.models.value import Floats, digest
 from ruindask.simulation.company.draw.years import GrossPaths
 from ruindask.simulation.company.measure.counters import Counter
 from ruindask.simulation.company.measure.results import RESULTS
@@ -24,7 +25,7 @@ PILOT_YEARS_IN_THE_TAIL = 80
 
 
 class Measuring(Pass):
-    """Its studies are the claims without any treaty, and then each programme.
+    """Its studies are the companies without any treaty, and then each programme.
 
     `guide` is what `pilot` returns: for each study, its prices and the edges of its counters.
     """
@@ -37,6 +38,20 @@ class Measuring(Pass):
     @property
     def _readers(self) -> int:
         return len(self.model.companies) + ("gross_required_capital" in self.names)
+
+    @cached_property
+    def _bare(self) -> tuple[list[Company], list[int]]:
+        """The different companies without their treaties, and for each programme its place among them."""
+        found: dict[str, tuple[int, Company]] = {}
+
+        def place(company: Company) -> int:
+            rest = [value for key, value in company.parameters.items() if key not in ("treaties", "name")]
+            # The claims alone are the same for all.
+            key = digest(rest) if "gross_required_capital" in self.names else ""
+            return found.setdefault(key, (len(found), company))[0]
+
+        places = list(map(place, self.model.companies))
+        return [company.replace(treaties=()) for _, company in found.values()], places
 
     @property
     def _times_drawn(self) -> int:
@@ -51,16 +66,17 @@ class Measuring(Pass):
         return power_of_two_below(min(wanted, max(most, 256)))
 
     def _counters(self, study: int) -> list[Counter]:
-        results = (result for result in RESULTS if result.name in self.names and result.gross == (study == 0))
+        is_gross = study < len(self._bare[0])
+        results = (result for result in RESULTS if result.name in self.names and result.gross == is_gross)
         return list(dict.fromkeys(counter for result in results for counter in result.counters))
 
     def _studies(self, prices: Sequence[Prices]) -> list[Study]:
-        companies = [self.model.companies[0].replace(treaties=()), *self.model.companies]
+        companies = [*self._bare[0], *self.model.companies]
         return [Study(company, its_prices, self) for company, its_prices in zip(companies, prices, strict=True)]
 
     def pilot(self, prices: Sequence[Prices]) -> Summary:
         """From a replicate of its own."""
-        prices = [Prices(*(array[:, :0] for array in prices[0])), *prices]
+        prices = [*[Prices(*(array[:, :0] for array in prices[0]))] * len(self._bare[0]), *prices]
         # The first year serves the claims without any treaty too, and so is kept even for one programme.
         fits, guide = self.pilot_points * self._bytes_a_year <= BYTES_AT_ONCE, {}
         runs = list(self.runs(self.replicates, 0, self.pilot_points, self.keeps(self.pilot_points))) if fits else []
@@ -75,7 +91,7 @@ class Measuring(Pass):
 
     @cached_property
     def _guided(self) -> list[tuple[Study, dict[Counter, Floats]]]:
-        indices = range(1 + len(self.model.companies))
+        indices = range(len(self._bare[0]) + len(self.model.companies))
         prices = [Prices(*(self.guide[f"{index} {name}"] for name in Prices._fields)) for index in indices]
         return [
             (study, {counter: self.guide[f"{index} edges {at}"] for at, counter in enumerate(self._counters(index))})
@@ -89,11 +105,14 @@ class Measuring(Pass):
             counts += [counter.count(paths, its_edges).ravel() for counter, its_edges in edges.items()]
         return np.concatenate(counts, dtype=float)
 
-    def samples(self, total: Summary) -> list[Sample]:
+    def samples(self, total: Summary) -> list[tuple[Sample, Sample]]:
+        """For each programme, that without any treaty and its own."""
         sums, points = self.sums(total)
         shapes = [counter.shape(study, edges[counter]) for study, edges in self._guided for counter in edges]
         pieces = np.split(sums, list(itertools.accumulate(map(math.prod, shapes)))[:-1], axis=1)
         counts = (piece.reshape(len(sums), *shape) for piece, shape in zip(pieces, shapes, strict=True))
-        return [
+        found = [
             Sample(study, edges, {counter: next(counts) for counter in edges}, points) for study, edges in self._guided
         ]
+        bare, places = self._bare
+        return [(found[place], sample) for place, sample in zip(places, found[len(bare) :], strict=True)]

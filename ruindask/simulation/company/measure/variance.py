@@ -80,10 +80,10 @@ def variance(sample: "Sample") -> Floats:
     mean, square = (sample.counts[SQUARES] / sample.points[:, None] * [unit, unit**2]).T
     value = max(square.mean() - mean.mean() ** 2, 0)
     error = sampling.sampling_error((square - 2 * mean.mean() * mean).std(ddof=1))
-    near, far = giants.net_surprise(0) + abs(mean.mean()) + math.sqrt(value), giants.net_surprise(math.inf)
+    # What is left of a missed giant's square is its product with the rest of its year. A table's are not evened out.
+    near, far, rest = giants.net_surprise(0), giants.net_surprise(math.inf), abs(mean.mean()) + 2 * math.sqrt(value)
     has_table = any(line.source.shared for line in giants.book.lines)
-    error += unseen * max(near, far * has_table) * (near + far) + sum(
-        _missed_releases(line, unseen) for line in giants.book.lines
-    )
+    error += unseen * ((far if has_table else near) ** 2 + 2 * far * rest)
+    error += sum(_missed_releases(line, unseen) for line in giants.book.lines)
     error += 4 * value * (sampling.design.ranking_bias(0.5) + sampling.design.table_error(0))
     return around((value, error + 2 * math.sqrt(value) * study.slack(0)), least=0)
