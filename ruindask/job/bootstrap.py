@@ -12,8 +12,9 @@ import numpy as np
 
 from ruindask.job.builder import Builder
 from ruindask.job.kinds.kind import Calculation, Dimensions, Formulas, Kind, Request
-from ruindask.job.predictive import Curves, capital_for
+from ruindask.job.predictive import Curves, capital_for, mean_curve
 from ruindask.job.pricing import Tariff, priced_model
+from ruindask.job.variables import with_ends
 from ruindask.methods.method import Answer, Grid, Method, Settings, Summary
 from ruindask.models.coverage import Coverage
 from ruindask.models.errors import InputError, NoMean, RuinWarning
@@ -81,6 +82,11 @@ class Bootstrap(Method[Resampling]):
             f"The middle {100 * settings.fit_confidence:g}% of the results under {laws}, refitted to resampled claims, "
             "all at one premium." + " It does not cover the choice of the family." * (len(model.fitted.rivals) < 2)
         )
+        if self._predicted:
+            self.interval += (
+                " The interval of an average over the resamples is another thing: their numerical error, and the error"
+                " of having only so many, at about the stated confidence."
+            )
 
     @cached_property
     def _typical(self) -> Method[Any]:
@@ -116,7 +122,7 @@ class Bootstrap(Method[Resampling]):
     @property
     def memory(self) -> float:
         cells = math.prod(values.size for values in self.grid.values())
-        return self._typical.memory + 64 * (self.model.fitted.sample.size + self.model.count * cells * CURVE_POINTS)
+        return self._typical.memory + 64 * (self.model.fitted.sample.size + 3 * self.model.count * cells * CURVE_POINTS)
 
     @property
     def largest_piece(self) -> Mapping[str, int]:
@@ -131,7 +137,7 @@ class Bootstrap(Method[Resampling]):
         return {axis: values.size for axis, values in self.grid.items()}
 
     def _results(self, fitted: "Fitted") -> dict[str, Any]:
-        """The two ends of each result; and under "psi_curve", the ruin probabilities that are averaged."""
+        """The two ends of each result; and under "psi_curve", the ruin probabilities that are averaged, with theirs."""
 
         def solved(grid: Grid, settings: Settings = self.rough) -> dict[str, Any]:
             with warnings.catch_warnings(action="ignore", category=RuinWarning):
@@ -141,7 +147,11 @@ class Bootstrap(Method[Resampling]):
             values = solved(self.grid)
             found = {name: [values[f"{name}_lower"], values[f"{name}_upper"]] for name in self.variables}
             no_mean = {"resamples_without_mean": int(np.isinf(values.get("tail_value_at_risk", 0.0)).any())}
-            return found | no_mean | ({"psi_curve": values["psi"]} if "psi" in self.variables else {})
+            return (
+                found
+                | no_mean
+                | ({"psi_curve": [values[name] for name in with_ends("psi")]} if "psi" in self.variables else {})
+            )
         # One curve gives the resample's own capital and its share of the predictive one.
         settings = dataclasses.replace(self.rough, tolerance=1e-3 * float(self.grid["target"].min()))
         ends, curve = self._curves.of_resample(partial(solved, settings=settings), lambda: solved(self.grid))
@@ -163,7 +173,7 @@ class Bootstrap(Method[Resampling]):
             for name, shape in shapes.items()
         }
         curve = self._curves.shape if self._curves else shapes.get("psi", ())
-        return tallies | ends | {"psi_curve": np.full(curve, 1.0 if floor else np.nan)}
+        return tallies | ends | {"psi_curve": np.full((3, *curve), 1.0 if floor else np.nan)}
 
     @property
     def _predicted(self) -> list[str]:
@@ -188,12 +198,12 @@ class Bootstrap(Method[Resampling]):
             values |= {f"{name}_fit_lower": ends[rank - 1, 0], f"{name}_fit_upper": ends[-rank, 1]}
         for name in self._predicted:
             curves = np.concatenate([total[f"psi_curve {block}"] for block in range(self.stages[-1])])
-            valid = np.count_nonzero(~np.isnan(curves), axis=0)
-            mean = np.where(valid, np.nansum(curves, axis=0) / np.maximum(valid, 1), np.nan)
-            axis = self.variables[name].index("target") if name != "psi" else 0
-            values[f"{name}_predictive"] = (
-                mean if name == "psi" else capital_for(total["capitals"], mean, self.grid["target"], axis)
-            )
+            found = mean_curve(curves, self.settings.confidence)
+            if name == "required_capital":
+                axis = 1 + self.variables[name].index("target")
+                value, lower, upper = capital_for(total["capitals"], found, self.grid["target"], axis)
+                found = np.array([value, np.minimum(lower, value), np.maximum(upper, value)])
+            values |= dict(zip(with_ends(f"{name}_predictive"), found, strict=True))
         remarks = [
             f"{int(total[name]):,} of {self.model.count:,} resamples {remark}."
             for name, remark in REMARKS.items()
@@ -219,7 +229,9 @@ def band_calculations(
     for calculation in calculations if any(resamplings) else ():
         if banded := {name: axes for name, axes in calculation.variables.items() if name in BANDED}:
             variables = {f"{name}_fit_{end}": axes for name, axes in banded.items() for end in ("lower", "upper")}
-            variables |= {f"{name}_predictive": axes for name, axes in banded.items() if name in PREDICTED}
+            variables |= {
+                end: banded[name] for name in PREDICTED if name in banded for end in with_ends(f"{name}_predictive")
+            }
             variables |= {} if bands else dict.fromkeys(TALLIES, ())
             bands.append(Calculation(f"{calculation.name}band", variables, partial(method, banded, variables)))
     if any(resamplings) and not bands:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ruindask.job.kinds.kind import Dimensions
 from ruindask.job.variables import with_ends
@@ -15,6 +16,32 @@ from ruindask.models.value import NEGLIGIBLE, Floats
 BELOW, FARTHEST, STEP, MOST_POINTS = 0.25, 1e5, 1.15, 160
 #: A resample is first solved up to this multiple, and then further until ψ is down to this share of the target.
 FIRST_REACH, DOWN_TO, MOST_TRIES = 2.2, 0.25, 5
+#: The chance of a resample beyond all that were drawn, in units of 1 / their number: twice what is expected.
+UNSEEN = 2
+#: So many of the most extreme resamples, and at most half, show how far further ones may lie.
+IN_THE_TAIL = 20
+
+
+def mean_curve(curves: Floats, confidence: float) -> Floats:
+    """The mean of ψ and the ends of its interval, from each resample's ψ and ends. NaN marks one that failed.
+
+    A few resamples carry most of a small mean, so Student's interval alone misses it in up to three runs of four.
+    Each end therefore allows for unseen resamples, whose log-odds lie as far beyond the most extreme one as that
+    lies from the start of the tail.
+    """
+    count = np.count_nonzero(~np.isnan(curves[:, 0]), axis=0)
+    if not count.all():
+        return np.full(curves.shape[1:], np.nan)
+    value, lower, upper = means = np.nanmean(curves, axis=0)
+    if count.min() < 2:
+        return np.array([value, np.zeros_like(value), np.ones_like(value)])
+    errors = special.stdtrit(count - 1, (1 + confidence) / 2) * np.nanstd(curves, axis=0, ddof=1) / np.sqrt(count)
+    odds = np.sort(special.logit(np.clip(curves, NEGLIGIBLE, 1 - 1e-16)), axis=0)
+    last, tail = count.min() - 1, min(IN_THE_TAIL, count.min() // 2)
+    beyond = 2 * odds[0, 1] - odds[tail, 1], 2 * odds[last, 2] - odds[last - tail, 2]
+    unseen = UNSEEN / count * (special.expit(beyond) - means[1:])
+    lower, upper = lower - errors[1] + unseen[0], upper + errors[2] + unseen[1]
+    return np.array([value, np.clip(lower, 0, value), np.clip(upper, value, 1)])
 
 
 def _crossing(capitals: Floats, psi: Floats, target: float) -> float:
@@ -102,7 +129,7 @@ class Curves:
         return np.append(psi, np.exp(np.interp(further, x, y) + slope * np.maximum(further - x[-1], 0)))
 
     def of_resample(self, solve: Callable[[Grid], Values], invert: Callable[[], Values]) -> tuple[list[Floats], Floats]:
-        """The two ends of its required capital, and its curve at all `capitals`.
+        """The two ends of its required capital, and its curve at all `capitals` with the two ends of that.
 
         `invert` solves for the capital itself. It is called if that lies outside the part that was solved.
         """
@@ -112,5 +139,10 @@ class Curves:
         if any((is_open & (end > 0) & ((end < self.capitals[1]) | np.isinf(end))).any() for end in ends):
             found = invert()
             ends = [found[f"required_capital_{end}"] for end in ("lower", "upper")]
-        both = np.concatenate([values["psi"], ends[0] / 2 + ends[1] / 2], axis=self.axis)
-        return ends, _along(lambda pair: self._continued(pair[: capitals.size], pair[capitals.size :]), self.axis, both)
+        pairs = zip(with_ends("psi"), (ends[0] / 2 + ends[1] / 2, *ends), strict=True)
+        both = np.array([np.concatenate([values[name], needed], axis=self.axis) for name, needed in pairs])
+        curves = _along(lambda pair: self._continued(pair[: capitals.size], pair[capitals.size :]), 1 + self.axis, both)
+        # Past its required capitals, a curve that was only continued may fall at any speed.
+        continued = curves[1].swapaxes(0, self.axis)[capitals.size :]
+        continued[continued < self.targets.min()] = 0
+        return ends, np.array([curves[0], curves.min(axis=0), curves.max(axis=0)])

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.optimize import brentq
 from support import OUTPATIENT, assert_same_results, command, finished
 
 import ruindask as rd
 from ruindask.job import bootstrap
+from ruindask.job.predictive import mean_curve
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -25,7 +27,7 @@ def job(fit, resamples, grid=None, **scenario):
 
 def test_the_band_is_that_of_the_resampled_means_for_exponential_claims(here):
     write(here, claims := rd.Exponential(1).quantile((np.arange(400) + 0.5) / 400))
-    found = rd.run(job("exponential", 199)).squeeze()
+    found = (results := rd.run(job("exponential", 199))).squeeze()
     means = np.sort([claims[np.random.default_rng([0, i]).integers(400, size=400)].mean() for i in range(199)])
     assert means[[4, -5]] == pytest.approx(1 + np.array([-1.96, 1.96]) / 20, abs=0.03)
 
@@ -45,6 +47,37 @@ def test_the_band_is_that_of_the_resampled_means_for_exponential_claims(here):
     assert found.required_capital_predictive > 1.05 * found.required_capital
     assert np.all(found.psi_upper - found.psi_lower < 1e-12)
     assert (found.resamples, found.resamples_without_mean) == (199, 0)
+
+    very_many = np.random.default_rng(1).choice(claims, (20_000, 400)).mean(axis=1)
+    averages = np.array([psi(initial, very_many).mean() for initial in (5, 20)])
+    assert np.all((found.psi_predictive_lower < averages) & (averages < found.psi_predictive_upper))
+    lower, upper = found.required_capital_predictive_lower, found.required_capital_predictive_upper
+    # With 199 resamples, the unseen ones may weigh as much as the target: the upper end is far out.
+    assert 0.85 * capital(very_many) < lower < capital(very_many) < upper < np.inf
+    rd.write_report(results, "new.html")
+    rd.write_report(results.drop_vars([name for name in found if "_predictive_" in name]), "old.html")
+    assert [("puts that average between" in (here / name).read_text()) for name in ("new.html", "old.html")] == [
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize(("claims", "capital"), [(3000, 25), (400, 60), (100, 150)])
+@pytest.mark.parametrize("resamples", [39, 199])
+def test_the_interval_of_the_average_holds_where_few_resamples_carry_it(claims, capital, resamples):
+    def psi(means):
+        return np.minimum(means / 1.3, 1) * np.exp(-np.maximum(1 / means - 1 / 1.3, 0) * capital)
+
+    law = stats.gamma(claims, scale=1 / claims)
+    truth = psi(law.ppf((np.arange(10**5) + 0.5) / 10**5)).mean()
+    runs = psi(law.rvs((resamples, 1, 2000), random_state=0))
+    _, lower, upper = mean_curve(runs.repeat(3, axis=1), 0.99)
+    assert np.mean((lower <= truth) & (truth <= upper)) > 0.98
+
+
+def test_the_interval_of_the_average_takes_in_the_numerical_error_and_skips_failures():
+    curves = np.array([[0.2, 0.1, 0.4]] * 5 + [[np.nan] * 3])[..., None]
+    assert mean_curve(curves, 0.99).ravel() == pytest.approx([0.2, 0.1, 0.4])
 
 
 def test_resamples_with_no_mean_are_counted_and_a_limit_saves_them(here):
