@@ -159,7 +159,7 @@ def brief_chance(value: float, lower: float, upper: float) -> str:
 
 def said(value: float, lower: float, upper: float) -> str:
     """An amount for a sentence, with its interval where that is wider than one per cent."""
-    if not upper - lower > 0.01 * abs(value):
+    if math.isinf(value) or not upper - lower > 0.01 * abs(value):
         return in_words(tabled(value, lower, upper), digits=DIGITS)
     return f"between {in_words(lower, math.floor)} and {in_words(upper, math.ceil)}"
 

@@ -127,11 +127,12 @@ def test_a_companys_report_and_workbook_keep_numbers_and_text_and_can_repeat_the
         "the best programme is",
         "Capital and ruin by year",
         "The reinsurance programme",
+        "Where the risk comes from",
         "How bad a year",
-        "what relieves it",
+        "What the treaties relieve",
     )
     assert [page.index(part) for part in parts] == sorted(page.index(part) for part in parts)
-    assert page.count("<figure>") == 8
+    assert page.count("<figure>") == 9
     assert_same_results(rd.run(tomllib.loads(html.unescape(re.search("<pre>(.*?)</pre>", page, re.S)[1]))), company)
 
     book = openpyxl.load_workbook("out.xlsx")

@@ -5,13 +5,16 @@ from collections.abc import Iterator
 import xarray as xr
 
 from ruindask.report.blocks import TextTable
-from ruindask.report.pages.markup import html_figure, html_table, side_by_side, tag, with_small_print
+from ruindask.report.pages.markup import html_blocks, html_figure, html_table, side_by_side, tag, with_small_print
 from ruindask.report.plots import company as plots
 from ruindask.report.plots.figures import SHORT_AMOUNTS
 from ruindask.report.plots.towers import towers_figure
+from ruindask.report.plots.waterfall import waterfall
 from ruindask.report.programmes import Programmes
 from ruindask.report.stored_job import StoredJob
 from ruindask.report.tables import company as tables
+from ruindask.report.tables import segments
+from ruindask.report.tables.walk import walk_table, walks
 
 BY_YEAR = {
     "required_capital": "The capital that holds the chance of ruin to the target.",
@@ -77,28 +80,29 @@ def _claims(cells: xr.Dataset) -> Iterator[str]:
             "VaR is exceeded with the chance that its level leaves. TVaR is the mean of those worst years.",
             "quiet",
         )
+    yield from with_small_print(tables.by_line(cells))
 
 
-def _shares(cells: xr.Dataset) -> Iterator[str]:
-    has_treaties = "treaty" in cells.dims and tables.present(cells, "treaty").size
+def _risk(cells: xr.Dataset) -> Iterator[str]:
+    yield tag("h2", "Where the risk comes from")
+    for walk in walks(cells):
+        heading, *table = walk_table(walk)
+        yield from html_blocks([heading])
+        yield from side_by_side([html_figure(waterfall(walk.steps), walk.note), *html_blocks(table[:1])])
+    yield from with_small_print(segments.by_segment(cells))
+    yield from html_blocks(segments.ruin_years(cells))
+    yield from with_small_print(segments.what_is_missing(cells))
+
+
+def _relief(cells: xr.Dataset) -> Iterator[str]:
+    if "treaty" not in cells.dims or not tables.present(cells, "treaty").size:
+        return
+    yield tag("h2", "What the treaties relieve")
     if "level" in cells.dims:
-        yield tag(
-            "h2", "Where the risk comes from, and what relieves it" if has_treaties else "Where the risk comes from"
-        )
-        drawn = [html_figure(plots.lines_figure(cells), "What each line brings to the years that make the net TVaR.")]
-        if has_treaties:
-            drawn.append(
-                html_figure(plots.treaties_figure(cells), "What each treaty takes off the TVaR, against what it costs.")
-            )
-        yield from side_by_side(drawn)
-        yield from with_small_print(tables.by_line(cells))
-    else:
-        yield tag(
-            "p", "With a level in its grid, a job also shows what each line adds and each treaty relieves.", "quiet"
-        )
+        caption = "What each treaty takes off the TVaR, against what it costs."
+        yield from side_by_side([html_figure(plots.treaties_figure(cells), caption)])
     yield from with_small_print(tables.by_treaty(cells))
-    if has_treaties:
-        yield tag("p", "The expected cost is the premium and the reinstatement premiums, less the recoveries.", "quiet")
+    yield tag("p", "The expected cost is the premium and the reinstatement premiums, less the recoveries.", "quiet")
 
 
 def company_sections(programmes: Programmes) -> Iterator[str]:
@@ -107,4 +111,4 @@ def company_sections(programmes: Programmes) -> Iterator[str]:
     if job.names.size > 1:
         name = programmes.first.labels[programmes.first.chosen] if programmes.groups else job.names[index]
         yield tag("p", f"The sections below are for {name}.", "featured")
-    yield from (*_capital(cells), *_programme(job, index), *_claims(cells), *_shares(cells))
+    yield from (*_capital(cells), *_programme(job, index), *_risk(cells), *_claims(cells), *_relief(cells))

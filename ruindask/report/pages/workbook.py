@@ -19,9 +19,12 @@ from ruindask.report.blocks import printable
 from ruindask.report.pages.job_text import job_text
 from ruindask.report.programmes import Choice, Programmes
 from ruindask.report.stored_job import LABELS
+from ruindask.report.tables import segments
 from ruindask.report.tables.answer import leading_sentences
 from ruindask.report.tables.choice import RISKS, profit_name, shown_profits, verdicts
+from ruindask.report.tables.company import horizon_lines
 from ruindask.report.tables.results import interval_lines
+from ruindask.report.tables.walk import walks
 
 #: The limits of a sheet, less the rows of its title and headings.
 MOST_ROWS, LONGEST_NAME, LONGEST_TEXT = 2**20 - 3, 31, 32_767
@@ -130,6 +133,31 @@ def _add_choices(book: Book, choices: Sequence[Choice], results: xr.Dataset) -> 
     book.add_table("programmes", f"The programmes at {cell}", headings, rows())
 
 
+def _company_lines(cells: xr.Dataset, is_one_of_many: bool) -> Iterator[str]:
+    yield from [
+        "",
+        f"What follows, and the sheets walk and segments, are for {cells.scenario.item()}.",
+    ] * is_one_of_many
+    for part in (horizon_lines, segments.ruin_sentences, segments.what_is_missing):
+        if lines := list(part(cells)):
+            yield from ("", *lines)
+
+
+def _add_risk(book: Book, cells: xr.Dataset) -> None:
+    if found := walks(cells):
+        steps = (
+            [walk.title, step.name, "total" if step.is_total else "step", *step.amount]
+            for walk in found
+            for step in walk.steps
+        )
+        headings = ["walk", "name", "kind", "amount", "amount, lower", "amount, upper"]
+        book.add_table("walk", " ".join(walk.note for walk in found), headings, steps)
+    if returns := segments.returns(cells):
+        headings = ["segment", *(name + end for name in segments.RETURNS for end in ("", ", lower", ", upper"))]
+        rows = ([name, *values.ravel()] for name, values in returns)
+        book.add_table("segments", segments.returns_title(cells), headings, rows)
+
+
 def _add_result(book: Book, results: xr.Dataset, name: str) -> None:
     table = results[[name + end for end in ("", *ENDS) if name + end in results]]
     swept = [
@@ -158,11 +186,17 @@ def _fill(book: Book, programmes: Programmes, title: str) -> None:
         for remark in results.attrs.get(kind, ())
     ]
     key = "Each result has a sheet, with the lower and upper end of its interval. An empty cell has no value."
-    book.add_text(
-        "summary", [title, "", *unfinished, *leading_sentences(programmes), "", key, *interval_lines(results), *remarks]
-    )
+    is_company = results.attrs["kind"] == "company" and results.attrs["complete"]
+    featured = results.isel(scenario=programmes.featured_scenario) if is_company else None
+    answer = [
+        *leading_sentences(programmes),
+        *(_company_lines(featured, results.sizes["scenario"] > 1) if featured else ()),
+    ]
+    book.add_text("summary", [title, "", *unfinished, *answer, "", key, *interval_lines(results), *remarks])
     if programmes.groups:
         _add_choices(book, list(map(programmes.choice, programmes.groups)), results)
+    if featured:
+        _add_risk(book, featured)
     for name in sorted(names, key=lambda name: (-results[name].ndim, f"{name}_lower" not in results, name)):
         _add_result(book, results, name)
     versions = ", ".join(f"{name} {version}" for name, version in results.attrs["versions"].items())

@@ -1,5 +1,6 @@
 """Figures of one company. Each function takes the results of one scenario."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -79,11 +80,12 @@ def _bars(names: np.ndarray, series: dict[str, tuple[np.ndarray, str]], label: s
 
 
 def named_bars(results: xr.Dataset, name: str) -> Figure:
-    """A result by line or by treaty, at the featured cell, with a bar for each of a few scenarios."""
-    axis, results = (
-        str(results[name].dims[-1]),
-        results if "scenario" in results.dims else results.expand_dims("scenario"),
-    )
+    """A result by line, segment or treaty, at the featured cell, with a bar for each of a few scenarios."""
+    results = results if "scenario" in results.dims else results.expand_dims("scenario")
+    axis = str(results[name].dims[-1])
+    if not results[name].dims[1:]:
+        ends = values_with_ends(results, name, {})
+        return _bars(results.scenario.values, {"": (ends, figures.COLOURS[0])}, numbers.words(name))
     cell = {dimension: index for dimension, index in featured_cell(results, name).items() if dimension != axis}
     values, shown = values_with_ends(results, name, cell), numbers.spread_out(results.sizes["scenario"], MOST_CURVES)
     series = {
@@ -94,17 +96,7 @@ def named_bars(results: xr.Dataset, name: str) -> Figure:
         f"{dimension} {coordinate_text(dimension, results[dimension].values[index])}"
         for dimension, index in cell.items()
     )
-    return _bars(results[axis].values, series, ", ".join([numbers.words(name), *at]))
-
-
-def lines_figure(cells: xr.Dataset) -> Figure:
-    values, lines = (
-        values_with_ends(cells, "line_contribution", featured_cell(cells, "tail_value_at_risk")),
-        present(cells, "line"),
-    )
-    return _bars(
-        cells.line.values[lines], {"": (values[:, lines], figures.COLOURS[0])}, "gross claims in the worst years"
-    )
+    return _bars(results[axis].values, series, textwrap.fill(", ".join([numbers.words(name), *at]), 36))
 
 
 def treaties_figure(cells: xr.Dataset) -> Figure:

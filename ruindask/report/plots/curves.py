@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,10 @@ from ruindask.report.featured import Results, at_hand, opened
 from ruindask.report.numbers import words
 from ruindask.report.plots import figures, reserves
 from ruindask.report.plots.company import named_bars
+from ruindask.report.plots.waterfall import waterfall
 from ruindask.report.tables.reserves import of_scenario, scenario_title
+from ruindask.report.tables.segments import what_is_missing
+from ruindask.report.tables.walk import walks
 
 NAMED_AXES = ("scenario", "line", "segment", "treaty", "origin")
 MOST_PANELS, MOST_LINES, MOST_POINTS, MARKED_UP_TO = 16, 6, 1000, 25
@@ -155,6 +159,7 @@ def curves(dataset: xr.Dataset, name: str, x: str | None = None, widths: bool = 
     logarithmic = not name.endswith("cdf") and any(_spans_decades(panel[name].values) for panel in panels)
     # A logarithmic scale would hide the gains of a development.
     logarithmic &= dataset.attrs.get("kind") != "reserves"
+    logarithmic &= dataset.attrs.get("kind") != "company" or not (cells[name] < 0).any()
     for panel, axes, strip in itertools.zip_longest(panels, main, strips):
         for colour, at in zip(
             figures.COLOURS, itertools.product(*(range(panel.sizes[d]) for d in by_line)), strict=False
@@ -179,6 +184,25 @@ def curves(dataset: xr.Dataset, name: str, x: str | None = None, widths: bool = 
     return figure
 
 
+def _suits_bars(dataset: xr.Dataset, name: str) -> bool:
+    array = dataset[name]
+    if set(array.dims) <= {"scenario"}:
+        return dataset.attrs.get("kind") == "company" and not longest_axis(array, 1)
+    # Curves would show only a few of the segments.
+    return array.dims[-1] == "segment" or (array.dims[-1] in ("line", "treaty") and not longest_axis(array))
+
+
+def _walk_figure(dataset: xr.Dataset) -> Figure:
+    cells = dataset.isel(scenario=0, missing_dims="ignore")
+    if not (found := walks(cells)):
+        raise InputError(" ".join(["there is no walk to draw.", *what_is_missing(cells)]))
+    figure = waterfall(found[0].steps)
+    scenario = f"{figures.short_name(cells.scenario.item())}: " if dataset.sizes.get("scenario", 1) > 1 else ""
+    figure.suptitle(textwrap.fill(scenario + found[0].title, 60), fontsize=10, parse_math=False)
+    figure.set_figheight(figure.get_figheight() + 0.5)
+    return figure
+
+
 def plot(
     results: Results, out: str | os.PathLike[str] | None = None, *, variable: str | None = None, x: str | None = None
 ) -> Figure:
@@ -194,7 +218,7 @@ def plot(
     out : path, optional
         An image to save: .png, .svg or .pdf.
     variable : str, optional
-        By default, the main result.
+        By default, the main result. For a company, "walk" draws the first scenario's walk to its capital.
     x : str, optional
         A dimension or a swept key. By default, the longest.
 
@@ -210,6 +234,8 @@ def plot(
     >>> figure = rd.plot(ruin, "ruin.png")
     """
     dataset = at_hand(opened(results))
+    if variable == "walk" and dataset.attrs.get("kind") == "company":
+        return figures.save(_walk_figure(dataset), out)
     name = main_variable(dataset, variable)
     if dataset.attrs.get("kind") == "reserves" and x is None and (variable is None or name in reserves.FIGURES):
         cells = of_scenario(dataset, 0) if "scenario" in dataset.dims else dataset
@@ -217,7 +243,5 @@ def plot(
         if dataset.sizes.get("scenario", 1) > 1:
             figures.set_title(figure.axes[0], scenario_title(cells))
         return figures.save(figure, out)
-    by_name = (
-        x is None and set(dataset[name].dims[-1:]) & {"line", "segment", "treaty"} and not longest_axis(dataset[name])
-    )
+    by_name = x is None and _suits_bars(dataset, name)
     return figures.save(named_bars(dataset, name) if by_name else curves(dataset, name, x), out)

@@ -1,6 +1,5 @@
 """One company's results as tables. Each function takes the results of one scenario."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +8,7 @@ import xarray as xr
 from ruindask.report import numbers
 from ruindask.report.blocks import Block, Heading, TextTable
 from ruindask.report.featured import capitalised, conditions, coordinate_text, featured_cell, negated, values_with_ends
+from ruindask.report.tables.segments import risk_tables
 
 MOST_YEARS, MOST_COLUMNS, MOST_LEVELS, MOST_NAMES = 10, 4, 6, 30
 
@@ -54,6 +54,22 @@ def by_year(cells: xr.Dataset) -> Iterator[Block]:
         yield ""
 
 
+def horizon_lines(cells: xr.Dataset) -> Iterator[str]:
+    """A sentence for every horizon, at the featured target and capital."""
+    names = [name for name in ("required_capital", "psi") if name in cells]
+    cell = {axis: index for name in names for axis, index in featured_cell(cells, name).items()}
+    for year in np.argsort(cells.horizon.values) if names else ():
+        at, parts = cell | {"horizon": int(year)}, []
+        given = conditions(cells, at)
+        if "required_capital" in names:
+            capital = numbers.compact_capital(*values_with_ends(cells, "required_capital", at))
+            parts.append(f"the capital for ruin of {given['target']} is {capital}")
+        if "psi" in names:
+            chance = numbers.brief_chance(*values_with_ends(cells, "psi", at))
+            parts.append(f"the chance of ruin from {given['capital']} is {chance}")
+        yield capitalised(f"{given['premium']}{given['when']}, {', and '.join(parts)}.")
+
+
 def first_year(cells: xr.Dataset) -> Iterator[Block]:
     if "level" in cells.dims:
         names = {
@@ -89,23 +105,19 @@ def by_line(cells: xr.Dataset) -> Iterator[Block]:
         return
     cell = featured_cell(cells, "tail_value_at_risk")
     values, lines = values_with_ends(cells, "line_contribution", cell), present(cells, "line")
-    gross, shown = float(np.nansum(values[0])), _largest(values[0], lines)
-    shares = (f"{values[0, i] / gross:.0%}" if 0 < gross < math.inf else "–" for i in shown)
-    rows = [
-        [str(cells.line.values[i]), numbers.compact(*values[:, i]), share]
-        for i, share in zip(shown, shares, strict=True)
-    ]
+    shown = _largest(values[0], lines)
+    rows = [[str(cells.line.values[i]), numbers.compact(*values[:, i])] for i in shown]
     if "treaty_contribution" in cells and present(cells, "treaty").size:
         rows.append(
             [
                 "less the treaties' relief",
                 numbers.compact(*np.nansum(values_with_ends(cells, "treaty_contribution", cell), axis=1)),
-                "",
             ]
         )
-    rows.append(["net TVaR", numbers.compact(*values_with_ends(cells, "tail_value_at_risk", cell)), ""])
-    yield Heading(f"What each line adds to the {conditions(cells, cell)['level']} TVaR")
-    yield TextTable(["line", "gross claims in the worst years", "share"], rows, left=1)
+    rows.append(["net TVaR", numbers.compact(*values_with_ends(cells, "tail_value_at_risk", cell))])
+    yield Heading(f"The claims that make the {conditions(cells, cell)['level']} TVaR")
+    yield TextTable(["line", "gross claims in the worst years"], rows, left=1)
+    yield "These include the claims that any year brings, so they are no shares of the capital."
     yield from [f"Shown: the {shown.size} largest of {lines.size} lines."] * (shown.size < lines.size)
     yield ""
 
@@ -153,6 +165,6 @@ def profit_line(cells: xr.Dataset) -> Iterator[str]:
 
 
 def company_tables(cells: xr.Dataset) -> Iterator[Block]:
-    for part in (by_year, first_year, by_line, by_treaty, profit_line):
+    for part in (by_year, risk_tables, first_year, by_line, by_treaty, profit_line):
         yield from part(cells)
     yield ""
