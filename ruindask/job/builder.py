@@ -116,7 +116,7 @@ class Builder:
         if isinstance(table, Frequency):
             return table
         if isinstance(table, Mapping) and "file" in table:
-            return self.sources.counts(table)[0]
+            return self.sources.counts(table).law
         model, parameters = chosen(table, "family", COUNTS)
         for part in {"primary", "secondary"} & set(parameters):
             with located(part):
@@ -159,17 +159,26 @@ class Builder:
         scenario = self._with_fit(scenario)
         return Portfolio(*(self.part(scenario, key) for key in ("severity", "coverage", "reinsurance")))
 
+    def _count_table(self, scenario: Mapping[str, Any]) -> tuple[Mapping[str, Any], bool]:
+        """Of a frequency that names a file; and whether that is the severity's."""
+        table, severity = scenario["frequency"], scenario.get("severity", {})
+        same = self.sources.same_file(table, severity)
+        return counting_the_same_claims(table, severity) if same else table, same
+
+    def claims_counted(self, scenario: Mapping[str, Any]) -> float:
+        """How many claims the fit of its frequency rests on."""
+        return self.sources.counts(self._count_table(scenario)[0]).total
+
     def count(self, scenario: Mapping[str, Any]) -> Frequency | Recorded:
         """A line's number of losses, or the number that a file with a truncation point has recorded."""
-        table, severity = scenario["frequency"], scenario.get("severity")
+        table = scenario["frequency"]
         if isinstance(table, Recorded):
             return table
         with located("frequency"):
             if not (isinstance(table, Mapping) and "file" in table):
                 return self.frequency(table)
-            if same := self.sources.same_file(table, severity):
-                table = counting_the_same_claims(table, severity)  # type: ignore[arg-type]
-            count, claims = self.sources.counts(table)
+            table, same = self._count_table(scenario)
+            count, claims, _ = self.sources.counts(table)
         return Recorded(count, claims) if same or claims is not None else count
 
     def line(self, scenario: Mapping[str, Any], count: Frequency | None = None) -> tuple[Collective, Portfolio]:

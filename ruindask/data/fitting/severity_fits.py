@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ruindask.data.fitting.direct_fits import OF_COMPLETE_CLAIMS
 from ruindask.data.fitting.estimation.condensing import Points
+from ruindask.data.fitting.estimation.direct_fits import OF_COMPLETE_CLAIMS
 from ruindask.data.fitting.estimation.likelihood import Estimate, Likelihood
 from ruindask.data.fitting.estimation.maximising import maximise
 from ruindask.data.fitting.ranking import NoMaximum

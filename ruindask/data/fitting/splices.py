@@ -41,11 +41,11 @@ def body_name(law: Spliced) -> str:
     return law.body.family.replace("discrete", EMPIRICAL)
 
 
-def _part(fixed: Fixed, prefix: str) -> dict[str, float]:
+def part_of(fixed: Fixed, prefix: str) -> dict[str, float]:
     return {name.removeprefix(prefix): value for name, value in fixed.items() if name.startswith(prefix)}
 
 
-class _Body:
+class BodyLikelihood:
     """The likelihood of a body, at its best tail probability. All that is known of a larger claim is that it is so."""
 
     def __init__(self, sample: Sample, threshold: float) -> None:
@@ -136,7 +136,7 @@ def splice(
     if cuts_a_band(sample, threshold):
         edge = sample.amounts[sample.amounts < threshold].max()
         raise InputError(f"the threshold {threshold:g} lies inside a band. Give the end of one, such as {edge:g}.")
-    tail, tail_errors = _tail(sample, threshold, _part(fixed, "tail_"), chosen, exactly=near is None)
+    tail, tail_errors = _tail(sample, threshold, part_of(fixed, "tail_"), chosen, exactly=near is None)
     errors = {f"tail_{name}": error for name, error in (tail_errors or {}).items()}
     beyond = sample.exceeds(threshold)
     share = sample.count_of(beyond) / sample.count
@@ -147,9 +147,9 @@ def splice(
             raise InputError("an empirical body needs exact claims with one truncation point. Name a family as body.")
         law = Spliced(empirical(sample.take(~beyond)), tail, threshold, share)
     else:
-        height = _Body(sample, threshold)
+        height = BodyLikelihood(sample, threshold)
         bodies = [
-            height.fitted(family, _part(fixed, "body_"), near and near.body)
+            height.fitted(family, part_of(fixed, "body_"), near and near.body)
             for family in ([body] if body else USUAL_BODIES)
         ]
         # A body at the edge of its family is still a law up to the threshold.

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from ruindask.data.fitting.advice import Advice
 from ruindask.data.fitting.choices import CHOICE_KEYS, Choices
@@ -45,6 +45,23 @@ def title(source: Mapping[str, Any]) -> str:
     return source["file"] + (f" ({listed(values, 4)})" if values else "")
 
 
+def _refuse_predictive(table: Mapping[str, Any]) -> None:
+    """A company's line has taken the key out before."""
+    if "predictive" in table:
+        raise InputError(
+            'predictive applies only to the whole severity, frequency or total of a line of kind = "company". Leave it '
+            "out here; the severity of a ruin job takes bootstrap."
+        )
+
+
+class FittedCount(NamedTuple):
+    law: Frequency
+    #: The claims themselves, if they were counted by their dates.
+    claims: Sample | None
+    #: Of all the counts.
+    total: float
+
+
 class Sources:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -56,7 +73,7 @@ class Sources:
         self._tables: dict[str, Columns] = {}
         self._triangles: dict[str, Triangle] = {}
         self._laws: dict[str, Laws] = {}
-        self._counts: dict[str, tuple[dict[str, Any], Fit, Sample | None]] = {}
+        self._counts: dict[str, tuple[dict[str, Any], Fit, FittedCount]] = {}
 
     def _content(self, file: Any, keep: bool = True) -> tuple[Any, str]:
         """The bytes of a file, or the data frame; and the name under which it stands in `hashes`."""
@@ -162,6 +179,7 @@ class Sources:
 
     def severity(self, table: Mapping[str, Any], limited: bool = False) -> Fitted:
         """If the policy is `limited`, a law needs no mean to be the best or the recommended one."""
+        _refuse_predictive(table)
         require_table(table, SEVERITY_KEYS, ["file"])
         family = "best" if table.get("fit") is None else table["fit"]
         return self.of(table).fitted(family, Choices.of(table), limited)
@@ -172,21 +190,18 @@ class Sources:
             return False
         return len({self.hashes[self._content(table["file"])[1]] for table in (first, second)}) == 1
 
-    def counts(self, table: Mapping[str, Any]) -> tuple[Frequency, Sample | None]:
-        """The fitted number of claims; and the claims themselves, if they were counted by their dates."""
+    def counts(self, table: Mapping[str, Any]) -> FittedCount:
+        _refuse_predictive(table)
         family = require_table(table, [*FILE_KEYS, "fit"]).get("fit", "best")
         if table.get("by") is not None:
             raise InputError("by applies only to the counts of a whole scenario. Leave it out here, and give where.")
         if (key := digest([self._source(table), family])) not in self._counts:
             counts = parse_counts(*self._arguments(table))
             named = None if str(family) in ("best", "recommended") else [family]
-            self._counts[key] = (
-                self._source(table),
-                best_of(fit_counts(counts, named), self.name(table)),
-                counts.counted,
-            )
-        _, fit, claims = self._counts[key]
-        return fit.model, claims
+            fit = best_of(fit_counts(counts, named), self.name(table))
+            total = float((counts.values * (1 if counts.weights is None else counts.weights)).sum())
+            self._counts[key] = self._source(table), fit, FittedCount(fit.model, counts.counted, total)
+        return self._counts[key][2]
 
     @property
     def laws(self) -> list[dict[str, Any]]:

@@ -228,7 +228,12 @@ class Company(Keyed):
     @property
     def planned(self) -> "Company":
         """The company whose claims set the premiums and the treaties' prices."""
-        return self
+        return self._fitted or self
+
+    @cached_property
+    def _fitted(self) -> "Company | None":
+        is_certain = all(line.planned is line for line in self.lines)
+        return None if is_certain else self.replace(lines=[line.planned for line in self.lines])
 
     @cached_property
     def patterns(self) -> dict[int, Floats]:

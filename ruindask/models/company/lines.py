@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ruindask.models.aggregate import Collective
 from ruindask.models.checks import require_name
-from ruindask.models.company.sources import CountedClaims, Reserves, Source, Total
+from ruindask.models.company.sources import CountedClaims, Plausible, Reserves, Source, Total, one_of
 from ruindask.models.errors import InputError, located
 from ruindask.models.keyed import Keyed, keyed
 from ruindask.models.reserves.run_off import payment_pattern
@@ -40,7 +40,8 @@ class Line(Keyed):
     name : str, optional
         By which treaties, factors and results know it.
     frequency, severity, coverage : optional
-        The number of losses in a year, the law of one, and the terms of the policies.
+        The number of losses in a year, the law of one, and the terms of the policies. With `predictive=True` in the
+        table of a fitted law, also of a total, the results count the error of the fit.
     total : severity, optional
         One amount a year, which no excess of loss sees. Amounts in an array or a file keep their signs.
     shift : float, optional
@@ -128,7 +129,26 @@ class Line(Keyed):
     def source(self) -> Source:
         """Of a line whose tables and files have been read. Years are counted from 0 in all that follows."""
         keys = self._source_keys()
-        return keys.make(*(getattr(self, key) for key in (*keys.required, *keys.optional)))
+        models = {key: getattr(self, key) for key in (*keys.required, *keys.optional)}
+        if not self._plausible:
+            return keys.make(*models.values())
+        cases = zip(*(model.laws for model in self._plausible.values()), strict=True)
+        return one_of(
+            tuple(keys.make(*(models | dict(zip(self._plausible, laws, strict=True))).values()) for laws in cases)
+        )
+
+    @cached_property
+    def _plausible(self) -> dict[str, Plausible]:
+        return {key: model for key, model in self.table.items() if isinstance(model, Plausible)}
+
+    @cached_property
+    def _fitted(self) -> "Line":
+        return self.replace(**{key: model.fitted for key, model in self._plausible.items()})
+
+    @property
+    def planned(self) -> "Line":
+        """With its fitted laws in place of the plausible ones."""
+        return self._fitted if self._plausible else self
 
     @cached_property
     def claims_only(self) -> "Line":

@@ -5,13 +5,16 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
+
+import numpy as np
 
 from ruindask.models.aggregate import EXACTLY_ONE, Collective
 from ruindask.models.company.counts import grown, poisson_mixing
 from ruindask.models.company.loss_table import LossTable
 from ruindask.models.coverage import Coverage
-from ruindask.models.frequency import Frequency
+from ruindask.models.families import Mixture
+from ruindask.models.frequency import Frequency, NegativeBinomial, Poisson
 from ruindask.models.payment import Layer, payment
 from ruindask.models.reserves.run_off import NOTHING, RunOff, Shifted
 from ruindask.models.severity import Severity
@@ -20,6 +23,14 @@ from ruindask.models.value import Value, label
 
 def scaled(law: Severity, factor: float) -> Severity:
     return payment(law, Layer(0.0, math.inf, factor))
+
+
+@dataclass(frozen=True, eq=False)
+class Plausible(Value):
+    """A fitted law, and equally likely ones that its data allow. Those of one line go together by their positions."""
+
+    fitted: Any
+    laws: tuple[Any, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +54,11 @@ class Source(Value, ABC):
     def is_signed(self) -> bool:
         """Whether a year's claims can be negative."""
         return False
+
+    @property
+    def plausible(self) -> tuple["Source", ...]:
+        """The sources of which each path takes one for all its years, if it is not certain."""
+        return ()
 
     def in_year(self, year: int) -> "Source":
         """What it is in that year, before growth and inflation."""
@@ -133,6 +149,61 @@ class Total(Source):
 
     def __str__(self) -> str:
         return f"a total of {label(self.amount.law)}" + f" {self.amount.shift:+,.7g}" * bool(self.amount.shift)
+
+
+@dataclass(frozen=True, eq=False)
+class PredictiveClaims(Source):
+    """Its `claims` have the right mean count and the right law of a claim. But those of a year are not independent."""
+
+    sources: tuple[Source, ...]
+
+    @property
+    def plausible(self) -> tuple[Source, ...]:
+        return self.sources
+
+    @property
+    def has_law(self) -> bool:
+        return False
+
+    @property
+    def has_rate(self) -> bool:
+        return all(source.has_rate for source in self.sources)
+
+    def _claims(self, volume: float, prices: float) -> Collective:
+        each = [source.claims(volume, prices) for source in self.sources]
+        means, variances = np.array([(claims.frequency.mean, claims.frequency.variance) for claims in each]).T
+        mean, laws = float(means.mean()), tuple(claims.severity for claims in each)
+        beta = float(variances.mean() + means.var()) / mean - 1
+        count = NegativeBinomial(mean / beta, beta) if beta > 1e-6 else Poisson(mean)
+        return Collective(count, Mixture(means / means.sum(), laws) if len(set(laws)) > 1 else laws[0])
+
+    def __str__(self) -> str:
+        return f"claims of {len(self.sources)} plausible laws"
+
+
+@dataclass(frozen=True, eq=False)
+class PredictiveTotal(Total):
+    """Its amount is the mixture of theirs."""
+
+    sources: tuple[Total, ...]
+
+    @property
+    def plausible(self) -> tuple[Source, ...]:
+        return self.sources
+
+    @property
+    def has_law(self) -> bool:
+        return False
+
+    def __str__(self) -> str:
+        return f"a total of {len(self.sources)} plausible laws"
+
+
+def one_of(sources: tuple[Any, ...]) -> Source:
+    if not isinstance(sources[0], Total):
+        return PredictiveClaims(sources)
+    law = Mixture(np.full(len(sources), 1 / len(sources)), tuple(source.amount.law for source in sources))
+    return PredictiveTotal(Shifted(law, sources[0].amount.shift), sources)
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,7 +57,7 @@ class PathMaker:
         whole = group._replace(design=dataclasses.replace(group.design, whole_years=True))
         sampling = Measuring(whole, grid, settings, (), {})
         self.study, self.capital = (
-            Study(company, Pricing(group, grid, settings).prices_here()[0], sampling),
+            Study(company, Pricing(group.planned, grid, settings).prices_here()[0], sampling),
             capital,
         )
         self.has_profit = loading is not None or not company.unpriced()

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ruindask.job.builder import Builder
+from ruindask.job.kinds.company.predictive import plausible_models, without_predictive
 from ruindask.job.kinds.company.signed import run_off_from, total_of
 from ruindask.job.kinds.company.tables import table_columns
 from ruindask.models.checks import keys_of
@@ -18,6 +19,7 @@ SCENARIO_KEYS = tuple(key for key in keys_of(Company)[0] if key != "name")
 
 def _read(line: Line, columns: Mapping[str, Any], builder: Builder) -> Line:
     with located(f"line {line.name!r}"):
+        line, predictive = without_predictive(line)
         models: dict[str, Any] = {key: columns[line.name] for key in ("events", "years") if key in line.table}
         if "frequency" in line.table:
             # A count from a file can depend on the severity that is fitted beside it.
@@ -29,6 +31,8 @@ def _read(line: Line, columns: Mapping[str, Any], builder: Builder) -> Line:
         if line.reserves is not None:
             with located("reserves"):
                 models["reserves"] = run_off_from(line.reserves, line.name, builder)
+        if predictive:
+            models |= plausible_models(line, predictive, models, builder)
     return line.replace(**models)
 
 
@@ -49,7 +53,7 @@ def company_of(scenario: Mapping[str, Any], builder: Builder) -> Company:
 
 def require_premiums(company: Company, names: list[str], has_loading: bool) -> None:
     """Of these lines, which have none of their own."""
-    for line in (line for line in company.book.lines if line.name in names):
+    for line in (line for line in company.planned.book.lines if line.name in names):
         if not line.has_mean:
             raise InputError(
                 f"line {line.name!r}: its claims have an infinite mean, which no loading can be put on. "

@@ -54,7 +54,7 @@ def lattice_table(law: LatticeLaw) -> kernels.LatticeTable:
     return kernels.LatticeTable(float(origin), law.step, (reached - 1).astype(np.uint32), guide.astype(np.uint32))
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=512)
 class ClaimTables:
     """For claims that are cut into large and small ones as `small_claims` says."""
 
@@ -122,7 +122,7 @@ class CountedSampler(Sampler):
     @property
     def uses(self) -> tuple[str, ...]:  # type: ignore[override]
         line = self.design.book.lines[self.line]
-        count = line.claims(0).frequency
+        count = self.source.claims(line.volume(0), line.prices(0)).frequency
         sums = ("sum", "more sums", "rest") if count.mean > 2**FEW_CLAIMS_POWER or line.growth > 0 else ()
         return (*["count"] * (poisson_mixing(count) != 0), "first", "claims", *sums)
 
@@ -132,7 +132,7 @@ class CountedSampler(Sampler):
         book, line = self.design.book, self.line
         threshold = self.design.singly_above[line] / book.factor_at("amount", line, 1 - RAREST)
         counts = CountRange(*(book.factor_at("count", line, level) for level in (SELDOM, 1 - RAREST)))
-        claims = book.lines[line].claims(self.year)
+        claims = self.source.claims(book.lines[line].volume(self.year), book.lines[line].prices(self.year))
         return claims, min(threshold, _seldom_quiet(claims, counts)) if self.design.whole_years else threshold, counts
 
     @cached_property

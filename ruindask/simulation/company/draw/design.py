@@ -11,6 +11,7 @@ from ruindask.models.company.book import Book
 from ruindask.models.company.counts import rough_deviation
 from ruindask.models.value import Value
 from ruindask.simulation.company.draw.drawn import Sampler
+from ruindask.simulation.company.draw.plausible import PlausibleSampler
 from ruindask.simulation.company.draw.samplers import SAMPLERS
 from ruindask.solvers.company.small_claims import RAREST
 
@@ -46,9 +47,19 @@ class Design(Value):
     def samplers(self, year: int) -> list[Sampler]:
         book, year = self.book, self.book.law_year(year)
         if year not in self._samplers:
-            kinds = (SAMPLERS[type(book.lines[lines[0]].source)] for lines in book.sharing)
-            self._samplers[year] = [kind(self, lines, year) for kind, lines in zip(kinds, book.sharing, strict=True)]
+            self._samplers[year] = [self._sampler(lines, year) for lines in book.sharing]
         return self._samplers[year]
+
+    def _sampler(self, lines: tuple[int, ...], year: int) -> Sampler:
+        line = self.book.lines[lines[0]]
+        fitted = SAMPLERS[type(line.planned.source)](self, lines, year, line.planned.source)
+        return PlausibleSampler(fitted) if line.source.plausible else fitted
+
+    @cached_property
+    def _fewest_ranked(self) -> float:
+        """Years are ranked only among those of one law."""
+        laws = max(len(self.book.lines[line].source.plausible) or 1 for line in self.ranked)
+        return max(self.ranked_together / laws, 1)
 
     @cached_property
     def _rare_above(self) -> dict[tuple[int, int], float]:
@@ -79,7 +90,7 @@ class Design(Value):
             rough_deviation(self.book.lines[line].claims(year)) * self.book.factor_at("amount", line, 0.999)
             for line in self.ranked
         )
-        together = self.ranked_together
+        together = self._fewest_ranked
         return math.hypot(*deviations) * min(10 / math.sqrt(together), 20 / together / max(left, 1e-9))
 
     def table_error(self, year: int) -> float:
@@ -133,6 +144,6 @@ class Design(Value):
         """
         if not self.ranked:
             return 0.0
-        lines, together = len(self.ranked), self.ranked_together
+        lines, together = len(self.ranked), self._fewest_ranked
         smooth = (0.3 + 1.5 * np.sqrt(probability)) * lines**0.25 / max(1 - self.book.strength, 1e-9)
         return np.minimum(smooth / together, np.sqrt(lines * (probability + 1 / together) / together))

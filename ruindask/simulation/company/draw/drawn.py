@@ -3,11 +3,13 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ruindask.models.company.sources import Source
 from ruindask.models.value import Floats
 from ruindask.simulation.company.draw.points import Points
 from ruindask.simulation.kernels import company_claims as kernels
@@ -83,6 +85,31 @@ class Drawn:
     #: For a line without a mean, the sum of the claims that are not listed. Its total may have rounded that away.
     unlisted: dict[int, Floats] = field(default_factory=dict)
 
+    @classmethod
+    def end_to_end(cls, parts: dict[int, "Drawn"], line: int) -> "Drawn":
+        """Of one line, from its parts by their first rows."""
+
+        def joined(arrays: Iterable[Any]) -> Any:
+            found = list(arrays)
+            return None if found[0] is None else np.concatenate(found)
+
+        each, first = parts.values(), parts[0]
+        rows = joined(part.rare[line].rows + start for start, part in parts.items())
+        rare = RareClaims(
+            rows, joined(part.rare[line].sizes for part in each), joined(part.rare[line].factors for part in each)
+        )
+        whole = cls({line: joined(part.totals[line] for part in each)}, {line: rare})
+        whole.largest, whole.times = joined(part.largest for part in each), joined(part.times for part in each)
+        whole.unlisted = {line: joined(part.unlisted[line] for part in each) for line in first.unlisted}
+        if first.claims:
+            lots = {start: part.claims for start, part in parts.items() if part.claims}
+            rows, amounts = (
+                joined(lot.rows + start for start, lot in lots.items()),
+                joined(lot.amounts for lot in lots.values()),
+            )
+            whole.claims = dataclasses.replace(first.claims, rows=rows, amounts=amounts)
+        return whole
+
     def multiply(self, factor: Floats) -> None:
         """All amounts of each row."""
         for sums in (self.totals, self.unlisted):
@@ -113,9 +140,14 @@ class Sampler(ABC):
     #: Whether a copula's level can stand for its one coordinate. Other years are paired with the copula by rank.
     inverts = False
 
-    def __init__(self, design: "Design", lines: tuple[int, ...], year: int) -> None:
+    def __init__(self, design: "Design", lines: tuple[int, ...], year: int, source: Source) -> None:
         self.design, self.lines, self.year = design, lines, year
-        self.line = lines[0]
+        #: Its first line, and that line's source or one of its plausible ones.
+        self.line, self.source = lines[0], source
+
+    def rows_by_law(self, points: Points) -> list[np.ndarray]:
+        """The rows of each of its plausible laws, if it has any. Years change places only among those."""
+        return []
 
     @abstractmethod
     def draw(self, points: Points, factors: list[Factors], words: np.ndarray | None) -> Drawn:

@@ -19,7 +19,7 @@ class TotalSampler(Sampler):
 
     @property
     def _amount(self) -> Shifted:
-        return cast(Total, self.design.book.lines[self.line].source.in_year(self.year)).amount
+        return cast(Total, self.source.in_year(self.year)).amount
 
     @property
     def table_error(self) -> float:  # type: ignore[override]

@@ -62,6 +62,16 @@ def _factor_values(points: Points) -> dict[int, Floats]:
     }
 
 
+def _paired(totals: Floats, scores: Floats, groups: list[np.ndarray]) -> np.ndarray:
+    """`rows_by_rank`, within each group of rows if there are any."""
+    if not groups:
+        return rows_by_rank(totals, scores)
+    moved = np.empty(totals.size, np.uint32)
+    for rows in groups:
+        moved[rows] = rows[rows_by_rank(totals[rows], scores[rows])]
+    return moved
+
+
 def _joined(points: Points) -> Iterator[tuple[int, Drawn]]:
     """What each sampler draws, with its first line, and in the rows that a copula gives it."""
     design, book, values = points.design, points.design.book, _factor_values(points)
@@ -84,7 +94,7 @@ def _joined(points: Points) -> Iterator[tuple[int, Drawn]]:
         else:
             drawn = sampler.draw(points, factors, None)
         if line in design.ranked:
-            drawn.move(rows_by_rank(drawn.totals[line], scores[line][0]))
+            drawn.move(_paired(drawn.totals[line], scores[line][0], sampler.rows_by_law(points)))
         if (outer := product(book.outer_factors(line))) is not None:
             drawn.multiply(outer)
         yield line, drawn

@@ -58,6 +58,9 @@ class Trial(Pass):
         self.paths = max(power_of_two_below(wanted), FEWEST_PATHS)
         self.fits = self.paths * bytes_a_path <= 4 * BYTES_HELD
         self.is_coarse = self.paths * cell["target"][0] < FEWEST_IN_THE_TAIL
+        planned = [company.planned for company in extremes]
+        #: The years that set the prices, if they are others.
+        self._planned = None if planned[0].book == self.book else Trial(planned, grid, settings, paths_in_the_tail)
 
     @cached_property
     def _runs(self) -> list[GrossPaths]:
@@ -83,18 +86,23 @@ class Trial(Pass):
         # As in the results, an atom that the target may just reach is the capital.
         return least if just_below == least else capital, least, most
 
-    def weigh(self, company: Company) -> Weights:
+    def _ceded(self, company: Company) -> tuple[list[list[NetYear]], list[Floats]]:
+        """By year: the runs, and the treaties' figures."""
         programme, free = company.programme, np.zeros(len(company.treaties))
         by_line, years = bool(company.patterns), range(self.horizon)
         ceded = [[cede(run.year(year), programme, free, by_line) for run in self._runs] for year in years]
-        figures = [self._figures(company, year, runs) for year, runs in enumerate(ceded)]
-        loaded = np.array([loaded_premiums(programme, of_the_year)[0] for of_the_year in figures])
-        study, needs = Study(company, Prices(loaded, 0 * loaded, figures[0]), self), []
+        return ceded, [self._figures(company, year, runs) for year, runs in enumerate(ceded)]
+
+    def weigh(self, company: Company) -> Weights:
+        ceded, figures = self._ceded(company)
+        priced = self._planned._ceded(company.planned)[1] if self._planned else figures
+        loaded = np.array([loaded_premiums(company.programme, of_the_year)[0] for of_the_year in priced])
+        study, needs = Study(company, Prices(loaded, 0 * loaded, priced[0]), self), []
         for run, of_the_run in zip(self._runs, zip(*ceded, strict=True), strict=True):
             paths = Paths(study, run)
             paths.outgo = paths.outgo_of(map(NetYear.at, of_the_run, study.premiums))
             needs.append(paths.needs(study.incomes[0], self.horizon))
         relief = figures[0][0, :, RECOVERIES] - study.premiums[0] * figures[0][0, :, CHARGES]
         premium = loaded[0].sum() + company.agreed_premiums(0, study.loadings[0]).sum()
-        error = (loaded[0] / np.sqrt(1 + figures[0][0, :, ATTACHMENT] * self.paths)).sum()
+        error = (loaded[0] / np.sqrt(1 + priced[0][0, :, ATTACHMENT] * self.paths)).sum()
         return Weights(study.incomes[0, 0] + relief.sum(), *self._capitals(np.concatenate(needs)), premium, error)
