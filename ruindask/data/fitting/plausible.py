@@ -112,7 +112,7 @@ def _around(law: Severity, likelihood: Any, fixed: Collection[str], scores: Floa
             fall = max(top + length * slope @ move - height(length * move), 1e-12)
             if fall <= 1.02 * wanted + 1e-9 and (fall >= 0.98 * wanted or length == WIDEST or attempt > 5):
                 return law_at(peak + length * move)
-            length = min(length * np.clip((wanted / fall) ** 0.4, 0.7, 1.4), WIDEST)
+            length = min(length * float(np.clip((wanted / fall) ** 0.4, 0.7, 1.4)), WIDEST)
         return law
 
     return [plausible(score) for score in scores[:, : peak.size]]
@@ -130,7 +130,8 @@ def _splices(law: Spliced, study: Study, fixed: dict[str, float], scores: Floats
     beyond = sample.count_of(sample.exceeds(threshold))
     odds = special.logit(chances) + scores[:, 2] * math.sqrt(1 / beyond + 1 / (sample.count - beyond))
     return [
-        Spliced(*parts, threshold, chance) for *parts, chance in zip(bodies, tails, special.expit(odds), strict=True)
+        Spliced(body, tail, threshold, chance)
+        for body, tail, chance in zip(bodies, tails, special.expit(odds), strict=True)
     ]
 
 
