@@ -1,6 +1,6 @@
 """The method for a group of programmes: prices, a pilot, and then the paths."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
