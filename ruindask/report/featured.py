@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ruindask.job.variables import with_ends
 from ruindask.report import numbers
 from ruindask.report.numbers import words
+from ruindask.simulation.company.measure.results import RESULTS
 from ruindask.store.status import open_results
 
 Results = xr.Dataset | str | os.PathLike[str]
@@ -30,6 +32,20 @@ def at_hand(results: xr.Dataset) -> xr.Dataset:
     if results.nbytes <= MOST_BYTES_AT_ONCE:
         return results.compute(scheduler="synchronous")
     return results.assign_coords(results.coords.to_dataset().compute(scheduler="synchronous").coords)
+
+
+def with_lone_axes(results: xr.Dataset) -> xr.Dataset:
+    """A company's results, with the axes back that a selection of one value took away."""
+    lone = {name for name, coordinate in results.coords.items() if not coordinate.ndim} - {"scenario"}
+    restored = {}
+    for result in RESULTS if results.attrs.get("kind") == "company" else ():
+        if axes := [axis for axis in result.dimensions if axis in lone]:
+            for name in filter(results.__contains__, with_ends(result.name)):
+                variable = results[name].variable
+                variable = variable.set_dims((*axes, *variable.dims))
+                restored[name] = variable.transpose(..., *result.dimensions, missing_dims="ignore")
+    used = lone & {axis for variable in restored.values() for axis in variable.dims}
+    return results.drop_vars(used).assign(restored).assign_coords({axis: [results[axis].item()] for axis in used})
 
 
 def answer_name(results: xr.Dataset) -> str:

@@ -57,3 +57,11 @@ def test_the_plots_of_the_page_are_callable():
         rd.plot_map(ruin.isel(loading=0))
     with pytest.raises(rd.InputError, match="0 columns of claims"):
         rd.plot_fits(ruin)
+
+
+def test_a_selection_of_one_loading_has_a_report(here):
+    ruin = rd.ruin_probability(rd.Exponential(1), capital=[0, 5], loading=[0.1, 0.25])
+    rd.write_report(ruin.sel(loading=0.25), "page.html")
+    page = (here / "page.html").read_text(encoding="utf-8")
+    assert "loading 0.25" in page
+    assert "0.2943" in page

@@ -133,3 +133,23 @@ def test_the_waterfall_ends_on_the_capital_and_the_shares_are_bars(halved):
     for name in ("allocated_capital", "line_profit", "expected_loss"):
         widths = [bar.get_width() for bar in rd.plot(halved, variable=name).axes[0].patches]
         assert widths == pytest.approx(np.sort(halved[name].values.ravel())[::-1])
+
+
+def test_diversification_adds_no_risk_even_at_the_end_of_its_interval():
+    results = run(lines=[line("fire", 9, 50), line("crumb", 0.001, 1)])
+    steps = {step.name: step.amount for step in walks(results.isel(scenario=0))[0].steps}
+    assert steps["diversification"][2] <= max(steps["diversification"][0], 0)
+
+
+def test_no_capital_below_0_is_advised():
+    results = run(GRID | {"capital": [0]}, lines=[line("fire", 9, 5000)])
+    assert list(ruin_sentences(results.isel(scenario=0))) == ["The sample has no first year that ruins."]
+
+
+def test_a_squeezed_company_has_the_same_report(here):
+    results = run(GRID | {"level": [0.99], "horizon": [1], "loading": [0.1]})
+    pages = []
+    for dataset in (results, results.squeeze()):
+        rd.write_report(dataset, "page.html")
+        pages.append((here / "page.html").read_text(encoding="utf-8"))
+    assert pages[0] == pages[1]

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ruindask.models.errors import InputError
 from ruindask.report import numbers
-from ruindask.report.featured import Results, at_hand, capitalised, opened
+from ruindask.report.featured import Results, at_hand, capitalised, opened, with_lone_axes
 from ruindask.report.pages.claims import MOST_FILES, claims_section, source_line, unswept
 from ruindask.report.pages.company import company_sections
 from ruindask.report.pages.job_text import job_text
@@ -154,7 +154,7 @@ def write_report(results: Results, out: str | os.PathLike[str], *, cost_of_capit
     >>> ruin = rd.ruin_probability(rd.Exponential(1), capital=range(40), loading=[0.1, 0.2, 0.3])
     >>> rd.write_report(ruin, "ruin.html")
     """
-    dataset, path = at_hand(opened(results)), Path(out)
+    dataset, path = with_lone_axes(at_hand(opened(results))), Path(out)
     if "job" not in dataset.attrs:
         raise InputError("a report needs the results of a job or verb, with their attributes.")
     if path.suffix.lower() not in (".html", ".htm", ".xlsx") and os.path.isfile(path) and not is_stream(path):

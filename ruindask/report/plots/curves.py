@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from ruindask.models.errors import InputError, suggestion
 from ruindask.report import numbers
 from ruindask.report.export import main_variable
-from ruindask.report.featured import Results, at_hand, opened
+from ruindask.report.featured import Results, at_hand, opened, with_lone_axes
 from ruindask.report.numbers import words
 from ruindask.report.plots import figures, reserves
 from ruindask.report.plots.company import named_bars
@@ -235,7 +235,7 @@ def plot(
     """
     dataset = at_hand(opened(results))
     if variable == "walk" and dataset.attrs.get("kind") == "company":
-        return figures.save(_walk_figure(dataset), out)
+        return figures.save(_walk_figure(with_lone_axes(dataset)), out)
     name = main_variable(dataset, variable)
     if dataset.attrs.get("kind") == "reserves" and x is None and (variable is None or name in reserves.FIGURES):
         cells = of_scenario(dataset, 0) if "scenario" in dataset.dims else dataset

@@ -40,6 +40,7 @@ SIDE_BY_SIDE = {
     "level": ("value_at_risk", "value_at_risk_fit_lower", "tail_value_at_risk", "tail_value_at_risk_fit_lower"),
     "amount": ("cdf", "stop_loss_premium"),
 }
+AXES = ("loading", "premium_rate", "horizon", "discount", "target", "capital", "barrier", "deficit", *SIDE_BY_SIDE)
 FACTS = (
     *("expected_loss", "loss_variance", "reinsurance_premium", "long_run_premium", "net_loading"),
     *("adjustment_coefficient", "approximate_adjustment_coefficient", "premium_stationary", "interest_stationary"),
@@ -74,9 +75,13 @@ def _rows(cells: xr.Dataset, down: list[str]) -> Iterator[tuple[list[str], dict[
 
 def _results(cells: xr.Dataset) -> Iterator[Block]:
     scenario = ["scenario"] if "scenario" in cells.dims else []
+    # An axis of which one value was selected still labels a row or a column.
+    lone = [axis for axis in AXES if axis in cells.coords and axis not in cells.dims]
+    cells = cells.assign_coords({axis: [cells[axis].item()] for axis in lone})
     for name, (title, inner) in SECTIONS.items():
         if name in cells:
-            across, *outer = (str(d) for d in cells[name].dims if d not in ("scenario", inner))
+            others = [str(d) for d in cells[name].dims if d not in ("scenario", inner)]
+            across, *outer = others or [axis for axis in lone if axis != inner][:1]
             down, columns = [*scenario, *outer, inner], numbers.spread_out(cells.sizes[across], MOST_COLUMNS)
             headings = [
                 f"{across.replace('_', ' ')} {numbers.coordinate(value)}" for value in cells[across].values[columns]
@@ -107,7 +112,7 @@ def _results(cells: xr.Dataset) -> Iterator[Block]:
 def _scenario(cells: xr.Dataset) -> Iterator[Block]:
     yield Heading(f"{cells.scenario.item()}: {cells.severity.item()}, by {cells.method.item()}")
     yield from _results(cells)
-    hidden = {"reinsurance_premium"} | ({"net_loading"} if "loading" in cells.dims else set())
+    hidden = {"reinsurance_premium"} | ({"net_loading"} if "loading" in cells.coords else set())
     for name in FACTS:
         if name in cells and not (name in hidden and cells.reinsurance_premium == 0):
             places = [{str(cells[name].dims[0]): i} for i in range(cells[name].size)] if cells[name].dims else [{}]

@@ -115,7 +115,8 @@ def ruin_sentences(cells: xr.Dataset) -> Iterator[str]:
         cells, "investment_contribution", {axis: cell[axis] for axis in cell.keys() - {"capital"}}
     )
     if not (seen := np.flatnonzero(~np.isnan(by_capital[0]))).size:
-        yield "The sample has no first year that ruins. A lower capital in the grid would show what one looks like."
+        advice = " A lower capital in the grid may show what one looks like." * bool(cells.capital.values.min() > 0)
+        yield f"The sample has no first year that ruins.{advice}"
         return
     if cell["capital"] not in seen:
         cell["capital"] = int(seen[cells.capital.values[seen].argmax()])

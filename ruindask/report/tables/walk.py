@@ -94,8 +94,11 @@ def _steps_to_capital(cells: xr.Dataset, cell: dict[str, int], risk: np.ndarray)
 def _from_the_segments(cells: xr.Dataset, cell: dict[str, int]) -> Walk:
     given, steps = conditions(cells, cell), _standalone_steps(cells, cell)
     mean, tail = (values_with_ends(cells, name, cell) for name in ("expected_loss", "tail_value_at_risk"))
-    risk = tail + negated(mean)
-    steps = [*steps, Step("diversification", risk + negated(steps[-1].amount))] if len(steps) > 2 else []
+    risk = np.maximum(tail + negated(mean), 0)
+    diversification = risk + negated(steps[-1].amount)
+    # TVaR is subadditive, so only the sample's noise can make this step add risk.
+    diversification[2] = min(diversification[2], max(diversification[0], 0))
+    steps = [*steps, Step("diversification", diversification)] if len(steps) > 2 else []
     steps.append(Step("Risk of the company", risk, True))
     note = f"A risk is the {given['level']} TVaR of the first year's claims less their mean, net of reinsurance."
     if "target" not in cell:
