@@ -1,15 +1,16 @@
 """Where to cut a line's claims into large ones and small ones, and the laws of the sums of the small."""
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ruindask.models.aggregate import AggregateLoss, Collective
 from ruindask.models.company.counts import far_count, low_count, poisson_mixing
-from ruindask.models.company.restricted import restricted
+from ruindask.models.company.restricted import Restricted, restricted
 from ruindask.models.frequency import Binomial, Poisson
+from ruindask.models.panels import NODES, Panels, gauss_points
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
 from ruindask.solvers.company.smooth_sums import TERMS, SmoothSums, smooth_sums
@@ -53,6 +54,16 @@ class CountRange(NamedTuple):
     busiest: float = 1.0
 
 
+class _Small(Restricted):
+    @cached_property
+    def integrated(self) -> Panels:
+        """On panels that resolve the whole law. Its own would halve to the last bit where its survival reaches 0."""
+        ladder = self.support[1] * 2.0 ** np.append(np.arange(-64, -16), np.arange(-16, 0.5, 0.5))
+        edges = Panels(self.law.survival, np.union1d(np.append(0.0, ladder), self.breakpoints)).edges
+        values = self.survival(gauss_points(edges[1:-1], edges[2:], NODES)[0])
+        return Panels(self.survival, edges[:2], power_tail=(edges[2:], values))
+
+
 def _smooth(laws: list[LatticeLaw], counts: Floats, claims: Severity, poisson: bool) -> SmoothSums | None:
     """A law that is exact on its lattice keeps its atoms. So does one too lumpy for the lattice's sharp moves."""
     if not laws[-1].slack or any(law.noise or law.masses.size < 64 for law in laws):
@@ -70,6 +81,7 @@ def _cut_at(claims: Collective, threshold: float, factors: CountRange) -> tuple[
     if threshold <= 0 or count.mean * share <= 2**FEW_CLAIMS_POWER:
         return NONE, 0.0
     small, mixing = restricted(claims.severity, 0.0, threshold), poisson_mixing(count)
+    small = _Small(small.law, small.low, small.high) if isinstance(small, Restricted) else small
     if steady := mixing == 0 and factors.busiest == 1:
         sums = [poisson_sum(small, count.mean * share)]
         smooth = _smooth(sums, np.array([count.mean * share]), small, True)

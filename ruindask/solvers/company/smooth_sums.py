@@ -40,8 +40,12 @@ def _moments(law: LatticeLaw) -> tuple[float, float]:
 def _quantiles(law: LatticeLaw) -> Floats:
     """At the scores, with each node's mass spread over its cell."""
     below, above = np.cumsum(law.masses)[:-1], np.cumsum(law.masses[:0:-1])[::-1]
+    # Only the edges on either side of a score are needed.
+    levels = np.maximum.accumulate(below)
+    edges = np.unique(np.clip(np.searchsorted(levels, special.ndtr(SCORES))[:, None] + [-1, 0], 0, below.size - 1))
+    below, above = below[edges], above[edges]
     scores = np.where(below < 0.5, 1, -1) * special.ndtri(np.maximum(np.minimum(below, above), 1e-20))
-    return np.interp(SCORES, np.maximum.accumulate(scores), law.step * (law.first + 0.5 + np.arange(scores.size)))
+    return np.interp(SCORES, np.maximum.accumulate(scores), law.step * (law.first + 0.5 + edges))
 
 
 def smooth_sums(laws: Sequence[LatticeLaw], counts: Floats) -> SmoothSums:

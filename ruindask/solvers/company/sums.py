@@ -26,8 +26,8 @@ from ruindask.solvers.totals.compounding import common_span
 CLAIM_CELLS, MOST_NODES = 1024, 2**14
 # Masses below this share of the largest are the rounding of the FFT.
 ROUNDING = 4e-16
-# A Poisson count with a mean of at most 1 exceeds this with a probability below 1e-18.
-MOST_CLAIMS = 20
+# One transform gives a Poisson sum up to this mean count, but for this probability at either end.
+MOST_AT_ONCE, LEFT_OUT = 128, 1e-14
 # Negative masses that add up to less are harmless.
 RINGING = 1e-8
 #: How an odd node is shared among the four nearest even ones: so that three moments are kept, or only the mean.
@@ -85,12 +85,28 @@ def _one_claim(claims: Severity, sharp: bool) -> LatticeLaw:
     return LatticeLaw(0, step, masses, noise=max(noise, 0.0))
 
 
+def _reach(rates: Floats) -> tuple[int, int]:
+    """Chernoff's bounds on a sum with a Poisson number of claims at each node."""
+    nodes, depth = np.arange(rates.size), -math.log(LEFT_OUT)
+    spread = math.sqrt(2 * depth * (np.abs(rates) * nodes**2).sum())
+    tilts = min(2 * depth / max(spread, 1), depth / rates.size) * 0.75 ** np.arange(10)
+    highest = ((np.expm1(tilts[:, None] * nodes) * np.abs(rates)).sum(axis=1) + depth) / tilts
+    return max(math.floor((rates * nodes).sum() - spread), 0), math.ceil(highest.min())
+
+
 def _poisson_sum(claims: Severity, expected: float, sharp: bool) -> LatticeLaw:
-    """For an expected number of at most 1."""
     one = _one_claim(claims, sharp)
-    size = fft.next_fast_len(MOST_CLAIMS * one.masses.size, real=True)
-    masses = fft.irfft(np.exp(expected * (fft.rfft(one.masses, size) - 1)), size)
-    return one._replace(masses=masses, noise=expected * one.noise)
+    first, last = _reach(expected * one.masses)
+    size = 64 * fft.next_fast_len(max(last - first, one.masses.size) // 64 + 2, real=True)
+    exponent = expected * (fft.rfft(one.masses, size) - 1)
+    band = int(np.flatnonzero(exponent.real > 1.2 * math.log(LEFT_OUT))[-1]) + 1
+    # A law without high frequencies is the same on a coarser lattice, and its transform is shorter there.
+    joined = 1
+    while sharp and last - first > 1.25 * MOST_NODES * joined and 8 * band * joined < size:
+        joined *= 2
+    first, last = first // joined, last // joined
+    masses = np.roll(fft.irfft(np.exp(exponent[:band]), size // joined), -first)[: last + 1 - first]
+    return LatticeLaw(first, one.step * joined, masses, one.coarseness + one.step * (joined - 1), expected * one.noise)
 
 
 def _doublings(law: LatticeLaw, sharp: bool) -> Iterator[LatticeLaw]:
@@ -117,5 +133,5 @@ def sums_by_powers(claims: Severity, poisson: bool, powers: range) -> list[Latti
 
 
 def poisson_sum(claims: Severity, expected: float) -> LatticeLaw:
-    power = max(math.ceil(math.log2(expected)), 0)
+    power = max(math.ceil(math.log2(expected / MOST_AT_ONCE)), 0)
     return _at_powers(partial(_poisson_sum, claims, expected / 2**power), range(power, power + 1))[0]
