@@ -1,9 +1,10 @@
 """How often the 99.5% point of a fitted law is really exceeded, with and without `predictive`.
 
-Each sample is five years of Poisson(100) claims, fitted with the right family. The laws of a year come from an FFT.
-The first few samples also check that against the engine, and the plausible laws against the whole posterior.
+Each sample is five years of Poisson(100) claims, fitted with the right family or the recommended law. The laws of a
+year come from an FFT. The first few samples also check that against the engine, and the right family's plausible laws
+against the whole posterior.
 
-    python benchmarks/bench_predictive.py [samples]
+    python benchmarks/bench_predictive.py [samples] [recommended]
 """
 
 import itertools
@@ -14,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import ruindask as rd
+from ruindask.data.fitting.advice import advise
 from ruindask.data.fitting.choices import NO_CHOICES
 from ruindask.data.fitting.fitted import Fitted
 from ruindask.data.fitting.plausible import plausible_counts, plausible_severities
@@ -63,29 +65,38 @@ def by_the_engine(family, amounts, counts):
     return found.required_capital_lower.item(), found.required_capital_upper.item()
 
 
-def measure(truth, samples):
+def fitted_to(study, family):
+    if family != "recommended":
+        return Fitted(study.sample, family, study.estimate(family, NO_CHOICES)[0])
+    advice = advise(study, study.ranking(), NO_CHOICES, flexible=True, limited=False)
+    return Fitted(study.sample, advice.fit.family, advice.fit.model, rivals=tuple(advice.rivals))
+
+
+def measure(truth, family, samples):
     random, true_tail = np.random.default_rng(1), survival(truth, RATE)
     points, agreed, by_posterior = [], 0, []
     for index in range(samples):
         counts = random.poisson(RATE, YEARS)
         study = Study(Sample(amounts := truth.quantile(random.random(counts.sum()))))
-        law = study.estimate(truth.family, NO_CHOICES)[0]
-        laws, scores = plausible_severities(Fitted(study.sample, truth.family, law), study)
+        fitted = fitted_to(study, family)
+        laws, scores = plausible_severities(fitted, study)
         rates = [count.mean for count in plausible_counts(rd.Poisson(counts.mean()), counts.sum(), scores)]
         predictive = point(np.mean(list(map(survival, laws, rates)), axis=0))
-        points.append((point(survival(law, counts.mean())), predictive))
+        points.append((point(survival(fitted.law, counts.mean())), predictive))
         if index < CHECKED:
-            lower, upper = by_the_engine(truth.family, amounts, counts)
+            lower, upper = by_the_engine(family, amounts, counts)
             agreed += lower <= predictive <= upper
+        if index < CHECKED and family == truth.family:
             by_posterior.append(np.interp(predictive, EDGES, whole_posterior(study, laws)))
     exceeded = 100 * np.interp(points, EDGES, true_tail)
     means, errors = exceeded.mean(axis=0), exceeded.std(axis=0) / samples**0.5
     print(f"{truth}: fitted {means[0]:.2f} ± {errors[0]:.2f}%, predictive {means[1]:.2f} ± {errors[1]:.2f}%")
     print(f"  in the engine's interval: {agreed} of {CHECKED}")
-    print(f"  the whole posterior exceeds it {min(by_posterior):.3%} to {max(by_posterior):.3%} of the time")
+    if by_posterior:
+        print(f"  the whole posterior exceeds it {min(by_posterior):.3%} to {max(by_posterior):.3%} of the time")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rd.RuinWarning)
     for truth in TRUTHS:
-        measure(truth, int(sys.argv[1]) if sys.argv[1:] else 2000)
+        measure(truth, sys.argv[2] if sys.argv[2:] else truth.family, int(sys.argv[1]) if sys.argv[1:] else 2000)
