@@ -15,6 +15,7 @@ from .models.company.company import Company as Company
 from .models.company.dependence import Copula as Copula
 from .models.company.dependence import Factor as Factor
 from .models.company.lines import Line as Line
+from .models.company.stress import Stress as Stress
 from .models.company.treaties import ExcessOfLoss as ExcessOfLoss
 from .models.company.treaties import QuotaShare as QuotaShare
 from .models.company.treaties import StopLoss as StopLoss

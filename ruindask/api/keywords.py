@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict
 
 from numpy.typing import ArrayLike
 
+from ruindask.models.company.stress import Stress
 from ruindask.models.company.treaties import Treaty
 from ruindask.models.coverage import Coverage
 
@@ -49,9 +50,15 @@ class BookKeywords(TypedDict, total=False):
     diffusion: Axis | None
 
 
-class RuinKeywords(MethodKeywords, BookKeywords, total=False):
-    reinsurance: Treaty | Table | None
+class CompanyKeywords(TypedDict, total=False):
     extras: str | Sequence[str]
+    stresses: Sequence[Stress | Table] | None
+
+
+class RuinKeywords(MethodKeywords, BookKeywords, CompanyKeywords, total=False):
+    reinsurance: Treaty | Table | None
+    quantile: Axis | None
+    solvency: Axis | None
 
 
 class RetentionKeywords(MethodKeywords, BookKeywords, total=False):
@@ -59,7 +66,7 @@ class RetentionKeywords(MethodKeywords, BookKeywords, total=False):
     method: str
 
 
-class AggregateKeywords(MethodKeywords, total=False):
+class AggregateKeywords(MethodKeywords, CompanyKeywords, total=False):
     coverage: Coverage | Table | None
     reinsurance: Treaty | Table | None
     side: str | Sequence[str] | None

@@ -39,7 +39,8 @@ def plan_of(
 ) -> Plan:
     """Each of the `keywords` joins the scenarios or the grid if the kind knows it there, and else the method."""
     options = {key: value for key, value in keywords.items() if key != "client"}
-    extras = options.pop("extras", ())
+    extras, stresses = options.pop("extras", ()), options.pop("stresses", None)
+    goals |= {} if stresses is None else {"stress": stresses}
     terms = {key: options.pop(key) for key in KINDS[kind].scenario_keys if key in options}
     grid = given(grid) | {key: options.pop(key) for key in KINDS[kind].axes if key in options}
     tables = [{**scenario, **given(terms)} for scenario in scenarios]

@@ -50,7 +50,8 @@ def ruin_probability(
         The name of a method.
     **options
         The keys of a job's scenario (`coverage`, `reinsurance`, `claim_rate`, `waiting`, `interest`, `diffusion`) and
-        of its method (`tolerance`, `samples`, `seed`, `check`, ...), `extras`, and a Dask `client`.
+        of its method (`tolerance`, `samples`, `seed`, `check`, ...), `extras`, and a Dask `client`. For a company
+        also `stresses`, and the axes `quantile` and `solvency`.
 
     Returns
     -------

@@ -52,7 +52,7 @@ def _search(job: Job, location: str | None, overwrite: bool, runner: Runner, wat
     from ruindask.job.kinds.company.search import found_terms, search_job
 
     plan = Plan(search_job(job))
-    if location is None or len(job.scenarios) == 1:
+    if location is None or len(job.unstressed) == 1:
         destination = InMemory(plan)
         _drive(plan, destination, runner, watchers)
         return found_terms(job, destination.dataset())

@@ -41,8 +41,8 @@ def _read(subject: Company | JobSource) -> tuple[Company, float | None, list[str
         raise InputError(f'only a company has years to simulate, and this job is of kind "{job.resolved["kind"]}".')
     if job.settled:
         raise InputError("the job has a range to search. Give one with a number for each term.")
-    if len(job.scenarios) > 1:
-        raise InputError(f"the job has {len(job.scenarios):,} scenarios. Give one with one, and no sweep.")
+    if len(job.unstressed) > 1:
+        raise InputError(f"the job has {len(job.unstressed):,} scenarios. Give one with one, and no sweep.")
     company, loadings = job.scenarios[0].model, np.unique(job.request.grid.get("loading", ()))
     if loadings.size > 1 and company.unpriced():
         raise InputError(f"the job has {loadings.size} loadings, and paths need one premium. Leave only one.")

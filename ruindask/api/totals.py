@@ -40,7 +40,8 @@ def aggregate_loss(
     method : str, default "auto"
         The name of a method.
     **options
-        `coverage`, `reinsurance`, `side`, `observed` totals, the keys of a job's method, and a Dask `client`.
+        `coverage`, `reinsurance`, `side`, `observed` totals, the keys of a job's method, and a Dask `client`. For a
+        company also `stresses`.
 
     Returns
     -------

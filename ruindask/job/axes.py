@@ -21,6 +21,8 @@ BOUNDS: dict[str, dict[str, float]] = {
     "discount": {"at_least": 0, "at_most": 1e9},
     "barrier": {"at_least": 0, "at_most": 1e250},
     "level": {"above": 0, "below": 1},
+    "quantile": {"above": 0, "below": 1},
+    "solvency": {"above": 0, "at_most": 1e6},
     "amount": {"at_least": 0, "at_most": 1e250},
 }
 

@@ -20,6 +20,7 @@ from ruindask.job.cluster_table import ClusterTable
 from ruindask.job.describing import describe, restored
 from ruindask.job.kinds import KINDS
 from ruindask.job.kinds.company.scenario import refuse_company_terms
+from ruindask.job.kinds.company.stresses import stresses_of, with_stresses
 from ruindask.job.kinds.kind import Kind, Request
 from ruindask.job.pricing import Tariff, priced_model, tariff_of
 from ruindask.job.schema import MethodTable, parse
@@ -34,7 +35,17 @@ from ruindask.models.value import digest
 if TYPE_CHECKING:
     from ruindask.data.fitting.fitted import Fitted
 
-TOP_LEVEL_KEYS = ("kind", "extras", "cost_of_capital", *renewal.BOUNDS, "scenario", "grid", "method", "cluster")
+TOP_LEVEL_KEYS = (
+    "kind",
+    "extras",
+    "cost_of_capital",
+    *renewal.BOUNDS,
+    "scenario",
+    "stress",
+    "grid",
+    "method",
+    "cluster",
+)
 
 JobSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -75,7 +86,12 @@ class Job:
         kind, scenarios, method = (self.resolved[key] for key in ("kind", "scenario", "method"))
         asked = [kind, scenarios, dict(self.request.grid), method | {"block_size": None}, self.request.extras]
         goals = [self.resolved.get(key) for key in ("cost_of_capital", *renewal.BOUNDS)]
-        return digest(asked + goals * ("search" in self.resolved))
+        stresses = [self.resolved["stress"]] if "stress" in self.resolved else []
+        return digest(asked + goals * ("search" in self.resolved) + stresses)
+
+    @property
+    def unstressed(self) -> list[Scenario]:
+        return self.scenarios[:: 1 + len(self.resolved.get("stress", ()))]
 
 
 def load(source: JobSource) -> Job:
@@ -122,10 +138,11 @@ def job_of(
     method: Any = None,
     extras: Any = (),
     cluster: Any = None,
+    stress: Any = (),
     **goals: Any,
 ) -> Job:
     """From the tables of a job, or from the arguments of a verb."""
-    limits.require_shallow([scenarios, grid, method, extras, cluster, goals])
+    limits.require_shallow([scenarios, grid, method, extras, cluster, stress, goals])
     kind, tables, grid = KINDS[kind_name], list(map(_without_none, scenarios)), _without_none(grid)
     with builder.recording_warnings():
         request = _request(kind, grid, {} if method is None else method, extras, has_tables)
@@ -135,10 +152,13 @@ def job_of(
     searching = next((one.ranges[0] for one in expanded if one.ranges), None)
     goals = renewal.goals(goals, kind_name == "company", searching, request)
 
+    stresses = stresses_of(stress, kind_name == "company", expanded, request)
+    expanded, swept = with_stresses(expanded, swept, stresses, request)
+
     hashes, laws, data = builder.file_records
     resolved = {"kind": kind_name, "scenario": describe(tables), "grid": describe(grid)}
     resolved["method"] = describe(request.settings.parameters | {"check": request.check})
-    resolved |= {"extras": list(request.extras), "fits": laws}
+    resolved |= {"extras": list(request.extras), "fits": laws} | ({"stress": describe(stresses)} if stresses else {})
     if any(not os.path.isabs(name) and os.path.isfile(builder.folder / name) for name in hashes):
         resolved["folder"] = os.path.abspath(builder.folder)
     job = Job(kind, expanded, swept, request, cluster, resolved | goals, hashes, data, builder.warnings, notes)
@@ -146,6 +166,7 @@ def job_of(
     def settled(found: Mapping[str, Any]) -> Job:
         with warnings.catch_warnings(action="ignore", category=RuinWarning):
             expanded, swept, _ = _scenarios(tables, kind, request, builder, found)
+        expanded, swept = with_stresses(expanded, swept, stresses, request)
         return replace(job, scenarios=expanded, swept=swept, resolved=job.resolved | {"search": found})
 
     return replace(job, resolved=job.resolved | {"search": {}}, settled=settled) if searching else job

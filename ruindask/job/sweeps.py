@@ -29,6 +29,7 @@ LISTS = {
     "name",
     "pattern",
     "segment",
+    "requirement",
 }
 LISTS_OF_TABLES = {"components", "lines", "treaties", "factors", "dependence"}
 #: Keys whose value is a list of numbers, each of which may be swept.

@@ -1,8 +1,8 @@
 """The meaning of every name in a result, declared once. A company's results bring their own."""
 
-from ruindask.simulation.company.measure.results import RESULTS
+from ruindask.simulation.company.measure.results import MEANINGS as OF_A_COMPANY
 
-MEANINGS = {result.name: result.meaning for result in RESULTS} | {
+MEANINGS = OF_A_COMPANY | {
     "scenario": "name of the scenario",
     "severity": "law of one loss, before coverage and reinsurance",
     "method": "method that computed the scenario",
@@ -23,6 +23,11 @@ MEANINGS = {result.name: result.meaning for result in RESULTS} | {
     "barrier": "surplus above which everything is paid out as dividends",
     "line": "name of the line of business",
     "segment": "name of the segment, which is one line or several",
+    "stress": "name of the stress, or base",
+    "assumption": "what a sensitivity changes",
+    "direction": "in which it changes",
+    "quantile": "probability that the surplus is at most its quantile",
+    "solvency": "multiple of the requirement",
     "treaty": "name of the treaty",
     "replicate": "index of an independent scramble of the points",
     "return_period": "years in which an amount is exceeded once, on average",

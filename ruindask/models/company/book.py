@@ -101,6 +101,11 @@ class Book(Value):
         return list(map(tuple, groups.values()))
 
     @cached_property
+    def struck(self) -> tuple[int, ...]:
+        """The lines to which a stress brings an event."""
+        return tuple(index for index, line in enumerate(self.lines) if any(getattr(line, "events_added", ())))
+
+    @cached_property
     def joined(self) -> tuple[int, ...]:
         """The lines of the copulas, in their order."""
         return tuple(line for copula in self.copulas for line in self.indices(copula.lines))
@@ -129,6 +134,11 @@ class Book(Value):
     def law_year(self, year: int) -> int:
         """The first year whose claims have the law of this one."""
         return 0 if all(line.is_steady for line in self.lines) else year
+
+    def telling_years(self, horizon: int) -> set[int]:
+        """Those in which some line has its most claims, or its largest."""
+        scales = (scale for line in self.lines if not line.is_steady for scale in (line.volume, line.prices))
+        return {0, *(max(range(horizon), key=scale) for scale in scales)}
 
     def factors_on(self, what: str, line: int) -> list[int]:
         """The indices of the factors that move a line's "count", or its "amount"."""

@@ -9,12 +9,13 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from ruindask.models.checks import chosen, construct, given, require_name
+from ruindask.models.checks import chosen, construct, given, numbers, require_name
 from ruindask.models.company.book import Book
 from ruindask.models.company.dependence import Copula, Factor
 from ruindask.models.company.lines import Line
 from ruindask.models.company.offers import Offer
 from ruindask.models.company.programme import Programme
+from ruindask.models.company.stress import Stress
 from ruindask.models.company.treaties import TREATIES, Treaty
 from ruindask.models.errors import InputError, located, suggestion
 from ruindask.models.families import Lognormal
@@ -24,6 +25,8 @@ from ruindask.models.value import Floats, Value, digest, label
 
 MOST_TABLES = 1000
 PARTS: dict[str, type[Keyed]] = {"lines": Line, "treaties": Treaty, "factors": Factor}
+#: Stresses are no part of a company, and are listed as its parts are.
+LISTED = PARTS | {"stresses": Stress}
 
 # The scenarios of a sweep of treaties have one book between them, with all that it has worked out.
 _books: WeakValueDictionary[str, Book] = WeakValueDictionary()
@@ -44,6 +47,14 @@ class Investment(Value):
     def growth(self) -> Lognormal:
         variance = math.log1p((self.volatility / (1 + self.mean)) ** 2)
         return Lognormal(math.log1p(self.mean) - variance / 2, math.sqrt(variance))
+
+    def certain(self, year: int) -> float | None:
+        """The year's return, if it is known."""
+        return None if self.volatility else self.mean
+
+
+def investment_of(content: float | Mapping[str, float]) -> Investment:
+    return construct(Investment, content) if isinstance(content, Mapping) else Investment(content)
 
 
 def _part(model: type[Keyed], content: Any, position: int) -> Any:
@@ -67,13 +78,14 @@ def _copula(content: Any) -> Copula:
 
 
 def parts(key: str, contents: Any) -> tuple[Any, ...]:
-    """The objects of a company's "lines", "treaties" or "factors"."""
-    contents = [contents] if isinstance(contents, PARTS[key] | Offer) else contents
+    """The objects of a company's "lines", "treaties" or "factors", or of a job's "stresses"."""
+    contents = [contents] if isinstance(contents, LISTED[key] | Offer) else contents
     if not isinstance(contents, list | tuple) or len(contents) > MOST_TABLES:
-        raise InputError(f"{key} must be a list of up to {MOST_TABLES:,}. A job writes each as [[scenario.{key}]].")
+        heading = f"scenario.{key}" if key in PARTS else LISTED[key].noun
+        raise InputError(f"{key} must be a list of up to {MOST_TABLES:,}. A job writes each as [[{heading}]].")
     named: dict[str, Any] = {}
     for position, content in enumerate(contents, 1):
-        part = _part(PARTS[key], content, position)
+        part = _part(LISTED[key], content, position)
         if part.name in named:
             raise InputError(f"two {key} are named {part.name!r}. Rename one.")
         named[part.name] = part
@@ -105,6 +117,9 @@ class Company(Keyed):
         The surplus above it is paid out at the end of each year.
     floor : float, default 0
         Ruin is a surplus below it.
+    requirement : float or list of float, optional
+        The capital that its solvency is measured against: one amount, or one for each year's end. By default it is the
+        one-year capital at the strictest target, grown with the premium.
     name : str, optional
         Of its scenario, where a verb is given a list of companies.
 
@@ -130,6 +145,7 @@ class Company(Keyed):
     tax: float = 0.0
     dividend_barrier: float = math.inf
     floor: float = 0.0
+    requirement: float | Sequence[float] | None = None
     name: str | None = None
 
     def __post_init__(self) -> None:
@@ -152,6 +168,10 @@ class Company(Keyed):
             _ = self.returns
         self._check("tax", at_least=0, at_most=1)
         self._check("floor")
+        if isinstance(self.requirement, list | tuple | np.ndarray):
+            self._set("requirement", tuple(numbers("requirement", self.requirement, at_least=0).tolist()))
+        elif self.requirement is not None:
+            self._check("requirement", at_least=0)
         self._check("dividend_barrier", infinite=True)
         if self.dividend_barrier < self.floor:
             raise InputError(
@@ -176,8 +196,7 @@ class Company(Keyed):
 
     @cached_property
     def returns(self) -> Investment:
-        investment = self.investment
-        return construct(Investment, investment) if isinstance(investment, Mapping) else Investment(investment)
+        return investment_of(self.investment)
 
     @cached_property
     def copulas(self) -> tuple[Copula, ...]:
@@ -186,15 +205,34 @@ class Company(Keyed):
         every = [line.name for line in self.lines]
         return tuple((copula if copula.lines else copula.replace(lines=every)).by_parameter for copula in listed)
 
+    @property
+    def _drawn_lines(self) -> tuple[Line, ...]:
+        return tuple(line.claims_only for line in self.lines)
+
     @cached_property
     def book(self) -> Book:
         """Of a company whose lines have been read. Those that differ only in premiums and expenses share it."""
-        lines = tuple(line.claims_only for line in self.lines)
+        lines = self._drawn_lines
         key = digest([lines, self.factors, self.copulas])
         return _books.get(key) or _books.setdefault(key, Book(lines, tuple(self.factors), self.copulas))
 
-    @cached_property
+    @property
     def programme(self) -> Programme:
+        """Of the first year."""
+        return self.programme_in(0)
+
+    @cached_property
+    def _programmes(self) -> dict[int, Programme]:
+        return {}
+
+    def programme_in(self, year: int) -> Programme:
+        return self._programmes.get(year) or self._programmes.setdefault(year, self._programme(year))
+
+    def _programme(self, year: int) -> Programme:
+        return self._as_written
+
+    @cached_property
+    def _as_written(self) -> Programme:
         for offer in (treaty for treaty in self.treaties if isinstance(treaty, Offer)):
             raise InputError(
                 f"treaty {offer.name!r} is still to be chosen. Give it one quote, and a number for each term."
@@ -229,6 +267,16 @@ class Company(Keyed):
     def planned(self) -> "Company":
         """The company whose claims set the premiums and the treaties' prices."""
         return self._fitted or self
+
+    @property
+    def is_as_planned(self) -> bool:
+        """Whether the first year has the law that its prices assume."""
+        return self.planned is self
+
+    @property
+    def base(self) -> "Company":
+        """Without any stress."""
+        return self
 
     @cached_property
     def _fitted(self) -> "Company | None":

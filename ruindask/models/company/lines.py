@@ -163,8 +163,19 @@ class Line(Keyed):
     def claims(self, year: int) -> Collective:
         return self.source.in_year(year).claims(self.volume(year), self.prices(year))
 
+    def event_loss(self, year: int) -> float:
+        """Of an event that is sure to come, besides its `claims`."""
+        return 0.0
+
+    def revaluation(self, year: int) -> float:
+        """The share by which prices raise what is unpaid of its reserves, besides their `claims`."""
+        return self.prices(year) / (self.prices(year - 1) if year else 1.0) - 1 if self.source.run_off else 0.0
+
     def expected(self, year: int) -> float:
-        return self.source.in_year(year).mean(self.volume(year), self.prices(year))
+        mean = self.source.in_year(year).mean(self.volume(year), self.prices(year)) + self.event_loss(year)
+        if (run_off := self.source.run_off) and (rise := self.revaluation(year)):
+            return mean + run_off.expected_unpaid(year) * self.prices(year) * rise / (1 + rise)
+        return mean
 
     def excess(self, year: int, amount: float) -> float:
         """The expected sum of what the year's claims exceed this amount by."""

@@ -81,7 +81,7 @@ def check_stage(book: Book, stage: Sequence[Cover]) -> None:
                 f"{line.name!r}. {WAY_OUT}"
             )
         _check_sum(_bands(covering), f"claim of line {line.name!r}")
-    for lines in map(frozenset, book.sharing):
+    for lines in map(frozenset, (*book.sharing, book.struck)):
         # A layer on a whole event can pay what the layers on the event's lines have paid already.
         layers = [cover for cover in stage if cover.terms.per_claim and lines & cover.lines]
         for pooled in (cover for cover in layers if len(lines & cover.lines) > 1):

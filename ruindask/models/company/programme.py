@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,8 +23,9 @@ class FarShares(NamedTuple):
 
 
 class Programme:
-    def __init__(self, book: Book, treaties: Sequence[Treaty]) -> None:
-        self.book, self.treaties = book, treaties
+    def __init__(self, book: Book, treaties: Sequence[Treaty], arriving: Mapping[int, float] | None = None) -> None:
+        """`arriving` is the share of some treaties' recoveries that arrives. Later stages count on all of them."""
+        self.book, self.treaties, self.arriving = book, treaties, arriving or {}
         self.covers = [self._cover(treaty) for treaty in treaties]
         order = sorted(range(len(treaties)), key=lambda index: treaties[index].stage)
         #: The indices of the treaties, stage by stage.
@@ -120,7 +121,10 @@ class Programme:
                 linear_from += top / kept if top < math.inf else 0.0
             kept -= sum(ceded[index] for index in covering)
             if kept < 1e-9:
-                return FarShares(0.0, tuple(ceded), linear_from)
+                kept = 0.0
+                break
+        for index, share in self.arriving.items():
+            kept, ceded[index] = kept + (1 - share) * ceded[index], share * ceded[index]
         return FarShares(kept, tuple(ceded), linear_from)
 
     def recovers_without_mean(self, treaty: int) -> bool:

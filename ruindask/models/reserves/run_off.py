@@ -64,11 +64,14 @@ class RunOff(Value):
         expected = self.expected_unpaid(year)
         return np.maximum(unpaid, 0) / expected if year and self.proportional and expected > 0 else None
 
-    def closing(self, year: int, unpaid: Floats, development: Floats) -> Floats:
-        """What is unpaid at the year's end. A surprise is paid at the pace of the rest."""
+    def closing(self, year: int, developed: Floats) -> Floats:
+        """What is unpaid at the year's end, from that at its opening plus its development.
+
+        A surprise is paid at the pace of the rest.
+        """
         opening, closing = self.expected_unpaid(year), self.expected_unpaid(year + 1)
         left = min(max(closing / opening, 0), 1) if opening else 0.0
-        return closing + left * (unpaid + development - opening)
+        return closing + left * (developed - opening)
 
 
 def stated_run_off(amount: float, variation: float, pattern: Any) -> RunOff:

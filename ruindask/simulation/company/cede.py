@@ -182,6 +182,8 @@ def cede(year: GrossYear, programme: Programme, premiums: Floats, by_line: bool 
         stage = _Stage(programme, treaties, totals, claims)
         for treaty in treaties:
             terms, beyond = programme.covers[treaty].terms, stage.beyond(treaty) if by_line else None
+            if treaty in programme.arriving:
+                terms = terms._replace(share=terms.share * programme.arriving[treaty])
             cessions[treaty] = Cession(terms, premiums[treaty], *stage.cede(treaty, by_line), beyond)
         totals, claims = stage.left()
     return NetYear(year, seen, [cessions[treaty] for treaty in sorted(cessions)])

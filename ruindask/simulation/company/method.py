@@ -1,7 +1,8 @@
 """The method for a group of programmes: prices, a pilot, and then the paths."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -9,16 +10,20 @@ from ruindask.methods.briefed import Briefed, as_section, section
 from ruindask.methods.invariants import MOST_INTEGRATION_ERROR
 from ruindask.methods.method import Answer, Grid, Settings, Summary, Values, error_of, with_interval
 from ruindask.models.company.company import Company
+from ruindask.models.value import Floats
 from ruindask.simulation.company.measure.measuring import Measuring
 from ruindask.simulation.company.measure.results import RESULTS
 from ruindask.simulation.company.measure.sample import Sample
-from ruindask.simulation.company.passes import Group
+from ruindask.simulation.company.passes import Group, groups, pools
 from ruindask.simulation.company.pricing import Pricing
 from ruindask.simulation.sampling import Simulation
 
 #: The amounts that a relative tolerance applies to, and all whose intervals get a warning where they say little.
 JUDGED = ("required_capital", "value_at_risk", "tail_value_at_risk")
 AMOUNTS = (*JUDGED, "line_contribution", "net_exceedance", "gross_exceedance")
+#: The capitals and horizons whose surpluses one task follows.
+MOST_SURPLUSES = 64
+CAPITAL_ONLY = {"required_capital": ("loading", "target", "horizon")}
 NO_MEAN = "has no mean, so whatever takes its largest claims whole has an infinite TVaR."
 
 
@@ -79,10 +84,32 @@ class CompanySobol(Briefed[Group]):
     def largest_piece(self) -> Mapping[str, int]:
         """Each loading and horizon has counts of its own, at the capitals and around the targets."""
         of_ruin_years = sum(len(self.grid.get(axis, ())) for axis in ("segment", "treaty")) * self._unguided.by_line
-        each = 3 * len(self.grid.get("horizon", [0])) + of_ruin_years
+        each = 3 * len(self.grid.get("horizon", [0])) * (1 + len(self.grid.get("solvency", ()))) + of_ruin_years
         cells = max(2**20 // (self.settings.replicates * each), 1)
+        if "quantile" in self.grid:
+            return {"capital": max(MOST_SURPLUSES // self.grid["horizon"].size, 1), "loading": 1}
         capitals = min(len(self.grid.get("capital", [0])), max(cells // 2, 16))
         return {"capital": max(cells // 2, 16), "loading": max(cells // (capitals + 400 * ("target" in self.grid)), 1)}
+
+    def _requirements(self) -> Floats:
+        """By programme, end of the interval, loading and year."""
+        horizon, loadings = self._unguided.horizon, tuple(self.grid.get("loading", [0.0]))
+        bases = tuple(dict.fromkeys(one.base for one in self.model.companies if one.requirement is None))
+        capitals = _one_year_capitals(bases, self.grid["target"].min(), loadings, self.settings) if bases else {}
+
+        def of(company: Company) -> Floats:
+            if company.requirement is not None:
+                return np.broadcast_to(np.atleast_1d(company.requirement)[:horizon], (3, len(loadings), horizon))
+            lines, years = range(len(company.lines)), range(horizon + 1)
+            written = np.array(
+                [[sum(company.written(i, year, loading) for i in lines) for year in years] for loading in loadings]
+            )
+            # A year's end must have the capital for the year that follows.
+            return capitals[company.base][..., None] * np.divide(
+                written[:, 1:], written[:, :1], where=written[:, :1] > 0, out=np.ones_like(written[:, 1:])
+            )
+
+        return np.array(list(map(of, self.model.companies)))
 
     def briefing(self, total: Summary) -> Summary:
         # Until there is a guide, the pilot needs the pricing's counts.
@@ -92,7 +119,9 @@ class CompanySobol(Briefed[Group]):
         if block < self._pricing.blocks:
             return as_section(self._pricing.compute(block), "pricing")
         if block == self._pricing.blocks:
-            return as_section(self._unguided.pilot(self._pricing.prices(section(briefing, "pricing"))), "guide")
+            guide = self._unguided.pilot(self._pricing.prices(section(briefing, "pricing")))
+            needed = "solvency_requirement" in self.results
+            return as_section(guide | ({"requirements": self._requirements()} if needed else {}), "guide")
         return as_section(self._paths(briefing).compute(block - self._pricing.blocks - 1), "paths")
 
     def can_finish(self, total: Summary) -> bool:
@@ -167,3 +196,19 @@ class CompanySobol(Briefed[Group]):
 
     def finish(self, total: Summary) -> Answer:
         return Answer.of_several(list(self.answers(self.samples(total))))
+
+
+@lru_cache(maxsize=16)
+def _one_year_capitals(
+    companies: tuple[Company, ...], target: float, loadings: tuple[float, ...], settings: Settings
+) -> dict[Company, Floats]:
+    """By end of the interval and loading. The stresses of a company all ask for the same."""
+    grid = {"loading": np.array(loadings), "target": np.array([target]), "horizon": np.ones(1)}
+    fixed = dataclasses.replace(settings, tolerance=None, relative_tolerance=None, max_samples=None)
+    found = {}
+    for group, places in groups(companies, pools(companies, 1), grid):
+        answers = CompanySobol(group, grid, fixed, CAPITAL_ONLY).run().by_scenario
+        for place, answer in zip(places, answers, strict=True):
+            ends = [answer.values[f"required_capital{end}"] for end in ("", "_lower", "_upper")]
+            found[companies[place]] = np.reshape(ends, (3, -1))
+    return found

@@ -43,8 +43,14 @@ def _claims_above(book: Book, line: int, year: int, threshold: float) -> float:
 def single_claims(book: Book, thresholds: Sequence[float], horizon: int) -> float:
     """About how many claims of a year lie above the thresholds, at most."""
     lines = [line for line, threshold in enumerate(thresholds) if threshold < math.inf and line not in book.totals]
-    years = {0, book.law_year(horizon - 1)}
+    years = book.telling_years(horizon)
     return max(sum(_claims_above(book, line, year, thresholds[line]) for line in lines) for year in years)
+
+
+def amounts_drawn(design: Design, horizon: int) -> list[float]:
+    """By sampler, in the busiest year."""
+    years = (design.samplers(year) for year in design.book.telling_years(horizon))
+    return [max(sampler.amounts_drawn for sampler in samplers) for samplers in zip(*years, strict=True)]
 
 
 def horizon_of(grid: Grid) -> int:
@@ -102,8 +108,17 @@ class Group(NamedTuple):
     def planned(self) -> "Group":
         """The same programmes on the claims that set their prices."""
         companies = tuple(company.planned for company in self.companies)
-        book = companies[0].book
+        if (book := companies[0].book) == self.pool.book:
+            return self._replace(companies=companies)
         return Group(self.pool._replace(book=book), dataclasses.replace(self.design, book=book), companies)
+
+
+def groups(companies: Sequence[Company], pool_of: Sequence[Pool], grid: Grid) -> list[tuple[Group, list[int]]]:
+    """Each with the places of its companies."""
+    places: dict[tuple[Pool, Book], list[int]] = {}
+    for place, (company, pool) in enumerate(zip(companies, pool_of, strict=True)):
+        places.setdefault((pool, company.planned.book), []).append(place)
+    return [(Group.of(pool, [companies[at] for at in ats], grid), ats) for (pool, _), ats in places.items()]
 
 
 class Pass(Simulation[Group]):
@@ -141,16 +156,14 @@ class Pass(Simulation[Group]):
         def of(line: Line) -> float:
             count, law = line.claims(0).frequency, line.claims(0).severity
             if line.has_mean:
-                return 2 * line.excess(0, 0.0) - line.expected(0)
+                return line.excess(0, 0.0) + abs(line.excess(0, 0.0) - line.expected(0))
             return count.mean * law.inverse_survival(law.survival(0.0) / 2)
 
         return float(sum(map(of, self.book.lines))) or 1.0
 
     @cached_property
     def _amounts_drawn(self) -> list[float]:
-        """By sampler, in the busier of the first and the last year."""
-        first, last = (self.model.design.samplers(year) for year in (0, self.horizon - 1))
-        return [max(early.amounts_drawn, late.amounts_drawn) for early, late in zip(first, last, strict=True)]
+        return amounts_drawn(self.model.design, self.horizon)
 
     @cached_property
     def _listed(self) -> float:
@@ -158,7 +171,10 @@ class Pass(Simulation[Group]):
 
     @cached_property
     def draws(self) -> float:
-        book, amounts = self.book, sum(self._amounts_drawn) - min(self._listed, FREE_CLAIMS)
+        """Those of the plan, so that a stress has the sample of its base."""
+        book, design = self.book, self.model.planned.design
+        listed = single_claims(design.book, design.singly_above, self.horizon)
+        amounts = sum(amounts_drawn(design, self.horizon)) - min(listed, FREE_CLAIMS)
         return self.horizon * (2 * amounts + 4 * len(book.lines) + 8 * len(book.joined)) + 20
 
     @cached_property

@@ -80,16 +80,6 @@ class PathMaker:
             "largest_event": gross.largest_event,
         } | ({"unpaid": np.zeros(size) if unpaid is None else unpaid} if self.has_unpaid else {})
 
-    def _surplus(self, capital: float, profit: Floats, returns: Floats) -> Floats:
-        company, surplus = self.study.company, np.empty_like(profit)
-        for year in range(profit.shape[1]):
-            opening = surplus[:, year - 1] if year else capital
-            result = returns[:, year] * opening + profit[:, year]
-            surplus[:, year] = np.minimum(
-                opening + result - company.tax * np.maximum(result, 0), company.dividend_barrier
-            )
-        return surplus
-
     def _run(self, first: int) -> dict[str, Floats]:
         study, sampling = self.study, self.study.sampling
         points = Points(sampling.design, random_net(sampling.settings.seed, 0), first, first + self.rows, 0)
@@ -99,9 +89,9 @@ class PathMaker:
         columns |= {"profit": study.incomes[0] - columns["net_claims"]} if self.has_profit else {}
         columns["investment_return"] = paths.gross.growth(study.company.returns, sampling.horizon).T - 1
         if self.capital is not None:
-            returns = columns["investment_return"]
-            earned = columns["profit"] + returns * columns.get("unpaid", 0.0)
-            columns["surplus"] = self._surplus(self.capital, earned, returns)
+            earned = columns["investment_return"] * columns.get("unpaid", 0.0)
+            paths.outgo = np.ascontiguousarray((columns["net_claims"] - earned).T)
+            columns["surplus"] = paths.surplus(study.incomes[0], self.capital).T
         return columns
 
     def runs(self, paths: int) -> Iterator[dict[str, Floats]]:

@@ -53,7 +53,7 @@ def tally_treaties(year: NetYear, giants: Giants, scale: float) -> Floats:
     for treaty, (row, (terms, _, used, *_)) in enumerate(zip(tallies, year.cessions, strict=True)):
         count = partial(tally, *kernel_terms(terms), used, _thresholds(terms, 0.0 if terms.per_claim else slack))
         stands_alone = treaty in programme.stages[0] and not programme.followers[treaty]
-        found = year.seen.sum_once(programme.covers[treaty][1:], count) if stands_alone else count()
+        found = year.seen.sum_once((terms, programme.covers[treaty].lines), count) if stands_alone else count()
         row[:FIGURES], row[FIGURES:] = found[:FIGURES], found[4:6] - found[6:]
     tallies[:, RECOVERIES] /= scale
     if ceded := [line for line, shares in enumerate(giants.shares) if any(shares.ceded)]:

@@ -205,7 +205,7 @@ def count_above(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 @kernel
 def capital_needed(
-    claims: np.ndarray, income: np.ndarray, growth: np.ndarray, tax: float, barrier: float, floor: float
+    claims: np.ndarray, income: np.ndarray, growth: np.ndarray, tax: float, barrier: float, floors: np.ndarray
 ) -> np.ndarray:
     """The least opening capital with which each path survives all these years.
 
@@ -215,13 +215,28 @@ def capital_needed(
     Both terms rise with s, so a surplus y at its end needs the larger of their two inverses at its start. No surplus is
     left above the barrier, so a larger need is infinite.
     """
-    need = np.full(claims.shape[1], floor)
+    need = np.full(claims.shape[1], -np.inf)
     for year in range(len(claims) - 1, -1, -1):
-        net, factors, premiums = claims[year], growth[year], income[year]
+        net, factors, premiums, floor = claims[year], growth[year], income[year], floors[year]
         for row in range(uint64(need.size)):
             result, factor = premiums - net[row], factors[row]
-            wanted = max(need[row], floor) if need[row] <= barrier else np.inf
+            wanted = max(need[row], floor) if max(need[row], floor) <= barrier else np.inf
             # The year is taxed if it ends in a profit, which is so exactly where the taxed inverse is the larger.
             rate = tax if (factor - 1) * wanted + result > 0 else 0.0
             need[row] = (wanted - (1 - rate) * result) / (rate + (1 - rate) * factor)
     return need
+
+
+@kernel
+def surplus_by_year(
+    claims: np.ndarray, income: np.ndarray, growth: np.ndarray, tax: float, barrier: float, capital: float
+) -> np.ndarray:
+    """The same years forwards, from one capital: by year and row, the surplus at the year's end."""
+    surplus, opening = np.empty_like(claims), np.full(claims.shape[1], capital)
+    for year in range(len(claims)):
+        net, factors, closing = claims[year], growth[year], surplus[year]
+        for row in range(uint64(opening.size)):
+            profit = (factors[row] - 1) * opening[row] + income[year] - net[row]
+            closing[row] = min(opening[row] + profit - tax * max(profit, 0.0), barrier)
+        opening = closing
+    return surplus

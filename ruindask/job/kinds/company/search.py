@@ -54,8 +54,8 @@ def search_job(job: "Job") -> "Job":
         usual = min(line.claims(0).severity.typical_amount for line in scenario.model.book.lines) or math.inf
         return Question(scenario.model, tuple(Term(*one[1:], usual) for one in scenario.ranges), _goal(job))
 
-    questions = [scenario._replace(model=question(scenario)) for scenario in job.scenarios]
-    return dataclasses.replace(job, kind=_Searching(), scenarios=questions, settled=None)
+    questions = [scenario._replace(model=question(scenario)) for scenario in job.unstressed]
+    return dataclasses.replace(job, kind=_Searching(), scenarios=questions, swept={}, settled=None)
 
 
 def _none_within(job: "Job", capital: float, premium: float) -> InputError:
@@ -76,7 +76,7 @@ def found_terms(job: "Job", results: Any) -> dict[str, Any]:
         figures = zip(results["required_capital"].values, results["treaty_premium"].values, strict=True)
         raise _none_within(job, *min(figures, key=lambda pair: _goal(job).excess(*pair)))
     found = {}
-    for index, scenario in enumerate(job.scenarios):
+    for index, scenario in enumerate(job.unstressed):
         names = [one.coordinate for one in scenario.ranges]
         # The first is measured in any case, and the results then say whether it is over a bound.
         kept = [values[index, 0], *values[index][within[index] > 0]]
@@ -92,7 +92,7 @@ def found_terms(job: "Job", results: Any) -> dict[str, Any]:
 
 def require_one_within_bounds(job: "Job") -> None:
     """For a sweep. The first programme that may meet them ends the check."""
-    goal, grid, companies = _goal(job), job.request.grid, [scenario.model for scenario in job.scenarios]
+    goal, grid, companies = _goal(job), job.request.grid, [scenario.model for scenario in job.unstressed]
     members: dict[Pool, list[Any]] = {}
     for pool, company in zip(pools(companies, horizon_of(grid)), companies, strict=True):
         members.setdefault(pool, []).append(company)

@@ -122,7 +122,7 @@ class CountedSampler(Sampler):
     @property
     def uses(self) -> tuple[str, ...]:  # type: ignore[override]
         line = self.design.book.lines[self.line]
-        count = self.source.claims(line.volume(0), line.prices(0)).frequency
+        count = self.source.claims(1.0, 1.0).frequency
         sums = ("sum", "more sums", "rest") if count.mean > 2**FEW_CLAIMS_POWER or line.growth > 0 else ()
         return (*["count"] * (poisson_mixing(count) != 0), "first", "claims", *sums)
 

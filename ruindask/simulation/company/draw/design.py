@@ -118,7 +118,8 @@ class Design(Value):
         sizes |= {("copula", index): copula.size + 2 for index, copula in enumerate(self.book.copulas)}
         for uses in (LEADING, TRAILING):
             for use, sampler in itertools.product(uses, self.samplers(0)):
-                sizes |= {(use, sampler.line): uses[use]} if use in sampler.uses else {}
+                # A use that only a stress brings takes no coordinate, so that all others keep theirs.
+                sizes[use, sampler.line] = uses[use] * (use in sampler.uses)
             sizes["investment", 0] = 1
         ends = enumerate(itertools.accumulate(sizes.values()))
         return {

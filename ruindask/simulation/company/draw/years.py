@@ -3,12 +3,14 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from ruindask.models.company.company import Investment
 from ruindask.models.company.dependence import gamma_with_mean_one
+from ruindask.models.company.lines import Line
+from ruindask.models.reserves.run_off import RunOff
 from ruindask.models.value import Floats
 from ruindask.simulation.company.draw.copulas import draw_scores, rows_by_rank
 from ruindask.simulation.company.draw.drawn import Claims, Drawn, Factors, RareClaims
@@ -119,6 +121,26 @@ def _in_order_of_time(lots: list[Claims], times: list[Floats], size: int) -> Cla
     )
 
 
+def _develop(drawn: Drawn, reserves: Line, line: int, year: int, unpaid: Floats) -> None:
+    """Fit a year's development to what is really unpaid, which prices may also raise."""
+    rise = reserves.revaluation(year)
+    if (
+        size := cast(RunOff, reserves.source.run_off).size(year, unpaid * (1 + rise) / reserves.prices(year))
+    ) is not None:
+        drawn.multiply(size)
+    if rise:
+        drawn.totals[line] = drawn.totals[line] + rise * unpaid
+
+
+def _sure_event(losses: dict[int, float], size: int) -> Claims:
+    """With these losses by line, in every row."""
+    lines, rows = np.array(list(losses), np.int32), np.arange(size, dtype=np.uint32).repeat(len(losses))
+    amounts = np.tile(np.array(list(losses.values())), size)
+    if len(losses) == 1:
+        return Claims(frozenset(losses), rows, amounts)
+    return Claims(frozenset(losses), rows, amounts, np.tile(lines, size), np.tile(lines != lines[-1], size))
+
+
 def draw(points: Points, unpaid: Mapping[int, Floats] | None = None) -> GrossYear:
     """`unpaid` is what the last year left of the reserves; by default the expected amounts."""
     book, year = points.design.book, Drawn({}, {})
@@ -127,8 +149,8 @@ def draw(points: Points, unpaid: Mapping[int, Floats] | None = None) -> GrossYea
     }
     (largest_claim, largest_event), claims, timed, times = np.zeros((2, points.size)), [], [], []
     for line, drawn in _joined(points):
-        if line in unpaid and (size := book.run_offs[line].size(points.year, unpaid[line])) is not None:
-            drawn.multiply(size)
+        if line in unpaid:
+            _develop(drawn, book.lines[line], line, points.year, unpaid[line])
         year.totals |= drawn.totals
         year.rare |= drawn.rare
         year.unlisted |= drawn.unlisted
@@ -142,6 +164,12 @@ def draw(points: Points, unpaid: Mapping[int, Floats] | None = None) -> GrossYea
             claims.append(drawn.claims)
     claims += [_in_order_of_time(timed, times, points.size)] if timed else []
     totals = [year.totals[line] for line in range(len(book.lines))]
+    losses = {line: loss for line in book.struck if (loss := book.lines[line].event_loss(points.year))}
+    for line, loss in losses.items():
+        totals[line] = totals[line] + loss
+    if losses := {line: loss for line, loss in losses.items() if line not in book.totals}:
+        claims.insert(0, _sure_event(losses, points.size))
+        np.maximum(largest_event, sum(losses.values()), out=largest_event)
     return GrossYear(totals, claims, largest_claim, largest_event, year.rare, year.unlisted, unpaid)
 
 
@@ -151,7 +179,7 @@ class GrossPaths:
     def __init__(self, points: Points, keeps: bool) -> None:
         self.points, self.keeps = points, keeps
         self._years: dict[int, GrossYear] = {}
-        self._unpaid: dict[int, Mapping[int, Floats]] = {}
+        self._unpaid: dict[int, dict[int, Floats]] = {}
         self._growth: dict[tuple[Investment, int], Floats] = {}
 
     def year(self, number: int) -> GrossYear:
@@ -161,16 +189,19 @@ class GrossPaths:
         if run_offs and number and number not in self._unpaid:
             self.year(number - 1)
         year = draw(self.points._replace(year=number), self._unpaid.get(number))
-        self._unpaid[number + 1] = {
-            line: run_off.closing(number, year.unpaid[line], year.totals[line]) for line, run_off in run_offs.items()
-        }
+        self._unpaid[number + 1] = {}
+        for line, run_off in run_offs.items():
+            prices = self.points.design.book.lines[line].prices(number)
+            developed = (year.unpaid[line] + year.totals[line]) / prices
+            self._unpaid[number + 1][line] = prices * run_off.closing(number, developed)
         return self._years.setdefault(number, year) if self.keeps or not number else year
 
     def growth(self, investment: Investment, horizon: int) -> Floats:
         """1 + the return, by year and row."""
         if (investment, horizon) not in self._growth:
-            growth = np.full((horizon, self.points.size), 1 + investment.mean)
-            for number in range(horizon if investment.volatility else 0):
-                growth[number] = self.points._replace(year=number).draw(investment.growth, "investment", 0)
+            growth = np.empty((horizon, self.points.size))
+            for number in range(horizon):
+                points, certain = self.points._replace(year=number), investment.certain(number)
+                growth[number] = points.draw(investment.growth, "investment", 0) if certain is None else 1 + certain
             self._growth = {(investment, horizon): growth}
         return self._growth[investment, horizon]

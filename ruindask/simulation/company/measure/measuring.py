@@ -27,7 +27,8 @@ PILOT_YEARS_IN_THE_TAIL = 80
 class Measuring(Pass):
     """Its studies are the companies without any treaty, and then each programme.
 
-    `guide` is what `pilot` returns: for each study, its prices and the edges of its counters.
+    `guide` is what `pilot` returns: for each study, its prices and the edges of its counters. It may also
+    have the programmes' requirements.
     """
 
     def __init__(self, model: Group, grid: Grid, settings: Settings, names: Sequence[str], guide: Summary) -> None:
@@ -62,6 +63,7 @@ class Measuring(Pass):
         smallest = min(smallest_tail(self.grid), float(self.grid.get("target", np.ones(1))[0]))
         wanted = min(max(PILOT_YEARS_IN_THE_TAIL / smallest, FEWEST_PILOT_POINTS), MOST_PILOT_POINTS)
         cells = math.prod(len(self.grid.get(axis, [0])) for axis in ("loading", "horizon"))
+        cells *= 1 + len(self.grid["capital"]) if "surplus_quantile" in self.names else 1
         most = min(self.replicates * self.sample_sizes[-1] / 16, MOST_PILOT_VALUES / cells)
         return power_of_two_below(min(wanted, max(most, 256)))
 
@@ -72,7 +74,10 @@ class Measuring(Pass):
 
     def _studies(self, prices: Sequence[Prices]) -> list[Study]:
         companies = [*self._bare[0], *self.model.companies]
-        return [Study(company, its_prices, self) for company, its_prices in zip(companies, prices, strict=True)]
+        studies = [Study(company, its_prices, self) for company, its_prices in zip(companies, prices, strict=True)]
+        for study, requirement in zip(studies[len(self._bare[0]) :], self.guide.get("requirements", ()), strict=False):
+            study.requirement = requirement
+        return studies
 
     def pilot(self, prices: Sequence[Prices]) -> Summary:
         """From a replicate of its own."""

@@ -9,7 +9,7 @@ import numpy as np
 from ruindask.methods.method import Grid
 from ruindask.models.company.company import Company
 from ruindask.models.value import Floats
-from ruindask.simulation.company.measure import counters
+from ruindask.simulation.company.measure import counters, projection
 from ruindask.simulation.company.measure.counters import Counter
 from ruindask.simulation.company.measure.ends import around
 from ruindask.simulation.company.measure.ruin_years import RUIN_YEARS
@@ -63,7 +63,8 @@ def _cdf(sample: "Sample") -> Floats:
 
 
 def _attachment(sample: "Sample") -> Floats:
-    pays = [treaty.terms.share > 0 for treaty in sample.company.treaties]
+    arriving = sample.programme.arriving
+    pays = [treaty.terms.share * arriving.get(index, 1) > 0 for index, treaty in enumerate(sample.company.treaties)]
     return around(sample.figures[:, :, ATTACHMENT], 0, 1) * pays
 
 
@@ -78,6 +79,11 @@ def _has_premiums(companies: Sequence[Company], grid: Grid) -> bool:
 
 def _prices_follow_loading(companies: Sequence[Company], grid: Grid) -> bool:
     return grid["loading"].size > 1 and any(company.unpriced(only_for_treaties=True) for company in companies)
+
+
+def _is_projected(companies: Sequence[Company], grid: Grid) -> bool:
+    has_requirement = "target" in grid or all(company.requirement is not None for company in companies)
+    return has_requirement and bool({"quantile", "solvency"} & set(grid))
 
 
 def _given_ruin(sample: "Sample", part: int) -> Floats:
@@ -311,6 +317,28 @@ RESULTS = (
         explains=True,
     ),
     Result(
+        "surplus_quantile",
+        ("loading", "capital", "horizon", "quantile"),
+        "quantile of the surplus at the end of that year; a path goes on after ruin",
+        (projection.SURPLUSES,),
+        projection.surplus_quantiles,
+    ),
+    Result(
+        "breach_probability",
+        ("loading", "capital", "horizon", "solvency"),
+        "probability that the surplus has been below solvency times the requirement at the end of a year",
+        (projection.BREACHES,),
+        projection.breach_probabilities,
+    ),
+    Result(
+        "solvency_requirement",
+        ("loading", "horizon"),
+        "capital that the surplus is measured against at the end of that year",
+        (),
+        projection.requirements,
+        given=_is_projected,
+    ),
+    Result(
         "net_exceedance",
         ("return_period",),
         "net claims of the first year that are exceeded once in the return period",
@@ -339,6 +367,22 @@ RESULTS = (
         (counters.TREATIES, counters.MEANS),
         lambda sample: sample.replicate_costs,
     ),
+)
+
+
+#: For each result, its change from the scenario's base, and what that means. `changes.py` estimates them.
+CHANGES = {
+    "psi": ("psi_change", "ruin probability less that of the base, with the interval of the difference"),
+    "required_capital": (
+        "capital_change",
+        "required capital less that of the base, with the interval of the difference",
+    ),
+    "expected_profit": ("profit_change", "expected profit less that of the base, with the interval of the difference"),
+}
+MEANINGS = (
+    {result.name: result.meaning for result in RESULTS}
+    | dict(CHANGES.values())
+    | {"capital_sensitivity": "change of the required capital if one assumption moves in all years; NaN under a stress"}
 )
 
 

@@ -103,7 +103,7 @@ class Sample:
     def figures(self) -> Floats:
         """By treaty and figure, with errors."""
         sampled = sampled_figures(self.sampling, self.study.giants, self.counts[TREATIES], self.points)
-        return narrower(self.study.prices.figures, sampled) if self.study.is_as_planned else sampled
+        return narrower(self.study.prices.figures, sampled) if self.company.is_as_planned else sampled
 
     @cached_property
     def _agreed(self) -> Floats:
@@ -113,7 +113,7 @@ class Sample:
     @cached_property
     def _loaded(self) -> Floats:
         """By treaty, with their errors, the premiums that loadings set."""
-        if self.study.is_as_planned:
+        if self.company.is_as_planned:
             return loaded_premiums(self.programme, self.figures)
         return np.array([self.study.prices.premiums[0], self.study.prices.errors[0]])
 
@@ -128,7 +128,7 @@ class Sample:
         weights = np.empty((3, len(self.company.treaties)))
         for index, (treaty, premium) in enumerate(zip(self.company.treaties, self._loaded[0], strict=True)):
             # A premium by loading makes up for the recoveries, and leaves only the margin on them.
-            is_margin = treaty.loading is not None and self.study.is_as_planned
+            is_margin = treaty.loading is not None and self.company.is_as_planned
             weights[:, index] = (0, treaty.loading, 0) if is_margin else (premium, -1, self.study.premiums[0, index])
         return weights
 

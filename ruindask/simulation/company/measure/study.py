@@ -13,7 +13,7 @@ from ruindask.simulation.company.cede import NetYear, cede
 from ruindask.simulation.company.draw.years import GrossPaths
 from ruindask.simulation.company.giants import Giants
 from ruindask.simulation.company.pricing import Prices
-from ruindask.simulation.kernels.company_results import capital_needed
+from ruindask.simulation.kernels.company_results import capital_needed, surplus_by_year
 
 if TYPE_CHECKING:
     from ruindask.simulation.company.passes import Pass
@@ -27,11 +27,8 @@ class Study:
         self.sampling, self.grid, self.scale = sampling, sampling.grid, sampling.scale
         self.loadings = self.grid.get("loading", np.zeros(1))
         self.giants = Giants(self.programme, sampling.design, 0, sampling.first_unseen)
-
-    @property
-    def is_as_planned(self) -> bool:
-        """Whether the first year has the law that its prices assume."""
-        return self.company.planned.book == self.company.book
+        #: By end of its interval, loading and year, where a counter needs it.
+        self.requirement = np.empty(0)
 
     @cached_property
     def premiums(self) -> Floats:
@@ -66,7 +63,7 @@ class Paths:
     def year(self, number: int) -> NetYear:
         study = self.study
         by_line = bool(study.company.patterns) or (study.sampling.by_line and not number)
-        year = cede(self.gross.year(number), study.programme, study.premiums[number], by_line)
+        year = cede(self.gross.year(number), study.company.programme_in(number), study.premiums[number], by_line)
         if np.isnan(year.claims.max()):
             raise RunError("some years' claims came out as NaN, so no result can be trusted. Check the laws' sizes.")
         return year
@@ -108,13 +105,25 @@ class Paths:
         years = range(self.study.sampling.horizon)
         return self.outgo_of(self.year(number) if number else self.first for number in years)
 
-    def needs(self, income: Floats, horizon: int, rows: np.ndarray | None = None) -> Floats:
-        """The least capital with which each path survives. A result that only rounding makes a loss is none."""
+    def needs(
+        self, income: Floats, horizon: int, rows: np.ndarray | None = None, floors: Floats | None = None
+    ) -> Floats:
+        """The least capital with which each path stays above the floor of each year, by default the company's.
+
+        A result that only rounding makes a loss is none.
+        """
         company = self.study.company
+        floors = np.full(income.size, company.floor) if floors is None else floors
         growth = self.gross.growth(company.returns, self.study.sampling.horizon)
         barrier = company.dividend_barrier + TIE * abs(company.dividend_barrier)
-        income = income + TIE * (np.abs(income) + abs(company.floor))
+        income = income + TIE * (np.abs(income) + np.abs(np.nan_to_num(floors, posinf=0.0)))
         claims = self.outgo[:horizon]
         if rows is not None:
             claims, growth = claims.take(rows, axis=1), growth[:horizon].take(rows, axis=1)
-        return capital_needed(claims, income, growth, company.tax, barrier, company.floor)
+        return capital_needed(claims, income, growth, company.tax, barrier, floors)
+
+    def surplus(self, income: Floats, capital: float) -> Floats:
+        """By year and row, at the year's end. A path goes on after ruin."""
+        company = self.study.company
+        growth = self.gross.growth(company.returns, self.study.sampling.horizon)
+        return surplus_by_year(self.outgo, income, growth, company.tax, company.dividend_barrier, capital)
