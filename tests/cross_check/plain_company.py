@@ -59,7 +59,9 @@ def copula_scores(table, lines, paths, random):
 
 
 class PlainCompany:
-    def __init__(self, scenario, paths, seed):
+    def __init__(self, scenario, paths, seed, stress=None):
+        """Under a stress, treaties need prices that do not follow from the claims."""
+        self.stress = stress or {}
         self.scenario, self.paths, self.random = scenario, paths, np.random.default_rng(seed)
         self.lines, self.treaties = scenario["lines"], scenario.get("treaties", [])
         self.names = [line["name"] for line in self.lines]
@@ -79,6 +81,10 @@ class PlainCompany:
 
     def treats(self, treaty):
         return self.covers(treaty) & ["lines" in treaty or "reserves" not in line for line in self.lines]
+
+    def stressed(self, key, year, default, line=None):
+        is_hit = line is None or line["name"] in self.stress.get("lines", self.names)
+        return self.stress.get(key, default) if is_hit and year + 1 in self.stress.get("years", [1]) else default
 
     def factors(self):
         """Those on amounts are all shared or persistent, or on lines outside the copula, so they come last."""
@@ -116,6 +122,9 @@ class PlainCompany:
         factors, shared, line_losses = self.factors(), {}, []
         for index, line in enumerate(self.lines):
             volume, prices = ((1 + line.get(key, 0)) ** year for key in ("growth", "inflation"))
+            volume *= self.stressed("frequency", year, 1, line)
+            prices *= self.stressed("severity", year, 1, line)
+            prices *= np.prod([1 + self.stressed("inflation", before, 0, line) for before in range(year + 1)])
             line_losses.append(self.claims_of(line, volume, prices, factors["count"][index], shared))
         if dependence := self.scenario.get("dependence"):
             joined = [self.names.index(name) for name in dependence.get("lines", self.names)]
@@ -127,7 +136,8 @@ class PlainCompany:
                 ]
         line_losses = [losses * factor[:, None] for losses, factor in zip(line_losses, factors["amount"], strict=True)]
         for index, unpaid in self.reserves.items():
-            line_losses[index] = line_losses[index] * np.maximum(unpaid, 0)[:, None]
+            rise = self.stressed("inflation", year, 0, self.lines[index])
+            line_losses[index] = ((1 + rise) * line_losses[index] + rise) * np.maximum(unpaid, 0)[:, None]
             left = self.lines[index]["reserves"]["pattern"][year:]
             self.reserves[index] = (unpaid + line_losses[index][:, 0]) * (sum(left[1:]) / sum(left) if left else 0)
         by_kind = {"frequency": [], "events": [], "total": []}
@@ -138,9 +148,9 @@ class PlainCompany:
         events = [sum(by_kind["events"])] if by_kind["events"] else []
         single = np.concatenate([np.zeros((self.paths, 1, len(line_losses))), *by_kind["frequency"], *events], axis=1)
         order = np.argsort(self.random.random(single.shape[:2]), axis=1)
-        return np.concatenate(
-            [np.take_along_axis(single, order[:, :, None], 1), *by_kind["total"]], axis=1
-        ), single.shape[1]
+        sure = np.tile([self.stressed("event", year, {}).get(name, 0.0) for name in self.names], (self.paths, 1, 1))
+        claims = [sure, np.take_along_axis(single, order[:, :, None], 1), *by_kind["total"]]
+        return np.concatenate(claims, axis=1), 1 + single.shape[1]
 
     def apply(self, treaty, losses, singles):
         """What it recovers of each loss, and the part of its annual limit that each year uses."""
@@ -191,6 +201,8 @@ class PlainCompany:
                     premium = (1 + treaty["loading"]) * recoveries.mean() / (1 + multiple.mean())
                 if "commission" in treaty:
                     premium = treaty["cession"] * premiums[self.treats(treaty)].sum() * (1 - treaty["commission"])
+                if treaty["name"] in (failing := self.stressed("default", year, {"treaties": []}))["treaties"]:
+                    recoveries = recoveries * failing["recovery"]
                 income, net = income - premium, net + premium * multiple - recoveries
                 found["treaties"][treaty["name"]] = {
                     "expected_recoveries": recoveries,
@@ -210,14 +222,16 @@ class PlainCompany:
         """By capital, year and path, running forwards."""
         scenario, surplus = self.scenario, np.outer(capitals, np.ones(self.paths))
         investment, ruined = scenario.get("investment", 0), []
-        for year in years:
+        for number, year in enumerate(years):
             returns = investment
             if isinstance(investment, dict):
                 spread = np.log(1 + (investment["volatility"] / (1 + investment["mean"])) ** 2)
                 returns = (1 + investment["mean"]) * self.random.lognormal(-spread / 2, spread**0.5, self.paths) - 1
+            returns = self.stressed("investment", number, returns)
             year["returns"] = returns + np.zeros(self.paths)
             profit = returns * (surplus + year["unpaid"]) + year["result"]
             surplus = surplus + profit - scenario.get("tax", 0) * np.maximum(profit, 0)
+            year["surplus"] = np.minimum(surplus, scenario.get("dividend_barrier", np.inf))
             ruined.append(surplus < scenario.get("floor", 0))
             surplus = np.minimum(surplus, scenario.get("dividend_barrier", np.inf))
         return np.logical_or.accumulate(ruined).swapaxes(0, 1)
