@@ -1,4 +1,5 @@
 from .api.assessment import assess as assess
+from .api.change import explain_change as explain_change
 from .api.claims import read_claims as read_claims
 from .api.fitting import fit as fit
 from .api.optimisers import optimal_cessions as optimal_cessions

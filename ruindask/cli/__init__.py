@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import ruindask
-from ruindask.cli import claims, new, reserves, results, runs
+from ruindask.cli import claims, compare, new, reserves, results, runs
 from ruindask.cli.output import checked_output
 from ruindask.models.errors import InputError, RuinWarning, RunError
 from ruindask.report.terminal import say
@@ -27,6 +27,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "paths": results.paths,
     "simulate": results.simulate,
     "report": results.report,
+    "compare": compare.compare,
     "fit": claims.fit,
     "assess": claims.assess,
     "reserves": reserves.reserves,

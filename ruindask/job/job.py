@@ -145,7 +145,7 @@ def job_of(
     limits.require_shallow([scenarios, grid, method, extras, cluster, stress, goals])
     kind, tables, grid = KINDS[kind_name], list(map(_without_none, scenarios)), _without_none(grid)
     with builder.recording_warnings():
-        request = _request(kind, grid, {} if method is None else method, extras, has_tables)
+        request = request_of(kind, grid, {} if method is None else method, extras, has_tables)
         with located("cluster"):
             cluster = None if cluster is None else parse(ClusterTable, cluster)
         expanded, swept, notes = _scenarios(tables, kind, request, builder)
@@ -172,7 +172,7 @@ def job_of(
     return replace(job, resolved=job.resolved | {"search": {}}, settled=settled) if searching else job
 
 
-def _request(kind: Kind, grid: Any, method: Any, extras: Any, has_tables: bool) -> Request:
+def request_of(kind: Kind, grid: Any, method: Any, extras: Any, has_tables: bool) -> Request:
     with located("grid" * has_tables):
         require_table(grid, kind.axes)
         grid = {name: axis(name, grid[name], name in kind.signed_axes) for name in kind.axes if name in grid}

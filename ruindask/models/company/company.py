@@ -254,7 +254,7 @@ class Company(Keyed):
         return {"line": lines, "segment": list(self.segments), "treaty": treaties}
 
     @cached_property
-    def _served(self) -> dict[int, int]:
+    def served(self) -> dict[int, int]:
         """For each line without a premium of its own that has one in its segment, the line that holds it."""
         served: dict[int, int] = {}
         for lines in self.segments.values():
@@ -293,12 +293,12 @@ class Company(Keyed):
         """As `replace`, for named treaties that are known to fit. It is spared the checks, and keeps the book."""
         company = object.__new__(Company)
         vars(company).update(self.parameters, treaties=tuple(treaties), book=self.book, returns=self.returns)
-        vars(company).update(patterns=self.patterns, segments=self.segments, _served=self._served)
+        vars(company).update(patterns=self.patterns, segments=self.segments, served=self.served)
         return company
 
     def written(self, line: int, year: int, loading: float) -> float:
         """A line's premium."""
-        return 0.0 if line in self._served else self.planned.lines[line].premium_in(year, loading)
+        return 0.0 if line in self.served else self.planned.lines[line].premium_in(year, loading)
 
     def earned(self, lines: Iterable[int], year: int, loading: float) -> float:
         """Their premiums less expenses."""
@@ -320,7 +320,7 @@ class Company(Keyed):
     def check(self) -> None:
         """What can be told only once its lines have been read."""
         self.programme.check()
-        for line, holder in self._served.items():
+        for line, holder in self.served.items():
             served, paying = self.lines[line], self.lines[holder]
             if served.expenses not in (0, paying.expenses):
                 raise InputError(
@@ -338,5 +338,5 @@ class Company(Keyed):
         """The names of the lines without a premium; or of those among them whose premium a treaty's price follows."""
         following = (treaty.lines for treaty in self.treaties if treaty.follows_premiums)
         wanted = {line for names in (following if only_for_treaties else [None]) for line in self.book.indices(names)}
-        wanted -= self._served.keys()
+        wanted -= self.served.keys()
         return [line.name for index, line in enumerate(self.lines) if index in wanted and line.lacks_premium]

@@ -9,6 +9,7 @@ import xarray as xr
 from ruindask.models.errors import InputError
 from ruindask.report import numbers
 from ruindask.report.featured import Results, at_hand, capitalised, opened, with_lone_axes
+from ruindask.report.pages import change
 from ruindask.report.pages.claims import MOST_FILES, claims_section, source_line, unswept
 from ruindask.report.pages.company import company_sections
 from ruindask.report.pages.job_text import job_text
@@ -114,6 +115,25 @@ def _record(results: xr.Dataset) -> Iterator[str]:
     yield "</details>"
 
 
+def _head(title: str) -> list[str]:
+    return [
+        "<!doctype html><html lang=en><meta charset=utf-8>",
+        '<meta name=viewport content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv=Content-Security-Policy content="{POLICY}">',
+        tag("title", title),
+        f"<style>{Path(__file__).with_name('page.css').read_text(encoding='utf-8')}</style>",
+        tag("h1", title),
+    ]
+
+
+def _change_report(results: xr.Dataset, path: Path) -> bytes:
+    if path.suffix.lower() == ".xlsx":
+        from ruindask.report.pages.workbook import filled
+
+        return filled(lambda book: change.fill_change(book, results))
+    return "\n".join([*_head(change.TITLE), *change.change_sections(results), "</html>\n"]).encode()
+
+
 def _page(programmes: Programmes, title: str) -> str:
     results = programmes.results
     about = "; ".join(map(source_line, results.attrs["data"][:3])) or unswept(results.scenario.values[0])
@@ -124,12 +144,7 @@ def _page(programmes: Programmes, title: str) -> str:
         about = f"{', '.join(list(results.attrs['input_files'])[:3]) or about} · model: {models}"
     count = results.sizes["scenario"]
     head = [
-        "<!doctype html><html lang=en><meta charset=utf-8>",
-        '<meta name=viewport content="width=device-width, initial-scale=1">',
-        f'<meta http-equiv=Content-Security-Policy content="{POLICY}">',
-        tag("title", title),
-        f"<style>{Path(__file__).with_name('page.css').read_text(encoding='utf-8')}</style>",
-        tag("h1", title),
+        *_head(title),
         tag("p", about + f" · {count:,} scenarios" * (count > 1), "quiet"),
     ]
     return "\n".join([*head, *_answer(programmes), *_body(programmes), *_record(results), "</html>\n"])
@@ -155,12 +170,17 @@ def write_report(results: Results, out: str | os.PathLike[str], *, cost_of_capit
     >>> rd.write_report(ruin, "ruin.html")
     """
     dataset, path = with_lone_axes(at_hand(opened(results))), Path(out)
-    if "job" not in dataset.attrs:
+    is_change = dataset.attrs.get("kind") == "change"
+    if "job" not in dataset.attrs and not is_change:
         raise InputError("a report needs the results of a job or verb, with their attributes.")
     if path.suffix.lower() not in (".html", ".htm", ".xlsx") and os.path.isfile(path) and not is_stream(path):
         raise InputError(
             f"{os.fspath(out)!r} exists and is no report, so it is left alone. Name a .html or .xlsx file."
         )
+    if is_change:
+        with replacing(path) as unfinished:
+            unfinished.write_bytes(_change_report(dataset, path))
+        return
     if "scenario" not in dataset.dims:
         labels = {
             name: ("scenario", [coordinate.item()])

@@ -5,7 +5,7 @@ import io
 import itertools
 import math
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -204,11 +204,15 @@ def _fill(book: Book, programmes: Programmes, title: str) -> None:
 
 
 def workbook(programmes: Programmes, title: str) -> bytes:
+    return filled(lambda book: _fill(book, programmes, title))
+
+
+def filled(fill: Callable[[Book], None]) -> bytes:
     try:
         with tempfile.TemporaryDirectory() as scratch:
             book = Book(scratch)
             try:
-                _fill(book, programmes, title)
+                fill(book)
                 return book.close()
             finally:
                 book.release()

@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 
 from ruindask.models.errors import InputError, suggestion
 from ruindask.report import numbers
+from ruindask.report.change import can_be_drawn, change_walk
 from ruindask.report.export import main_variable
 from ruindask.report.featured import Results, at_hand, opened, with_lone_axes
 from ruindask.report.numbers import words
@@ -20,7 +21,7 @@ from ruindask.report.plots.company import named_bars
 from ruindask.report.plots.waterfall import waterfall
 from ruindask.report.tables.reserves import of_scenario, scenario_title
 from ruindask.report.tables.segments import what_is_missing
-from ruindask.report.tables.walk import walks
+from ruindask.report.tables.walk import Walk, walks
 
 NAMED_AXES = ("scenario", "line", "segment", "treaty", "origin")
 MOST_PANELS, MOST_LINES, MOST_POINTS, MARKED_UP_TO = 16, 6, 1000, 25
@@ -196,9 +197,15 @@ def _walk_figure(dataset: xr.Dataset) -> Figure:
     cells = dataset.isel(scenario=0, missing_dims="ignore")
     if not (found := walks(cells)):
         raise InputError(" ".join(["there is no walk to draw.", *what_is_missing(cells)]))
-    figure = waterfall(found[0].steps)
     scenario = f"{figures.short_name(cells.scenario.item())}: " if dataset.sizes.get("scenario", 1) > 1 else ""
-    figure.suptitle(textwrap.fill(scenario + found[0].title, 60), fontsize=10, parse_math=False)
+    return _titled_waterfall(found[0], scenario)
+
+
+def _titled_waterfall(walk: Walk, scenario: str = "") -> Figure:
+    if not can_be_drawn(walk):
+        raise InputError("there is no walk to draw, since at one of its steps no capital is enough.")
+    figure = waterfall(walk.steps)
+    figure.suptitle(textwrap.fill(scenario + walk.title, 60), fontsize=10, parse_math=False)
     figure.set_figheight(figure.get_figheight() + 0.5)
     return figure
 
@@ -234,6 +241,8 @@ def plot(
     >>> figure = rd.plot(ruin, "ruin.png")
     """
     dataset = at_hand(opened(results))
+    if dataset.attrs.get("kind") == "change":
+        return figures.save(_titled_waterfall(change_walk(dataset)), out)
     if variable == "walk" and dataset.attrs.get("kind") == "company":
         return figures.save(_walk_figure(with_lone_axes(dataset)), out)
     name = main_variable(dataset, variable)

@@ -12,6 +12,7 @@ from ruindask.report.featured import conditions, featured_cell, negated, values_
 
 MOST_SEGMENTS = 12
 CAPITAL, GROSS_CAPITAL = "Required capital", "Capital without reinsurance"
+OLD_CAPITAL, NEW_CAPITAL = "Old capital", "New capital"
 
 
 class Step(NamedTuple):
@@ -138,7 +139,8 @@ def walks(cells: xr.Dataset) -> list[Walk]:
 
 def walk_table(walk: Walk) -> Iterator[Block]:
     def row(step: Step) -> list[str]:
-        text = (numbers.compact_capital if step.name in (CAPITAL, GROSS_CAPITAL) else numbers.compact)(*step.amount)
+        is_capital = step.name in (CAPITAL, GROSS_CAPITAL, OLD_CAPITAL, NEW_CAPITAL)
+        text = (numbers.compact_capital if is_capital else numbers.compact)(*step.amount)
         return ["= " * (step.is_total and step is not walk.steps[0]) + step.name, text]
 
     yield from (
