@@ -48,7 +48,9 @@ def show_store(
 def plot(
     store: StorePath,
     out: Annotated[Path, typer.Option(metavar="FILE", help="An image: .png, .svg or .pdf.")],
-    variable: Variable = None,
+    variable: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A result, walk or solvency_ratio. Default: the main result.")
+    ] = None,
     x: Annotated[
         str | None, typer.Option("--x", metavar="NAME", help="An axis or swept key. Default: the longest.")
     ] = None,

@@ -12,12 +12,15 @@ from ruindask.report.featured import Results, at_hand, opened
 from ruindask.report.plots import figures
 from ruindask.report.plots.choice import frontier_figure
 from ruindask.report.programmes import Programmes
+from ruindask.report.stresses import has_stresses
 from ruindask.report.tables.choice import choice_sentences, verdicts
 
 
 def _programmes(results: Results, cost_of_capital: float | None) -> Programmes:
     dataset = at_hand(opened(results))
     programmes = Programmes(dataset, cost_of_capital) if "job" in dataset.attrs and "scenario" in dataset.dims else None
+    if programmes and has_stresses(programmes.results):
+        raise InputError('these scenarios are all stressed, and a stress is no programme. Keep those of "base".')
     if programmes is None or not programmes.groups:
         raise InputError("these results have no finished scenarios that differ only in their treaties. Sweep a treaty.")
     if len(programmes.groups) > 1:
@@ -32,6 +35,7 @@ def compare_programmes(results: Results, *, cost_of_capital: float | None = None
 
     The risk is the required capital at the strictest target, the longest horizon and the middle loading; select from
     the results for others. Without a target it is the chance of ruin, or else VaR plus the treaties' premiums.
+    Stressed scenarios take no part.
 
     Parameters
     ----------

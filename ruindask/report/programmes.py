@@ -13,6 +13,7 @@ from ruindask.models.value import Floats
 from ruindask.report.differences import Pairing, least_difference, overpriced, swings
 from ruindask.report.featured import featured_cell, negated, values_with_ends
 from ruindask.report.stored_job import TREATY_KEYS, StoredJob
+from ruindask.report.stresses import has_stresses, unstressed
 
 #: What stands for the risk, the first that a store holds. With only a VaR, it is that plus the price of the treaties.
 MEASURES = ("required_capital", "psi", "value_at_risk")
@@ -242,14 +243,16 @@ def _profits(results: xr.Dataset, cell: dict[str, int], group: np.ndarray) -> tu
 
 
 class Programmes:
-    """The groups of a store's scenarios that differ only in their treaties. There may be none."""
+    """The groups of a store's scenarios that differ only in their treaties. There may be none. A stress is in none."""
 
     def __init__(self, results: xr.Dataset, cost_of_capital: float | None = None) -> None:
-        self.results, self.job = results, StoredJob(results)
+        self.with_stresses, self.results = results, unstressed(results)
+        self.job = StoredJob(self.results)
         self.measure = next((name for name in MEASURES if name in results), "")
         given = results.attrs["job"].get("cost_of_capital") if cost_of_capital is None else cost_of_capital
         self.cost_of_capital = None if given is None else number("cost_of_capital", given, at_least=0, at_most=1)
-        groups = self.job.alike_but_for_treaties() if self.measure and results.attrs["complete"] else []
+        can_choose = self.measure and results.attrs["complete"] and not has_stresses(self.results)
+        groups = self.job.alike_but_for_treaties() if can_choose else []
         self.groups = [group for group in groups if self._table(group).get("side", "net") == "net"]
 
     def _table(self, group: np.ndarray) -> dict:

@@ -1,6 +1,6 @@
 """The verb that chooses a company's whole programme."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import xarray as xr
@@ -8,6 +8,7 @@ import xarray as xr
 from ruindask.api.one_model import are_companies, run_companies
 from ruindask.models.checks import given, number
 from ruindask.models.company.company import Company
+from ruindask.models.company.stress import Stress
 from ruindask.models.errors import InputError
 from ruindask.report.comparison import compare_programmes
 from ruindask.report.programmes import Programmes
@@ -21,6 +22,7 @@ def optimal_programme(
     horizon: int = 1,
     most_capital: float | None = None,
     most_premium: float | None = None,
+    stresses: Sequence[Stress | Mapping[str, Any]] | None = None,
     **options: Any,
 ) -> xr.Dataset:
     """The programme with the most expected profit after the cost of its capital, among quotes and within ranges.
@@ -39,6 +41,8 @@ def optimal_programme(
         The years within which ruin counts.
     most_capital, most_premium : float, optional
         Bounds on the capital, and on the sum of the treaties' premiums.
+    stresses : list of Stress, optional
+        Each programme is also measured under each. They take no part in the choice.
     **options
         As for `required_capital`, such as `loading`, `level`, `samples`, `seed` and `client`.
 
@@ -62,7 +66,7 @@ def optimal_programme(
     goals = given({"most_capital": most_capital, "most_premium": most_premium})
     goals["cost_of_capital"] = number("cost_of_capital", cost_of_capital)
     grid = {"target": number("target", target), "horizon": horizon}
-    results = run_companies(company, grid, options.pop("method", "auto"), options, **goals)
+    results = run_companies(company, grid, options.pop("method", "auto"), options | {"stresses": stresses}, **goals)
     if not Programmes(results).groups:
         raise InputError("the company leaves nothing to choose. Give a treaty quotes or a range, or make it optional.")
     choice = compare_programmes(results).attrs

@@ -1,4 +1,4 @@
-"""The part of a report on one company: its capital, its programme, and where its risk comes from."""
+"""The part of a report on one company: its capital, its programme, where its risk comes from, and its stresses."""
 
 from collections.abc import Iterator
 
@@ -8,12 +8,14 @@ from ruindask.report.blocks import TextTable
 from ruindask.report.pages.markup import html_blocks, html_figure, html_table, side_by_side, tag, with_small_print
 from ruindask.report.plots import company as plots
 from ruindask.report.plots.figures import SHORT_AMOUNTS
+from ruindask.report.plots.outlook import fan, stress_bars, tornado
 from ruindask.report.plots.towers import towers_figure
 from ruindask.report.plots.waterfall import waterfall
 from ruindask.report.programmes import Programmes
 from ruindask.report.stored_job import StoredJob
 from ruindask.report.tables import company as tables
 from ruindask.report.tables import segments
+from ruindask.report.tables.outlook import Outlook, projection_tables, sensitivity_table, stress_tables
 from ruindask.report.tables.walk import walk_table, walks
 
 BY_YEAR = {
@@ -105,6 +107,27 @@ def _relief(cells: xr.Dataset) -> Iterator[str]:
     yield tag("p", "The expected cost is the premium and the reinstatement premiums, less the recoveries.", "quiet")
 
 
+def _outlook(outlook: Outlook) -> Iterator[str]:
+    if not (outlook.fans or "breach_probability" in outlook.breaches or outlook.stresses or outlook.sensitivities):
+        return
+    yield tag("h2", "What could break us")
+    yield from side_by_side(
+        html_figure(fan(outlook, name), f"Quantiles of {outlook.subject(name)}.") for name in outlook.fans
+    )
+    yield from with_small_print([*projection_tables(outlook), *stress_tables(outlook)])
+    yield from side_by_side(
+        html_figure(stress_bars(outlook, name), f"What each stress does to {outlook.subject(name)}.")
+        for name in ("capital_change", "psi_change")
+        if name in outlook.by_stress
+    )
+    if outlook.sensitivities:
+        heading, table, *notes = sensitivity_table(outlook)
+        yield from html_blocks([heading])
+        caption = "The assumptions that matter most come first."
+        yield from side_by_side([html_figure(tornado(outlook), caption), *html_blocks([table])])
+        yield from with_small_print(notes)
+
+
 def company_sections(programmes: Programmes) -> Iterator[str]:
     job, index = programmes.job, programmes.featured_scenario
     cells = job.results.isel(scenario=index)
@@ -112,3 +135,4 @@ def company_sections(programmes: Programmes) -> Iterator[str]:
         name = programmes.first.labels[programmes.first.chosen] if programmes.groups else job.names[index]
         yield tag("p", f"The sections below are for {name}.", "featured")
     yield from (*_capital(cells), *_programme(job, index), *_risk(cells), *_claims(cells), *_relief(cells))
+    yield from _outlook(Outlook(programmes.with_stresses, job.names[index]))

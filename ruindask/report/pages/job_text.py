@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from ruindask.job.describing import with_infinities, without_defaults
+from ruindask.job.renewal import BOUNDS
 from ruindask.report.blocks import printable
 
 LISTS_OF_TABLES = ("lines", "factors", "treaties")
@@ -31,7 +32,7 @@ def toml_pairs(table: dict[str, Any]) -> list[str]:
 
 def job_text(job: dict[str, Any]) -> str:
     job = with_infinities(job)
-    tables = [("", {key: job[key] for key in ("kind", "extras", "cost_of_capital") if job.get(key, []) != []})]
+    tables = [("", {key: job[key] for key in ("kind", "extras", "cost_of_capital", *BOUNDS) if job.get(key, []) != []})]
     for scenario in job["scenario"]:
         listed = {
             key: value
@@ -40,5 +41,6 @@ def job_text(job: dict[str, Any]) -> str:
         }
         tables.append(("[[scenario]]\n", {key: value for key, value in scenario.items() if key not in listed}))
         tables += [(f"[[scenario.{key}]]\n", table) for key, entries in listed.items() for table in entries]
+    tables += [("[[stress]]\n", stress) for stress in job.get("stress", ())]
     tables += [("[grid]\n", job["grid"]), ("[method]\n", without_defaults(job["method"]))]
     return "\n\n".join((header + "\n".join(toml_pairs(table))).rstrip() for header, table in tables) + "\n"

@@ -16,6 +16,7 @@ from xlsxwriter.exceptions import FileCreateError
 from ruindask.job.variables import meaning
 from ruindask.models.errors import InputError
 from ruindask.report.blocks import printable
+from ruindask.report.numbers import words
 from ruindask.report.pages.job_text import job_text
 from ruindask.report.programmes import Choice, Programmes
 from ruindask.report.stored_job import LABELS
@@ -23,6 +24,7 @@ from ruindask.report.tables import segments
 from ruindask.report.tables.answer import leading_sentences
 from ruindask.report.tables.choice import RISKS, profit_name, shown_profits, verdicts
 from ruindask.report.tables.company import horizon_lines
+from ruindask.report.tables.outlook import FANS, STEPS, Outlook
 from ruindask.report.tables.results import interval_lines
 from ruindask.report.tables.walk import walks
 
@@ -128,7 +130,7 @@ def _add_choices(book: Book, choices: Sequence[Choice], results: xr.Dataset) -> 
         "scenario",
         "programme",
         "verdict",
-        *(name + end for name in names for end in ("", ", lower", ", upper")),
+        *_with_ends(names),
     ]
     book.add_table("programmes", f"The programmes at {cell}", headings, rows())
 
@@ -136,7 +138,7 @@ def _add_choices(book: Book, choices: Sequence[Choice], results: xr.Dataset) -> 
 def _company_lines(cells: xr.Dataset, is_one_of_many: bool) -> Iterator[str]:
     yield from [
         "",
-        f"What follows, and the sheets walk and segments, are for {cells.scenario.item()}.",
+        f"What follows, and the sheets without a column scenario, are for {cells.scenario.item()}.",
     ] * is_one_of_many
     for part in (horizon_lines, segments.ruin_sentences, segments.what_is_missing):
         if lines := list(part(cells)):
@@ -153,9 +155,35 @@ def _add_risk(book: Book, cells: xr.Dataset) -> None:
         headings = ["walk", "name", "kind", "amount", "amount, lower", "amount, upper"]
         book.add_table("walk", " ".join(walk.note for walk in found), headings, steps)
     if returns := segments.returns(cells):
-        headings = ["segment", *(name + end for name in segments.RETURNS for end in ("", ", lower", ", upper"))]
+        headings = ["segment", *_with_ends(segments.RETURNS)]
         rows = ([name, *values.ravel()] for name, values in returns)
         book.add_table("segments", segments.returns_title(cells), headings, rows)
+
+
+def _with_ends(names: Iterable[str]) -> list[str]:
+    return [name + end for name in names for end in ("", ", lower", ", upper")]
+
+
+def _add_outlook(book: Book, outlook: Outlook) -> None:
+    if fans := outlook.fans:
+        rows: Iterator[list[Any]] = (
+            [year, quantile, *(end for values in fans.values() for end in values[:, y, q])]
+            for y, year in enumerate(outlook.years)
+            for q, quantile in enumerate(outlook.quantiles)
+        )
+        headings = ["year", "quantile", *_with_ends(FANS[name].heading for name in fans)]
+        book.add_table("fan", f"Quantiles of {outlook.subject('surplus_quantile')}", headings, rows)
+    if outlook.stresses:
+        rows = (
+            [stress, wording, *(end for values in outlook.by_stress.values() for end in values[:, i])]
+            for i, (stress, wording) in enumerate(zip(outlook.stresses, outlook.wordings, strict=True))
+        )
+        headings = ["stress", "what happens", *_with_ends(map(words, outlook.by_stress))]
+        book.add_table("stresses", outlook.stress_notes, headings, rows)
+    if outlook.sensitivities:
+        rows = ([name, *values.T.ravel()] for name, values in outlook.sensitivities.items())
+        title = f"Changes of {outlook.subject('capital_sensitivity')}. {STEPS}"
+        book.add_table("tornado", title, ["assumption", *_with_ends(["if lower", "if higher"])], rows)
 
 
 def _add_result(book: Book, results: xr.Dataset, name: str) -> None:
@@ -175,7 +203,7 @@ def _fill(book: Book, programmes: Programmes, title: str) -> None:
         for name in results.data_vars
         if not any(str(name).endswith(end) and str(name).removesuffix(end) in results for end in ENDS)
     ]
-    if (largest := max(results[name].size for name in names)) > MOST_ROWS:
+    if (largest := max(programmes.with_stresses[name].size for name in names)) > MOST_ROWS:
         raise InputError(
             f"a result has {largest:,} cells, and a sheet holds {MOST_ROWS:,} rows. Use `ruindask show --format csv`."
         )
@@ -197,8 +225,9 @@ def _fill(book: Book, programmes: Programmes, title: str) -> None:
         _add_choices(book, list(map(programmes.choice, programmes.groups)), results)
     if featured:
         _add_risk(book, featured)
+        _add_outlook(book, Outlook(programmes.with_stresses, featured.scenario.item()))
     for name in sorted(names, key=lambda name: (-results[name].ndim, f"{name}_lower" not in results, name)):
-        _add_result(book, results, name)
+        _add_result(book, programmes.with_stresses, name)
     versions = ", ".join(f"{name} {version}" for name, version in results.attrs["versions"].items())
     book.add_text("job", [f"# {versions}", *job_text(results.attrs["job"]).split("\n")])
 

@@ -18,7 +18,11 @@ from ruindask.report.featured import Results, at_hand, opened, with_lone_axes
 from ruindask.report.numbers import words
 from ruindask.report.plots import figures, reserves
 from ruindask.report.plots.company import named_bars
+from ruindask.report.plots.outlook import CHANGES, NEEDS, outlook_figure
 from ruindask.report.plots.waterfall import waterfall
+from ruindask.report.programmes import Programmes
+from ruindask.report.stresses import has_stresses, unstressed
+from ruindask.report.tables.outlook import Outlook
 from ruindask.report.tables.reserves import of_scenario, scenario_title
 from ruindask.report.tables.segments import what_is_missing
 from ruindask.report.tables.walk import Walk, walks
@@ -210,6 +214,14 @@ def _titled_waterfall(walk: Walk, scenario: str = "") -> Figure:
     return figure
 
 
+def _outlook_figure(dataset: xr.Dataset, name: str) -> Figure:
+    if "scenario" not in dataset.dims:
+        dataset = dataset.expand_dims("scenario").assign_coords(scenario=["model"])
+    programmes = Programmes(dataset)
+    scenario = programmes.job.names[programmes.featured_scenario]
+    return outlook_figure(Outlook(dataset, scenario), name, scenario * (programmes.job.names.size > 1))
+
+
 def plot(
     results: Results, out: str | os.PathLike[str] | None = None, *, variable: str | None = None, x: str | None = None
 ) -> Figure:
@@ -226,6 +238,8 @@ def plot(
         An image to save: .png, .svg or .pdf.
     variable : str, optional
         By default, the main result. For a company, "walk" draws the first scenario's walk to its capital.
+        "surplus_quantile" and "solvency_ratio" draw fans, "capital_sensitivity" a tornado, and "capital_change",
+        "psi_change" and "profit_change" a bar for each stress: all for the chosen programme, or the first scenario.
     x : str, optional
         A dimension or a swept key. By default, the longest.
 
@@ -243,7 +257,13 @@ def plot(
     dataset = at_hand(opened(results))
     if dataset.attrs.get("kind") == "change":
         return figures.save(_titled_waterfall(change_walk(dataset)), out)
-    if variable == "walk" and dataset.attrs.get("kind") == "company":
+    is_company = dataset.attrs.get("kind") == "company"
+    if variable in NEEDS and is_company and x is None:
+        return figures.save(_outlook_figure(with_lone_axes(dataset), variable), out)
+    # The stresses of one company are drawn beside it. Those of several would hide what was swept.
+    if has_stresses(dataset) and (bases := unstressed(dataset)).sizes["scenario"] > 1 and variable not in CHANGES:
+        dataset = bases
+    if variable == "walk" and is_company:
         return figures.save(_walk_figure(with_lone_axes(dataset)), out)
     name = main_variable(dataset, variable)
     if dataset.attrs.get("kind") == "reserves" and x is None and (variable is None or name in reserves.FIGURES):

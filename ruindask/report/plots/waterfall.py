@@ -13,7 +13,7 @@ from ruindask.report.tables.walk import Step
 TOTAL, RISE, FALL = figures.COLOURS[:3]
 
 
-def _label(name: str, width: int = 26) -> str:
+def bar_label(name: str, width: int = 26) -> str:
     """A long name keeps its end too, which often tells it from its neighbours."""
     lines = textwrap.wrap(printable(name), width)
     return "\n".join(lines if len(lines) < 3 else [lines[0], f"…{printable(name)[1 - width :]}"])
@@ -32,7 +32,7 @@ def waterfall(steps: Sequence[Step], label: str = "") -> Figure:
         bars[0].sticky_edges.x[:] = [0.0]
         if row + 1 < len(steps):
             axes.vlines(reached, row + 0.32, row + 0.68, figures.GREY, linewidth=0.8)
-    axes.set_yticks(range(len(steps)), [_label(step.name) for step in steps], parse_math=False, linespacing=1.0)
+    axes.set_yticks(range(len(steps)), [bar_label(step.name) for step in steps], parse_math=False, linespacing=1.0)
     for text, step in zip(axes.get_yticklabels(), steps, strict=True):
         text.set_fontweight("bold" if step.is_total else "normal")
     axes.set(xlabel=label, ylim=(len(steps) - 0.4, -0.6))

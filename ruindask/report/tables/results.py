@@ -13,6 +13,7 @@ from ruindask.report.featured import at_hand, left_out
 from ruindask.report.programmes import Programmes
 from ruindask.report.tables.choice import choice_sentences, choice_tables
 from ruindask.report.tables.company import company_tables
+from ruindask.report.tables.outlook import Outlook, outlook_tables
 from ruindask.report.tables.reserves import reserve_tables
 
 MOST_SCENARIOS, MOST_ROWS, MOST_COLUMNS = 8, 11, 4
@@ -158,17 +159,28 @@ def sampled_results(results: xr.Dataset) -> Iterator[Block]:
     yield from left_out(cells, results)
 
 
+def _outlooks(programmes: Programmes) -> Iterator[Block]:
+    """Of the scenarios that are shown apart, and else of the featured one."""
+    names, attributes = programmes.job.names, programmes.results.attrs
+    if attributes["kind"] != "company" or not attributes["complete"]:
+        return
+    for name in names[[programmes.featured_scenario]] if programmes.groups or names.size > MOST_APART else names:
+        if blocks := list(outlook_tables(Outlook(programmes.with_stresses, name))):
+            yield from (Heading("What could break us" + f": {name}" * (names.size > 1)), "", *blocks)
+
+
 def results_table(results: xr.Dataset, cost_of_capital: float | None = None) -> Iterator[Block]:
     """What the terminal shows. Of programmes to choose between, it is the choice and then the chosen one."""
-    results = at_hand(results)
-    programmes = Programmes(results, cost_of_capital)
+    programmes = Programmes(at_hand(results), cost_of_capital)
+    results = programmes.results
     if programmes.groups:
         first, *others = choice_sentences(programmes)
         yield from (Heading(first), *others, "", *choice_tables(programmes), "")
         yield from sampled_results(results.isel(scenario=[programmes.featured_scenario]))
+        yield from _outlooks(programmes)
         yield f"Shown in detail: 1 of {results.sizes['scenario']:,} scenarios. `ruindask show --format csv` gives all."
     else:
-        yield from sampled_results(results)
+        yield from (*sampled_results(results), *_outlooks(programmes))
     for note in results.attrs.get("notes", ()):
         yield f"Note: {note}"
     yield " ".join([*rounding_line(results), *interval_lines(results)])

@@ -42,12 +42,16 @@ def _store(plan: "Plan") -> str:
 
 
 def plan_table(plan: "Plan") -> Iterator[Block]:
+    from ruindask.report.stresses import stress_wordings
+
     adaptive = plan.job.request.settings.has_tolerance and any(chunking.blocks.max() > 1 for chunking in plan.chunkings)
     bound = "at most " if adaptive else ""
     surface = " × ".join(f"{values.size:,} {axis}" for axis, values in plan.job.request.grid.items())
+    stresses = stress_wordings(plan.job.resolved)
+    stressed = f", each also under {len(stresses)} stress{'es' * (len(stresses) > 1)}" if stresses else ""
     yield from _pairs(
         {
-            "scenarios": f"{len(plan.job.scenarios):,}",
+            "scenarios": f"{len(plan.job.unstressed):,}{stressed}",
             "grid": surface,
             "method": ", ".join(dict.fromkeys(plan.labels["method"])),
             "work": f"{bound}{plan.tasks:,.0f} tasks, and roughly {numbers.duration(plan.seconds.sum())} of CPU time",
@@ -55,6 +59,7 @@ def plan_table(plan: "Plan") -> Iterator[Block]:
             "store": _store(plan),
         }
     )
+    yield from (f"stress {name!r}: {wording}" for name, wording in stresses.items())
     if plan.job.settled:
         from ruindask.engine.plan import Plan
         from ruindask.job.kinds.company.search import POINTS, search_job
