@@ -51,15 +51,17 @@ def _effects(stress: Stress) -> Iterator[str]:
             on_lines.append(f"{subject} are {numbers.percent(abs(factor - 1))} {less if factor < 1 else more}")
     if stress.inflation is not None:
         moves = "fall" if stress.inflation < 0 else "rise"
-        on_lines.append(f"losses and unpaid reserves {moves} by {numbers.percent(abs(stress.inflation))} for good")
+        on_lines.append(
+            f"losses and unpaid reserves {moves} by {numbers.percent(abs(stress.inflation))}, and stay there"
+        )
     if stress.table.keys() & set(ON_LINES):
-        yield _listed(on_lines) + (f" in {_listed(stress.lines)}" if stress.lines else "")
+        yield (f"in {_listed(stress.lines)}, " if stress.lines else "") + _listed(on_lines)
     if stress.event_losses:
         losses = [f"{numbers.in_words(loss, digits=7)} in {line}" for line, loss in stress.event_losses.items()]
         yield f"one more event costs {_listed(losses)}, gross"
     if stress.failing:
         share = min(stress.failing.values())
-        arrives = f"only {numbers.percent(share)}" if share else "nothing"
+        arrives = f"only {numbers.percent(share)}" if share else "none"
         yield f"{arrives} of the recoveries from {_listed(list(stress.failing))} arrives"
     if stress.investment is not None:
         yield f"investments return {numbers.percent(stress.investment)}"

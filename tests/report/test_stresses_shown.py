@@ -13,6 +13,7 @@ from support import command
 
 import ruindask as rd
 from ruindask.report.export import write_csv
+from ruindask.report.tables.outlook import Outlook
 from ruindask.report.tables.results import results_table
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -98,3 +99,12 @@ def test_check_names_the_stresses():
     said = command("check", str(JOB)).out
     assert "1, each also under 5 stresses" in said
     assert "stress 'failure': In each of years 1 to 3, only 50% of the recoveries from shared arrives." in said
+
+
+def test_the_ratio_carries_the_doubt_about_its_requirement():
+    fire = rd.Line("fire", frequency=rd.Poisson(4), severity=rd.Lognormal(2, 1), premium=70)
+    grid = {"capital": 200, "target": 0.02, "horizon": 1, "quantile": 0.5}
+    found = rd.run({"kind": "company", "scenario": {"lines": [fire]}, "grid": grid, "method": {"samples": 512}})
+    _, lower, upper = Outlook(found, found.scenario.item()).fans["solvency_ratio"].ravel()
+    assert lower == found.surplus_quantile_lower.item() / found.solvency_requirement_upper.item()
+    assert upper == found.surplus_quantile_upper.item() / found.solvency_requirement_lower.item()

@@ -19,7 +19,7 @@ CHANGES = {"capital_change": "required capital", "psi_change": "ruin probability
 #: What a job must have for each figure.
 NEEDS = {
     "surplus_quantile": "the axis quantile",
-    "solvency_ratio": "the axes quantile and solvency, and a requirement above 0",
+    "solvency_ratio": "the axis quantile, and a target or a requirement above 0",
     "capital_sensitivity": 'a target and extras = ["sensitivity"]',
     "capital_change": "a stress and a target",
     "psi_change": "a stress and a capital",
@@ -64,15 +64,20 @@ def _changes(names: list[str], series: dict[str, Floats], name: str, label: str)
     """Bars from 0, for the first names. What is infinite gets no bar."""
     count, height = min(len(names), MOST_BARS), 0.76 / len(series)
     figure, axes = figures.single(height=max(0.7 + 0.3 * len(series) + 0.4 * count, 2))
+    pale = ""
     for position, (side, ends) in enumerate(series.items()):
         value, lower, upper = np.where(np.isfinite(ends), ends, np.nan)[:, :count]
         rows, errors = np.arange(count) + (position + 0.5) * height - 0.38, np.abs([value - lower, upper - value])
         colour = figures.COLOURS[position]
-        axes.barh(rows, value, height, xerr=errors, color=colour, label=side, error_kw={"linewidth": 0.8})
+        bars = axes.barh(rows, value, height, xerr=errors, color=colour, label=side, error_kw={"linewidth": 0.8})
+        # Without its whisker, such a bar would look exact.
+        for row in np.flatnonzero(np.isinf(ends[1:, :count]).any(axis=0) & np.isfinite(value)):
+            bars[row].set_alpha(0.4)
+            pale = "\n(pale: too few samples)"
     axes.axvline(0, color="black", linewidth=0.7)
     axes.set_yticks(range(count), list(map(bar_label, names[:count])), parse_math=False, linespacing=1.0)
     left_out = f"\n(the {count} largest of {len(names)})" * (count < len(names))
-    axes.set(xlabel=f"change of the {label}{left_out}", ylim=(count - 0.4, -0.6))
+    axes.set(xlabel=f"change of the {label}{left_out}{pale}", ylim=(count - 0.4, -0.6))
     axes.grid(axis="y", visible=False)
     axes.locator_params("x", nbins=4)
     axes.xaxis.set_major_formatter(figures.PERCENTS if name == "psi_change" else figures.SHORT_AMOUNTS)

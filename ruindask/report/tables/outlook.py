@@ -101,12 +101,12 @@ class Outlook:
             return {}
         fans = {"surplus_quantile": (surplus := self._by_year("surplus_quantile"))}
         if "solvency_requirement" in self.base:
-            required = self._by_year("solvency_requirement")[..., None]
-            required = np.where(np.isfinite(required[0]) & (required[0] > 0), required, np.nan)
-            if not np.isnan(required[0]).all():
+            required = np.maximum(self._by_year("solvency_requirement")[..., None], 0)
+            if (is_usable := np.isfinite(required[0]) & (required[0] > 0)).any():
                 with np.errstate(divide="ignore", invalid="ignore"):
                     lower, upper = (surplus[end] / required[1:] for end in (1, 2))
-                fans["solvency_ratio"] = np.array([surplus[0] / required[0], lower.min(axis=0), upper.max(axis=0)])
+                    ratio = [surplus[0] / required[0], np.fmin(*lower), np.fmax(*upper)]
+                fans["solvency_ratio"] = np.where(is_usable, ratio, np.nan)
         return fans
 
     @cached_property
@@ -166,15 +166,16 @@ def fan_table(outlook: Outlook, name: str) -> Iterator[Block]:
     rows = [[numbers.coordinate(outlook.years[y]), *(text(*values[:, y, q]) for q in shown)] for y in years]
     yield Heading(capitalised(outlook.subject(name)))
     yield TextTable(["year", *(f"{numbers.percent(share)} quantile" for share in outlook.quantiles[shown])], rows)
-    if years.size * shown.size < values[0].size:
-        yield f"Shown: {years.size} of {values.shape[1]:,} years, and {shown.size} of {values.shape[2]:,} quantiles."
+    for axis, size, whole in zip(("years", "quantiles"), (years.size, shown.size), values.shape[1:], strict=True):
+        yield from [f"Shown: {size} of {whole:,} {axis}."] * (size < whole)
 
 
 def projection_tables(outlook: Outlook) -> Iterator[Block]:
     for name in outlook.fans:
         yield from (*fan_table(outlook, name), "")
     if outlook.fans:
-        yield from ("Each year has its own quantiles, and a path goes on after ruin.", "")
+        ratio = " The ratio is the surplus over the requirement." * ("solvency_ratio" in outlook.fans)
+        yield from (f"Each year has its own quantiles, and a path goes on after ruin.{ratio}", "")
     if "breach_probability" in outlook.breaches:
         columns = {"solvency_requirement": Column("requirement", numbers.compact)} | RUIN_COLUMNS
         rows = [
@@ -190,23 +191,18 @@ def projection_tables(outlook: Outlook) -> Iterator[Block]:
         yield from (f"A breach is {breach}.", "")
 
 
-def _by_stress(outlook: Outlook, columns: dict[str, Column], worded: bool) -> Iterator[Block]:
-    if not (names := [name for name in columns if name in outlook.by_stress]) and not worded:
-        return
-    rows = [
-        [stress, *[wording] * worded]
-        + ["" if not i and "_change" in n else columns[n].text(*outlook.by_stress[n][:, i]) for n in names]
-        for i, (stress, wording) in enumerate(zip(outlook.stresses, outlook.wordings, strict=True))
-    ]
-    headings = ["stress", *["what happens"] * worded, *(columns[name].heading for name in names)]
-    yield from (TextTable(headings, rows, left=1 + worded), "")
-
-
 def stress_tables(outlook: Outlook) -> Iterator[Block]:
-    if outlook.stresses:
-        yield Heading("The stresses")
-        yield from (*_by_stress(outlook, CAPITAL_COLUMNS, True), *_by_stress(outlook, RUIN_COLUMNS, False))
-        yield from (outlook.stress_notes, "")
+    """Three narrow ones, since a phone or a terminal would hide the figures of a wide one."""
+    if not outlook.stresses:
+        return
+    worded = list(map(list, zip(outlook.stresses, outlook.wordings, strict=True)))
+    yield from (Heading("The stresses"), TextTable(["stress", "what happens"], worded[1:], left=2), "")
+    for columns in (CAPITAL_COLUMNS, RUIN_COLUMNS):
+        if names := [name for name in columns if name in outlook.by_stress]:
+            cells = [[columns[name].text(*ends) for ends in outlook.by_stress[name].T] for name in names]
+            rows = list(map(list, zip(outlook.stresses, *cells, strict=True)))
+            yield from (TextTable(["stress", *(columns[name].heading for name in names)], rows, left=1), "")
+    yield from (outlook.stress_notes, "")
 
 
 def sensitivity_table(outlook: Outlook) -> Iterator[Block]:
