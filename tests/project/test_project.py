@@ -85,13 +85,10 @@ def test_a_public_name_documents_its_parameters_and_has_an_example(name):
 
 def test_the_typed_keywords_are_the_keys_of_a_job():
     method = set(MethodTable.model_fields) - {"name"} | {"client"}
-    assert set(keywords.RuinKeywords.__annotations__) == method | {"extras", *KINDS["ruin"].scenario_keys} - {
-        "severity"
-    }
-    by_position = {"frequency", "severity", "lines"}
-    assert (
-        set(keywords.AggregateKeywords.__annotations__) == method | set(KINDS["aggregate"].scenario_keys) - by_position
-    )
+    of_ruin = {*KINDS["ruin"].scenario_keys, "quantile", "solvency"} - {"severity"}
+    of_totals = set(KINDS["aggregate"].scenario_keys) - {"frequency", "severity", "lines"}
+    assert set(keywords.RuinKeywords.__annotations__) == method | of_ruin | {"extras", "stresses"}
+    assert set(keywords.AggregateKeywords.__annotations__) == method | of_totals | {"extras", "stresses"}
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,8 @@ def _stressed(line: Line, stress: Stress) -> Line:
     if (busier == 1).all() and (dearer == 1).all() and not losses.any():
         return line
     by_year = {"busier": busier, "dearer": dearer, "events_added": losses}
-    return StressedLine(**line.table | {key: tuple(values.tolist()) for key, values in by_year.items()})
+    keys: dict[str, Any] = {key: tuple(values.tolist()) for key, values in by_year.items()}
+    return StressedLine(**line.table | keys)
 
 
 @keyed

@@ -68,10 +68,9 @@ def _paired_error(
     new: Sample, old: Sample, differences: Floats, chances: Floats | float, years: Floats | int
 ) -> Floats:
     """Of a difference of two probabilities, from that of each replicate."""
-    designs = [sample.sampling.design for sample in (new, old)]
-    biases = np.max([design.ranking_bias(chances) + 0 * chances for design in designs], axis=0) + sum(
-        d.table_error(0) for d in designs
-    )
+    first, second = new.sampling.design, old.sampling.design
+    biases = np.maximum(first.ranking_bias(chances), second.ranking_bias(chances))
+    biases += first.table_error(0) + second.table_error(0)
     unseen = max(sample.sampling.unseen_probability(sample.points) for sample in (new, old))
     return new.sampling.sampling_error(differences.std(axis=0, ddof=1)) + unseen + years * biases
 
