@@ -101,7 +101,9 @@ class CountedClaims(Source):
     def _claims(self, volume: float, prices: float) -> Collective:
         coverage = self.coverage or Coverage()
         if prices != 1:
-            coverage = dataclasses.replace(coverage, inflation=(1 + coverage.inflation) * prices - 1)
+            # A smaller factor would round to an inflation of -1.
+            factor = max((1 + coverage.inflation) * prices, math.ulp(1.0))
+            coverage = dataclasses.replace(coverage, inflation=factor - 1)
         count, paid = grown(self.frequency, volume), coverage.payment_probability(self.severity)
         if paid == 0:
             return Collective(count, coverage.per_loss(self.severity))

@@ -87,7 +87,7 @@ class Stress(Keyed):
             raise InputError(f"event must be a table of losses by line, such as {{ fire = 5e6 }}; not {self.event!r}.")
         with located("event"):
             return {
-                line: number(repr(line), loss, at_least=0, at_most=1e250) for line, loss in (self.event or {}).items()
+                line: number(repr(line), loss, at_least=0, at_most=1e100) for line, loss in (self.event or {}).items()
             }
 
     @cached_property

@@ -175,13 +175,14 @@ def under(company: Company, stress: Stress) -> StressedCompany:
 
 
 def _with_tau(copula: Copula, change: float) -> Copula:
-    """As far as the family allows."""
+    """As far as the family allows. One that is at that end stays as it is, so that its change is exactly 0."""
     if copula.theta is None:
         taus = np.clip(np.add(copula.tau, change), -1, 1)
-        moved = np.where(np.eye(len(taus), dtype=bool), 1.0, taus) if taus.ndim else taus
-        return copula.replace(correlation=None, kendall=moved.tolist())
-    least = -MOST_TAU if copula.copula == "frank" and copula.size == 2 else 0.0
-    return copula.replace(theta=None, kendall=min(max(copula.tau + change, least), max(MOST_TAU, copula.tau)))
+        moved = (np.where(np.eye(len(taus), dtype=bool), 1.0, taus) if taus.ndim else taus).tolist()
+    else:
+        least = -MOST_TAU if copula.copula == "frank" and copula.size == 2 else 0.0
+        moved = min(max(copula.tau + change, least), max(MOST_TAU, copula.tau))
+    return copula if moved == copula.tau else copula.replace(correlation=None, theta=None, kendall=moved)
 
 
 def _changed(company: Company, horizon: int, sign: int) -> Iterator[tuple[str, Any]]:

@@ -169,3 +169,28 @@ def test_a_bad_stress_is_refused_and_nothing_is_written(here, keys, message):
     assert said.code == 2
     assert message in " ".join(said.err.split())
     assert not (here / "job.zarr").exists()
+
+
+@pytest.mark.parametrize(
+    ("copula", "direction"), [(rd.Copula("gaussian", correlation=1), "up"), (rd.Copula("gumbel", theta=1), "down")]
+)
+def test_a_tau_at_the_end_of_its_range_changes_nothing(copula, direction):
+    job = {"kind": "company", "scenario": [rd.Company([FIRE, SUM], dependence=copula)], "extras": ["sensitivity"]}
+    found = rd.run(job | {"grid": {"target": 0.01, "horizon": 1}, "method": {"samples": 2**10}})
+    cell = found.sel(assumption="copula: Kendall's tau", direction=direction)
+    assert cell.capital_sensitivity_lower.item() == cell.capital_sensitivity_upper.item() == 0
+
+
+def test_losses_may_shrink_to_nothing():
+    falling = rd.Stress("falling", years=range(1, 6), inflation=-0.9999)
+    found = rd.required_capital(rd.Company([FIRE]), target=0.01, horizon=5, stresses=[falling], samples=2**10)
+    assert found.required_capital.values.ravel()[1] == 0
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_event_is_refused_before_its_square_overflows():
+    with pytest.raises(rd.InputError, match="event: 'fire' must be"):
+        rd.Stress(event={"fire": 1e200})
+    largest = rd.Stress("largest", event={"fire": 1e100})
+    found = rd.required_capital(rd.Company([FIRE]), target=0.01, horizon=1, stresses=[largest], samples=2**10)
+    assert found.capital_change.values.ravel()[1] == pytest.approx(1e100)
