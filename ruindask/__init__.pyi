@@ -20,6 +20,7 @@ from .models.company.stress import Stress as Stress
 from .models.company.treaties import ExcessOfLoss as ExcessOfLoss
 from .models.company.treaties import QuotaShare as QuotaShare
 from .models.company.treaties import StopLoss as StopLoss
+from .models.company.treaties import SurplusShare as SurplusShare
 from .models.count_table import CountTable as CountTable
 from .models.coverage import Coverage as Coverage
 from .models.discrete_time import MarkovChain as MarkovChain

@@ -17,7 +17,22 @@ from ruindask.models.keyed import Keyed
 from ruindask.models.value import Value, digest
 
 #: Under these keys, "inf" is text like any other.
-TEXT_KEYS = ("name", "segment", "file", "column", "sheet", "date", "lines", "event", "loss", "year", "origins")
+TEXT_KEYS = (
+    "name",
+    "segment",
+    "above",
+    "reinsurer",
+    "treaties",
+    "file",
+    "column",
+    "sheet",
+    "date",
+    "lines",
+    "event",
+    "loss",
+    "year",
+    "origins",
+)
 #: These hold the values of a file's cells.
 TEXT_TABLES = ("where", "open")
 

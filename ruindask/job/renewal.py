@@ -13,9 +13,10 @@ from ruindask.job.kinds.kind import Request
 from ruindask.job.sweeps import Named, Path, Sweep
 from ruindask.models.checks import given, number
 from ruindask.models.company.company import Company, parts
-from ruindask.models.company.offers import QUOTE, SEARCHED_KEYS, as_quoted, ends_of, is_range, kept_keys
+from ruindask.models.company.treaties.offers import QUOTE, SEARCHED_KEYS, as_quoted, ends_of, is_range, kept_keys
 from ruindask.models.errors import InputError, Overlap, RuinWarning
 
+FIXED_PRICES = ("premium", "rate", "rate_on_line")
 BOUNDS = ("most_capital", "most_premium")
 #: So many terms are tried for layers that do not overlap, before a combination is left out.
 STARTS = 300
@@ -69,9 +70,10 @@ def searched_terms(filled: Mapping[str, Any]) -> tuple[SearchedTerm, ...]:
     for path, name, treaty in _treaty_tables(filled):
         quoted = as_quoted(treaty) or {}
         for key in (key for key, value in quoted.items() if is_range(value)):
-            if quoted.get("premium") is not None:
+            fixed = ("premium", "rate") if key == "share" else FIXED_PRICES
+            for price in (price for price in fixed if quoted.get(price) is not None):
                 raise InputError(
-                    f"treaty {name!r}: its {key} is searched, and a fixed premium is the price of no other terms. "
+                    f"treaty {name!r}: its {key} is searched, and a fixed {price} is the price of no other terms. "
                     "Give a loading, or list the offers as quotes."
                 )
             found.append(SearchedTerm((*path, key), name, key, *ends_of(key, quoted[key])))
@@ -100,8 +102,11 @@ def check_ends(company: Company, terms: Sequence[SearchedTerm], request: Request
 
     for term, end in itertools.product(terms, ("low", "high")):
         changed = {term.key: getattr(term, end)}
-        treaties = [one.replace(**changed) if one.name == term.treaty else one for one in company.treaties]
-        require_years(at_the_end := company.with_treaties(treaties), int(request.grid["horizon"].max()))
+        try:
+            treaties = [one.replace(**changed) if one.name == term.treaty else one for one in company.treaties]
+            require_years(at_the_end := company.with_treaties(treaties), int(request.grid["horizon"].max()))
+        except Overlap:
+            continue
         trial = Trial([at_the_end], request.grid, request.settings, ROUGH_TAIL)
         if not trial.fits:
             raise InputError(f"treaty {term.treaty!r}: a search cannot hold so many single claims. {FEWER_CLAIMS}")
@@ -132,7 +137,8 @@ def warn_of_crossed_premiums(table: Mapping[str, Any], its_sweeps: Sequence[Swee
     listed = [path for path, values in its_sweeps if sweeps.count([(path, values)]) > 1]
     for path, name, treaty in _treaty_tables(table):
         keys = [swept[2] for swept in listed if swept[:2] == path]
-        priced = [{}] if "premium" in keys else [quote for quote in treaty.get("quotes") or () if "premium" in quote]
+        quotes = [quote for quote in treaty.get("quotes") or () if quote.keys() & set(FIXED_PRICES)]
+        priced = [{}] if set(keys) & set(FIXED_PRICES) else quotes
         terms = (key for key in keys if key in (*SEARCHED_KEYS, "reinstatements"))
         if term := next((key for key in terms if any(key not in quote for quote in priced)), None):
             warnings.warn(

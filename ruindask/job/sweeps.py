@@ -12,7 +12,7 @@ import numpy as np
 from ruindask.job.builder import Builder
 from ruindask.job.schema import Range, parse
 from ruindask.job.variables import MEANINGS
-from ruindask.models.company.offers import CHOICE_KEYS, NOT_BOUGHT, QUOTE, ends_of, is_range, quote_numbers
+from ruindask.models.company.treaties.offers import CHOICE_KEYS, NOT_BOUGHT, QUOTE, ends_of, is_range, quote_numbers
 from ruindask.models.errors import InputError, UnknownKey, located
 from ruindask.models.value import digest
 
@@ -30,6 +30,8 @@ LISTS = {
     "pattern",
     "segment",
     "requirement",
+    "loss_ratios",
+    "rates",
 }
 LISTS_OF_TABLES = {"components", "lines", "treaties", "factors", "dependence"}
 #: Keys whose value is a list of numbers, each of which may be swept.

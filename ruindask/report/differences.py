@@ -1,12 +1,13 @@
 """The error of a difference between programmes. They see the same years, so much of their errors cancels."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ruindask.models.company.treaties import Treaty
-from ruindask.models.value import Floats
+from ruindask.models.value import Floats, digest
 
 
 def swings(by_replicate: Floats, unseen: float = 0.0) -> Floats:
@@ -51,8 +52,10 @@ def overpriced(programmes: list[tuple[Treaty, ...]]) -> np.ndarray:
         covers, prices = [], []
         for treaty in treaties:
             key = next(key for key in treaty.prices if vars(treaty)[key] is not None)
-            covers.append((treaty.terms, treaty.lines and tuple(treaty.lines), treaty.stage, key))
-            prices.append(vars(treaty)[key] * (-1 if key == "commission" else 1))
+            # A sliding commission is a part of the terms.
+            price = {} if isinstance(vars(treaty)[key], Mapping) else {key: 0}
+            covers.append(digest(treaty.table | price | {"name": None}))
+            prices.append(vars(treaty)[key] * (-1 if key == "commission" else 1) if price else 0)
         copies.setdefault(tuple(covers), {})[index] = prices
     found = np.zeros(len(programmes), bool)
     for alike in (alike for alike in copies.values() if len(alike) > 1):

@@ -17,9 +17,9 @@ from ruindask.report.programmes import Programmes
 def optimal_programme(
     company: Company | Sequence[Company],
     target: float,
-    cost_of_capital: float,
-    *,
     horizon: int = 1,
+    cost_of_capital: float | None = None,
+    *,
     most_capital: float | None = None,
     most_premium: float | None = None,
     stresses: Sequence[Stress | Mapping[str, Any]] | None = None,
@@ -35,10 +35,10 @@ def optimal_programme(
         Its treaties have `quotes`, are `optional`, or have a term such as ``retention={"between": [1e5, 1e7]}``.
     target : float
         The largest acceptable chance of ruin, which sets the capital.
-    cost_of_capital : float
-        The yearly cost of a unit of capital, such as 0.06.
     horizon : int, default 1
         The years within which ruin counts.
+    cost_of_capital : float
+        The yearly cost of a unit of capital, such as 0.06. It must be given.
     most_capital, most_premium : float, optional
         Bounds on the capital, and on the sum of the treaties' premiums.
     stresses : list of Stress, optional
@@ -57,12 +57,14 @@ def optimal_programme(
     >>> import ruindask as rd
     >>> fire = rd.Line("fire", frequency=rd.Poisson(4), severity=rd.Lognormal(2, 1), premium=70)
     >>> risk = rd.ExcessOfLoss({"between": [5, 500]}, loading=0.3, name="risk")
-    >>> found = rd.optimal_programme(rd.Company([fire], treaties=[risk]), 0.01, 0.1, samples=4096)
+    >>> found = rd.optimal_programme(rd.Company([fire], treaties=[risk]), 0.01, 1, 0.1, samples=4096)
     >>> 15 < found.risk_retention.sel(scenario=found.best).item() < 30
     True
     """
     if not are_companies(company):
         raise InputError(f"optimal_programme takes a company, not {company!r:.80}. For one law, use optimal_retention.")
+    if cost_of_capital is None:
+        raise InputError("cost_of_capital is missing. Give it after the horizon, or by keyword.")
     goals = given({"most_capital": most_capital, "most_premium": most_premium})
     goals["cost_of_capital"] = number("cost_of_capital", cost_of_capital)
     grid = {"target": number("target", target), "horizon": horizon}

@@ -12,8 +12,9 @@ from ruindask.job import sweeps
 from ruindask.job.describing import with_infinities
 from ruindask.job.renewal import BOUNDS
 from ruindask.models.company.company import parts
-from ruindask.models.company.offers import NOT_BOUGHT, QUOTE, bought
 from ruindask.models.company.treaties import Treaty
+from ruindask.models.company.treaties.layers import stacked
+from ruindask.models.company.treaties.offers import NOT_BOUGHT, QUOTE, bought
 from ruindask.report import numbers
 from ruindask.report.numbers import words
 
@@ -59,7 +60,7 @@ class StoredJob:
             (path, [values[sweeps.coordinate_name(path)]]) for path in self._treaty_sweeps[name]
         ]
         tables = next(sweeps.expand(self.tables[name], chosen))[1].get("treaties", ())
-        return parts("treaties", list(bought([with_infinities(table) for table in tables])))
+        return tuple(stacked(parts("treaties", list(bought([with_infinities(table) for table in tables])))))
 
     def lines(self, index: int) -> list[Mapping[str, Any]]:
         """A company's lines as the job has them."""

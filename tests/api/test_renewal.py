@@ -54,7 +54,7 @@ def by_fft(lines, target, step, size):
 
 
 def fire_by_fft(retention):
-    return by_fft([(FIRE, retention, 0.6, 0, 0)], 0.02, 0.1, 2**15)
+    return by_fft([(FIRE, retention, 0.6, 0, 0)], 0.02, 1, 0.1, 2**15)
 
 
 def best_of(results):
@@ -138,7 +138,7 @@ def test_what_just_meets_a_bound_is_kept_and_what_just_misses_it_is_not_chosen()
     assert best_of(kept).risk_quote == 0
     company = rd.Company([FIRE], treaties=[RISK | {"quotes": [{"retention": 400, "premium": 0}]}])
     with pytest.raises(rd.InputError, match="o programme meets"):
-        rd.optimal_programme(company, 0.02, 0.1, most_capital=0.97 * capital, samples=2**14)
+        rd.optimal_programme(company, 0.02, 1, 0.1, most_capital=0.97 * capital, samples=2**14)
 
 
 def test_a_search_speaks_only_for_its_cell():
@@ -154,7 +154,7 @@ def test_a_capital_at_the_cap_of_the_years_claims_has_a_narrow_interval():
 
 def test_objects_search_as_their_job_does():
     risk = rd.ExcessOfLoss({"between": [5, 400]}, loading=0.6, name="risk", optional=True)
-    found = rd.optimal_programme(rd.Company([FIRE], treaties=[risk], name="s"), 0.02, 0.1, samples=4096)
+    found = rd.optimal_programme(rd.Company([FIRE], treaties=[risk], name="s"), 0.02, 1, 0.1, samples=4096)
     expected = rd.run(job(RANGE | {"optional": True}))
     xr.testing.assert_equal(found, expected)
     assert found.best == rd.compare_programmes(expected).best
@@ -244,5 +244,5 @@ def test_the_terminal_gives_the_ranges_that_are_as_good(here):
     assert "quota cession is the highest allowed, 30%" in said
     low, _, high = said.split("one term at a time")[1].split(": risk retention ")[1].split(";")[0].split()
     retentions = np.geomspace(5, 400, 200)
-    figures = np.array([by_fft([(FIRE, retention, 0.6, 0.3, 0.01)], 0.02, 0.1, 2**15) for retention in retentions])
+    figures = np.array([by_fft([(FIRE, retention, 0.6, 0.3, 0.01)], 0.02, 1, 0.1, 2**15) for retention in retentions])
     assert float(low) < retentions[np.argmax(figures[:, 1] - 0.1 * figures[:, 0])] < float(high) < 3 * float(low)

@@ -157,6 +157,9 @@ class PlainCompany:
         seen = losses * self.treats(treaty)
         claims, limit = seen.sum(axis=2), treaty.get("limit", np.inf)
         layer, deductible, most = claims, treaty.get("retention", 0), limit
+        if treaty["type"] == "quota_share":
+            layer = np.where(np.arange(claims.shape[1]) < singles, np.minimum(claims, limit), claims)
+            most = treaty.get("annual_limit", np.inf) / treaty["cession"]
         if treaty["type"] == "excess_of_loss":
             layer = np.clip(claims - treaty["retention"], 0, limit) * (np.arange(claims.shape[1]) < singles)
             deductible, most = treaty.get("annual_deductible", 0), treaty.get("annual_limit", np.inf)
@@ -166,9 +169,41 @@ class PlainCompany:
         recovered = treaty.get("cession", treaty.get("share", 1)) * np.diff(covered, axis=1, prepend=0)
         brought = (seen * ratio(layer, claims)[:, :, None]).sum(axis=1)
         passed = (claims[:, :singles] > (treaty.get("retention", 0) + limit) * (1 + 1e-9)).any(axis=1)
-        overrun = (covered[:, -1] >= most * (1 - 1e-9)) | (passed & (treaty["type"] == "excess_of_loss"))
+        overrun = (covered[:, -1] >= most * (1 - 1e-9)) | (passed & (treaty["type"] != "stop_loss"))
         parts = ratio(brought.T, brought.sum(axis=1))
         return seen * ratio(recovered, claims)[:, :, None], covered[:, -1], most, parts, overrun
+
+    def in_money(self, treaty, year, subject, tops):
+        """With its retention and limit as they are in that year."""
+        scale = subject if treaty.get("unit") == "premium" else (1 + treaty.get("index", 0)) ** year
+        amounts = {"retention", "limit", "top", "annual_deductible", "annual_limit"} & set(treaty)
+        treaty = treaty | {key: treaty[key] * scale for key in amounts}
+        treaty |= {"premium": treaty["premium"] * (1 + treaty.get("index", 0)) ** year} if "premium" in treaty else {}
+        treaty |= {"retention": tops[treaty["above"]]} if "above" in treaty else {}
+        treaty |= {"limit": treaty["top"] - treaty["retention"]} if "top" in treaty else {}
+        tops[treaty["name"]] = treaty.get("retention", 0) + treaty.get("limit", np.inf)
+        return treaty
+
+    def costs(self, treaty, subject, covered, recoveries):
+        """Its premium before commission; the least that it can cost; and what each year costs beyond that."""
+        if "commission" in treaty:
+            ceded, sliding = treaty["cession"] * subject, treaty["commission"]
+
+            def cost(recovered):
+                rate = np.interp(recovered / ceded, *sliding.values()) if isinstance(sliding, dict) else sliding
+                share, margin = treaty.get("profit_commission", {"share": 0, "margin": 0}).values()
+                return ceded * (1 - rate) - share * np.maximum(ceded * (1 - margin - rate) - recovered, 0)
+
+            return ceded, cost(0.0), cost(recoveries) - cost(0.0)
+        rates = enumerate(treaty.get("reinstatements", []))
+        multiple = sum((rate * np.clip(covered / treaty["limit"] - i, 0, 1) for i, rate in rates), 0 * covered)
+        premium = treaty.get("premium", 0) + treaty.get("rate", 0) * subject
+        if "rate_on_line" in treaty:
+            premium = treaty["rate_on_line"] * treaty.get("share", 1) * treaty["limit"]
+        if "loading" in treaty:
+            price = (1 + treaty["loading"]) * recoveries.mean() + treaty.get("deviation_loading", 0) * recoveries.std()
+            premium = price / (1 + multiple.mean())
+        return premium, premium, premium * multiple
 
     def unpaid(self):
         """At the opening of the coming year."""
@@ -189,32 +224,33 @@ class PlainCompany:
         income, net = premiums @ [1 - line.get("expenses", 0) for line in self.lines], losses.sum(axis=(1, 2))
         by_line, found["overrun"] = found["lines"], {}
         earned = premiums * [1 - line.get("expenses", 0) for line in self.lines]
+        kept, tops, fates = premiums, {}, {}
         for stage in sorted({treaty.get("stage", 1) for treaty in self.treaties}):
-            before = losses
-            for treaty in (treaty for treaty in self.treaties if treaty.get("stage", 1) == stage):
+            before, kept_before = losses, kept
+            for written in (treaty for treaty in self.treaties if treaty.get("stage", 1) == stage):
+                subjects = (kept_before if written.get("premium_basis") == "net" else premiums) * self.treats(written)
+                treaty = self.in_money(written, year, subjects.sum(), tops)
                 recovered, covered, most, parts, overrun = self.apply(treaty, before, singles)
                 losses, recoveries = losses - recovered, recovered.sum(axis=(1, 2))
-                rates = enumerate(treaty.get("reinstatements", []))
-                multiple = sum((rate * np.clip(covered / treaty["limit"] - i, 0, 1) for i, rate in rates), 0 * covered)
-                premium = treaty.get("premium", 0)
-                if "loading" in treaty:
-                    premium = (1 + treaty["loading"]) * recoveries.mean() / (1 + multiple.mean())
-                if "commission" in treaty:
-                    premium = treaty["cession"] * premiums[self.treats(treaty)].sum() * (1 - treaty["commission"])
+                ceded, premium, charges = self.costs(treaty, subjects.sum(), covered, recoveries)
+                kept = kept - ceded * ratio(subjects, subjects.sum())
                 if treaty["name"] in (failing := self.stressed("default", year, {"treaties": []}))["treaties"]:
                     recoveries = recoveries * failing["recovery"]
-                income, net = income - premium, net + premium * multiple - recoveries
+                if default := treaty.get("default"):
+                    fate = fates.setdefault(treaty.get("reinsurer", treaty["name"]), self.random.random(self.paths))
+                    recoveries = recoveries * np.where(fate < default["probability"], default["recovery"], 1)
+                income, net = income - premium, net + charges - recoveries
                 found["treaties"][treaty["name"]] = {
                     "expected_recoveries": recoveries,
                     "attachment_probability": covered > 1e-9 * found["lines"].mean(),
                     "exhaustion_probability": covered >= most * (1 - 1e-9),
                     "treaty_premium": premium + 0 * covered,
-                    "relief": premium * multiple - recoveries,
+                    "relief": charges - recoveries,
                 }
                 found["overrun"][treaty["name"]] = overrun
                 paid = parts @ recoveries
                 earned = earned - premium * (paid / paid.sum() if paid.sum() else np.nan)
-                by_line = by_line + parts * (premium * multiple - recoveries)
+                by_line = by_line + parts * (charges - recoveries)
         self.earlier.append(by_line)
         return found | {"net": net, "result": income - net, "unpaid": unpaid, "net by line": by_line, "earned": earned}
 

@@ -47,7 +47,7 @@ def test_stresses_take_no_part_in_the_choice(results):
 def test_a_search_chooses_an_unstressed_programme():
     fire = rd.Line("fire", frequency=rd.Poisson(4), severity=rd.Lognormal(2, 1), premium=70)
     company = rd.Company([fire], treaties=[rd.ExcessOfLoss({"between": [5, 500]}, loading=0.3, name="risk")])
-    found = rd.optimal_programme(company, 0.02, 0.1, samples=1024, stresses=[rd.Stress("mild", severity=0.5)])
+    found = rd.optimal_programme(company, 0.02, 1, 0.1, samples=1024, stresses=[rd.Stress("mild", severity=0.5)])
     assert set(found.stress.values) == {"base", "mild"}
     assert found.stress.sel(scenario=found.best) == "base"
 

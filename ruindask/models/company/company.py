@@ -13,10 +13,10 @@ from ruindask.models.checks import chosen, construct, given, numbers, require_na
 from ruindask.models.company.book import Book
 from ruindask.models.company.dependence import Copula, Factor
 from ruindask.models.company.lines import Line
-from ruindask.models.company.offers import Offer
 from ruindask.models.company.programme import Programme
 from ruindask.models.company.stress import Stress
 from ruindask.models.company.treaties import TREATIES, Treaty
+from ruindask.models.company.treaties.offers import Offer
 from ruindask.models.errors import InputError, located, suggestion
 from ruindask.models.families import Lognormal
 from ruindask.models.keyed import Keyed, html_table, keyed
@@ -103,7 +103,7 @@ class Company(Keyed):
     ----------
     lines : list of Line
         Here and below, a table as in a job may stand for an object.
-    treaties : list of ExcessOfLoss, QuotaShare or StopLoss, optional
+    treaties : list of ExcessOfLoss, QuotaShare, StopLoss or SurplusShare, optional
         The reinsurance programme.
     factors : list of Factor, optional
         What moves the counts or amounts of several lines together.
@@ -228,16 +228,23 @@ class Company(Keyed):
     def programme_in(self, year: int) -> Programme:
         return self._programmes.get(year) or self._programmes.setdefault(year, self._programme(year))
 
-    def _programme(self, year: int) -> Programme:
-        return self._as_written
-
-    @cached_property
-    def _as_written(self) -> Programme:
+    def _programme(self, year: int, arriving: Mapping[int, float] | None = None) -> Programme:
         for offer in (treaty for treaty in self.treaties if isinstance(treaty, Offer)):
             raise InputError(
                 f"treaty {offer.name!r} is still to be chosen. Give it one quote, and a number for each term."
             )
-        return Programme(self.book, self.treaties)
+        if year and not (arriving or self.terms_change or self.programme.arriving):
+            return self.programme
+        follows = any(treaty.terms_follow_premiums for treaty in self.treaties)
+        return Programme(
+            self.book, self.treaties, year, self._all_written(year, math.nan) if follows else None, arriving
+        )
+
+    @cached_property
+    def terms_change(self) -> bool:
+        """Whether its treaties may come to other terms in later years."""
+        moving = any(line.growth or line.inflation for line in self.lines) or any(one.index for one in self.treaties)
+        return moving and any(one.index or one.terms_follow_premiums or one.type == "surplus" for one in self.treaties)
 
     @cached_property
     def segments(self) -> dict[str, list[int]]:
@@ -304,18 +311,20 @@ class Company(Keyed):
         """Their premiums less expenses."""
         return sum(self.written(line, year, loading) * (1 - self.lines[line].expenses) for line in lines)
 
-    def agreed_premiums(self, year: int, loading: float) -> Floats:
-        """By treaty; 0 for those that a loading of their own prices."""
+    def _all_written(self, year: int, loading: float) -> Floats:
+        return np.array([self.written(line, year, loading) for line in range(len(self.lines))])
 
-        def written(treaty: Treaty) -> float:
-            lines = self.book.covered(treaty.lines) if treaty.follows_premiums else ()
-            return sum(self.written(line, year, loading) for line in lines)
+    def agreed_premiums(self, year: int, loading: float, loaded: Floats) -> Floats:
+        """By treaty; 0 for those that a loading of their own prices, whose premiums are `loaded`."""
+        programme, subjects = self.programme_in(year), np.zeros(len(self.treaties))
+        if any(treaty.follows_premiums for treaty in self.treaties):
+            subjects = programme.subjects(self._all_written(year, loading), loaded)
+        return np.array([one.agreed_premium(its) for one, its in zip(programme.treaties, subjects, strict=True)])
 
-        return np.array([treaty.agreed_premium(written(treaty)) for treaty in self.treaties])
-
-    def income(self, year: int, loading: float) -> float:
+    def income(self, year: int, loading: float, loaded: Floats) -> float:
         """Premiums less expenses, and less the agreed premiums of treaties."""
-        return self.earned(range(len(self.lines)), year, loading) - float(self.agreed_premiums(year, loading).sum())
+        agreed = self.agreed_premiums(year, loading, loaded)
+        return self.earned(range(len(self.lines)), year, loading) - float(agreed.sum())
 
     def check(self) -> None:
         """What can be told only once its lines have been read."""

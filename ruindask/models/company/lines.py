@@ -157,8 +157,12 @@ class Line(Keyed):
     def volume(self, year: int) -> float:
         return (1 + self.growth) ** year
 
-    def prices(self, year: int) -> float:
+    def indexed(self, year: int) -> float:
+        """What inflation makes of 1, as planned. Sums insured follow it."""
         return (1 + self.inflation) ** year
+
+    def prices(self, year: int) -> float:
+        return self.indexed(year)
 
     def claims(self, year: int) -> Collective:
         return self.source.in_year(year).claims(self.volume(year), self.prices(year))
@@ -180,6 +184,11 @@ class Line(Keyed):
     def excess(self, year: int, amount: float) -> float:
         """The expected sum of what the year's claims exceed this amount by."""
         return self.source.in_year(year).excess(amount, self.volume(year), self.prices(year))
+
+    def squares_above(self, year: int, amount: float) -> float:
+        """The expected sum of what the squares of the year's claims exceed that of an amount by."""
+        count, law = self.claims(year).frequency, self.claims(year).severity
+        return count.mean * max(law.moment(2) - float(law.limited_moment(amount, 2)), 0)
 
     @property
     def is_steady(self) -> bool:

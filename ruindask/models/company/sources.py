@@ -60,6 +60,15 @@ class Source(Value, ABC):
         """The sources of which each path takes one for all its years, if it is not certain."""
         return ()
 
+    @property
+    def largest_sum_insured(self) -> float:
+        """0 if its claims have no sums insured."""
+        return 0.0
+
+    def share_of_premium(self, retention: float, limit: float) -> float:
+        """The mean, by premium, of the share of a risk's sum insured that lies in this layer."""
+        return 0.0
+
     def in_year(self, year: int) -> "Source":
         """What it is in that year, before growth and inflation."""
         return self

@@ -1,7 +1,7 @@
 """A company whose years depart from its plan: under a stress, or with one assumption changed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property, partial
@@ -98,11 +98,8 @@ class StressedCompany(Company):
         shares = (failing.get(str(treaty.name), 1.0) for treaty in self.treaties)
         return {index: share for index, share in enumerate(shares) if share < 1}
 
-    def _programme(self, year: int) -> Programme:
-        programme = super()._programme(year)
-        if self._arriving and self.stress and self.stress.acts_in(year):
-            return Programme(self.book, programme.treaties, self._arriving)
-        return programme
+    def _programme(self, year: int, arriving: Mapping[int, float] | None = None) -> Programme:
+        return super()._programme(year, self._arriving if self.stress and self.stress.acts_in(year) else None)
 
     @property
     def _first_year(self) -> int:

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ruindask.models.company.programme import Programme
-from ruindask.models.company.treaties import Terms
+from ruindask.models.company.treaties.terms import Terms
 from ruindask.models.value import TIE, Floats
 from ruindask.simulation.company.draw.drawn import Claims
 from ruindask.simulation.company.draw.years import GrossYear
@@ -36,12 +36,18 @@ class Cession(NamedTuple):
     brought: dict[int, Floats]
     #: With those: what each row's claims pass the layer's top by, if it has one.
     beyond: Callable[[], Floats] | None = None
+    #: The share of each row's recoveries that a failed reinsurer does not pay.
+    lost: Floats | None = None
 
     def relief(self, rows: Rows = ALL) -> Floats:
         """Recoveries less charges."""
         change = np.zeros_like(used := self.used[rows])
         kernels.settle(*kernel_terms(self.terms), self.premium, used, change)
-        return 0.0 - change
+        return 0.0 - change if self.lost is None else -change - self.shortfall(rows)
+
+    def shortfall(self, rows: Rows = ALL) -> Floats:
+        assert self.lost is not None
+        return self.lost[rows] * self._replace(lost=None).recoveries(rows)
 
     def recoveries(self, rows: Rows = ALL) -> Floats:
         return self._replace(premium=0.0).relief(rows)
@@ -56,6 +62,7 @@ class Cession(NamedTuple):
             return dict.fromkeys(self.brought, amounts)
         # A quota share takes its share of each line, even where they sum to 0.
         rate = np.full(amounts.size, self.terms.share * (self.terms.least < 0))
+        rate *= 1 if self.lost is None else 1 - self.lost
         np.divide(amounts, self.used, out=rate, where=self.used != 0)
         return {line: rate * brought for line, brought in self.brought.items()}
 
@@ -89,8 +96,10 @@ class NetYear:
     def claims(self) -> Floats:
         """Gross claims less recoveries, plus what the treaties cost beyond their premiums."""
         claims = self.seen.total.copy() if self.cessions else self.seen.total
-        for terms, premium, used, *_ in self.cessions:
-            kernels.settle(*kernel_terms(terms), premium, used, claims)
+        for cession in self.cessions:
+            kernels.settle(*kernel_terms(cession.terms), cession.premium, cession.used, claims)
+            if cession.lost is not None:
+                claims += cession.shortfall()
         return claims
 
 
@@ -110,30 +119,55 @@ class _Stage:
         self.lowered = tuple(sorted(frozenset[int]().union(*followed)))
         self.totals_left, self.claims_left = np.array([totals[line] for line in self.lowered]), list(claims)
 
-    def _lots(self, lines: frozenset[int]) -> list[tuple[int, Claims]]:
-        return [(index, lot) for index, lot in enumerate(self.claims) if not lot.lines.isdisjoint(lines)]
+    def _lots(self, treaty: int) -> list[tuple[int, Claims]]:
+        """The claims that it covers. A surplus treaty sees only its share of each."""
+        _, terms, lines = self.programme.covers[treaty]
+        lots = [(index, lot) for index, lot in enumerate(self.claims) if not lot.lines.isdisjoint(lines)]
+        return [(index, self._of_the_risks(treaty, lot)) for index, lot in lots] if terms.surplus else lots
 
-    def _losses(self, terms: Terms, lines: frozenset[int], by_line: bool) -> tuple[Floats, dict[int, Floats]]:
-        """To the layer: in all, and if wanted by line."""
-        places = tuple(sorted(lines))
-        if not terms.per_claim:
-            brought = {line: self.totals[line] for line in places}
-            return reduce(np.add, brought.values()), brought
+    def _of_the_risks(self, treaty: int, lot: Claims) -> Claims:
+        _, terms, lines = self.programme.covers[treaty]
+        if terms.surplus and lot.sums_insured.size:
+            retention, limit = terms.surplus
+            shares = np.nan_to_num(np.clip(lot.sums_insured - retention, 0, limit) / lot.sums_insured)
+        else:
+            # A stress's event strikes many risks.
+            by_line = [
+                line in lines and self.programme.share_of_risks(treaty, line) for line in range(len(self.totals))
+            ]
+            shares = np.array(by_line, float)[lot.owners if lot.owners.size else min(lot.lines)]
+        return lot.with_amounts(lot.amounts * shares)
+
+    def _in_layer(self, treaty: int, layer: Terms, by_line: bool) -> Floats:
+        """The losses to a layer on its single claims: in one row, or in one for each of its lines."""
+        lines = self.programme.covers[treaty].lines
         losses = np.zeros((len(lines) if by_line else 1, self.size))
-        for lot in (lot.above(terms.retention) for _, lot in self._lots(lines)):
-            slots = _slots(lot.lines, not lot.owners.size, lines, places * by_line)
-            kernels.add_layer_losses(kernel_terms(terms)[0], *lot.arrays, slots, losses)
-        return reduce(np.add, losses), dict(zip(places, losses, strict=True)) if by_line else {}
+        for lot in (lot.above(layer.retention) for _, lot in self._lots(treaty)):
+            slots = _slots(lot.lines, not lot.owners.size, lines, tuple(sorted(lines)) * by_line)
+            kernels.add_layer_losses(kernel_terms(layer)[0], *lot.arrays, slots, losses)
+        return losses
+
+    def _losses(self, treaty: int, by_line: bool) -> tuple[Floats, dict[int, Floats]]:
+        """To the layer: in all, and if wanted by line."""
+        _, terms, lines = self.programme.covers[treaty]
+        if terms.per_claim:
+            losses = list(self._in_layer(treaty, terms, by_line))
+            return reduce(np.add, losses), dict(zip(sorted(lines), losses, strict=True)) if by_line else {}
+        losses = [self.totals[line] for line in sorted(lines)]
+        if terms.see_claims:
+            losses = list(losses - self._in_layer(treaty, Terms(True, 1.0, terms.limit), by_line=True))
+        return reduce(np.add, losses), dict(zip(sorted(lines), losses, strict=True))
 
     def _walk(self, treaty: int, lowers_claims: bool, lowers_totals: bool) -> Floats:
         """Claim by claim, with each total last. Returns what the rows have used."""
         (_, terms, lines), used = self.programme.covers[treaty], np.zeros(self.size)
-        lots = [(index, lot if lowers_claims else lot.above(terms.retention)) for index, lot in self._lots(lines)]
+        lots = [(index, lot if lowers_claims else lot.above(terms.retention)) for index, lot in self._lots(treaty)]
         for line in sorted(lines & self.programme.book.totals) if lowers_totals else ():
             lots.append((-1, Claims(frozenset([line]), np.arange(self.size, dtype=np.uint32), self.totals[line])))
         for index, lot in lots:
             slots = _slots(lot.lines, not lot.owners.size, lines, self.lowered)
-            recoveries = kernels.recover_in_order(kernel_terms(terms)[0], *lot.arrays, slots, used)
+            numbers, _ = kernel_terms(terms if index >= 0 else terms.on_a_total)
+            recoveries = kernels.recover_in_order(numbers, *lot.arrays, slots, used)
             if lowers_totals:
                 kernels.take_off(lot.rows, recoveries, lot.owners, slots, self.totals_left)
             if lowers_claims and index >= 0:
@@ -143,28 +177,26 @@ class _Stage:
         return used
 
     def cede(self, treaty: int, by_line: bool) -> tuple[Floats, dict[int, Floats]]:
-        programme, (_, terms, lines) = self.programme, self.programme.covers[treaty]
+        programme, terms = self.programme, self.programme.terms[treaty]
         followers, in_order = programme.followers[treaty], treaty in programme.in_order
         if not followers:
-            return self._losses(terms, lines, by_line)
-        reads_claims = any(
-            programme.covers[later].terms.per_claim or later in programme.in_order for later in followers
-        )
+            return self._losses(treaty, by_line)
+        reads_claims = any(programme.terms[later].see_claims or later in programme.in_order for later in followers)
         by_claim = in_order or (terms.per_claim and not terms.are_annual)
         if by_claim:
             used = self._walk(treaty, reads_claims, lowers_totals=True)
-            return self._losses(terms, lines, by_line) if by_line else (used, {})
+            return self._losses(treaty, by_line) if by_line else (used, {})
         if reads_claims:
             self._walk(treaty, lowers_claims=True, lowers_totals=False)
-        used, brought = self._losses(terms, lines, by_line=True)
+        used, brought = self._losses(treaty, by_line=True)
         for line, part in brought.items():
             kernels.take_off_part(kernel_terms(terms)[0], part, used, self.totals_left[self.lowered.index(line)])
         return used, brought
 
     def beyond(self, treaty: int) -> Callable[[], Floats] | None:
-        _, terms, lines = self.programme.covers[treaty]
+        terms = self.programme.terms[treaty]
         above = Terms(True, 1.0, (terms.retention + terms.limit) * (1 + TIE))
-        return (lambda: self._losses(above, lines, by_line=False)[0]) if above.retention < math.inf else None
+        return (lambda: self._in_layer(treaty, above, by_line=False)[0]) if above.retention < math.inf else None
 
     def left(self) -> tuple[list[Floats], list[Claims]]:
         totals = list(self.totals)
@@ -184,6 +216,8 @@ def cede(year: GrossYear, programme: Programme, premiums: Floats, by_line: bool 
             terms, beyond = programme.covers[treaty].terms, stage.beyond(treaty) if by_line else None
             if treaty in programme.arriving:
                 terms = terms._replace(share=terms.share * programme.arriving[treaty])
-            cessions[treaty] = Cession(terms, premiums[treaty], *stage.cede(treaty, by_line), beyond)
+            fails = programme.treaties[treaty].failure
+            lost: Any = fails and (year.levels(fails.reinsurer) < fails.probability) * (1 - fails.recovery)
+            cessions[treaty] = Cession(terms, premiums[treaty], *stage.cede(treaty, by_line), beyond, lost)
         totals, claims = stage.left()
     return NetYear(year, seen, [cessions[treaty] for treaty in sorted(cessions)])

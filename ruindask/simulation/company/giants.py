@@ -16,7 +16,7 @@ import numpy as np
 from ruindask.models.company.counts import far_count
 from ruindask.models.company.lines import Line
 from ruindask.models.company.programme import Programme
-from ruindask.models.company.treaties import Terms
+from ruindask.models.company.treaties.terms import Terms
 from ruindask.models.value import Floats
 from ruindask.simulation.company.draw.design import Design
 from ruindask.simulation.company.draw.drawn import RareClaims
@@ -195,6 +195,26 @@ class Giants:
     def _linear_from(self, line: int) -> float:
         return self.shares[line].linear_from if line in self.book.without_mean else self.starts[line]
 
+    def _lost(self, line: int) -> float:
+        """The mean of the giants that a sample may miss among those which a failed reinsurer leaves unpaid."""
+        lost, insured = 0.0, self.book.lines[line]
+        for treaty, ceded in zip(self.programme.treaties, self.shares[line].ceded, strict=True):
+            if ceded and (fails := treaty.failure) and fails.probability and insured.has_mean:
+                rate, claims = self.unseen / fails.probability, insured.claims(self.year)
+                size = float(claims.severity.inverse_survival(min(rate / claims.frequency.mean, 1)))
+                share = ceded * (1 - fails.recovery) / (1 - fails.probability * (1 - fails.recovery))
+                lost += share * self._rarities[line].larger * (size + insured.excess(self.year, size) / rate)
+        return lost
+
+    def missed_squares(self, treaty: int) -> float:
+        """What the giants that a sample may miss add to the mean square of a treaty's recoveries."""
+        rare = ((line, self._rarities[line]) for line in self.lines if self.shares[line].ceded[treaty])
+        return sum(
+            rarity.larger**2
+            * (self.book.lines[line].squares_above(self.year, rarity.size) + self.unseen * rarity.size**2)
+            for line, rarity in rare
+        )
+
     def net_surprise(self, depth: float, lines: Iterable[int] | None = None) -> float:
         """What a missed year adds to the net claims, of these lines or of all. A giant counts in the tail only once it
         has covered `depth`.
@@ -203,6 +223,7 @@ class Giants:
             line: math.inf if self.shares[line].kept else self.shares[line].linear_from for line in lines or self.lines
         }
         claims = self._claims({line: min(self._linear_from(line) + depth, most) for line, most in kept.items()})
+        claims += sum(map(self._lost, kept))
         return max(claims, self._crowded(kept)) + self._spread(
             {line: self._rarity(line, most) for line, most in kept.items()}
         )

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections import Counter
 from collections.abc import Hashable
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,9 @@ import numpy as np
 from ruindask.methods.briefed import as_section, section
 from ruindask.methods.method import Summary
 from ruindask.models.company.programme import Programme
-from ruindask.models.company.treaties import Terms
+from ruindask.models.company.treaties.terms import Terms
 from ruindask.models.value import TIE, Floats
-from ruindask.simulation.company.cede import NetYear, cede, kernel_terms
+from ruindask.simulation.company.cede import Cession, NetYear, cede, kernel_terms
 from ruindask.simulation.company.draw.years import GrossPaths
 from ruindask.simulation.company.giants import Giants
 from ruindask.simulation.company.passes import Pass
@@ -22,6 +22,7 @@ from ruindask.simulation.kernels.company_results import tally
 from ruindask.solvers.company.treaty_figures import (
     ATTACHMENT,
     CHARGES,
+    DEVIATION,
     EXHAUSTION,
     FIGURES,
     RECOVERIES,
@@ -29,7 +30,8 @@ from ruindask.solvers.company.treaty_figures import (
     unknown_figures,
 )
 
-#: A treaty's tally has its four figures, and then the years that lie within the slack of its two thresholds.
+#: A treaty's tally has its figures, with squares for the deviation; and then the years that lie within the slack of
+#: its two thresholds.
 TALLIES = FIGURES + 2
 #: Prices are simulated once, with this share of the sample, or of a tolerance's budget.
 PRICING_SHARE, FEWEST_PRICING_SAMPLES = 8, 2**12
@@ -54,11 +56,14 @@ def tally_treaties(year: NetYear, giants: Giants, scale: float) -> Floats:
         count = partial(tally, *kernel_terms(terms), used, _thresholds(terms, 0.0 if terms.per_claim else slack))
         stands_alone = treaty in programme.stages[0] and not programme.followers[treaty]
         found = year.seen.sum_once((terms, programme.covers[treaty].lines), count) if stands_alone else count()
-        row[:FIGURES], row[FIGURES:] = found[:FIGURES], found[4:6] - found[6:]
+        row[:DEVIATION], row[FIGURES:] = found[:4], found[4:6] - found[6:]
+        if programme.treaties[treaty].deviation_loading:
+            row[DEVIATION] = np.square(Cession(terms, 0.0, used, {}).recoveries() / scale).sum()
     tallies[:, RECOVERIES] /= scale
     if ceded := [line for line, shares in enumerate(giants.shares) if any(shares.ceded)]:
         excess = giants.excess(year.gross, ceded)
-        tallies[:, RECOVERIES] -= sum(np.array(giants.shares[line].ceded) * excess[line] for line in ceded) / scale
+        arrived = sum(np.array(giants.shares[line].ceded) * excess[line] for line in ceded)
+        tallies[:, RECOVERIES] -= arrived / np.maximum(programme.expected_arriving, 1e-300) / scale
     return tallies
 
 
@@ -77,6 +82,19 @@ def sampled_figures(sampling: Pass, giants: Giants, tallies: Floats, points: np.
         errors[RECOVERIES] += missed * giants.treaty_surprise(treaty) + 1e-10 * abs(values[RECOVERIES])
         errors[RECOVERIES] += 0.0 if terms.per_claim else terms.share * design.slack(giants.year) * attached
         errors[CHARGES] += missed * terms.most_charged
+        if not terms.per_claim:
+            errors[CHARGES] += design.slack(giants.year) * max(
+                (rise / (high - low) for low, high, rise in terms.charges), default=0
+            )
+        if programme.treaties[treaty].deviation_loading:
+            squares, error = sampling.scale**2 * figures[:, treaty, DEVIATION]
+            error += missed * giants.treaty_surprise(treaty) ** 2 + giants.missed_squares(treaty)
+            variance = max(squares - values[RECOVERIES] ** 2, 0)
+            error += errors[RECOVERIES] * (2 * abs(values[RECOVERIES]) + errors[RECOVERIES])
+            figures[:, treaty, DEVIATION] = (
+                math.sqrt(variance),
+                error / max(math.sqrt(variance), math.sqrt(error), 1e-300),
+            )
         if programme.recovers_without_mean(treaty):
             figures[:, treaty, RECOVERIES] = math.inf, 0.0
     return figures
@@ -87,18 +105,24 @@ def narrower(first: Floats, second: Floats) -> Floats:
     return np.where(first[1] <= second[1], first, second)
 
 
+def margins(programme: Programme, figures: Floats) -> Floats:
+    """By treaty, with their errors, what deviation loadings add to a price."""
+    loadings = np.array([treaty.deviation_loading for treaty in programme.treaties])
+    return loadings * np.where(loadings > 0, figures[:, :, DEVIATION], 0.0)
+
+
 def loaded_premiums(programme: Programme, figures: Floats) -> Floats:
     """By treaty, with their errors, and 0 for a treaty without a loading.
 
-    P plus the expected charges is (1 + loading) × the expected recoveries.
+    P plus the expected charges is (1 + loading) × the expected recoveries, plus any margin for their deviation.
     """
     found = np.zeros((2, len(programme.treaties)))
-    for index, treaty in enumerate(programme.treaties):
+    for index, (treaty, margin) in enumerate(zip(programme.treaties, margins(programme, figures).T, strict=True)):
         if treaty.loading is not None:
-            (recoveries, error), (multiple, doubt) = figures[:, index, RECOVERIES], figures[:, index, CHARGES]
-            premium = (1 + treaty.loading) * recoveries / (1 + multiple)
-            highest = (1 + treaty.loading) * (recoveries + error) / (1 + max(multiple - doubt, 0))
-            found[:, index] = premium, highest - premium
+            price, error = (1 + treaty.loading) * figures[:, index, RECOVERIES] + margin
+            multiple, doubt = figures[:, index, CHARGES]
+            premium = price / (1 + multiple)
+            found[:, index] = premium, (price + error) / (1 + max(multiple - doubt, 0)) - premium
     return found
 
 
@@ -122,41 +146,45 @@ class Pricing(Pass):
         fixed = {"samples": samples, "tolerance": None, "relative_tolerance": None, "max_samples": None}
         return cls(paths.model.planned, paths.grid, dataclasses.replace(paths.settings, **fixed))  # type: ignore[arg-type]
 
+    def _programmes(self, position: int) -> list[Programme]:
+        return [self.model.companies[position].programme_in(year) for year in range(self.years_drawn)]
+
     @cached_property
-    def _solvers(self) -> tuple[list[SolvedTreaty], list[list[int]]]:
-        """One for all treaties that are alike; and by programme and treaty, its index."""
+    def _solvers(self) -> tuple[list[SolvedTreaty], list[list[list[int]]]]:
+        """One for all treaties that are alike; and by programme, year and treaty, its index."""
         solvers: dict[Hashable, tuple[int, SolvedTreaty]] = {}
 
-        def index(solver: SolvedTreaty) -> int:
-            return solvers.setdefault(solver.question, (len(solvers), solver))[0]
+        @cache
+        def indices(programme: Programme) -> list[int]:
+            found = (SolvedTreaty(programme, treaty) for treaty in range(len(programme.treaties)))
+            return [solvers.setdefault(solver.question, (len(solvers), solver))[0] for solver in found]
 
-        programmes = (company.programme for company in self.model.companies)
-        indices = [[index(SolvedTreaty(one, treaty)) for treaty in range(len(one.treaties))] for one in programmes]
-        return [solver for _, solver in solvers.values()], indices
+        by_year = [list(map(indices, self._programmes(position))) for position in range(len(self.model.companies))]
+        return [solver for _, solver in solvers.values()], by_year
 
-    def _loaded(self, position: int) -> list[int]:
+    def _loaded(self, position: int, year: int) -> list[int]:
         """The solvers of a programme's treaties that a loading prices."""
-        pairs = zip(self.model.companies[position].treaties, self._solvers[1][position], strict=True)
+        pairs = zip(self.model.companies[position].treaties, self._solvers[1][position][year], strict=True)
         return [solver for treaty, solver in pairs if treaty.loading is not None]
 
     def _too_slow(self) -> set[int]:
         """Where many programmes are simulated anyway, a solution that serves only one is not worth its time."""
         solvers, indices = self._solvers
-        uses = Counter(solver for of_a_programme in indices for solver in of_a_programme)
-        lone = {solver for position in self._simulated for solver in indices[position] if uses[solver] == 1}
+        used = [set[int]().union(*by_year) for by_year in indices]
+        uses = Counter(solver for of_a_programme in used for solver in of_a_programme)
+        lone = {solver for position in self._simulated for solver in used[position] if uses[solver] == 1}
         slow = {solver for solver in lone if solvers[solver].terms.are_annual}
         return slow if len(self._simulated) > MOST_SOLVED_AND_SIMULATED else set()
 
     @cached_property
     def _to_solve(self) -> list[list[tuple[int, int]]]:
         """By block, pairs of a solver and a year. After the first year, only prices are wanted."""
-        solvers, positions = self._solvers[0], range(len(self.model.companies))
-        loaded = sorted({solver for position in positions for solver in self._loaded(position)})
-        spared = self._too_slow()
+        (solvers, indices), spared = self._solvers, self._too_slow()
         blocks: list[list[tuple[int, int]]] = [[]]
         seconds = 0.0
         for year in range(self.years_drawn):
-            for solver in (solver for solver in (loaded if year else range(len(solvers))) if solver not in spared):
+            wanted = (self._loaded(position, year) if year else by_year[0] for position, by_year in enumerate(indices))
+            for solver in sorted(set[int]().union(*wanted) - spared):
                 if seconds > SOLVING_SECONDS * len(blocks):
                     blocks.append([])
                 blocks[-1].append((solver, year))
@@ -164,14 +192,14 @@ class Pricing(Pass):
         return blocks
 
     @cached_property
-    def _simulated(self) -> dict[int, Programme]:
-        """The programmes with a price that no solver gives, by their position."""
-        has_price = [solver.has_price for solver in self._solvers[0]]
-        return {
-            position: company.programme
-            for position, company in enumerate(self.model.companies)
-            if not all(has_price[solver] for solver in self._loaded(position))
-        }
+    def _simulated(self) -> list[int]:
+        """The positions of the programmes with a price that no solver gives."""
+        has_price, years = [solver.has_price for solver in self._solvers[0]], range(self.years_drawn)
+        return [
+            position
+            for position in range(len(self.model.companies))
+            if not all(has_price[solver] for year in years for solver in self._loaded(position, year))
+        ]
 
     @property
     def blocks(self) -> int:
@@ -188,17 +216,20 @@ class Pricing(Pass):
         solved = [self._solvers[0][solver].figures(year) for solver, year in self._to_solve[block]]
         return {f"solved {block}": np.reshape(solved, (-1, 2, FIGURES))}
 
-    @property
-    def years_drawn(self) -> int:
-        return self.design.book.law_year(self.horizon - 1) + 1
+    @cached_property
+    def years_drawn(self) -> int:  # type: ignore[override]
+        terms_change = any(company.terms_change for company in self.model.companies)
+        return self.horizon if terms_change else self.book.law_year(self.horizon - 1) + 1
 
     @cached_property
     def _giants(self) -> dict[tuple[int, int], Giants]:
         """By year and position, in the order of the tallies."""
         return {
-            (year, position): Giants(programme, self.design, year, self.first_unseen)
+            (year, position): Giants(
+                self.model.companies[position].programme_in(year), self.design, year, self.first_unseen
+            )
             for year in range(self.years_drawn)
-            for position, programme in self._simulated.items()
+            for position in self._simulated
         }
 
     def keeps(self, rows: int) -> bool:
@@ -209,19 +240,20 @@ class Pricing(Pass):
         tallies = []
         for number in range(self.years_drawn):
             year = gross.year(number)
-            for position, programme in self._simulated.items():
-                net = cede(year, programme, np.zeros(len(programme.treaties)))
-                tallies.append(tally_treaties(net, self._giants[number, position], self.scale))
+            for giants in (self._giants[number, position] for position in self._simulated):
+                net = cede(year, giants.programme, np.zeros(len(giants.programme.treaties)))
+                tallies.append(tally_treaties(net, giants, self.scale))
         return np.concatenate(tallies).ravel()
 
     def prices(self, total: Summary) -> list[Prices]:
         """For each programme, from the counts of all blocks."""
-        programmes = [company.programme for company in self.model.companies]
         solved = np.tile(unknown_figures()[:, None], (self.years_drawn, 1, len(self._solvers[0]), 1))
         for block, pairs in enumerate(self._to_solve):
             for (solver, year), found in zip(pairs, total[f"solved {block}"], strict=True):
                 solved[year, :, solver] = found
-        figures = [solved[:, :, indices] for indices in self._solvers[1]]
+        figures = [
+            np.array([solved[year][:, indices] for year, indices in enumerate(by_year)]) for by_year in self._solvers[1]
+        ]
         if self._simulated:
             sums, points = self.sums(section(total, "sampled"))
             ends = np.cumsum([len(giants.programme.treaties) for giants in self._giants.values()])
@@ -231,8 +263,8 @@ class Pricing(Pass):
                     figures[position][year], sampled_figures(self, giants, counted, points)
                 )
         found = []
-        for programme, by_year in zip(programmes, figures, strict=True):
-            premiums = np.array([loaded_premiums(programme, of_the_year) for of_the_year in by_year])
+        for position, by_year in enumerate(figures):
+            premiums = np.array(list(map(loaded_premiums, self._programmes(position), by_year)))
             premiums = premiums[np.minimum(np.arange(self.horizon), self.years_drawn - 1)]
             found.append(Prices(premiums[:, 0], premiums[:, 1], by_year[0]))
         return found

@@ -16,7 +16,7 @@ from ruindask.methods.method import Settings, error_of
 from ruindask.models.aggregate import AggregateLoss, Collective
 from ruindask.models.company.counts import poisson_mixing
 from ruindask.models.company.programme import Programme
-from ruindask.models.company.treaties import Terms, kept_layers
+from ruindask.models.company.treaties.terms import Terms, kept_layers
 from ruindask.models.families import Mixture
 from ruindask.models.frequency import NegativeBinomial
 from ruindask.models.payment import Layer, payment, reaching_probability
@@ -24,8 +24,9 @@ from ruindask.models.value import Floats
 from ruindask.solvers.totals.distribution import Fft
 
 #: The columns of a treaty's figures, whose rows are the value and its error. Charges are a multiple of the premium.
-RECOVERIES, CHARGES, ATTACHMENT, EXHAUSTION = range(4)
-FIGURES = 4
+#: The recoveries' standard deviation is found only for a price that needs it. No figure allows for a default.
+RECOVERIES, CHARGES, ATTACHMENT, EXHAUSTION, DEVIATION = range(5)
+FIGURES = 5
 ROUNDING = 1e-10
 ACCURACY, CHANCE_ACCURACY = Settings(relative_tolerance=1e-6), 1e-4
 # A year this close to the annual limit, as a share of it, has used it up.
@@ -40,15 +41,19 @@ class SolvedTreaty:
     def __init__(self, programme: Programme, treaty: int) -> None:
         _, self.terms, lines = programme.covers[treaty]
         self.book, self.lines = programme.book, sorted(lines)
+        self.wants_deviation = bool(programme.treaties[treaty].deviation_loading)
+        self._on = {line: programme.terms_on(treaty, line) for line in self.lines}
         earlier = list(itertools.takewhile(lambda stage: treaty not in stage, programme.stages))
         #: For each line, the terms of each earlier stage.
         self._before = {
-            line: [[programme.covers[i].terms for i in stage if line in programme.covers[i].lines] for stage in earlier]
+            line: [
+                [programme.terms_on(i, line) for i in stage if line in programme.covers[i].lines] for stage in earlier
+            ]
             for line in self.lines
         }
 
     def _is_proportional(self, line: int) -> bool:
-        stages, least = (*self._before[line], [self.terms]), -math.inf if line in self.book.signed else 0.0
+        stages, least = (*self._before[line], [self._on[line]]), -math.inf if line in self.book.signed else 0.0
         return all(terms.are_proportional and terms.least <= least for stage in stages for terms in stage)
 
     def _has_known_claims(self, line: int) -> bool:
@@ -88,14 +93,18 @@ class SolvedTreaty:
 
     @property
     def has_price(self) -> bool:
-        if self.terms.are_annual:
-            return self._has_distribution
+        if self.terms.are_annual or self.wants_deviation:
+            return self._has_distribution and not (self.terms.are_annual and self.wants_deviation)
         return all(self._is_proportional(line) or self._has_known_claims(line) for line in self.lines)
 
     @property
     def question(self) -> Hashable:
         """Equal for treaties of one book that have the same figures."""
-        return self.terms, tuple((line, tuple(map(tuple, stages))) for line, stages in self._before.items())
+        return (
+            self.terms,
+            self.wants_deviation,
+            tuple((line, tuple(map(tuple, stages))) for line, stages in self._before.items()),
+        )
 
     @property
     def seconds(self) -> float:
@@ -103,7 +112,7 @@ class SolvedTreaty:
         return (0.012 if self.terms.are_annual and self._has_distribution else 3e-4) * len(self.lines)
 
     def _to_the_layer(self, line: int, year: int, thinned: bool = False) -> Collective:
-        claims, terms = self.book.lines[line].claims(year), self.terms
+        claims, terms = self.book.lines[line].claims(year), self._on[line]
         law = claims.severity
         for stage in self._before[line]:
             law = payment(law, *kept_layers(stage))
@@ -129,6 +138,8 @@ class SolvedTreaty:
             if self.terms.are_annual:
                 return _under_annual_terms(total, self.terms)
             figures[:, ATTACHMENT] = total.chance_of_loss, ROUNDING * total.chance_of_loss
+            if self.wants_deviation:
+                figures[:, DEVIATION] = self.terms.share * math.sqrt(total.variance) * np.array([1, 1e-7])
         if self.has_price:
             mean = self.terms.share * sum(self._mean(line, year) for line in self.lines) if self.terms.share else 0.0
             figures[:, RECOVERIES] = mean, ROUNDING * abs(mean) if math.isfinite(mean) else 0.0
@@ -147,8 +158,8 @@ class _ForPrices(Fft):
 def _under_annual_terms(total: AggregateLoss, terms: Terms) -> Floats:
     """The mean loss to each band of the year's sum is a difference of two stop-loss premiums."""
     bottom, top = terms.annual_deductible, terms.annual_deductible + terms.annual_limit
-    steps = sorted({bottom + end for charge in terms.charges for end in (charge.low, charge.high)} - {bottom})
-    amounts = np.array([bottom, *steps, *([NEARLY * top, top] if top < math.inf else [])])
+    steps = (bottom + end for charge in terms.charges for end in (charge.low, charge.high))
+    amounts = np.unique([bottom, *steps, *([NEARLY * top, top] if top < math.inf else [])])
     found = _ForPrices(total, {"amount": amounts}, ACCURACY).solve()
     excess, excess_error, chance_error = (
         found["stop_loss_premium"],
@@ -157,6 +168,7 @@ def _under_annual_terms(total: AggregateLoss, terms: Terms) -> Floats:
     )
 
     figures = np.zeros((2, FIGURES))
+    figures[1, DEVIATION] = math.inf
     figures[:, ATTACHMENT] = 1 - found["cdf"][0], chance_error[0]
     figures[:, RECOVERIES] = excess[0], excess_error[0]
     if top < math.inf:

@@ -78,6 +78,37 @@ def treaty(random, stage, lines, unit):
     return table | layer | annual | some(random, 0.4, annual_deductible=0.5 * unit)
 
 
+def as_on_slips(random, treaties, lines, unit):
+    """The same treaties with some more terms, and maybe one more on top of a layer."""
+    found, is_loaded = [], False
+    for table in treaties:
+        covered = [line for line in lines if line["name"] in table["lines"]]
+        has_premium = any("premium" in line for line in covered)
+        may_be_net = some(random, 0.5 * (not is_loaded), premium_basis="net")
+        table = table | some(random, 0.3, default={"probability": 0.2, "recovery": 0.4})
+        table |= {"reinsurer": "one"} if "default" in table and random.random() < 0.7 else {}
+        table |= some(random, 0.4 * ("loading" in table), deviation_loading=0.2)
+        if "premium" in table and has_premium and random.random() < 0.4:
+            table = {key: value for key, value in table.items() if key != "premium"} | {"rate": 0.03} | may_be_net
+        if table["type"] == "quota_share":
+            table |= some(random, 0.3, limit=2 * unit, annual_limit=4 * unit * len(covered))
+            is_signed = any("reserves" in line or line.get("shift", 0) < 0 for line in covered)
+            if "commission" in table and has_premium:
+                table |= some(random, 0.5, commission={"loss_ratios": [0.3, 0.6, 0.9], "rates": [0.4, 0.3, 0.1]})
+                table |= some(random, 0.4 * (not is_signed), profit_commission={"share": 0.3, "margin": 0.1})
+                table |= may_be_net
+        if table["type"] == "stop_loss" and has_premium and random.random() < 0.5:
+            table |= {"unit": "premium", "retention": 0.6, "limit": 0.5} | may_be_net
+        else:
+            table |= some(random, 0.3, index=0.2)
+        found.append(table)
+        is_loaded |= "loading" in table
+        if table["type"] == "excess_of_loss" and table["limit"] < np.inf and random.random() < 0.3:
+            upper = {key: table[key] for key in ("type", "stage", "lines")} | {"name": f"above {table['name']}"}
+            found.append(upper | {"above": table["name"], "top": 9 * unit, "rate_on_line": 0.1, "reinstatements": [1]})
+    return found
+
+
 def links(random, lines):
     """Factors, or a copula, on lines that can take them."""
     alone = [line["name"] for line in lines if "events" not in line or sum("events" in other for other in lines) == 1]
@@ -105,6 +136,7 @@ def company(random):
     events = pd.DataFrame({"EventID": range(12), "Rate": random.uniform(0.05, 0.45, 12), **losses})
     lines = [line(random, name, unit, events) for name in names]
     treaties = [treaty(random, stage + 1, lines, unit) for stage in range(random.integers(4))]
+    treaties = as_on_slips(random, treaties, lines, unit) if random.random() < 0.6 else treaties
     size = unit * len(lines)
     investment = pick(random, 0.05, {"mean": 0.04, "volatility": 0.2})
     finances = some(random, 0.35, investment=investment, tax=0.3, dividend_barrier=9.01 * size, floor=size / 3)

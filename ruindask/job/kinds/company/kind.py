@@ -60,6 +60,9 @@ def require_years(company: Company, horizon: int) -> None:
                 raise InputError(f"its growth and inflation compound past all bounds in {horizon} years.")
             most = max(line.claims(year).frequency.mean for year in company.book.telling_years(horizon))
             limits.require(most, MOST_CLAIMS, "claims a year", "Give it as a total.")
+    for year in range(1, horizon if company.terms_change else 1):
+        with located(f"in year {year + 1}"):
+            company.programme_in(year).check()
     singly = single_claims(company.book, company.programme.thresholds, horizon)
     way_out = "Raise the lowest retention, or put no stop loss before a treaty that tells its claims apart."
     limits.require(singly, MOST_SINGLE_CLAIMS, "claims a year to draw one by one", way_out)

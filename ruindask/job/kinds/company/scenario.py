@@ -1,6 +1,7 @@
 """A company from the tables of a scenario, with the laws and files of its lines read."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ruindask.job.builder import Builder
@@ -10,9 +11,10 @@ from ruindask.job.kinds.company.tables import table_columns
 from ruindask.models.checks import keys_of
 from ruindask.models.company.company import Company, parts
 from ruindask.models.company.lines import Line
-from ruindask.models.company.offers import CHOICE_KEYS, bought
+from ruindask.models.company.programme import Programme
 from ruindask.models.company.treaties import ONE_LINE_KEYS, TREATIES, Treaty
-from ruindask.models.errors import InputError, located
+from ruindask.models.company.treaties.offers import CHOICE_KEYS, bought
+from ruindask.models.errors import InputError, RuinWarning, located
 
 SCENARIO_KEYS = tuple(key for key in keys_of(Company)[0] if key != "name")
 
@@ -36,6 +38,26 @@ def _read(line: Line, columns: Mapping[str, Any], builder: Builder) -> Line:
     return line.replace(**models)
 
 
+def _doubts(programme: Programme) -> Iterator[str]:
+    """Where a key is left out that a slip would have meant otherwise."""
+    for index, (treaty, (name, terms, lines)) in enumerate(zip(programme.treaties, programme.covers, strict=True)):
+        is_small = treaty.type == "stop_loss" and "unit" not in treaty.table and 0 < terms.annual_deductible <= 200
+        if is_small and 20 * terms.annual_deductible < sum(programme.book.lines[line].expected(0) for line in lines):
+            yield (
+                f"treaty {name!r}: its retention of {terms.annual_deductible:g} is taken as money. If it is a loss "
+                'ratio, give unit = "premium"; and else unit = "money".'
+            )
+        if (
+            treaty.follows_premiums
+            and not treaty.premium_basis
+            and any(index in later for later in programme.followers)
+        ):
+            yield (
+                f"treaty {name!r} follows the gross premium, though it sees claims net of an earlier stage. The usual "
+                'account is net of that stage\'s premium too. Give premium_basis = "net", or "gross".'
+            )
+
+
 def company_of(scenario: Mapping[str, Any], builder: Builder) -> Company:
     def read_lines(contents: Any) -> tuple[Line, ...]:
         lines = parts("lines", contents)
@@ -48,6 +70,8 @@ def company_of(scenario: Mapping[str, Any], builder: Builder) -> Company:
         keys["treaties"] = list(bought(keys["treaties"]))
     company = Company(**keys)
     company.check()
+    for doubt in _doubts(company.programme):
+        warnings.warn(doubt, RuinWarning, stacklevel=2)
     return company
 
 
@@ -83,6 +107,7 @@ def refuse_company_terms(scenario: Any) -> None:
     elif isinstance(treaty, Mapping):
         known = {key for model in TREATIES.values() for key in (*keys_of(model)[0], *CHOICE_KEYS)}
         found += ["a stop loss"] * (str(treaty.get("type")) == "stop_loss")
+        found += ["a surplus treaty"] * (str(treaty.get("type")) == "surplus")
         found += [key for key in treaty if key in known and key not in ONE_LINE_KEYS]
     if found:
         raise InputError(

@@ -37,6 +37,8 @@ class Claims:
     continues: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
     #: They are the claims above this amount.
     floor: float = 0.0
+    #: That of each claim's risk, and NaN for a claim without one; empty if none has.
+    sums_insured: Floats = field(default_factory=lambda: np.empty(0))
     _higher: dict[float, "Claims"] = field(default_factory=dict, init=False)
 
     @property
@@ -47,7 +49,9 @@ class Claims:
         return dataclasses.replace(self, amounts=amounts, floor=0.0)
 
     def above(self, retention: float) -> "Claims":
-        """These, or fewer that still hold all above the retention. Layers and programmes share the shorter lists."""
+        """These, or fewer that still hold all above the retention. Layers and programmes share the shorter lists,
+        which have no sums insured.
+        """
         if self.continues.size or not 1.5 * self.floor < retention < math.inf:
             return self
         floor = 2 ** (math.floor(3 * math.log2(retention) - 1e-9) / 3)

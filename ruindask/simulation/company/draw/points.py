@@ -1,5 +1,6 @@
 """The points of a run of years."""
 
+import zlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -61,6 +62,11 @@ class Points(NamedTuple):
 
     def levels(self, use: str, owner: int, position: int = 0) -> Floats:
         return (self.words(use, owner, position) + 0.5) / kernels.WORDS
+
+    def named_levels(self, name: str) -> Floats:
+        """From a random dimension past all that the design gives out."""
+        dimension = 2**60 + (zlib.crc32(name.encode()) << 16) + self.year
+        return (kernels.words_of(self.net, dimension, self.start, self.stop) + 0.5) / kernels.WORDS
 
     def draw(self, law: Severity, use: str, owner: int, position: int = 0) -> Floats:
         return kernels.amounts_at(quantile_table(law).table, self.words(use, owner, position))

@@ -33,6 +33,8 @@ class GrossYear:
     unlisted: dict[int, Floats]
     #: Of each line of reserves, at the year's opening.
     unpaid: Mapping[int, Floats]
+    #: For any name, such as a reinsurer's, a uniform level in each row that is independent of all else.
+    levels: Callable[[str], Floats]
 
     def __post_init__(self) -> None:
         listed = (array for lot in self.claims for array in lot.arrays)
@@ -111,6 +113,7 @@ def _in_order_of_time(lots: list[Claims], times: list[Floats], size: int) -> Cla
     order = keys & (1 << spare) - 1
     owners = [lot.owners if lot.owners.size else np.full(lot.rows.size, min(lot.lines), np.int32) for lot in lots]
     continues = [lot.continues if lot.continues.size else np.zeros(lot.rows.size, bool) for lot in lots]
+    insured = (lot.sums_insured if lot.sums_insured.size else np.full(lot.rows.size, np.nan) for lot in lots)
     return Claims(
         frozenset().union(*(lot.lines for lot in lots)),
         rows.take(order),
@@ -118,6 +121,7 @@ def _in_order_of_time(lots: list[Claims], times: list[Floats], size: int) -> Cla
         np.concatenate(owners).take(order),
         np.concatenate(continues).take(order) if any(lot.continues.size for lot in lots) else np.empty(0, bool),
         min(lot.floor for lot in lots),
+        np.concatenate(list(insured)).take(order) if any(lot.sums_insured.size for lot in lots) else np.empty(0),
     )
 
 
@@ -170,7 +174,9 @@ def draw(points: Points, unpaid: Mapping[int, Floats] | None = None) -> GrossYea
     if losses := {line: loss for line, loss in losses.items() if line not in book.totals}:
         claims.insert(0, _sure_event(losses, points.size))
         np.maximum(largest_event, sum(losses.values()), out=largest_event)
-    return GrossYear(totals, claims, largest_claim, largest_event, year.rare, year.unlisted, unpaid)
+    return GrossYear(
+        totals, claims, largest_claim, largest_event, year.rare, year.unlisted, unpaid, points.named_levels
+    )
 
 
 class GrossPaths:

@@ -16,7 +16,7 @@ from ruindask.simulation.company.measure.ruin_years import RUIN_YEARS
 from ruindask.simulation.company.measure.shares import SEGMENT_SUMS, SEGMENTS_ALONE, SEGMENTS_IN_THE_TAIL
 from ruindask.simulation.company.measure.tail_means import means_in_the_tail
 from ruindask.simulation.company.measure.variance import SQUARES, variance
-from ruindask.solvers.company.treaty_figures import ATTACHMENT, EXHAUSTION, RECOVERIES
+from ruindask.solvers.company.treaty_figures import ATTACHMENT, EXHAUSTION
 
 if TYPE_CHECKING:
     from ruindask.simulation.company.measure.sample import Sample
@@ -52,9 +52,7 @@ def _occurrence(sample: "Sample") -> Floats:
 
 
 def _treaty_contributions(sample: "Sample") -> Floats:
-    most = [
-        math.inf if treaty.terms.charges or sample.company.book.signed else 0.0 for treaty in sample.company.treaties
-    ]
+    most = [math.inf if terms.charges or sample.company.book.signed else 0.0 for terms in sample.programme.terms]
     return np.minimum(around(sample.tail[..., 1 + len(sample.company.lines) :]), most)
 
 
@@ -63,13 +61,16 @@ def _cdf(sample: "Sample") -> Floats:
 
 
 def _attachment(sample: "Sample") -> Floats:
-    arriving = sample.programme.arriving
-    pays = [treaty.terms.share * arriving.get(index, 1) > 0 for index, treaty in enumerate(sample.company.treaties)]
+    programme = sample.programme
+    pays = np.array([terms.share * programme.arriving.get(index, 1) > 0 for index, terms in enumerate(programme.terms)])
+    pays = pays * np.where(
+        [bool(one.failure and not one.failure.recovery) for one in programme.treaties], programme.expected_arriving, 1
+    )
     return around(sample.figures[:, :, ATTACHMENT], 0, 1) * pays
 
 
 def _exhaustion(sample: "Sample") -> Floats:
-    has_limit = [treaty.terms.annual_limit < math.inf for treaty in sample.company.treaties]
+    has_limit = [terms.annual_limit < math.inf for terms in sample.programme.terms]
     return np.where(has_limit, around(sample.figures[:, :, EXHAUSTION], 0, 1), np.nan)
 
 
@@ -166,7 +167,7 @@ RESULTS = (
     Result(
         "treaty_contribution",
         ("level", "treaty"),
-        "the treaty's reinstatement premiums less its recoveries, averaged over those years",
+        "what the treaty costs beyond its premium less its recoveries, averaged over those years",
         OF_THE_TAIL,
         _treaty_contributions,
     ),
@@ -176,12 +177,12 @@ RESULTS = (
         ("treaty",),
         "what the treaty is expected to pay in the first year",
         (counters.TREATIES,),
-        lambda sample: around(sample.figures[:, :, RECOVERIES], least=sample.company.book.least),
+        lambda sample: around(sample.recoveries, least=sample.company.book.least),
     ),
     Result(
         "treaty_premium",
         ("loading", "treaty"),
-        "the treaty's premium in the first year, before reinstatements",
+        "the treaty's premium in the first year: the least that it can cost",
         (counters.TREATIES,),
         lambda sample: around(sample.treaty_premiums, least=sample.company.book.least),
         by_loading=_prices_follow_loading,
@@ -189,7 +190,7 @@ RESULTS = (
     Result(
         "treaty_cost",
         ("loading", "treaty"),
-        "the treaty's premium and expected reinstatement premiums, less its expected recoveries",
+        "the treaty's premium and what it is expected to cost beyond that, less its expected recoveries",
         (counters.TREATIES,),
         lambda sample: around(sample.treaty_costs),
         by_loading=_prices_follow_loading,

@@ -83,6 +83,6 @@ def means_given_ruin(sample: "Sample") -> Floats:
 
     found = around((means, errors))
     found[..., segments] = np.where(has_mean, found[..., segments], np.nan)
-    can_be = [treaty.terms.limit < math.inf or treaty.terms.annual_limit < math.inf for treaty in company.treaties]
+    can_be = [min(terms.limit, terms.annual_limit) < math.inf for terms in sample.programme.terms]
     found[..., segments.stop :] = np.clip(found[..., segments.stop :], 0, can_be)
     return found

@@ -23,7 +23,7 @@ from ruindask.simulation.company.measure.ruin_years import means_given_ruin
 from ruindask.simulation.company.measure.shares import Shares
 from ruindask.simulation.company.measure.study import Study
 from ruindask.simulation.company.measure.tail_means import means_in_the_tail
-from ruindask.simulation.company.pricing import loaded_premiums, narrower, sampled_figures
+from ruindask.simulation.company.pricing import loaded_premiums, margins, narrower, sampled_figures
 from ruindask.solvers.company.treaty_figures import CHARGES, RECOVERIES
 
 ROUNDING = 1e-12
@@ -108,7 +108,17 @@ class Sample:
     @cached_property
     def _agreed(self) -> Floats:
         """By loading and treaty, since a commission is a share of the lines' premiums."""
-        return np.array([self.company.agreed_premiums(0, loading) for loading in self.study.loadings])
+        return self._agreed_at(self._loaded[0])
+
+    def _agreed_at(self, loaded: Floats) -> Floats:
+        return np.array([self.company.agreed_premiums(0, loading, loaded) for loading in self.study.loadings])
+
+    @cached_property
+    def _agreed_errors(self) -> Floats:
+        """A premium may follow those that are net of a simulated price."""
+        is_net = any(treaty.premium_basis == "net" for treaty in self.company.treaties)
+        moved = np.abs(self._agreed_at(self._loaded.sum(axis=0)) - self._agreed) if is_net else 0.0
+        return ROUNDING * np.abs(self._agreed) + moved
 
     @cached_property
     def _loaded(self) -> Floats:
@@ -120,30 +130,42 @@ class Sample:
     @property
     def treaty_premiums(self) -> tuple[Floats, Floats]:
         premiums, errors = self._loaded
-        return self._agreed + premiums, errors + ROUNDING * (self._agreed + np.abs(premiums))
+        return self._agreed + premiums, self._agreed_errors + errors + ROUNDING * np.abs(premiums)
 
     @cached_property
     def _cost_weights(self) -> Floats:
-        """What a treaty costs beyond its agreed premium is a constant, and multiples of its recoveries and charges."""
-        weights = np.empty((3, len(self.company.treaties)))
-        for index, (treaty, premium) in enumerate(zip(self.company.treaties, self._loaded[0], strict=True)):
-            # A premium by loading makes up for the recoveries, and leaves only the margin on them.
-            is_margin = treaty.loading is not None and self.company.is_as_planned
-            weights[:, index] = (0, treaty.loading, 0) if is_margin else (premium, -1, self.study.premiums[0, index])
+        """What a treaty costs beyond its agreed premium is a constant, its error, and multiples of its recoveries and
+        of its charges.
+        """
+        weights, beyond = np.empty((4, len(self.company.treaties))), margins(self.programme, self.figures)
+        for index, (treaty, arriving) in enumerate(
+            zip(self.company.treaties, self.programme.expected_arriving, strict=True)
+        ):
+            if treaty.loading is not None and self.company.is_as_planned:
+                # Such a premium makes up for the recoveries and the charges, and leaves only its margins.
+                weights[:, index] = *beyond[:, index], 1 - arriving + treaty.loading, 0
+            else:
+                premium, error = self._loaded[:, index]
+                error *= 1 + self.figures[0, index, CHARGES]
+                weights[:, index] = premium, error, -arriving, self.study.premiums[0, index]
         return weights
 
     @cached_property
     def _costs_beyond_agreed(self) -> Floats:
         """By treaty, with their errors: premiums by loading and charges, less recoveries."""
-        (constant, *weights), figures = self._cost_weights, self.figures[:, :, [RECOVERIES, CHARGES]].swapaxes(1, 2)
-        of_the_price = (constant != 0) * self._loaded[1] * (1 + figures[0, 1])
-        return np.array(
-            [constant + (weights * figures[0]).sum(axis=0), of_the_price + (np.abs(weights) * figures[1]).sum(axis=0)]
-        )
+        constants, weights = self._cost_weights[:2], self._cost_weights[2:]
+        values, errors = np.where(weights != 0, self.figures[:, :, [RECOVERIES, CHARGES]].swapaxes(1, 2), 0.0)
+        return constants + np.array([weights * values, np.abs(weights) * errors]).sum(axis=1)
+
+    @property
+    def recoveries(self) -> Floats:
+        """By treaty, with their errors, those that are expected to arrive."""
+        arriving = self.programme.expected_arriving
+        return arriving * np.where(arriving > 0, self.figures[:, :, RECOVERIES], 0.0)
 
     @property
     def treaty_costs(self) -> tuple[Floats, Floats]:
-        return self._agreed + self._costs_beyond_agreed[0], ROUNDING * self._agreed + self._costs_beyond_agreed[1]
+        return self._agreed + self._costs_beyond_agreed[0], self._agreed_errors + self._costs_beyond_agreed[1]
 
     @property
     def _net_totals(self) -> Floats:
@@ -155,7 +177,7 @@ class Sample:
         """By replicate, the part of the expected cost that a sample has to give if no solver does."""
         if self.company.book.without_mean:
             return self._net_totals / self.points
-        tallies, (_, of_recoveries, of_charges) = self.counts[TREATIES], self._cost_weights
+        tallies, (*_, of_recoveries, of_charges) = self.counts[TREATIES], self._cost_weights
         totals = of_recoveries * self.study.scale * tallies[..., RECOVERIES] + of_charges * tallies[..., CHARGES]
         return totals.sum(axis=1) / self.points
 
@@ -192,4 +214,5 @@ class Sample:
     @property
     def profit(self) -> tuple[Floats, float]:
         cost, error = self._expected_cost()
-        return np.array([self.company.income(0, loading) for loading in self.study.loadings]) - cost, error
+        incomes = np.array([self.company.income(0, loading, self._loaded[0]) for loading in self.study.loadings])
+        return incomes - cost, error + float(self._agreed_errors.sum(axis=1).max())

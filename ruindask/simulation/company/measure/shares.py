@@ -18,7 +18,6 @@ from ruindask.simulation.company.measure.counters import (
 from ruindask.simulation.company.measure.edges import edges_near, in_rows
 from ruindask.simulation.company.measure.ends import around, minus, over, times
 from ruindask.simulation.company.measure.tail_means import Tail, tail_means
-from ruindask.solvers.company.treaty_figures import RECOVERIES
 
 if TYPE_CHECKING:
     from ruindask.simulation.company.measure.sample import Sample
@@ -108,7 +107,7 @@ class Shares:
 
     def surprise(self, segment: int, depth: float) -> float:
         """What a year that the sample missed would add to its net claims."""
-        charged = self.study.premiums[0] * [treaty.terms.most_charged for treaty in self.sample.company.treaties]
+        charged = self.study.premiums[0] * [terms.most_charged for terms in self.sample.programme.terms]
         return self.giants.net_surprise(depth, self.segments[segment]) + charged[self._covered[segment]].sum()
 
     @cached_property
@@ -200,7 +199,7 @@ class Shares:
 
     def _premium_shares(self, treaty: int) -> Floats:
         """In proportion to the expected recoveries; and equal where none are expected."""
-        among, whole = self._covered[:, treaty], self.sample.figures[:, treaty, RECOVERIES]
+        among, whole = self._covered[:, treaty], self.sample.recoveries[:, treaty]
         if among.sum() == 1:
             return np.array([among] * 3, float)
         if not np.isfinite(whole[0]):

@@ -33,18 +33,19 @@ class Study:
     @cached_property
     def premiums(self) -> Floats:
         """By year and treaty, those of which its charges are a multiple."""
-        return self.prices.premiums + [treaty.fixed_premium or 0.0 for treaty in self.company.treaties]
+        years = range(self.sampling.horizon)
+        return self.prices.premiums + [self.company.programme_in(year).charged_on for year in years]
 
     @cached_property
     def incomes(self) -> Floats:
         """By loading and year: what the premiums leave after expenses and the treaties' premiums."""
-        years = range(self.sampling.horizon)
-        agreed = [[self.company.income(year, loading) for year in years] for loading in self.loadings]
+        years = list(enumerate(self.prices.premiums))
+        agreed = [[self.company.income(year, loading, loaded) for year, loaded in years] for loading in self.loadings]
         return np.array(agreed) - self.prices.premiums.sum(axis=1)
 
     def slack(self, year: int, with_premiums: bool = False) -> float:
         """How far lattices and the errors of prices may move a year's net claims, or its whole result."""
-        multiples = [with_premiums + treaty.terms.most_charged for treaty in self.company.treaties]
+        multiples = [with_premiums + terms.most_charged for terms in self.programme.terms]
         return self.sampling.design.slack(year) + float((self.prices.errors[year] * multiples).sum())
 
     @cached_property

@@ -9,7 +9,6 @@ import numpy as np
 
 from ruindask.models.value import Floats
 from ruindask.simulation.company.measure.counters import MEANS, TailSums
-from ruindask.solvers.company.treaty_figures import RECOVERIES
 
 if TYPE_CHECKING:
     from ruindask.simulation.company.measure.sample import Sample
@@ -72,15 +71,15 @@ def _sampled(sample: "Sample", tail: Tail, slopes: Floats) -> tuple[Floats, Floa
 
 def _surprises(sample: "Sample", counter: TailSums, depth: float, reach: float) -> list[float]:
     """By item, what a year that the sample missed would add."""
-    giants, treaties = sample.study.giants, enumerate(sample.company.treaties)
+    giants, treaties = sample.study.giants, enumerate(sample.programme.terms)
     if not counter.by_part:
         return [reach + giants.net_surprise(depth)]
     return [
         reach + giants.net_surprise(depth),
         *(giants.line_surprise(line, depth) for line in giants.lines),
         *(
-            giants.treaty_surprise(index, depth) + sample.study.premiums[0, index] * treaty.terms.most_charged
-            for index, treaty in treaties
+            giants.treaty_surprise(index, depth) + sample.study.premiums[0, index] * terms.most_charged
+            for index, terms in treaties
         ),
     ]
 
@@ -125,6 +124,6 @@ def means_in_the_tail(sample: "Sample", counter: TailSums) -> Floats:
     if counter.by_part:
         ceded = np.reshape([shares.ceded for shares in giants.shares], (len(giants.lines), -1)).T
         slopes = np.vstack([slopes, np.eye(len(giants.lines)), -ceded])
-        means = np.array([*(line.expected(0) for line in giants.book.lines), *-sample.figures[0, :, RECOVERIES]])
+        means = np.array([*(line.expected(0) for line in giants.book.lines), *-sample.recoveries[0]])
     tails, surprises = 1 - sample.grid["level"], partial(_surprises, sample, counter)
     return tail_means(sample, Tail(sample.counts[counter], sample.edges[counter], tails, slopes, surprises, means))

@@ -24,13 +24,14 @@ def _kept_lines(study: "Study") -> dict[int, float]:
 
 @lru_cache(maxsize=1024)
 def _squares_above(line: Line, start: float) -> float:
-    """The expected sum of what the squares of a year's claims exceed that of `start` by."""
-    claims = line.claims(0)
-    return claims.frequency.mean * max(claims.severity.moment(2) - float(claims.severity.limited_moment(start, 2)), 0)
+    return line.squares_above(0, start)
 
 
 def _has_variance(study: "Study") -> bool:
-    return all(study.company.book.lines[line].claims(0).severity.tail_index > 2 for line in _kept_lines(study))
+    """And one that a float can hold."""
+    return study.scale < 1e140 and all(
+        study.company.book.lines[line].claims(0).severity.tail_index > 2 for line in _kept_lines(study)
+    )
 
 
 class Squares(Counter):

@@ -17,7 +17,7 @@ from ruindask.simulation.company.measure.study import Paths, Study
 from ruindask.simulation.company.passes import Group, Pass, Pool, lowest_thresholds
 from ruindask.simulation.company.pricing import Prices, loaded_premiums, tally_treaties
 from ruindask.simulation.sampling import power_of_two_below
-from ruindask.solvers.company.treaty_figures import ATTACHMENT, CHARGES, FIGURES, RECOVERIES
+from ruindask.solvers.company.treaty_figures import ATTACHMENT, CHARGES, DEVIATION, FIGURES, RECOVERIES
 
 #: What the years may take. The shorter lists of claims that layers share take about as much again.
 BYTES_HELD = 90e6
@@ -70,11 +70,13 @@ class Trial(Pass):
         raise NotImplementedError("A trial holds its years, and has no blocks.")
 
     def _figures(self, company: Company, year: int, runs: Sequence[NetYear]) -> Floats:
-        giants = Giants(company.programme, self.design, year, self.first_unseen)
+        giants = Giants(company.programme_in(year), self.design, year, self.first_unseen)
         figures = np.zeros((2, len(company.treaties), FIGURES))
         for run in runs:
             figures[0] += tally_treaties(run, giants, self.scale)[:, :FIGURES] / self.paths
         figures[0, :, RECOVERIES] = np.maximum(figures[0, :, RECOVERIES] * self.scale, self.book.least)
+        squares = figures[0, :, DEVIATION] * self.scale**2
+        figures[0, :, DEVIATION] = np.sqrt(np.maximum(squares - figures[0, :, RECOVERIES] ** 2, 0))
         return figures
 
     def _capitals(self, needs: Floats) -> tuple[float, float, float]:
@@ -88,9 +90,9 @@ class Trial(Pass):
 
     def _ceded(self, company: Company) -> tuple[list[list[NetYear]], list[Floats]]:
         """By year: the runs, and the treaties' figures."""
-        programme, free = company.programme, np.zeros(len(company.treaties))
+        programme, free = company.programme_in, np.zeros(len(company.treaties))
         by_line, years = bool(company.patterns), range(self.horizon)
-        ceded = [[cede(run.year(year), programme, free, by_line) for run in self._runs] for year in years]
+        ceded = [[cede(run.year(year), programme(year), free, by_line) for run in self._runs] for year in years]
         return ceded, [self._figures(company, year, runs) for year, runs in enumerate(ceded)]
 
     def weigh(self, company: Company) -> Weights:
@@ -102,7 +104,10 @@ class Trial(Pass):
             paths = Paths(study, run)
             paths.outgo = paths.outgo_of(map(NetYear.at, of_the_run, study.premiums))
             needs.append(paths.needs(study.incomes[0], self.horizon))
-        relief = figures[0][0, :, RECOVERIES] - study.premiums[0] * figures[0][0, :, CHARGES]
-        premium = loaded[0].sum() + company.agreed_premiums(0, study.loadings[0]).sum()
+        relief = (
+            company.programme.expected_arriving * figures[0][0, :, RECOVERIES]
+            - study.premiums[0] * figures[0][0, :, CHARGES]
+        )
+        premium = loaded[0].sum() + company.agreed_premiums(0, study.loadings[0], loaded[0]).sum()
         error = (loaded[0] / np.sqrt(1 + priced[0][0, :, ATTACHMENT] * self.paths)).sum()
         return Weights(study.incomes[0, 0] + relief.sum(), *self._capitals(np.concatenate(needs)), premium, error)

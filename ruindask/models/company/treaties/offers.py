@@ -4,14 +4,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ruindask.models.checks import given, number, require_table
-from ruindask.models.errors import InputError, located
+from ruindask.models.errors import InputError, Overlap, located
 from ruindask.models.keyed import line_names
 
 CHOICE_KEYS = ("quotes", "optional")
 #: The key under which a scenario's treaty holds the number of its quote, from 1; and the number for buying none.
 QUOTE, NOT_BOUGHT = "quote", 0
-PRICE_KEYS = ("premium", "loading", "commission")
-SEARCHED_KEYS = ("retention", "limit", "cession", "share", "annual_deductible", "annual_limit")
+PRICE_KEYS = ("premium", "loading", "commission", "rate", "rate_on_line")
+#: A quote that gives one key of such a set replaces them all.
+ONE_OF = (PRICE_KEYS, ("retention", "above"), ("limit", "top"))
+BESIDE_A_PRICE = {"deviation_loading": ("loading",), "profit_commission": ("commission",)}
+SEARCHED_KEYS = ("retention", "limit", "top", "cession", "share", "annual_deductible", "annual_limit")
 
 
 def is_range(value: Any) -> bool:
@@ -83,7 +86,9 @@ def kept_keys(table: Mapping[str, Any]) -> list[str]:
     if table[QUOTE] == NOT_BOUGHT:
         return []
     quote = _quote(table)
-    replaced = {QUOTE, *CHOICE_KEYS, *quote, *(PRICE_KEYS if quote.keys() & set(PRICE_KEYS) else ())}
+    replaced = {QUOTE, *CHOICE_KEYS, *quote, *(key for keys in ONE_OF if quote.keys() & set(keys) for key in keys)}
+    if quote.keys() & set(PRICE_KEYS):
+        replaced |= {key for key, price in BESIDE_A_PRICE.items() if quote.keys().isdisjoint(price)}
     return [key for key in table if key not in replaced]
 
 
@@ -96,8 +101,15 @@ def as_quoted(table: Mapping[str, Any]) -> dict[str, Any] | None:
 
 def bought(treaties: Sequence[Any]) -> Iterator[Any]:
     """Those without a name keep that of their place in the whole list."""
+    declined = [
+        one["name"] for one in treaties if isinstance(one, Mapping) and one.get(QUOTE) == NOT_BOUGHT and "name" in one
+    ]
     for position, treaty in enumerate(treaties, 1):
         if not isinstance(treaty, Mapping):
             yield treaty.replace(name=f"treaty_{position}") if getattr(treaty, "name", "") is None else treaty
         elif (table := as_quoted(treaty)) is not None:
+            if table.get("above") in declined:
+                raise Overlap(
+                    f"treaty {table.get('name')!r}, which lies above {table['above']!r} while that is not bought"
+                )
             yield {"name": f"treaty_{position}"} | given(table)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ruindask.models.company.book import Book
-from ruindask.models.company.treaties import Terms
+from ruindask.models.company.treaties.terms import Terms
 from ruindask.models.errors import Overlap
 
 # Shares such as 0.1, 0.2 and 0.7 make a whole.
@@ -70,10 +70,28 @@ def _check_sum(bands: Sequence[Band], place: str, least: float = 0.0) -> None:
             raise Overlap(f"{_listed(names)} overlap: together they cede more than a whole {place}. {WAY_OUT}")
 
 
+def _with_surpluses_as_one(covers: list[Cover], line: str) -> list[Cover]:
+    """They take turns in a sum insured, and of a claim at most their share of the risk that fills them all."""
+    bands = [Band(layer[0], sum(layer), 1.0, (cover.name,)) for cover in covers if (layer := cover.terms.surplus)]
+    if not bands:
+        return covers
+    share, names, amount = _fullest(bands)
+    if share > WHOLE:
+        raise Overlap(
+            f"{_listed(names)} overlap: both cede the sums insured of line {line!r} from {amount:,.7g} on. {WAY_OUT}"
+        )
+    top = max(band.high for band in bands)
+    most = sum(band.high - band.low for band in bands) / top if top < math.inf else 1.0
+    return [Cover(bands[0].names[0], Terms(True, most), frozenset()), *(one for one in covers if not one.terms.surplus)]
+
+
 def check_stage(book: Book, stage: Sequence[Cover]) -> None:
     for index, line in enumerate(book.lines):
         if len(covering := [cover for cover in stage if index in cover.lines]) < 2:
             continue
+        if index in book.totals:
+            covering = [cover._replace(terms=cover.terms.on_a_total) for cover in covering]
+        covering = _with_surpluses_as_one(covering, line.name)
         share, names, amount = _fullest(_bands([cover for cover in covering if cover.terms.per_claim]))
         if share > WHOLE:
             raise Overlap(
@@ -83,7 +101,7 @@ def check_stage(book: Book, stage: Sequence[Cover]) -> None:
         _check_sum(_bands(covering), f"claim of line {line.name!r}")
     for lines in map(frozenset, (*book.sharing, book.struck)):
         # A layer on a whole event can pay what the layers on the event's lines have paid already.
-        layers = [cover for cover in stage if cover.terms.per_claim and lines & cover.lines]
+        layers = [cover for cover in stage if cover.terms.per_claim and not cover.terms.surplus and lines & cover.lines]
         for pooled in (cover for cover in layers if len(lines & cover.lines) > 1):
             meeting = [cover for cover in layers if lines & cover.lines & pooled.lines]
             _check_sum(_bands(meeting), "event", pooled.terms.retention)
