@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ruindask.models.families.gamma import Exponential
-from ruindask.models.families.hazard_form import HazardForm
+from ruindask.models.families.power_tails import HazardForm
 from ruindask.models.value import Floats
 
 
