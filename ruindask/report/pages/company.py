@@ -4,12 +4,10 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from ruindask.report.blocks import TextTable
-from ruindask.report.pages.markup import html_blocks, html_figure, html_table, side_by_side, tag, with_small_print
+from ruindask.report.pages.markup import html_blocks, html_figure, side_by_side, tag, with_small_print
 from ruindask.report.plots import company as plots
-from ruindask.report.plots.figures import SHORT_AMOUNTS
 from ruindask.report.plots.outlook import fan, stress_bars, tornado
-from ruindask.report.plots.towers import towers_figure
+from ruindask.report.plots.towers import measured_in, towers_figure
 from ruindask.report.plots.waterfall import waterfall
 from ruindask.report.programmes import Programmes
 from ruindask.report.stored_job import StoredJob
@@ -22,10 +20,12 @@ BY_YEAR = {
     "required_capital": "The capital that holds the chance of ruin to the target.",
     "psi": "The chance of ruin from each opening capital.",
 }
-#: By whether the treaties apply to single claims.
+#: By what the treaties' amounts measure.
 TOWERS = {
-    True: ("one claim or event", "The layers on each claim or event."),
-    False: ("the year's claims", "The treaties on the year's total of their lines."),
+    "sum insured": "The shares of each risk that surplus treaties take.",
+    "one claim or event": "The layers on each claim or event.",
+    "the year's claims": "The treaties on the year's total of their lines.",
+    "loss ratio": "The layers on the year's claims over the premiums.",
 }
 
 
@@ -50,30 +50,20 @@ def _programme(job: StoredJob, index: int) -> Iterator[str]:
         return
     named, drawn = {name for treaty in treaties for name in treaty.lines or ()}, []
     uncovered = {line["name"] for line in lines if "reserves" in line} - named
-    for per_claim, (label, caption) in TOWERS.items():
+    for label, caption in TOWERS.items():
         # No excess of loss sees a total or reserves.
-        names = [line["name"] for line in lines if not (per_claim and {"total", "reserves"} & set(line))]
-        names = [name for name in names if name not in uncovered]
-        if figure := towers_figure(
-            [treaty for treaty in treaties if treaty.terms.per_claim == per_claim], names, label
-        ):
+        unseen = {line["name"] for line in lines if {"total", "reserves"} & set(line) and label == "one claim or event"}
+        names = [line["name"] for line in lines if line["name"] not in uncovered | unseen]
+        if figure := towers_figure([treaty for treaty in treaties if measured_in(treaty) == label], names, label):
             drawn.append(html_figure(figure, caption))
     yield from side_by_side(drawn)
-    every = "all but reserves" if any("reserves" in line for line in lines) else "all"
-    rows = [
-        [str(treaty.name), ", ".join(treaty.lines or [every]), treaty.wording(SHORT_AMOUNTS), str(treaty.stage)]
-        for treaty in treaties[: tables.MOST_NAMES]
-    ]
-    yield html_table(TextTable(["treaty", "lines", "terms", "stage"], rows, left=3))
-    shown = f" Shown: {len(rows)} of {len(treaties)} treaties." * (len(rows) < len(treaties))
-    yield tag(
-        "p", f"A later stage sees the claims net of the earlier ones. The towers are not to scale.{shown}", "quiet"
-    )
+    yield from html_blocks(tables.slips(treaties, any("reserves" in line for line in lines)))
+    yield tag("p", "A later stage sees the claims net of the earlier ones. The towers are not to scale.", "quiet")
 
 
 def _claims(cells: xr.Dataset) -> Iterator[str]:
     yield tag("h2", "How bad a year can be")
-    caption = "The first year's claims, before and after the programme. Net claims include reinstatement premiums."
+    caption = "The first year's claims, before and after the programme. Net claims include the treaties' charges."
     yield from side_by_side([html_figure(plots.exceedance_figure(cells), caption)])
     yield from with_small_print(tables.first_year(cells))
     if "level" in cells.dims:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from ruindask.models.company.treaties import Treaty
+from ruindask.report import numbers
 from ruindask.report.plots import figures
 
 MOST_LINES_LABELLED = 5
@@ -26,9 +27,16 @@ class Block(NamedTuple):
     is_quota: bool
 
 
+def measured_in(treaty: Treaty) -> str:
+    if treaty.terms.per_claim:
+        return "sum insured" if treaty.terms.surplus else "one claim or event"
+    return "loss ratio" if treaty.table.get("unit") == "premium" else "the year's claims"
+
+
 def _block(treaty: Treaty, lines: Sequence[str]) -> Block:
     terms, covered = treaty.terms, treaty.lines or lines
     bottom, width = (terms.retention, terms.limit) if terms.per_claim else (terms.annual_deductible, terms.annual_limit)
+    bottom, width = terms.surplus or (bottom, width)
     return Block(
         f"{treaty.name}" + f", {100 * terms.share:.3g}%" * (terms.share != 1),
         [column for column, line in enumerate(lines) if line in covered],
@@ -36,7 +44,7 @@ def _block(treaty: Treaty, lines: Sequence[str]) -> Block:
         bottom + width,
         terms.share,
         treaty.stage,
-        not terms.per_claim and terms.are_proportional,
+        treaty.type == "quota_share",
     )
 
 
@@ -98,9 +106,10 @@ def towers_figure(treaties: Sequence[Treaty], lines: Sequence[str], label: str) 
                 )
     margin = 0.5 + 0.5 * (len(lines) == 1)
     axes.set(xlim=(-margin, len(lines) - 1 + margin), ylim=(0, max(heights.values()) * 1.02), ylabel=label)
+    write = numbers.percent if label == "loss ratio" else figures.SHORT_AMOUNTS
     axes.set_yticks(
         list(heights.values()),
-        [figures.SHORT_AMOUNTS(amount) if amount < math.inf else "no limit" for amount in heights],
+        [write(amount) if amount < math.inf else "no limit" for amount in heights],
     )
     slanted = {"rotation": 40, "ha": "right"} if len(lines) > MOST_LINES_LABELLED else {}
     axes.set_xticks(range(len(lines)), [figures.short_name(line, 14) for line in lines], parse_math=False, **slanted)

@@ -1,10 +1,11 @@
 """One company's results as tables. Each function takes the results of one scenario."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
+from ruindask.models.company.treaties import Treaty
 from ruindask.report import numbers
 from ruindask.report.blocks import Block, Heading, TextTable
 from ruindask.report.featured import capitalised, conditions, coordinate_text, featured_cell, negated, values_with_ends
@@ -154,6 +155,16 @@ def by_treaty(cells: xr.Dataset) -> Iterator[Block]:
         shown.size < treaties.size
     )
     yield ""
+
+
+def slips(treaties: Sequence[Treaty], has_reserves: bool) -> Iterator[Block]:
+    """Each treaty in a broker's words, with every digit, so that its slip can be held against it."""
+    every = "all but reserves" if has_reserves else "all"
+    rows = [
+        [str(treaty.name), ", ".join(treaty.lines or [every]), treaty.slip("{:,.12g}".format), str(treaty.stage)]
+        for treaty in treaties
+    ]
+    yield TextTable(["treaty", "lines", "terms", "stage"], rows, left=3)
 
 
 def profit_line(cells: xr.Dataset) -> Iterator[str]:

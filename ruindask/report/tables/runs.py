@@ -9,6 +9,9 @@ from ruindask.report.blocks import Block
 
 if TYPE_CHECKING:
     from ruindask.engine.plan import Plan
+    from ruindask.job.job import Job
+
+MOST_SLIPS = 8
 
 RESUME = "Run the job again, without --overwrite, to resume."
 STATES = {
@@ -41,6 +44,25 @@ def _store(plan: "Plan") -> str:
     return f"{plan.cells:,} values; about {numbers.size(size.bytes)} in {files}{passing}"
 
 
+def _slips(job: "Job") -> Iterator[str]:
+    """The versions of each treaty that the scenarios have, the first few of them."""
+    versions: dict[str, dict[str, None]] = {}
+    for scenario in job.unstressed if job.resolved["kind"] == "company" else ():
+        searched = {term.treaty for term in scenario.ranges}
+        for treaty in scenario.model.programme.treaties:
+            place = f" on {', '.join(treaty.lines)}" if treaty.lines else ""
+            place += f", in stage {treaty.stage}" * (treaty.stage > 1) + ", where its search starts" * (
+                treaty.name in searched
+            )
+            versions.setdefault(treaty.name, {})[f"treaty {treaty.name!r}{place}: {treaty.slip('{:,.12g}'.format)}"] = (
+                None
+            )
+    for name, slips in versions.items():
+        yield from list(slips)[:MOST_SLIPS]
+        if len(slips) > MOST_SLIPS:
+            yield f"treaty {name!r} has {len(slips) - MOST_SLIPS:,} more versions."
+
+
 def plan_table(plan: "Plan") -> Iterator[Block]:
     from ruindask.report.stresses import stress_wordings
 
@@ -59,6 +81,7 @@ def plan_table(plan: "Plan") -> Iterator[Block]:
             "store": _store(plan),
         }
     )
+    yield from _slips(plan.job)
     yield from (f"stress {name!r}: {wording}" for name, wording in stresses.items())
     if plan.job.settled:
         from ruindask.engine.plan import Plan

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from references import cells, company_job, missed, terms
-from support import assert_same_results, holds, warnings_of
+from references import FOLDER, cells, company_job, missed, terms
+from support import assert_same_results, command, holds, warnings_of
 
 import ruindask as rd
 
@@ -115,6 +115,17 @@ def test_a_sliding_commission_is_no_sweep_and_can_be_searched_and_quoted():
             rd.Company([FIRE], treaties=[quota, layer]), 0.02, 1, cost_of_capital=0.1, samples=1024
         )
     assert set(found.risk_quote.values) == {1, 2}
+
+
+def test_check_and_the_report_say_each_treaty_back(here):
+    said = {
+        "prices": "treaty 'line': 80% of 15 xs 40 each claim; reinstated at 100%; at 20% rate on line",
+        "sliding": "annual limit 55; on the gross premium; commission sliding with the loss ratio: 45% at 35%",
+    }
+    for name, words in said.items():
+        assert words in " ".join(command("check", FOLDER / "terms" / f"{name}.toml").out.split())
+        rd.write_report(rd.run(company_job("terms", name, samples=4096)), "page.html")
+        assert words.split(": ", 1)[1] in (here / "page.html").read_text(encoding="utf-8")
 
 
 LAYER = {"type": "excess_of_loss", "premium": 1}
