@@ -36,6 +36,11 @@ def _drive(plan: Plan, destination: Destination, runner: Runner, watchers: Watch
     driver.run(watchers)
 
 
+def _in_memory(plan: Plan, runner: Runner, watchers: Watchers, lone: bool = False) -> xr.Dataset:
+    _drive(plan, destination := InMemory(plan), runner, watchers)
+    return destination.dataset(lone)
+
+
 def _fill(store: Store, runner: Runner, watchers: Watchers, location: str, overwrite: bool) -> None:
     try:
         if not store.needs_no_run:
@@ -53,9 +58,7 @@ def _search(job: Job, location: str | None, overwrite: bool, runner: Runner, wat
 
     plan = Plan(search_job(job))
     if location is None or len(job.unstressed) == 1:
-        destination = InMemory(plan)
-        _drive(plan, destination, runner, watchers)
-        return found_terms(job, destination.dataset())
+        return found_terms(job, _in_memory(plan, runner, watchers))
     outer = Folder(location)
     is_new = outer.is_local and not os.path.lexists(location)
     with Store(plan, (outer / SEARCH_STORE).location, overwrite) as store:
@@ -92,9 +95,7 @@ def run_on(
             found = earlier_search(plan, location) if location and not overwrite else None
             plan = Plan(plan.job.settled(found or _search(plan.job, location, overwrite, runner, watchers)))
         if location is None:
-            destination = InMemory(plan)
-            _drive(plan, destination, runner, watchers)
-            return destination.dataset(lone)
+            return _in_memory(plan, runner, watchers, lone)
         with Store(plan, location, overwrite) as store:
             _fill(store, runner, watchers, location, overwrite)
     return open_store(location, for_a_command)

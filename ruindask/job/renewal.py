@@ -89,8 +89,10 @@ def with_terms(filled: Mapping[str, Any], terms: Sequence[SearchedTerm], values:
 def starts(terms: Sequence[SearchedTerm]) -> Iterator[np.ndarray]:
     """The middle of the ranges, and then terms all over them, with many at an end."""
     low, high = np.array([[term.low for term in terms], [term.high for term in terms]])
-    places = np.clip(np.random.default_rng(0).uniform(-0.5, 1.5, (STARTS * bool(terms), len(terms))), 0, 1)
-    return (np.minimum(low + (high - low) * place, high) for place in (np.full(len(terms), 0.5), *places))
+    yield low + (high - low) / 2
+    if terms:
+        places = np.clip(np.random.default_rng(0).uniform(-0.5, 1.5, (STARTS, len(terms))), 0, 1)
+        yield from np.minimum(low + (high - low) * places, high)
 
 
 def check_ends(company: Company, terms: Sequence[SearchedTerm], request: Request) -> None:
@@ -122,8 +124,8 @@ def check_ends(company: Company, terms: Sequence[SearchedTerm], request: Request
 def check_quotes(table: Mapping[str, Any]) -> None:
     """Each quote by itself, so that an error names it."""
     for _, name, treaty in _treaty_tables(table):
-        for position in range(1, len(treaty.get("quotes") or ()) + 1):
-            first = sweeps.at_first_values({"treaties": [treaty]})["treaties"][0]
+        first = sweeps.at_first_values({"treaties": [treaty]})["treaties"][0] if treaty.get("quotes") else {}
+        for position in range(1, len(first.get("quotes", ())) + 1):
             quoted = as_quoted({**first, QUOTE: position}) or {}
             fixed = {key: ends_of(key, value)[1] if is_range(value) else value for key, value in quoted.items()}
             try:

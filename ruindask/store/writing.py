@@ -17,6 +17,7 @@ from typing import Any
 from ruindask.engine.driver import Destination
 from ruindask.engine.plan import Part, Plan
 from ruindask.engine.progress import Snapshot
+from ruindask.job.renewal import BOUNDS
 from ruindask.models.errors import InputError, RunError
 from ruindask.store.files import RUN_FOLDER, Folder, location_of, persistently
 from ruindask.store.layout import is_laid_out, is_whole, lay_out
@@ -35,7 +36,7 @@ from ruindask.store.status import is_running
 
 UNANSWERED_SECONDS = 10
 #: Keys of a job that only its tables and reports read.
-KEYS_FOR_READERS = ("cost_of_capital", "most_capital", "most_premium")
+KEYS_FOR_READERS = ("cost_of_capital", *BOUNDS)
 
 
 class Store(Destination):
