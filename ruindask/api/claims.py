@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Unpack, cast
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -23,6 +24,7 @@ RESTATED_BY = {
     "censored": ["censoring", "open"],
     "weight": ["weight"],
     "upper": ["bands"],
+    "upper_truncation": ["upper_truncation"],
 }
 
 
@@ -78,10 +80,10 @@ def read_claims(
     Returns
     -------
     xarray.Dataset
-        `amount` along `claim`, and where they apply `truncation`, `censored`, `weight`, `group`, and a band's `upper`
-        end. The attributes say which `column`, `sheets` and `rows` were read, the `steps` that made claims of them,
-        and how many were `left_out`. With `date` come the attributes `claim_rate` and `observed`, and `count` along
-        `period`.
+        `amount` along `claim`, and where they apply `truncation`, `upper_truncation`, `censored`, `weight`, `group`,
+        and a band's `upper` end. The attributes say which `column`, `sheets` and `rows` were read, the `steps` that
+        made claims of them, and how many were `left_out`. With `date` come the attributes `claim_rate` and `observed`,
+        and `count` along `period`.
 
     Examples
     --------
@@ -95,6 +97,7 @@ def read_claims(
     sample = claims.sample
     arrays = sample.amounts, sample.truncation, sample.censored, sample.weights, sample.upper
     columns = dict(zip(VARIABLES, arrays, strict=True)) | {"date": claims.days, "group": claims.groups}
+    columns["upper_truncation"] = np.full(sample.size, sample.upper_truncation) if sample.is_bounded else None
     origin = {key.removesuffix("_read"): entry for key, entry in claims.origin.items()}
     dataset = xr.Dataset(
         {name: ("claim", array) for name, array in columns.items() if array is not None},
@@ -114,16 +117,18 @@ def claims_in_memory(claims: Any, options: Mapping[str, Any]) -> Claims:
         if "amount" not in claims:
             raise InputError("the dataset has no variable amount. Name the claims with column.")
         amounts = numbers("claims", claims.amount.values, **{"at_least" if "upper" in claims else "above": 0})
-        details = (claims[name].values if name in claims else None for name in VARIABLES[1:])
+        details: list[Any] = [claims[name].values if name in claims else None for name in VARIABLES[1:]]
         for key in options:
-            if key != "multiply" and (key, str(options[key])) != ("column", "amount"):
+            if key not in ("multiply", "upper_truncation") and (key, str(options[key])) != ("column", "amount"):
                 raise InputError(
                     f"these claims have been read already. Give {key} together with their file or data frame."
                 )
         factor = number("multiply", options.get("multiply", 1), above=0)
-        return Claims(Sample(amounts, *details).scaled(factor), "amount", claims.attrs.get("left_out", {}))
+        top = float(claims["upper_truncation"].max()) if "upper_truncation" in claims else None
+        sample = Sample(amounts, *details).scaled(factor).up_to(options.get("upper_truncation", top), factor)
+        return Claims(sample, "amount", claims.attrs.get("left_out", {}))
     for key in require_table(options, DECLARED):
-        if key not in ("multiply", "truncation", "censoring", "basis", "weight", "open") or (
+        if key not in ("multiply", "truncation", "upper_truncation", "censoring", "basis", "weight", "open") or (
             key != "basis" and isinstance(options[key], str | Mapping)
         ):
             raise InputError(f"{key} needs a table with columns, and the claims are bare amounts. Give a data frame.")
@@ -145,4 +150,5 @@ def claims_in_memory(claims: Any, options: Mapping[str, Any]) -> Claims:
                 f"{count:,} of {amounts.size:,} claims {words} and are left out. A claim rate must not count them."
             )
             warnings.warn(message, RuinWarning, stacklevel=4)
-    return Claims(sample.scaled(factor), "", {reason: count for reason, count in left_out.items() if count})
+    sample = sample.scaled(factor).up_to(options.get("upper_truncation"), factor)
+    return Claims(sample, "", {reason: count for reason, count in left_out.items() if count})

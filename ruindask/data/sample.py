@@ -1,5 +1,6 @@
 """Claims as they were observed: each may have been seen only above a point, and be known only to lie in a range."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ruindask.models.checks import number
 from ruindask.models.errors import InputError
+from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
 
 # An amount and its limit may have been rounded, or multiplied, apart.
@@ -53,6 +56,30 @@ class Sample:
     weights: Floats | None = None
     #: For a censored loss that lies in a band, the band's upper end; inf for all others.
     upper: Floats | None = None
+    #: No loss lies above this.
+    upper_truncation: float = math.inf
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.upper_truncation < math.inf
+
+    def bounded(self, law: Severity) -> Severity:
+        """The law of these claims, from one of a family."""
+        return law.upper_truncated(self.upper_truncation) if self.is_bounded else law
+
+    def up_to(self, upper_truncation: Any, multiply: float = 1.0) -> "Sample":
+        """With this point, if it is not None. The amounts have been multiplied already."""
+        if upper_truncation is None:
+            return self
+        top = multiply * number("upper_truncation", upper_truncation, above=0, infinite=True)
+        beyond = np.where(self.is_exact, self.amounts > top * (1 + SAME), self.amounts >= top)
+        if beyond.any():
+            raise InputError(
+                f"upper_truncation says that no loss lies above {top:,.12g}, and {self.count_of(beyond):,.12g} of "
+                f"{self.count:,.12g} claims do, up to {self.amounts.max():,.12g}. Raise it. If claims are cut off at "
+                "a limit, give that as censoring."
+            )
+        return replace(self, amounts=np.minimum(self.amounts, top), upper_truncation=top)
 
     @property
     def size(self) -> int:
@@ -114,7 +141,8 @@ class Sample:
 
     def take(self, rows: np.ndarray | slice) -> "Sample":
         columns = self.amounts, self.truncation, self.censored, self.weights, self.upper
-        return Sample(*(None if column is None else column[rows] for column in columns))  # type: ignore[arg-type]
+        taken: list[Any] = [None if column is None else column[rows] for column in columns]
+        return replace(Sample(*taken), upper_truncation=self.upper_truncation)
 
     def above(self, threshold: float) -> "Sample":
         """The claims that are known to exceed a threshold, as if no others could have been seen."""
@@ -127,7 +155,11 @@ class Sample:
 
     def ascending(self) -> "Sample":
         plain = self.is_complete and self.weights is None
-        return Sample(np.sort(self.amounts)) if plain else self.take(np.argsort(self.amounts, kind="stable"))
+        return (
+            replace(self, amounts=np.sort(self.amounts))
+            if plain
+            else self.take(np.argsort(self.amounts, kind="stable"))
+        )
 
     def scaled(self, factors: Floats | float) -> "Sample":
         truncation, upper = (None if bounds is None else bounds * factors for bounds in (self.truncation, self.upper))

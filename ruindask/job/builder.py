@@ -13,7 +13,7 @@ from zict import LRU
 from ruindask.job.describing import describe, is_fitted
 from ruindask.job.files.recorded import Recorded, counting_the_same_claims
 from ruindask.models.aggregate import Collective
-from ruindask.models.checks import chosen, construct, numbers
+from ruindask.models.checks import chosen, construct, keys_of, numbers, require_table
 from ruindask.models.company.treaties import TREATIES, Treaty
 from ruindask.models.count_table import CountTable
 from ruindask.models.coverage import Coverage
@@ -103,6 +103,8 @@ class Builder:
         if names_file(table):
             return self.sources.severity(_of_a_part(table)).law
         model, parameters = chosen(table, "family", FAMILIES)
+        require_table(parameters, [*keys_of(model)[0], "upper_truncation"])
+        upper_truncation = parameters.pop("upper_truncation", None)
         if isinstance(parameters.get("components"), list | tuple):
             with located("components"):
                 parameters["components"] = [self._severity(component) for component in parameters["components"]]
@@ -110,7 +112,8 @@ class Builder:
             if part in parameters:
                 with located(part):
                     parameters[part] = self._severity(parameters[part])
-        return construct(model, parameters)
+        law = construct(model, parameters)
+        return law if upper_truncation is None else law.upper_truncated(upper_truncation)
 
     def frequency(self, table: Any) -> Frequency:
         if isinstance(table, Frequency):

@@ -13,6 +13,7 @@ from ruindask.job import limits
 from ruindask.methods.method import Settings
 from ruindask.models.errors import InputError
 from ruindask.models.families import as_severity
+from ruindask.models.families.truncated import UpperTruncated
 from ruindask.models.keyed import Keyed
 from ruindask.models.value import Value, digest
 
@@ -56,6 +57,8 @@ def describe(content: Any) -> Any:
         return {"rows": len(content), "sha256": frame_hash(content)}
     if isinstance(content, datetime.date | np.datetime64):
         return str(content)
+    if isinstance(content, UpperTruncated):
+        return describe(content.law) | {"upper_truncation": describe(content.upper_truncation)}
     if isinstance(content, Value):
         if getattr(content, "family", None) == "scipy":
             return {"family": repr(content), "sha256": content.fingerprint}

@@ -234,6 +234,12 @@ class Severity(Value, ABC):
         x, weights = self.panel_points(mesh, smooth)
         return x, weights * elementwise(self._survival, x)
 
+    def upper_truncated(self, amount: float) -> "Severity":
+        """The law of X, given X ≤ amount: a table's `upper_truncation`. Unlike a limit, it puts no atom there."""
+        from ruindask.models.families.truncated import upper_truncated
+
+        return upper_truncated(self, amount)
+
     def ladder_height(self) -> "Severity":
         """The law with density P(X > x) / E X: how far the surplus falls below its previous low."""
         return LadderHeight(self)

@@ -2,13 +2,15 @@
 
 import dataclasses
 import hashlib
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ruindask.models.checks import number
+from ruindask.models.checks import given, number, require_table
+from ruindask.models.errors import InputError
 
 Floats = NDArray[np.float64]
 
@@ -60,6 +62,23 @@ class Value:
         """Check that the fields are numbers within `bounds` (see `checks.number`), and store them as floats."""
         for name in names:
             self._set(name, number(name, getattr(self, name), **bounds))
+
+    def _set_either(
+        self, convert: Callable[[float, float], tuple[float, float]], mean: Any, variation: Any, **parameters: Any
+    ) -> None:
+        """Store a law's two parameters, or those that `convert` finds for a mean and a coefficient of variation."""
+        if moments := given({"mean": mean, "variation": variation}):
+            if given(parameters):
+                raise InputError(
+                    f"give either {' and '.join(parameters)}, or mean and variation; not "
+                    f"{' with '.join([*given(parameters), *moments])}."
+                )
+            require_table(moments, moments, ["mean", "variation"])
+            variation = number("variation", number("variation", variation, above=0), above=1e-100, below=1e100)
+            found = convert(number("mean", mean, above=0), variation)
+            parameters = dict(zip(parameters, found, strict=True))
+        for name, value in require_table(given(parameters), parameters, parameters).items():
+            self._set(name, value)
 
 
 def _one_line(content: Any) -> str:

@@ -30,6 +30,8 @@ FEWEST_FOR_FLEXIBLE_LAWS = 100
 PLAUSIBLE = 3.84
 #: A shape with a larger standard error leaves the claim that comes once in 1,000 tails open by a factor of four.
 LOOSE_SHAPE = 0.1
+#: An upper truncation point within this multiple of the largest claim leaves little of the tail open.
+NEAR_THE_END = 2.0
 
 
 class Rival(NamedTuple):
@@ -96,7 +98,7 @@ def _candidates(study: Study, ranking: Ranking, choices: Choices, flexible: bool
         for family in FLEXIBLE
         if flexible
         and choices.can_fix(family)
-        and (count >= FEWEST_FOR_FLEXIBLE_LAWS or choices.of_family(family).given)
+        and ((count >= FEWEST_FOR_FLEXIBLE_LAWS and not study.sample.is_bounded) or choices.of_family(family).given)
     ]
     likelihood = study.unrounded_likelihood if flexible else study.likelihood
     # Rounding alone may have left a family without a maximum.
@@ -149,6 +151,8 @@ def _reason(chosen: _Candidate, first: _Candidate, best: Fit | None) -> str:
 
 def tail_cautions(study: Study, limited: bool, without_mean: str | None = None) -> Iterator[str]:
     """What the claims leave open, whichever law is taken. `without_mean` is a family that has none and fits well."""
+    if study.sample.upper_truncation <= NEAR_THE_END * study.sample.amounts.max():
+        return
     if not study.tails:
         few = f"{study.sample.count:,g} claims" if study.sample.upper is None else "These bands"
         yield f"{few} cannot pin the tail down: beyond the largest, the family of the law decides it."
@@ -172,7 +176,7 @@ def tail_cautions(study: Study, limited: bool, without_mean: str | None = None) 
 
 def advise(study: Study, ranking: Ranking, choices: Choices, flexible: bool, limited: bool) -> Advice:
     """Among the ranking's laws, and with `flexible` also splices and mixtures. Under a limit a law needs no mean."""
-    candidates = _candidates(study, ranking, choices, flexible)
+    candidates, limited = _candidates(study, ranking, choices, flexible), limited or study.sample.is_bounded
     first = candidates[0]
     usable = [candidate for candidate in candidates if limited or math.isfinite(candidate.law.mean)]
     lead = CLEAR_LEAD if study.shows_no_mean else math.inf

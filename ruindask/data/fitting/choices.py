@@ -1,8 +1,7 @@
 """What a user may settle about a fit, besides its family."""
 
-import inspect
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, TypedDict
 
 from ruindask.data.fitting.mixtures import MIXED, MOST_COMPONENTS
@@ -33,7 +32,7 @@ def _families_of(fits: Iterable[Any]) -> list[str]:
 
 
 def _names(family: str) -> list[str]:
-    return list(inspect.signature(FAMILIES[family]).parameters)
+    return [parameter.name for parameter in fields(FAMILIES[family])]
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from ruindask.data.fitting.study import Study
 from ruindask.data.sample import SAME, Sample
 from ruindask.models.coverage import Coverage
 from ruindask.models.errors import InputError
+from ruindask.models.families.truncated import untruncated
 from ruindask.models.severity import Severity
 
 
@@ -64,7 +65,7 @@ class Fitted:
         sample = self.sample.resampled(random)
         if self.family == EMPIRICAL:
             return Fitted.empirical(sample, self.years)
-        rivals = self.rivals or [Rival(self.family, self.law, self.choices, 1.0)]
+        rivals = self.rivals or [Rival(self.family, untruncated(self.law), self.choices, 1.0)]
         family, near, choices, _ = rivals[
             random.choice(len(rivals), p=[rival.share for rival in rivals]) if rivals[1:] else 0
         ]
@@ -72,4 +73,4 @@ class Fitted:
             law, errors = Study(sample).refit(family, choices, near, unrounded=bool(self.rivals))
         except NoMaximum as reason:
             raise InputError(str(reason)) from None
-        return Fitted(sample, family, law, self.years, errors is not None)
+        return Fitted(sample, family, sample.bounded(law), self.years, errors is not None)

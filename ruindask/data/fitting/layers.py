@@ -103,6 +103,6 @@ def refutation(law: Severity, sample: Sample, found: list[Layer]) -> str:
     (seen,), (expected,), _ = seen_and_expected(law, sample, np.array([largest]))
     if not seen and math.exp(-expected) < OUTSIDE_FOR_THE_LARGEST:
         return f"it expects {claims(expected)} above the largest, {about(largest)}"
-    if expected < OUTSIDE_FOR_THE_LARGEST:
+    if expected < OUTSIDE_FOR_THE_LARGEST and largest < sample.upper_truncation:
         return f"it all but rules out a claim as large as the largest, {about(largest)}"
     return ""

@@ -22,6 +22,7 @@ from ruindask.data.sample import SAME
 from ruindask.models.company.counts import grown, poisson_mixing
 from ruindask.models.errors import InputError
 from ruindask.models.families import Mixture, Spliced
+from ruindask.models.families.truncated import untruncated
 from ruindask.models.frequency import Binomial, Frequency
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
@@ -90,7 +91,7 @@ def _around(law: Severity, likelihood: Any, fixed: Collection[str], scores: Floa
             return -math.inf
 
     def far_claim(move: Floats) -> float:
-        moved = law_at(peak + move)
+        moved = sample.bounded(law_at(peak + move))
         return float(moved.inverse_survival(moved.survival(sample.floor * (1 - SAME)) / (FAR * sample.count)))
 
     steps, top, curvature = STEP * np.eye(peak.size), height(0 * peak), np.empty((peak.size, peak.size))
@@ -139,7 +140,7 @@ def plausible_severities(fitted: Fitted, study: Study) -> tuple[list[Severity], 
     """With a normal score for each that none of them has used, for the count. Rivals share them by their weights."""
     if fitted.family in (EMPIRICAL, "uniform"):
         raise InputError(f'predictive needs a smooth likelihood, which fit = "{fitted.family}" lacks. Fit another.')
-    rivals = fitted.rivals or (Rival(fitted.family, fitted.law, fitted.choices, 1.0),)
+    rivals = fitted.rivals or (Rival(fitted.family, untruncated(fitted.law), fitted.choices, 1.0),)
     pairs = np.diff(np.rint(np.cumsum([0, *(rival.share for rival in rivals)]) * LAWS / 2)).astype(int)
     laws, spare = [], []
     for (_, law, choices, _), count in zip(rivals, 2 * pairs, strict=True):
@@ -153,7 +154,7 @@ def plausible_severities(fitted: Fitted, study: Study) -> tuple[list[Severity], 
         else:
             unrounded = fitted.rivals or isinstance(law, Mixture)
             laws += _around(law, study.unrounded_likelihood if unrounded else study.likelihood, choices.fixed, scores)
-    return laws, np.concatenate(spare)
+    return list(map(fitted.sample.bounded, laws)), np.concatenate(spare)
 
 
 def plausible_counts(count: Frequency, claims_seen: float, scores: Floats) -> list[Frequency]:

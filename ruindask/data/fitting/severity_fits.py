@@ -112,7 +112,7 @@ def search(starts: Sequence[Severity], height_of: Callable[[Any], float], count:
 
 def _pareto_from(scale: float, likelihood: Likelihood, fixed: Fixed) -> Estimate:
     sample = likelihood.sample
-    if sample.upper is not None or "shape" in fixed:
+    if sample.upper is not None or sample.is_bounded or "shape" in fixed:
         return search([laws.Pareto(1, scale)], likelihood, sample.count, {**fixed, "scale": scale})
     entries = scale if sample.truncation is None else np.maximum(sample.truncation, scale)
     exposure = sample.count * np.average(np.log(np.maximum(sample.amounts, scale) / entries), weights=sample.weights)
@@ -221,7 +221,7 @@ def estimate(family: str, likelihood: Likelihood, near: Severity | None = None, 
     require_spread(likelihood, fixed)
     if family in BOUNDED:
         return BOUNDED[family](likelihood, fixed)
-    if family in OF_COMPLETE_CLAIMS and sample.is_complete and not fixed:
+    if family in OF_COMPLETE_CLAIMS and sample.is_complete and not (fixed or sample.is_bounded):
         return OF_COMPLETE_CLAIMS[family](likelihood.exact, sample.count)
     if near is not None and (found := search([near], likelihood, sample.count, fixed)).standard_errors is not None:
         return found

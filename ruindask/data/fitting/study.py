@@ -62,7 +62,10 @@ def in_words(family: str, law: Severity) -> str:
 
 class Study:
     """A usual family takes the amounts as they are given, unless it is to be `unrounded`. The flexible laws, which
-    could follow every heap, and all tests of a tail take a rounded amount for its interval."""
+    could follow every heap, and all tests of a tail take a rounded amount for its interval.
+
+    Estimates are laws of their family; only a fit's model ends at the sample's upper truncation point.
+    """
 
     def __init__(self, sample: Sample) -> None:
         # In ascending order, the levels of the claims need no sorting for each family.
@@ -77,7 +80,7 @@ class Study:
 
     @cached_property
     def unrounded_likelihood(self) -> Likelihood:
-        intervals = as_intervals(self.sample)
+        intervals = None if self.sample.is_bounded else as_intervals(self.sample)
         return self.likelihood if intervals is None else Likelihood(intervals)
 
     @property
@@ -98,7 +101,8 @@ class Study:
 
     @cached_property
     def tails(self) -> list[Tail]:
-        return scan(self.brief)
+        # The generalized Pareto law is the limit of tails that nothing has cut off.
+        return [] if self.sample.is_bounded else scan(self.brief)
 
     @cached_property
     def holding_tails(self) -> list[Tail]:
@@ -137,10 +141,10 @@ class Study:
 
     def layers(self, law: Severity) -> list[Layer]:
         quick = self.sample.is_complete or self.sample.size < 10**5
-        return layers(law, self.spread if quick else self.brief, self._layer_amounts)
+        return layers(self.sample.bounded(law), self.spread if quick else self.brief, self._layer_amounts)
 
     def refutation(self, law: Severity) -> str:
-        return refutation(law, self.brief, self.layers(law))
+        return refutation(self.sample.bounded(law), self.brief, self.layers(law))
 
     def _spliced(self, choices: Choices, near: Spliced | None) -> Estimate:
         body = splices.body_name(near) if near else choices.body
@@ -206,6 +210,8 @@ class Study:
     def refit(self, family: str, choices: Choices, near: Any = None, unrounded: bool = False) -> Estimate:
         """`near` is a law of the family that lies close to the answer. Its body or number of components is kept."""
         require_spread(self.likelihood, choices.fixed)
+        if self.sample.is_bounded and family not in USUAL:
+            raise InputError(f"{family} cannot be fitted with upper_truncation. Fit one of {', '.join(USUAL)}.")
         if family == "spliced":
             return self._spliced(choices, near)
         if family in mixtures.MIXED:
@@ -231,9 +237,10 @@ class Study:
         return found.law, found.standard_errors
 
     def _details(self, family: str, law: Severity, refuted: str) -> dict[str, Any]:
-        details = {"law": in_words(family, law), "law_mean": law.mean, "refuted": refuted}
+        end = f" up to {self.sample.upper_truncation:,.12g}" * self.sample.is_bounded
+        details = {"law": in_words(family, law) + end, "law_mean": law.mean, "refuted": refuted}
         details["layers"] = [layer._asdict() for layer in self.layers(law)]
-        if family in FLEXIBLE:
+        if family in FLEXIBLE or self.sample.is_bounded:
             seen = law.survival(self.sample.floor * (1 - 1e-12))
             details["curve"] = law.inverse_survival(seen * CURVE_LEVELS).tolist()
         return details
@@ -254,11 +261,12 @@ class Study:
         unrounded = unrounded and self._moved_by_rounding(family, choices)
         if (key := repr((family, choices, unrounded))) not in self._fits:
             law, errors = self.estimate(family, choices, unrounded)
-            log_likelihood, ks, anderson_darling = goodness(law, self.sample)
+            model = self.sample.bounded(law)
+            log_likelihood, ks, anderson_darling = goodness(model, self.sample)
             free, refuted = free_parameters(family, law, errors, choices), self.refutation(law)
             measures = log_likelihood, ks, self.sample.count, errors, anderson_darling
             self._fits[key] = Fit(
-                family, law, flat_parameters(law), *measures, free, refuted, self._details(family, law, refuted)
+                family, model, flat_parameters(law), *measures, free, refuted, self._details(family, model, refuted)
             )
         return self._fits[key]
 

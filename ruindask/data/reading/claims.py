@@ -208,7 +208,7 @@ def _in_one_money(ledger: Ledger, sample: Sample, dates: Dates | None, observati
         scaled = sample.scaled(factors * ledger.options.get("multiply", 1.0))
     if not scaled.amounts.max() <= 1e250:
         raise InputError(f"the amount {sample.amounts.max():g} is too large to compute with.")
-    return scaled
+    return scaled.up_to(ledger.options.get("upper_truncation"), ledger.options.get("multiply", 1.0))
 
 
 def _groups(ledger: Ledger) -> np.ndarray:

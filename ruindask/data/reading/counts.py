@@ -13,7 +13,7 @@ from ruindask.data.reading.tables import InputTable, plain_name
 from ruindask.data.sample import Counts
 from ruindask.models.errors import InputError, RuinWarning, located
 
-FOR_CLAIMS_ONLY = ("truncation", "censoring", "basis", "open", "bands", "claim_id", "row_amount")
+FOR_CLAIMS_ONLY = ("truncation", "upper_truncation", "censoring", "basis", "open", "bands", "claim_id", "row_amount")
 
 
 def _with_counts_as_weights(table: InputTable, name: str, options: Options) -> Options:

@@ -41,6 +41,7 @@ class FileOptions(TypedDict, total=False):
     ]
     exposure: Annotated[Column | None, Help("NAME", "For counts: each row's exposure.")]
     truncation: Annotated[float | str | None, Help("AMOUNT|NAME", "Claims below it are not recorded.", "amount")]
+    upper_truncation: Annotated[float | None, Help("AMOUNT", "No loss lies above it.", "number")]
     censoring: Annotated[float | str | None, Help("AMOUNT|NAME", "Claims are cut off at it.", "amount")]
     open: Annotated[Mapping[str, Any] | None, Help("NAME=VALUE", "These claims may still grow.", "pairs")]
     basis: Annotated[str | None, Help("loss|payment", "Whole losses, or less the truncation.")]

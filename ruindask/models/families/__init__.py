@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ruindask.models.errors import InputError
+from ruindask.models.families.beta import Beta, Uniform
 from ruindask.models.families.discrete import Discrete, empirical
 from ruindask.models.families.gamma import Exponential, Gamma
 from ruindask.models.families.generalized_pareto import GeneralizedPareto
@@ -15,7 +16,6 @@ from ruindask.models.families.phase_type import PhaseType
 from ruindask.models.families.power_tails import Burr, Loglogistic, Lomax, Pareto
 from ruindask.models.families.scipy_law import from_scipy
 from ruindask.models.families.spliced import Spliced
-from ruindask.models.families.uniform import Uniform
 from ruindask.models.families.weibull import Weibull
 from ruindask.models.severity import Severity
 
@@ -33,6 +33,7 @@ FAMILIES: dict[str, type[Severity]] = {
         InverseGaussian,
         GeneralizedPareto,
         Uniform,
+        Beta,
         Discrete,
         Mixture,
         Spliced,

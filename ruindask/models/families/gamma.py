@@ -67,7 +67,7 @@ class Exponential(Severity):
         return self
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Gamma(Severity):
     """Density proportional to x^(shape−1) exp(−x / scale).
 
@@ -77,6 +77,8 @@ class Gamma(Severity):
         Above 0. The mean is shape × scale.
     scale : float
         An amount above 0, which every claim is proportional to.
+    mean, variation : float, optional
+        In place of those two: the mean, and the standard deviation as a share of it.
 
     Examples
     --------
@@ -88,6 +90,21 @@ class Gamma(Severity):
     family = "gamma"
     shape: float
     scale: float
+
+    def __init__(
+        self,
+        shape: float | None = None,
+        scale: float | None = None,
+        *,
+        mean: float | None = None,
+        variation: float | None = None,
+    ) -> None:
+        self._set_either(self._of_moments, mean, variation, shape=shape, scale=scale)
+        self.__post_init__()
+
+    @staticmethod
+    def _of_moments(mean: float, variation: float) -> tuple[float, float]:
+        return variation**-2, mean * variation**2
 
     def __post_init__(self) -> None:
         self._check("shape", "scale", above=0)

@@ -10,7 +10,7 @@ from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Lognormal(Severity):
     """log X is normal, with mean `meanlog` and standard deviation `sdlog`.
 
@@ -20,6 +20,8 @@ class Lognormal(Severity):
         The logarithm of the median.
     sdlog : float
         Above 0.
+    mean, variation : float, optional
+        In place of those two: the mean, and the standard deviation as a share of it.
 
     Examples
     --------
@@ -31,6 +33,22 @@ class Lognormal(Severity):
     family = "lognormal"
     meanlog: float
     sdlog: float
+
+    def __init__(
+        self,
+        meanlog: float | None = None,
+        sdlog: float | None = None,
+        *,
+        mean: float | None = None,
+        variation: float | None = None,
+    ) -> None:
+        self._set_either(self._of_moments, mean, variation, meanlog=meanlog, sdlog=sdlog)
+        self.__post_init__()
+
+    @staticmethod
+    def _of_moments(mean: float, variation: float) -> tuple[float, float]:
+        log_variance = math.log1p(variation**2)
+        return math.log(mean) - log_variance / 2, math.sqrt(log_variance)
 
     def __post_init__(self) -> None:
         self._check("meanlog", above=-300, below=300)

@@ -77,6 +77,7 @@ def summarised(sample: Sample) -> Sample:
         None if sample.truncation is None else means(sample.truncation),
         None if sample.censored is None else means(sample.censored.astype(float)) > 0.5,
         np.append(counts[used], weights[-KEPT_WHOLE:]),
+        upper_truncation=sample.upper_truncation,
     )
 
 

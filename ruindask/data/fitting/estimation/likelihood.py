@@ -8,6 +8,7 @@ import numpy as np
 from ruindask.data.fitting.estimation.condensing import Points, condensed
 from ruindask.data.fitting.estimation.log_chances import log_chance_between, log_density, log_survival
 from ruindask.data.sample import Sample
+from ruindask.models.errors import InputError
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
 
@@ -53,6 +54,10 @@ class Likelihood:
 
     def __call__(self, law: Any) -> float:
         """The logarithm, for each claim; -inf where it cannot be computed."""
+        try:
+            law = self.sample.bounded(law)
+        except InputError:
+            return -math.inf
         with np.errstate(all="ignore"):
             value = float((self.exact.shares * log_density(law, self.exact.values)).sum())
             if self._survivals.values.size:

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from ruindask.job.builder import Builder, names_file
-from ruindask.models.checks import construct, given, numbers, require_table
+from ruindask.models.checks import given, number, numbers, require_table
 from ruindask.models.errors import InputError, RuinWarning, suggestion
-from ruindask.models.families import Discrete
 from ruindask.models.reserves.run_off import RunOff, Shifted, stated_run_off
 from ruindask.models.severity import Severity
 from ruindask.models.value import Floats
@@ -29,8 +28,10 @@ def _signed_amounts(total: Any, builder: Builder) -> Floats | None:
 def total_of(total: Any, builder: Builder) -> Severity | Shifted:
     if isinstance(total, Mapping) and total.get("family") == "discrete" and "values" in total:
         least = min(float((values := numbers("values", total["values"])).min()), 0.0)
-        rest = {key: value for key, value in total.items() if key != "family"}
-        return Shifted(construct(Discrete, rest | {"values": values - least}), least)
+        raised: dict[str, Any] = {"values": values - least}
+        if (top := total.get("upper_truncation")) is not None:
+            raised["upper_truncation"] = number("upper_truncation", top, above=0, infinite=True) - least
+        return Shifted(builder.severity({**total, **raised}), least)
     if hasattr(total, "data_vars") or (amounts := _signed_amounts(total, builder)) is None:
         return builder.severity(total)
     return Shifted.of_amounts(amounts, np.full(amounts.size, 1 / amounts.size))

@@ -1,100 +1,18 @@
-"""Claim counts: the (a,b,0) and (a,b,1) classes, and compounds of them."""
+"""Claim counts of the (a,b,0) and (a,b,1) classes."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import fft, special
+from scipy import special
 
 from ruindask.models.checks import number
 from ruindask.models.errors import InputError
-from ruindask.models.families import Discrete
-from ruindask.models.severity import elementwise
-from ruindask.models.value import Floats, Value
-
-MOST_VALUES = 2**25
-
-
-@dataclass(frozen=True, eq=False)
-class Frequency(Value, ABC):
-    """The law of a number of claims N."""
-
-    family: ClassVar[str]
-
-    @abstractmethod
-    def any_of(self, chance: Any) -> Any:
-        """1 − E (1 − chance)^N: the probability of a hit if each claim is one with this chance.
-
-        This is the generating function, turned so that it keeps its digits near 1. `chance` may be complex.
-        """
-
-    @abstractmethod
-    def log_pgf(self, rise: float) -> float:
-        """log E (1 + rise)^N for a rise of at least 0; inf where it diverges."""
-
-    def log_none(self, chance: Any) -> Any:
-        """log(1 − `any_of`). A family that can keeps its digits also where that is far too small for a float."""
-        with np.errstate(divide="ignore"):
-            return np.log(1 - self.any_of(chance) + 1e-15)
-
-    @abstractmethod
-    def thinned(self, probability: float) -> "Frequency":
-        """The count of the claims that remain if each does with this probability, as under a deductible."""
-
-    @abstractmethod
-    def _log_pmf(self, k: Floats) -> Floats: ...
-
-    @property
-    @abstractmethod
-    def _factorial_moments(self) -> tuple[float, float]:
-        """E N and E N(N − 1)."""
-
-    @cached_property
-    def mean(self) -> float:
-        return self._factorial_moments[0]
-
-    @cached_property
-    def variance(self) -> float:
-        first, second = self._factorial_moments
-        return max(second - first**2 + first, 0.0)
-
-    def pgf(self, z: ArrayLike) -> Any:
-        """E z^N."""
-        return 1 - self.any_of(1 - np.asarray(z))
-
-    def pmf(self, k: ArrayLike) -> Any:
-        """P(N = k)."""
-        return np.exp(self.log_pmf(k))
-
-    def log_pmf(self, k: ArrayLike) -> Any:
-        def at_counts(k: Floats) -> Floats:
-            possible = (k >= 0) & (k == np.floor(k)) & np.isfinite(k)
-            return np.where(possible, self._log_pmf(np.where(possible, k, 0.0)), -np.inf)
-
-        return elementwise(at_counts, k)
-
-    def cdf(self, k: ArrayLike) -> Any:
-        """P(N ≤ k)."""
-        return self.tabulated.cdf(k)
-
-    @cached_property
-    def _largest(self) -> int:
-        """A count that is exceeded with a probability below 1e-20, by Chernoff's bound."""
-        bounds = [(self.log_pgf(rise) + 46) / math.log1p(rise) for rise in 2.0 ** np.arange(-30, 20, 0.5)]
-        if not min(bounds) < MOST_VALUES:
-            raise InputError(f"this count reaches past {MOST_VALUES:,} claims, too many to tabulate. Use 'fft'.")
-        return math.ceil(min(bounds))
-
-    @cached_property
-    def tabulated(self) -> Discrete:
-        """The count as a law on its values."""
-        k = np.arange(self._largest + 1.0)
-        masses = self.pmf(k)
-        return Discrete(k[masses > 0], masses[masses > 0] / masses.sum())
+from ruindask.models.frequency.law import Frequency
+from ruindask.models.value import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -318,7 +236,7 @@ class _PascalForm(PanjerCount):
         return first, first * (r + 1) * beta
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class NegativeBinomial(_PascalForm):
     """Mean r·beta and variance r·beta·(1 + beta). With `p0`, r may lie between −1 and 0: the extended truncated law.
 
@@ -326,6 +244,8 @@ class NegativeBinomial(_PascalForm):
     ----------
     r, beta : float
         Above 0, apart from the extended law's r.
+    mean, variation : float, optional
+        In place of those two: the mean, and the standard deviation as a share of it. Both are before any `p0`.
     p0 : float, optional
         Replaces P(N = 0); 0 truncates.
 
@@ -339,6 +259,28 @@ class NegativeBinomial(_PascalForm):
     family = "negative_binomial"
     r: float
     beta: float
+
+    def __init__(
+        self,
+        r: float | None = None,
+        beta: float | None = None,
+        *,
+        mean: float | None = None,
+        variation: float | None = None,
+        p0: float | None = None,
+    ) -> None:
+        self._set_either(self._of_moments, mean, variation, r=r, beta=beta)
+        self._set("p0", p0)
+        self.__post_init__()
+
+    @staticmethod
+    def _of_moments(mean: float, variation: float) -> tuple[float, float]:
+        if (beta := mean * variation**2 - 1) < 1e-12:
+            raise InputError(
+                f"variation must be above {mean**-0.5:.6g}, that of a Poisson count of mean {mean:g}, not "
+                f"{variation:g}. It is the count's standard deviation as a share of its mean."
+            )
+        return mean / beta, beta
 
     def __post_init__(self) -> None:
         self._check("r", above=-1)
@@ -410,62 +352,3 @@ class Logarithmic(_PascalForm):
 
     def _any(self, chance: Any) -> Any:
         return special.log1p(self.beta * chance)
-
-
-@dataclass(frozen=True, eq=False)
-class Compound(Frequency):
-    """A `primary` number of events, each with a `secondary` number of claims.
-
-    Parameters
-    ----------
-    primary, secondary : claim counts
-        The number of events, and of the claims of each.
-
-    Examples
-    --------
-    >>> import ruindask as rd
-    >>> rd.Compound(rd.Poisson(2), rd.Geometric(3)).mean
-    6.0
-    """
-
-    family = "compound"
-    primary: Frequency
-    secondary: Frequency
-
-    def __post_init__(self) -> None:
-        for name, count in self.parameters.items():
-            if not isinstance(count, Frequency):
-                raise InputError(f"{name} must be a claim count such as rd.Poisson(3), not {count!r}.")
-
-    def any_of(self, chance: Any) -> Any:
-        return self.primary.any_of(self.secondary.any_of(chance))
-
-    def log_none(self, chance: Any) -> Any:
-        return self.primary.log_none(self.secondary.any_of(chance))
-
-    def log_pgf(self, rise: float) -> float:
-        inner = self.secondary.log_pgf(rise)
-        return self.primary.log_pgf(math.expm1(inner)) if inner < 600 else math.inf
-
-    def thinned(self, probability: float) -> "Compound":
-        return Compound(self.primary, self.secondary.thinned(probability))
-
-    @property
-    def _factorial_moments(self) -> tuple[float, float]:
-        (events, event_pairs), (claims, claim_pairs) = (n._factorial_moments for n in (self.primary, self.secondary))
-        return events * claims, event_pairs * claims**2 + events * claim_pairs
-
-    @cached_property
-    def _masses(self) -> Floats:
-        """By FFT, and so good to about 1e-16 in absolute terms. The last entry, for all larger counts, is 0."""
-        size = 2 * fft.next_fast_len(self._largest // 2 + 1, real=True)
-        masses = fft.irfft(1 - self.any_of(-special.expm1(-2j * np.pi * np.arange(size // 2 + 1) / size)))
-        return np.append(np.where(masses > 1e-17, masses, 0.0), 0.0)
-
-    def _log_pmf(self, k: Floats) -> Floats:
-        return np.log(self._masses[np.minimum(k, self._masses.size - 1).astype(int)])
-
-
-FREQUENCIES: dict[str, type[Frequency]] = {
-    count.family: count for count in (Poisson, Binomial, NegativeBinomial, Geometric, Logarithmic, Compound)
-}
