@@ -54,7 +54,7 @@ def by_fft(lines, target, step, size):
 
 
 def fire_by_fft(retention):
-    return by_fft([(FIRE, retention, 0.6, 0, 0)], 0.02, 1, 0.1, 2**15)
+    return by_fft([(FIRE, retention, 0.6, 0, 0)], 0.02, 0.1, 2**15)
 
 
 def best_of(results):
@@ -244,5 +244,5 @@ def test_the_terminal_gives_the_ranges_that_are_as_good(here):
     assert "quota cession is the highest allowed, 30%" in said
     low, _, high = said.split("one term at a time")[1].split(": risk retention ")[1].split(";")[0].split()
     retentions = np.geomspace(5, 400, 200)
-    figures = np.array([by_fft([(FIRE, retention, 0.6, 0.3, 0.01)], 0.02, 1, 0.1, 2**15) for retention in retentions])
+    figures = np.array([by_fft([(FIRE, retention, 0.6, 0.3, 0.01)], 0.02, 0.1, 2**15) for retention in retentions])
     assert float(low) < retentions[np.argmax(figures[:, 1] - 0.1 * figures[:, 0])] < float(high) < 3 * float(low)
