@@ -86,5 +86,5 @@ build/$(BASELINE):
 	git archive $(BASELINE) | tar -x -C $@
 
 bench-all: bench $(VENV)/peers build/$(BASELINE)
-	for name in paths start reading accuracy scaling memory busy company ranks catastrophes fits renewal reserves; do $(BIN)/python benchmarks/bench_$$name.py || exit 1; done
+	for name in paths start reading accuracy scaling memory busy company ranks catastrophes profiles fits renewal reserves; do $(BIN)/python benchmarks/bench_$$name.py || exit 1; done
 	for name in capital commands programmes; do $(BIN)/python benchmarks/bench_$$name.py build/$(BASELINE) || exit 1; done

@@ -27,6 +27,7 @@ from .models.discrete_time import MarkovChain as MarkovChain
 from .models.errors import InputError as InputError
 from .models.errors import RuinWarning as RuinWarning
 from .models.errors import RunError as RunError
+from .models.families import MBBEFD as MBBEFD
 from .models.families import Beta as Beta
 from .models.families import Burr as Burr
 from .models.families import Discrete as Discrete

@@ -32,6 +32,8 @@ LISTS = {
     "requirement",
     "loss_ratios",
     "rates",
+    "damage_ratios",
+    "shares",
 }
 LISTS_OF_TABLES = {"components", "lines", "treaties", "factors", "dependence"}
 #: Keys whose value is a list of numbers, each of which may be swept.

@@ -37,6 +37,17 @@ def paid(losses, coverage):
     return coverage.get("coinsurance", 1) * np.where(losses > deductible, np.minimum(losses, limit) - kept, 0)
 
 
+def damage_ratios(curves, levels):
+    """By the textbook's formulas: the quantiles at these survival levels, and the means."""
+    b, g = np.exp(3.1 - 0.15 * curves * (1 + curves)), np.exp(curves * (0.78 + 0.12 * curves))
+    ratios = 1 - np.log(((1 - b) / np.maximum(levels, 1 / g) - 1 + g * b) / (g - 1)) / np.log(b)
+    return np.where(levels < 1 / g, 1, ratios), np.log(g * b) * (1 - b) / (np.log(b) * (1 - g * b))
+
+
+def surplus_shares(treaty, insured):
+    return ratio(np.clip(insured - treaty["retention"], 0, treaty.get("limit", np.inf)), insured)
+
+
 def ratio(part, whole):
     return part / np.where(whole == 0, np.inf, whole)
 
@@ -64,6 +75,10 @@ class PlainCompany:
         self.stress = stress or {}
         self.scenario, self.paths, self.random = scenario, paths, np.random.default_rng(seed)
         self.lines, self.treaties = scenario["lines"], scenario.get("treaties", [])
+        self.lines = [
+            line | {"premium": line["profile"]["file"].premium.sum()} if "profile" in line else line
+            for line in self.lines
+        ]
         self.names = [line["name"] for line in self.lines]
         self.lasting = [self.gamma(factor) for factor in scenario.get("factors", [])]
         self.reserves = {
@@ -103,7 +118,15 @@ class PlainCompany:
         if "reserves" in line:
             spread = np.log(1 + line["reserves"]["variation"] ** 2)
             return self.random.lognormal(-spread / 2, spread**0.5, (self.paths, 1)) - 1
-        if "events" in line:
+        if "profile" in line:
+            risks = line["profile"]["file"]
+            sums, curves = risks.sum_insured.to_numpy(), risks.curve.to_numpy()
+            rates = line["profile"]["loss_ratio"] * risks.premium.to_numpy() / sums / damage_ratios(curves, 1)[1]
+            counts = self.random.poisson(rates.sum() * volume * busier)
+            hit = self.random.choice(len(risks), (self.paths, counts.max()), p=rates / rates.sum())
+            amounts = prices * sums[hit] * damage_ratios(curves[hit], self.random.random(hit.shape))[0]
+            self.sums_hit[line["name"]] = sums[hit]
+        elif "events" in line:
             table = pd.DataFrame(line["events"]["file"])
             if not shared:
                 shared["counts"] = self.random.poisson(table.Rate.sum() * volume * busier)
@@ -120,6 +143,7 @@ class PlainCompany:
     def gross(self, year):
         """The losses, and how many of their claims are single ones."""
         factors, shared, line_losses = self.factors(), {}, []
+        self.sums_hit = {}
         for index, line in enumerate(self.lines):
             volume, prices = ((1 + line.get(key, 0)) ** year for key in ("growth", "inflation"))
             volume *= self.stressed("frequency", year, 1, line)
@@ -131,30 +155,55 @@ class PlainCompany:
             for index, scores in zip(
                 joined, copula_scores(dependence, len(joined), self.paths, self.random).T, strict=True
             ):
-                line_losses[index] = line_losses[index][
-                    np.argsort(line_losses[index].sum(axis=1))[np.argsort(np.argsort(scores))]
-                ]
+                moved = np.argsort(line_losses[index].sum(axis=1))[np.argsort(np.argsort(scores))]
+                line_losses[index] = line_losses[index][moved]
+                if self.names[index] in self.sums_hit:
+                    self.sums_hit[self.names[index]] = self.sums_hit[self.names[index]][moved]
         line_losses = [losses * factor[:, None] for losses, factor in zip(line_losses, factors["amount"], strict=True)]
         for index, unpaid in self.reserves.items():
             rise = self.stressed("inflation", year, 0, self.lines[index])
             line_losses[index] = ((1 + rise) * line_losses[index] + rise) * np.maximum(unpaid, 0)[:, None]
             left = self.lines[index]["reserves"]["pattern"][year:]
             self.reserves[index] = (unpaid + line_losses[index][:, 0]) * (sum(left[1:]) / sum(left) if left else 0)
-        by_kind = {"frequency": [], "events": [], "total": []}
+        by_kind = {"frequency": [], "events": [], "profile": [], "total": []}
         for index, line in enumerate(self.lines):
             by_kind[next((key for key in by_kind if key in line), "total")].append(
                 line_losses[index][:, :, None] * np.eye(len(line_losses))[index]
             )
         events = [sum(by_kind["events"])] if by_kind["events"] else []
-        single = np.concatenate([np.zeros((self.paths, 1, len(line_losses))), *by_kind["frequency"], *events], axis=1)
+        single = np.concatenate(
+            [np.zeros((self.paths, 1, len(line_losses))), *by_kind["frequency"], *events, *by_kind["profile"]], axis=1
+        )
         order = np.argsort(self.random.random(single.shape[:2]), axis=1)
+        insured = np.hstack(
+            [np.zeros((self.paths, 0))]
+            + [
+                self.sums_hit[line["name"]] * (1 + line.get("inflation", 0)) ** year
+                for line in self.lines
+                if "profile" in line
+            ]
+        )
+        insured = np.take_along_axis(np.pad(insured, [(0, 0), (single.shape[1] - insured.shape[1], 0)]), order, 1)
+        self.insured = np.pad(insured, [(0, 0), (1, len(by_kind["total"]))])
         sure = np.tile([self.stressed("event", year, {}).get(name, 0.0) for name in self.names], (self.paths, 1, 1))
         claims = [sure, np.take_along_axis(single, order[:, :, None], 1), *by_kind["total"]]
         return np.concatenate(claims, axis=1), 1 + single.shape[1]
 
-    def apply(self, treaty, losses, singles):
+    def shares_of_premium(self, treaty, year):
+        """By line, what a surplus treaty takes."""
+        shares = np.zeros(len(self.lines))
+        for index in np.flatnonzero(self.treats(treaty)):
+            risks, prices = self.lines[index]["profile"]["file"], (1 + self.lines[index].get("inflation", 0)) ** year
+            shares[index] = np.average(surplus_shares(treaty, risks.sum_insured * prices), weights=risks.premium)
+        return shares
+
+    def apply(self, treaty, losses, singles, shares):
         """What it recovers of each loss, and the part of its annual limit that each year uses."""
         seen = losses * self.treats(treaty)
+        if treaty["type"] == "surplus":
+            seen[:, 0] *= shares
+            seen[:, 1:] *= surplus_shares(treaty, self.insured[:, 1:, None])
+            treaty = {"type": "quota_share", "cession": 1, "annual_limit": treaty.get("annual_limit", np.inf)}
         claims, limit = seen.sum(axis=2), treaty.get("limit", np.inf)
         layer, deductible, most = claims, treaty.get("retention", 0), limit
         if treaty["type"] == "quota_share":
@@ -187,7 +236,7 @@ class PlainCompany:
     def costs(self, treaty, subject, covered, recoveries):
         """Its premium before commission; the least that it can cost; and what each year costs beyond that."""
         if "commission" in treaty:
-            ceded, sliding = treaty["cession"] * subject, treaty["commission"]
+            ceded, sliding = treaty.get("cession", 1) * subject, treaty["commission"]
 
             def cost(recovered):
                 rate = np.interp(recovered / ceded, *sliding.values()) if isinstance(sliding, dict) else sliding
@@ -230,7 +279,9 @@ class PlainCompany:
             for written in (treaty for treaty in self.treaties if treaty.get("stage", 1) == stage):
                 subjects = (kept_before if written.get("premium_basis") == "net" else premiums) * self.treats(written)
                 treaty = self.in_money(written, year, subjects.sum(), tops)
-                recovered, covered, most, parts, overrun = self.apply(treaty, before, singles)
+                shares = self.shares_of_premium(treaty, year) if treaty["type"] == "surplus" else 1
+                recovered, covered, most, parts, overrun = self.apply(treaty, before, singles, shares)
+                subjects = subjects * shares
                 losses, recoveries = losses - recovered, recovered.sum(axis=(1, 2))
                 ceded, premium, charges = self.costs(treaty, subjects.sum(), covered, recoveries)
                 kept = kept - ceded * ratio(subjects, subjects.sum())

@@ -63,6 +63,7 @@ def laws(unit=1.0):
         "uniform": rd.Uniform(0.5 * unit, 2 * unit),
         "beta": rd.Beta(0.8, 2.5, 0.2 * unit, 4 * unit),
         "upper_truncated": rd.Lomax(0.9, unit).upper_truncated(6 * unit),
+        "mbbefd": rd.MBBEFD(3, scale=10 * unit),
         "discrete": rd.Discrete(unit * np.array([0, 1, 2.5]), [0.2, 0.5, 0.3]),
         "mixture": rd.Mixture([0.7, 0.2, 0.1], [gamma, lomax, rd.Discrete([2 * unit], [1])]),
         "spliced": rd.Spliced(gamma, rd.GeneralizedPareto(0.3, 0.7 * unit, 1.5 * unit), 1.5 * unit, 0.15),

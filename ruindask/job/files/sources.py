@@ -13,6 +13,7 @@ from ruindask.data.fitting.count_fits import fit_counts
 from ruindask.data.fitting.fitted import Fitted
 from ruindask.data.fitting.ranking import Fit
 from ruindask.data.fitting.splices import EMPIRICAL
+from ruindask.data.profiles import parse_profile
 from ruindask.data.reading.claims import Claims, columns_named, open_table, parse_claims
 from ruindask.data.reading.columns import Columns, read_columns
 from ruindask.data.reading.counts import parse_counts
@@ -101,6 +102,9 @@ class Sources:
             content, name = self._content(file, keep=False)
             self._tables[key] = read_columns(content, name, **options, expected=expected)
         return self._tables[key]
+
+    def profile(self, table: Mapping[str, Any], headings: Mapping[str, Any]) -> dict[str, Floats]:
+        return parse_profile(*self._arguments({**table, "column": headings["premium"]}), headings)
 
     def triangle(self, table: Mapping[str, Any]) -> Triangle:
         require_table(table, ["file", *OPTIONS], ["file"])

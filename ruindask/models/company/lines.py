@@ -7,11 +7,20 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ruindask.models.aggregate import Collective
-from ruindask.models.checks import require_name
+from ruindask.models.checks import number, require_name
 from ruindask.models.company.sources import CountedClaims, Plausible, Reserves, Source, Total, one_of
 from ruindask.models.errors import InputError, located
 from ruindask.models.keyed import Keyed, keyed
 from ruindask.models.reserves.run_off import payment_pattern
+
+#: A larger one is surely a percentage.
+MOST_LOSS_RATIO = 10.0
+
+
+def checked_loss_ratio(value: Any) -> float:
+    if (ratio := number("loss_ratio", value, above=0)) > MOST_LOSS_RATIO:
+        raise InputError(f"loss_ratio is a share of the premium. Write {ratio:g}% as {ratio / 100:g}.")
+    return ratio
 
 
 class SourceKeys(NamedTuple):
@@ -27,6 +36,7 @@ SOURCES = (
     SourceKeys(Reserves.running_off, ("reserves",)),
     SourceKeys(lambda column: column, ("events",)),
     SourceKeys(lambda column: column, ("years",)),
+    SourceKeys(lambda profile: profile, ("profile",)),
     SourceKeys(CountedClaims, ("frequency", "severity"), ("coverage",)),
 )
 
@@ -42,6 +52,10 @@ class Line(Keyed):
     frequency, severity, coverage : optional
         The number of losses in a year, the law of one, and the terms of the policies. With `predictive=True` in the
         table of a fitted law, also of a total, the results count the error of the fit.
+    loss_ratio : float, optional
+        With a premium and a severity, in place of a frequency: Poisson claims that cost this share of the premium.
+    profile : path, data frame or dict, optional
+        Bands or policies, with their sums insured and premiums. A dict has the `file`, `loss_ratio` and `curve`.
     total : severity, optional
         One amount a year, which no excess of loss sees. Amounts in an array or a file keep their signs.
     shift : float, optional
@@ -77,6 +91,8 @@ class Line(Keyed):
     frequency: Any = None
     severity: Any = None
     coverage: Any = None
+    loss_ratio: float | None = None
+    profile: Any = None
     total: Any = None
     shift: float | None = None
     reserves: Any = None
@@ -106,11 +122,22 @@ class Line(Keyed):
                 raise InputError(f"{key} is for a year's new claims, and reserves have their own. Leave it out.")
         if self.growth and self.years is not None:
             raise InputError("a year table has no count that could grow. Use inflation, which raises its losses.")
+        if self.loss_ratio is not None:
+            self._check_loss_ratio()
         self._source_keys()
+
+    def _check_loss_ratio(self) -> None:
+        self._set("loss_ratio", checked_loss_ratio(self.loss_ratio))
+        if self.profile is not None:
+            raise InputError("the loss_ratio of a profile belongs in its table, beside the file. Move it there.")
+        if self.frequency is not None:
+            raise InputError("loss_ratio stands in place of a frequency. Leave one out.")
+        if self.severity is None or not self.premium:
+            raise InputError("loss_ratio needs a severity, and a premium above 0. Give the line both.")
 
     def _source_keys(self) -> SourceKeys:
         def has(keys: tuple[str, ...]) -> list[str]:
-            return [key for key in keys if getattr(self, key) is not None]
+            return [key for key in keys if getattr(self, key) is not None or (key == "frequency" and self.loss_ratio)]
 
         found = {keys[0]: source for source in SOURCES if (keys := has(source.required))}
         if len(found) != 1:

@@ -107,15 +107,19 @@ class LossTable(Value):
 
     @cached_property
     def guide(self) -> np.ndarray:
-        """For each of many equal shares of the whole rate, the first outcome in it; and then the last outcome."""
-        shares = max(2 ** self.cumulative.size.bit_length(), min(4 * 2 ** self.cumulative.size.bit_length(), 2**17))
-        starts = np.arange(shares + 1) / shares * self.cumulative[-1]
-        return np.minimum(np.searchsorted(self.cumulative, starts), self.cumulative.size - 1).astype(np.uint32)
+        return guide_to(self.cumulative)
 
     @cached_property
     def is_flat(self) -> bool:
         """Whether each outcome is one entry."""
         return bool((np.diff(self.offsets) == 1).all())
+
+
+def guide_to(cumulative: Floats) -> np.ndarray:
+    """For each of many equal shares of the whole rate, the first outcome in it; and then the last outcome."""
+    shares = max(2 ** cumulative.size.bit_length(), min(4 * 2 ** cumulative.size.bit_length(), 2**17))
+    starts = np.arange(shares + 1) / shares * cumulative[-1]
+    return np.minimum(np.searchsorted(cumulative, starts), cumulative.size - 1).astype(np.uint32)
 
 
 def beta_shapes(means: Floats, deviations: Floats, maxima: Floats) -> tuple[Floats, Floats]:

@@ -251,11 +251,12 @@ class Reserves(Total):
 
 
 @dataclass(frozen=True, eq=False)
-class TableColumn(Source):
-    """Lines with the same table share its events or years."""
+class Summarised(Source):
+    """From a table that may be large. Its `excess` is exact, and its `claims` are only a summary of sizes."""
 
-    table: LossTable
-    column: int
+    @property
+    @abstractmethod
+    def sizes(self) -> Collective: ...
 
     @property
     def has_law(self) -> bool:
@@ -266,8 +267,19 @@ class TableColumn(Source):
         return self._claims(volume, prices)
 
     def _claims(self, volume: float, prices: float) -> Collective:
-        sizes = self.table.sizes[self.column]
-        return Collective(grown(sizes.frequency, volume), scaled(sizes.severity, prices))
+        return Collective(grown(self.sizes.frequency, volume), scaled(self.sizes.severity, prices))
+
+
+@dataclass(frozen=True, eq=False)
+class TableColumn(Summarised):
+    """Lines with the same table share its events or years."""
+
+    table: LossTable
+    column: int
+
+    @property
+    def sizes(self) -> Collective:
+        return self.table.sizes[self.column]
 
     def excess(self, amount: float, volume: float, prices: float) -> float:
         return self.table.excess(self.column, amount / prices) * volume * prices

@@ -11,6 +11,7 @@ from ruindask.models.families.gamma import Exponential, Gamma
 from ruindask.models.families.generalized_pareto import GeneralizedPareto
 from ruindask.models.families.inverse_gaussian import InverseGaussian
 from ruindask.models.families.lognormal import Lognormal
+from ruindask.models.families.mbbefd import MBBEFD
 from ruindask.models.families.mixture import Mixture
 from ruindask.models.families.phase_type import PhaseType
 from ruindask.models.families.power_tails import Burr, Loglogistic, Lomax, Pareto
@@ -34,6 +35,7 @@ FAMILIES: dict[str, type[Severity]] = {
         GeneralizedPareto,
         Uniform,
         Beta,
+        MBBEFD,
         Discrete,
         Mixture,
         Spliced,

@@ -33,7 +33,10 @@ def law(random, mean):
 def line(random, name, unit, events):
     """With about 10 units of claims a year."""
     table = {"name": name, "premium": unit * random.uniform(11, 15)} | some(random, 0.4, expenses=0.1, inflation=0.08)
-    source, count = pick(random, "total", "total", "events", *["counted"] * 4), pick(random, 0.7, 3, 6, 50)
+    source, count = (
+        pick(random, "total", "total", "events", "profile", "profile", *["counted"] * 4),
+        pick(random, 0.7, 3, 6, 50),
+    )
     if name == "c" and random.random() < 0.5:
         pattern = pick(random, [0.4, 0.3, 0.2, 0.1], [0.2, 0.8])
         return {
@@ -44,6 +47,11 @@ def line(random, name, unit, events):
     if source == "events":
         return table | {"events": {"file": events, "loss": name}}
     table |= some(random, 0.3, growth=pick(random, 0.1, -0.1))
+    if source == "profile":
+        premiums = table.pop("premium") * np.array([0.2, 0.1, 0.17, 0.23, 0.3])
+        sums = unit * np.array([2, 2.1, 5, 12, 30])
+        risks = pd.DataFrame({"sum_insured": sums, "premium": premiums, "curve": random.choice([0.5, 1.5, 1.7, 3], 5)})
+        return table | {"profile": {"file": risks, "loss_ratio": 0.75}}
     if source == "total":
         return table | {"total": law(random, 10 * unit)} | some(random, 0.5, shift=pick(random, -8, 1) * unit)
     frequency = pick(
@@ -66,6 +74,9 @@ def treaty(random, stage, lines, unit):
     table = {"name": f"stage {stage}", "stage": stage, "lines": [line["name"] for line in covered]}
     price, size = pick(random, {"loading": 0.3}, {"premium": 0.5 * unit}), unit * len(covered)
     kind = pick(random, "quota_share", "stop_loss", *["excess_of_loss"] * 3 * any(map(has_claims, covered)))
+    if (profiles := [line["name"] for line in covered if "profile" in line]) and random.random() < 0.6:
+        table |= {"type": "surplus", "lines": profiles, "retention": pick(random, 1, 3) * unit}
+        return table | some(random, 0.7, limit=5 * unit) | pick(random, price, *[{"commission": 0.3}] * 2)
     if kind == "quota_share":
         return table | {"type": kind, "cession": pick(random, 0.25, 0.5)} | pick(random, price, {"commission": 0.3})
     table |= {"type": kind} | price | some(random, 0.3, share=0.75)
@@ -83,14 +94,14 @@ def as_on_slips(random, treaties, lines, unit):
     found, is_loaded = [], False
     for table in treaties:
         covered = [line for line in lines if line["name"] in table["lines"]]
-        has_premium = any("premium" in line for line in covered)
+        has_premium = any("premium" in line or "profile" in line for line in covered)
         may_be_net = some(random, 0.5 * (not is_loaded), premium_basis="net")
         table = table | some(random, 0.3, default={"probability": 0.2, "recovery": 0.4})
         table |= {"reinsurer": "one"} if "default" in table and random.random() < 0.7 else {}
         table |= some(random, 0.4 * ("loading" in table), deviation_loading=0.2)
         if "premium" in table and has_premium and random.random() < 0.4:
             table = {key: value for key, value in table.items() if key != "premium"} | {"rate": 0.03} | may_be_net
-        if table["type"] == "quota_share":
+        if table["type"] in ("quota_share", "surplus"):
             table |= some(random, 0.3, limit=2 * unit, annual_limit=4 * unit * len(covered))
             is_signed = any("reserves" in line or line.get("shift", 0) < 0 for line in covered)
             if "commission" in table and has_premium:
@@ -103,6 +114,8 @@ def as_on_slips(random, treaties, lines, unit):
             table |= some(random, 0.3, index=0.2)
         found.append(table)
         is_loaded |= "loading" in table
+        if table["type"] == "surplus" and "limit" in table and random.random() < 0.5:
+            found.append(table | {"name": f"second {table['name']}", "retention": table["retention"] + table["limit"]})
         if table["type"] == "excess_of_loss" and table["limit"] < np.inf and random.random() < 0.3:
             upper = {key: table[key] for key in ("type", "stage", "lines")} | {"name": f"above {table['name']}"}
             found.append(upper | {"above": table["name"], "top": 9 * unit, "rate_on_line": 0.1, "reinstatements": [1]})

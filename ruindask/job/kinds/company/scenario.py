@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ruindask.job.builder import Builder
+from ruindask.job.kinds.company.exposure import profile_from, with_frequency
 from ruindask.job.kinds.company.predictive import plausible_models, without_predictive
 from ruindask.job.kinds.company.signed import run_off_from, total_of
 from ruindask.job.kinds.company.tables import table_columns
@@ -23,6 +24,14 @@ def _read(line: Line, columns: Mapping[str, Any], builder: Builder) -> Line:
     with located(f"line {line.name!r}"):
         line, predictive = without_predictive(line)
         models: dict[str, Any] = {key: columns[line.name] for key in ("events", "years") if key in line.table}
+        if line.profile is not None:
+            if line.premium is not None:
+                raise InputError("its premium is the sum of its profile's. Leave premium out.")
+            with located("profile"):
+                profile = profile_from(line.profile, builder)
+            models |= {"profile": profile, "premium": float(profile.premiums.sum())}
+        if line.loss_ratio is not None:
+            line = with_frequency(line, builder)
         if "frequency" in line.table:
             # A count from a file can depend on the severity that is fitted beside it.
             counted, portfolio = builder.line(line.table)

@@ -4,12 +4,14 @@ from typing import cast
 
 import numpy as np
 
+from ruindask.models.company.profile import Profile
 from ruindask.models.company.sources import CountedClaims, Reserves, Source, TableColumn, Total
 from ruindask.models.reserves.run_off import Shifted
 from ruindask.simulation.company.draw.catastrophes import TableSampler
 from ruindask.simulation.company.draw.counted import CountedSampler
 from ruindask.simulation.company.draw.drawn import Drawn, Factors, Sampler
 from ruindask.simulation.company.draw.points import Points
+from ruindask.simulation.company.draw.profiles import ProfileSampler
 from ruindask.simulation.kernels import company_claims as kernels
 from ruindask.simulation.tables import quantile_table
 
@@ -40,4 +42,5 @@ SAMPLERS: dict[type[Source], type[Sampler]] = {
     Total: TotalSampler,
     Reserves: TotalSampler,
     TableColumn: TableSampler,
+    Profile: ProfileSampler,
 }

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ruindask.models.company.lines import Line
-from ruindask.models.company.sources import Total
+from ruindask.models.company.sources import Summarised, Total
 from ruindask.models.value import Floats
 from ruindask.simulation.company.measure.counters import Counter
 from ruindask.simulation.company.measure.ends import around
@@ -54,7 +54,7 @@ class Squares(Counter):
         deviations = paths.first.claims - centre
         squares = (deviations * deviations).sum()
         for line, kept in _kept_lines(study).items():
-            if not book.lines[line].source.shared:
+            if not isinstance(book.lines[line].source, Summarised):
                 start, (_, sizes, factors) = study.giants.starts[line], paths.first.gross.rare[line]
                 larger = math.prod(1 + book.factors[index].variation ** 2 for index in book.factors_on("amount", line))
                 expected = deviations.size * larger * _squares_above(book.lines[line], start)
@@ -83,7 +83,7 @@ def variance(sample: "Sample") -> Floats:
     error = sampling.sampling_error((square - 2 * mean.mean() * mean).std(ddof=1))
     # What is left of a missed giant's square is its product with the rest of its year. A table's are not evened out.
     near, far, rest = giants.net_surprise(0), giants.net_surprise(math.inf), abs(mean.mean()) + 2 * math.sqrt(value)
-    has_table = any(line.source.shared for line in giants.book.lines)
+    has_table = any(isinstance(line.source, Summarised) for line in giants.book.lines)
     error += unseen * ((far if has_table else near) ** 2 + 2 * far * rest)
     error += sum(_missed_releases(line, unseen) for line in giants.book.lines)
     error += 4 * value * (sampling.design.ranking_bias(0.5) + sampling.design.table_error(0))
