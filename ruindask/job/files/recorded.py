@@ -42,6 +42,20 @@ def _unthinned(count: Frequency, factor: float) -> Frequency | None:
     return type(count)(**count.parameters | {size: count.parameters[size] * factor, "p0": p0})
 
 
+def rescaled(count: Frequency, factor: float) -> Frequency:
+    """With `factor` times the losses, by adding or dropping those below a truncation point."""
+    if factor <= 1:
+        return count if factor == 1 else count.thinned(factor)
+    if (found := _unthinned(count, factor)) is None:
+        warnings.warn(
+            f"no {count.family} count of all losses gives the counts above the truncation point. A Poisson "
+            "count with the right mean stands in.",
+            RuinWarning,
+            stacklevel=2,
+        )
+    return found or Poisson(count.mean * factor)
+
+
 @dataclass(frozen=True)
 class Recorded:
     """The number of claims that passed their truncation points. A law that is fitted to them is that of all losses."""
@@ -52,13 +66,4 @@ class Recorded:
 
     def of_all_losses(self, fitted: "Fitted") -> Frequency:
         losses_per_claim = (fitted if self.claims is None else replace(fitted, sample=self.claims)).losses_per_claim
-        if losses_per_claim <= 1:
-            return self.count
-        if (found := _unthinned(self.count, losses_per_claim)) is None:
-            warnings.warn(
-                f"no {self.count.family} count of all losses gives the counts above the truncation point. A Poisson "
-                "count with the right mean stands in.",
-                RuinWarning,
-                stacklevel=2,
-            )
-        return found or Poisson(self.count.mean * losses_per_claim)
+        return rescaled(self.count, max(losses_per_claim, 1))

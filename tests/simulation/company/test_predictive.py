@@ -121,6 +121,17 @@ def test_every_law_expects_the_claims_that_passed_the_truncation_point():
     assert [source.frequency.mean * source.severity.survival(1090) for source in sources] == pytest.approx([100] * 32)
 
 
+@pytest.mark.parametrize("fit", ["lognormal", "recommended"])
+@pytest.mark.parametrize("count", [{"frequency": rd.NegativeBinomial(10, 4)}, {"loss_ratio": 0.6, "premium": 1e5}])
+def test_a_stated_count_keeps_its_claims_above_the_truncation_point(fit, count):
+    amounts = evenly(rd.Lognormal(7, 1), 160)[80:]
+    severity = table(amounts, fit, truncation=1090, basis="loss")
+    fitted = read(rd.Line(severity=severity | {"predictive": False}, **count)).lines[0].source
+    sources = read(rd.Line(severity=severity, **count)).lines[0].source.plausible
+    above = [source.frequency.mean * source.severity.survival(1090) for source in (fitted, *sources)]
+    assert above[1:] == pytest.approx(above[:1] * 32)
+
+
 def test_laws_without_a_mean_leave_a_capital_and_a_premium():
     line = rd.Line(frequency=rd.Poisson(5), severity=table(evenly(rd.Lomax(1.3, 100), 100), "lomax"))
     with pytest.warns(rd.RuinWarning, match="plausible laws have no mean"):

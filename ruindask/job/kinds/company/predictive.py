@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ruindask.job.builder import Builder, names_file
-from ruindask.job.files.recorded import Recorded
+from ruindask.job.files.recorded import Recorded, rescaled
 from ruindask.models.company.lines import Line
 from ruindask.models.company.sources import Plausible
 from ruindask.models.errors import InputError, RuinWarning, located
@@ -57,8 +57,11 @@ def plausible_models(line: Line, asked: list[str], models: Mapping[str, Any], bu
         if "frequency" in asked:
             with located("frequency"):
                 counts = plausible_counts(counts[0], builder.claims_counted(line.table), scores)
-        if isinstance(seen, Recorded) and fits:
-            # Each law has its own share of losses below the truncation point.
+        # Each law has its own share of losses below the truncation point, and all expect as many above it.
+        if fits and isinstance(seen, Recorded) and (seen.claims is None or seen.claims.truncation is not None):
             counts = [Recorded(count, seen.claims).of_all_losses(fit) for count, fit in zip(counts, fits, strict=True)]
+        elif fits:
+            planned = builder.sources.severity(table, limited).losses_per_claim
+            counts = [rescaled(count, fit.losses_per_claim / planned) for count, fit in zip(counts, fits, strict=True)]
         found["frequency"] = counts
     return {key: Plausible(models[key], tuple(laws)) for key, laws in found.items()}
