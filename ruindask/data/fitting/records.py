@@ -48,6 +48,7 @@ def summary(study: Study, ranking: Ranking | None, advice: Advice | None) -> dic
         "median": float(sample.quantiles(0.5)),
         "largest": float(max(sample.amounts.max(), amounts.max(initial=0))),
         "truncation": [sample.floor, float(sample.truncation.max())] if sample.truncation is not None else [],
+        **({"upper_truncation": sample.upper_truncation} if sample.is_bounded else {}),
         "censored": sample.count_of(~sample.is_exact & ~sample.in_band),
         "banded": sample.upper is not None,
         "amounts": amounts.tolist(),

@@ -16,7 +16,7 @@ from ruindask.report.blocks import Block, Heading, TextTable
 MOST_COUNTS = 60
 REFUTED_KEY = "! The largest claims refute this law: it expects far more or fewer of them than there are."
 JSON_KEYS = (
-    *("censored", "claim_rate", "periods", "counts", "whole"),
+    *("upper_truncation", "censored", "claim_rate", "periods", "counts", "whole"),
     *("column", "sheets_read", "rows", "steps", "left_out", "observed"),
     *("recommended", "reason", "cautions"),
 )
@@ -45,6 +45,11 @@ def claims_lines(record: dict[str, Any]) -> Iterator[str]:
         yield f"{record['claims']:,} claims: {', '.join(amounts)}."
     if points := list(dict.fromkeys(map(numbers.amount, record["truncation"]))):
         yield f"They are seen only from a truncation point of {' to '.join(points)} on."
+    if "upper_truncation" in record:
+        yield (
+            f"Every law ends at the upper truncation of {numbers.amount(record['upper_truncation'])}. Its parameters "
+            "are those of the family before it is truncated."
+        )
     if record["censored"]:
         yield f"{record['censored']:,} are censored: only known to be at least their amount."
     if "claim_rate" in record:

@@ -3,8 +3,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.stats
+from typer.testing import CliRunner
 
 import ruindask as rd
+from ruindask.cli import app
 from ruindask.data.fitting.plausible import plausible_severities
 from ruindask.job.files.sources import Sources
 
@@ -47,3 +49,8 @@ def test_a_larger_claim_and_a_flexible_law_are_refused():
         rd.fit(FILE, upper_truncation=50_000)
     with pytest.raises(rd.InputError, match="spliced cannot be fitted with upper_truncation"):
         rd.fit(FILE, "spliced", **BETWEEN)
+
+
+def test_the_printed_fit_names_the_upper_truncation():
+    options = ["--family", "pareto", "--truncation", "1000", "--upper-truncation", "100000"]
+    assert "ends at the upper truncation of 100,000" in CliRunner().invoke(app, ["fit", str(FILE), *options]).output
