@@ -30,14 +30,12 @@ LISTS = {
     "pattern",
     "segment",
     "requirement",
-    "loss_ratios",
-    "rates",
     "damage_ratios",
     "shares",
 }
 LISTS_OF_TABLES = {"components", "lines", "treaties", "factors", "dependence"}
 #: Keys whose value is a list of numbers, each of which may be swept.
-LISTS_OF_VALUES = {"reinstatements"}
+LISTS_OF_VALUES = {"reinstatements", "loss_ratios", "rates"}
 #: Keys whose value may be a matrix, or else one number or a sweep.
 MATRICES = {"correlation", "kendall"}
 #: Keys whose value, if it is a list of numbers, is the data of an empirical law.

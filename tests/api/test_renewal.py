@@ -246,3 +246,20 @@ def test_the_terminal_gives_the_ranges_that_are_as_good(here):
     retentions = np.geomspace(5, 400, 200)
     figures = np.array([by_fft([(FIRE, retention, 0.6, 0.3, 0.01)], 0.02, 0.1, 2**15) for retention in retentions])
     assert float(low) < retentions[np.argmax(figures[:, 1] - 0.1 * figures[:, 0])] < float(high) < 3 * float(low)
+
+
+@pytest.mark.filterwarnings("ignore::ruindask.RuinWarning")
+def test_a_layer_above_an_optional_one_is_bought_only_with_it():
+    line = rd.Line(frequency=rd.Poisson(2), severity=rd.Exponential(10), premium=30)
+    low = rd.ExcessOfLoss(10, top=20, quotes=[{"premium": 5}, {"premium": 6}], optional=True, name="low")
+    company = rd.Company([line], treaties=[low, rd.ExcessOfLoss(above="low", premium=3, name="high")])
+    assert rd.aggregate_loss(company, level=0.9, samples=256).low_quote.values.tolist() == [1, 2]
+
+
+@pytest.mark.filterwarnings("ignore::ruindask.RuinWarning")
+def test_a_point_of_a_sliding_scale_is_swept():
+    line = {"total": {"family": "exponential", "scale": 10}, "premium": 30}
+    treaty = {"type": "quota_share", "cession": 0.5, "commission": {"loss_ratios": [0, 1], "rates": [[0.3, 0.4], 0.1]}}
+    scenario = {"lines": [line], "treaties": [treaty]}
+    found = rd.run({"kind": "company", "scenario": [scenario], "grid": {"level": 0.9}, "method": {"samples": 256}})
+    assert found.treaty_premium.values.ravel() == pytest.approx([15 * 0.7, 15 * 0.6])

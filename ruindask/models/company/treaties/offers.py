@@ -105,11 +105,12 @@ def bought(treaties: Sequence[Any]) -> Iterator[Any]:
         one["name"] for one in treaties if isinstance(one, Mapping) and one.get(QUOTE) == NOT_BOUGHT and "name" in one
     ]
     for position, treaty in enumerate(treaties, 1):
-        if not isinstance(treaty, Mapping):
-            yield treaty.replace(name=f"treaty_{position}") if getattr(treaty, "name", "") is None else treaty
-        elif (table := as_quoted(treaty)) is not None:
-            if table.get("above") in declined:
-                raise Overlap(
-                    f"treaty {table.get('name')!r}, which lies above {table['above']!r} while that is not bought"
-                )
+        table = as_quoted(treaty) if isinstance(treaty, Mapping) else getattr(treaty, "table", {})
+        if table is None:
+            continue
+        if table.get("above") in declined:
+            raise Overlap(f"treaty {table.get('name')!r}, which lies above {table['above']!r} while that is not bought")
+        if isinstance(treaty, Mapping):
             yield {"name": f"treaty_{position}"} | given(table)
+        else:
+            yield treaty.replace(name=f"treaty_{position}") if getattr(treaty, "name", "") is None else treaty
