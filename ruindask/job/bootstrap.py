@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ruindask.job.builder import Builder
+from ruindask.job.files.recorded import rescaled
 from ruindask.job.kinds.kind import Calculation, Dimensions, Formulas, Kind, Request
 from ruindask.job.predictive import Curves, capital_for, mean_curve
 from ruindask.job.pricing import Tariff, priced_model
@@ -18,6 +19,7 @@ from ruindask.job.variables import with_ends
 from ruindask.methods.method import Answer, Grid, Method, Settings, Summary
 from ruindask.models.coverage import Coverage
 from ruindask.models.errors import InputError, NoMean, RuinWarning
+from ruindask.models.frequency import Frequency
 
 if TYPE_CHECKING:
     from ruindask.data.fitting.fitted import Fitted
@@ -62,9 +64,19 @@ class Resampling:
         limit = max(OUT_OF_REACH * reach, 10 * grid["capital"].max() if "capital" in grid else 0)
         return {**self.table, "coverage": dataclasses.replace(coverage, limit=limit)}
 
+    def _stated_counts(self, fitted: "Fitted") -> dict[str, Any]:
+        """Each law hides another share of the losses, and all expect as many above the truncation point."""
+        factor, counts = fitted.losses_per_claim / self.fitted.losses_per_claim, dict[str, Any]()
+        if self.table.get("claim_rate") is not None:
+            counts["claim_rate"] = factor * self.table["claim_rate"]
+        if isinstance(self.table.get("frequency"), Frequency):
+            counts["frequency"] = rescaled(self.table["frequency"], factor)
+        return counts
+
     def method(self, fitted: "Fitted", grid: Grid, settings: Settings) -> Method[Any]:
         request = Request(grid, settings, frozenset(), None, ())
-        model = priced_model(self._with_a_mean(fitted, grid), fitted, self.tariff, self.kind, Builder(Path()), request)
+        table = {**self._with_a_mean(fitted, grid), **self._stated_counts(fitted)}
+        model = priced_model(table, fitted, self.tariff, self.kind, Builder(Path()), request)
         return self.kind.outline([("resample", model)], request).calculations[0].method(0, grid)
 
 

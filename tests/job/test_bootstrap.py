@@ -194,3 +194,21 @@ def test_a_resample_needs_no_mean_behind_a_treaty_or_within_a_horizon(here, grid
     found = rd.run(job("pareto", 39, grid | {"loading": 0.4}, **scenario)).squeeze()
     assert found.resamples_without_mean == 0
     assert found.psi_predictive < found.psi_fit_upper < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore::ruindask.RuinWarning")
+@pytest.mark.parametrize("kind", ["ruin", "aggregate"])
+def test_a_stated_count_keeps_its_claims_above_the_truncation_point(here, kind):
+    """Exponential excesses do not depend on the point, so claims that are shifted to 0 must give the same band."""
+    excesses, bands = stats.expon.ppf((np.arange(40) + 0.5) / 40), []
+    name, grid = ("psi", {"capital": 3, "loading": 1}) if kind == "ruin" else ("value_at_risk", {"level": 0.9})
+    for point in (0, 2):
+        write(here, excesses + point)
+        severity = {"file": "claims.csv", "fit": "exponential", "bootstrap": 12}
+        severity |= {"truncation": point, "basis": "loss"} if point else {}
+        losses = 5 * np.exp(point / excesses.mean())
+        count = {"claim_rate": losses} if kind == "ruin" else {"frequency": {"family": "poisson", "mean": losses}}
+        scenario = {"severity": severity, "coverage": {"deductible": point}, **count}
+        found = rd.run({"kind": kind, "scenario": [scenario], "grid": grid})
+        bands.append([found[f"{name}_fit_{end}"].item() for end in ("lower", "upper")])
+    assert bands[1] == pytest.approx(bands[0], rel=0.005)
