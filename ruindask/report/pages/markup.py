@@ -11,6 +11,10 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from ruindask.report.blocks import Block, Heading, TextTable, printable
+from ruindask.report.plots.figures import PANEL_WIDTH, rearrange
+
+#: In points.
+SMALLEST_TEXT = 9
 
 
 def tag(name: str, text: str, style: str = "") -> str:
@@ -37,7 +41,7 @@ def html_blocks(blocks: Iterable[Block], style: str = "") -> Iterator[str]:
         )
 
 
-def html_figure(figure: Figure, caption: str) -> str:
+def _image(figure: Figure) -> str:
     # The browser draws the text, in any script, so that it does not matter which glyphs matplotlib lacks.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ruindask"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
@@ -46,8 +50,22 @@ def html_figure(figure: Figure, caption: str) -> str:
             layout.execute(figure)
             figure.set_layout_engine(None)
         figure.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None, "Creator": None})
-    source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
-    return f'<figure><img alt="{html.escape(caption)}" src="{source}">{tag("figcaption", caption)}</figure>'
+        figure.set_layout_engine(layout)
+    return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+
+
+def html_figure(figure: Figure, caption: str) -> str:
+    """A figure that is too wide for a phone is drawn twice, and the browser takes the one that suits its screen."""
+    for axes in figure.axes:
+        for text in axes.texts:
+            text.set_fontsize(max(float(text.get_fontsize()), SMALLEST_TEXT))
+    narrow = ""
+    if figure.get_figwidth() > PANEL_WIDTH:
+        rearrange(figure, 1)
+        narrow = f'<source media="screen and (max-width: 48rem)" srcset="{_image(figure)}">'
+        rearrange(figure, 2)
+    image = f'<img alt="{html.escape(caption)}" src="{_image(figure)}">'
+    return f"<figure><picture>{narrow}{image}</picture>{tag('figcaption', caption)}</figure>"
 
 
 def side_by_side(figures: Iterable[str]) -> Iterator[str]:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, NullLocator
 
 from ruindask.models.errors import InputError, suggestion
 from ruindask.report import numbers
@@ -107,6 +108,11 @@ def _scale(axes: Any, cells: xr.Dataset, name: str, x: str, logarithmic: bool) -
         axes.set_yscale("log")
         if _spans_decades(values):
             figures.mark_decades(axes.yaxis)
+        else:
+            # Typeset powers are too small to read on a phone.
+            axes.yaxis.set_major_formatter(figures.SHORT_AMOUNTS)
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.yaxis.set_minor_locator(NullLocator())
         # Curves that plunge must not flatten those that do not.
         highest_end = np.nan_to_num(cells[name].min(x).max().item())
         floor = (

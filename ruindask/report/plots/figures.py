@@ -19,6 +19,8 @@ from ruindask.store.outputs import is_stream, replacing
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31", "#7f7f7f")
 GREY = "#9aa3ad"
+#: In inches. On a phone, a point of a figure this wide is about a pixel.
+PANEL_WIDTH = 5.2
 
 
 class NotebookFigure(Figure):
@@ -49,9 +51,27 @@ def panels(count: int, strips: bool = False) -> tuple[Figure, list[Any], list[An
 def single(height: float = 3.9) -> tuple[Figure, Any]:
     """One panel, narrow enough to be read on a phone, or beside another."""
     figure, (axes,), _ = panels(1)
-    figure.set_size_inches(5.2, height)
+    figure.set_size_inches(PANEL_WIDTH, height)
     axes.set_axisbelow(True)
     return figure, axes
+
+
+def rearrange(figure: Figure, most_columns: int) -> None:
+    """Lay the panels out anew, `most_columns` panels wide, with the legend under them."""
+    main = [axes for axes in figure.axes if axes.get_subplotspec()]
+    columns = min(len(main), most_columns)
+    rows = math.ceil(len(main) / columns)
+    height = 3.3 * rows if len(main) > 1 else min(figure.get_figheight(), 3.9)
+    grid = figure.add_gridspec(rows, columns)
+    for index, axes in enumerate(main):
+        axes.set_subplotspec(grid[divmod(index, columns)])
+    for old in list(figure.legends):
+        labels = [text.get_text().replace("\n", " ") for text in old.get_texts()]
+        across = max(54 * most_columns // (max(map(len, labels)) + 8), 1)
+        old.remove()
+        legend(figure, dict(zip(labels, old.legend_handles, strict=True)), "outside lower center", 52, ncols=across)
+        height += 0.25 * math.ceil(len(labels) / across)
+    figure.set_size_inches(PANEL_WIDTH * (most_columns if len(main) > 1 else min(most_columns, 1.7)), height)
 
 
 def short_name(name: object, most: int = 24) -> str:

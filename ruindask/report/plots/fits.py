@@ -69,6 +69,7 @@ def _quantiles_and_tail(quantiles: Any, tail: Any, record: dict[str, Any], curve
     tail.set(xscale="log", yscale="log", xlim=x[[0, -1]], ylim=(survival[-1] / 30, 1))
     tail.set(xlabel="amount", ylabel="chance of a larger claim")
     _in_amounts(quantiles.xaxis, quantiles.yaxis, tail.xaxis)
+    figures.mark_decades(tail.yaxis)
     figures.set_title(quantiles, "Quantiles: a good fit follows the line")
     figures.set_title(tail, "The tail, which decides ruin")
     return entries
@@ -163,8 +164,8 @@ def counts_figure(record: dict[str, Any]) -> Figure:
     figure.set_figheight(2.4)
     colours = [figures.COLOURS[0] if whole else "lightgrey" for whole in record["whole"]]
     axes.bar(range(len(colours)), record["counts"], color=colours)
-    yearly, shown = all(start.endswith("-01-01") for start in record["periods"]), numbers.spread_out(len(colours), 6)
-    shown = np.arange(0, len(colours), -(-len(colours) // 12)) if yearly else shown
+    yearly, shown = all(start.endswith("-01-01") for start in record["periods"]), numbers.spread_out(len(colours), 4)
+    shown = np.arange(0, len(colours), -(-len(colours) // 8)) if yearly else shown
     axes.set_xticks(shown, [record["periods"][i][:4].lstrip("0") if yearly else record["periods"][i] for i in shown])
     axes.set_ylabel("claims")
     axes.locator_params("y", integer=True)
