@@ -1,4 +1,4 @@
-"""The part of a report on one company: its capital, its programme, where its risk comes from, and its stresses."""
+"""A company's report, in the order of the questions that its summary answers."""
 
 from collections.abc import Iterator
 
@@ -6,14 +6,17 @@ import xarray as xr
 
 from ruindask.report.pages.markup import html_blocks, html_figure, side_by_side, tag, with_small_print
 from ruindask.report.plots import company as plots
+from ruindask.report.plots.choice import frontier_figure
 from ruindask.report.plots.outlook import fan, stress_bars, tornado
 from ruindask.report.plots.towers import measured_in, towers_figure
 from ruindask.report.plots.waterfall import waterfall
 from ruindask.report.programmes import Programmes
 from ruindask.report.stored_job import StoredJob
+from ruindask.report.tables import answer, segments
 from ruindask.report.tables import company as tables
-from ruindask.report.tables import segments
+from ruindask.report.tables.choice import choice_tables
 from ruindask.report.tables.outlook import Outlook, projection_tables, sensitivity_table, stress_tables
+from ruindask.report.tables.results import interval_lines, rounding_line
 from ruindask.report.tables.walk import walk_table, walks
 
 BY_YEAR = {
@@ -29,9 +32,12 @@ TOWERS = {
 }
 
 
-def _capital(cells: xr.Dataset) -> Iterator[str]:
-    if names := [name for name in BY_YEAR if name in cells]:
-        yield tag("h2", "Capital and ruin by year")
+def _capital(results: xr.Dataset, cells: xr.Dataset, by_scenario: bool) -> Iterator[str]:
+    names = [name for name in BY_YEAR if name in cells]
+    yield from [tag("h2", "How much capital")] if names or by_scenario else ()
+    if by_scenario:
+        yield from with_small_print([answer.answer_table(results), *answer.answer_left_out(results)])
+    if names:
         if cells.sizes["horizon"] > 1:
             yield from side_by_side(html_figure(plots.by_year_figure(cells, name), BY_YEAR[name]) for name in names)
         yield from with_small_print(tables.by_year(cells))
@@ -42,12 +48,19 @@ def _capital(cells: xr.Dataset) -> Iterator[str]:
         )
 
 
+def frontier(programmes: Programmes) -> Iterator[str]:
+    if programmes.first.viable.any():
+        caption = "Each point is a programme. Along the frontier, less risk has to be paid for."
+        yield from side_by_side([html_figure(frontier_figure(programmes.first), caption)])
+    yield from with_small_print(choice_tables(programmes))
+
+
 def _programme(job: StoredJob, index: int) -> Iterator[str]:
     treaties, lines = job.treaties(index), job.lines(index)
-    yield tag("h2", "The reinsurance programme")
     if not treaties:
         yield tag("p", "The company has no reinsurance.")
         return
+    yield tag("h3", "The treaties and their terms")
     named, drawn = {name for treaty in treaties for name in treaty.lines or ()}, []
     uncovered = {line["name"] for line in lines if "reserves" in line} - named
     for label, caption in TOWERS.items():
@@ -62,7 +75,7 @@ def _programme(job: StoredJob, index: int) -> Iterator[str]:
 
 
 def _claims(cells: xr.Dataset) -> Iterator[str]:
-    yield tag("h2", "How bad a year can be")
+    yield tag("h3", "How bad a year can be")
     caption = "The first year's claims, before and after the programme. Net claims include the treaties' charges."
     yield from side_by_side([html_figure(plots.exceedance_figure(cells), caption)])
     yield from with_small_print(tables.first_year(cells))
@@ -89,7 +102,7 @@ def _risk(cells: xr.Dataset) -> Iterator[str]:
 def _relief(cells: xr.Dataset) -> Iterator[str]:
     if "treaty" not in cells.dims or not tables.present(cells, "treaty").size:
         return
-    yield tag("h2", "What the treaties relieve")
+    yield tag("h3", "What the treaties relieve")
     if "level" in cells.dims:
         caption = "What each treaty takes off the TVaR, against what it costs."
         yield from side_by_side([html_figure(plots.treaties_figure(cells), caption)])
@@ -124,5 +137,10 @@ def company_sections(programmes: Programmes) -> Iterator[str]:
     if job.names.size > 1:
         name = programmes.first.labels[programmes.first.chosen] if programmes.groups else job.names[index]
         yield tag("p", f"The sections below are for {name}.", "featured")
-    yield from (*_capital(cells), *_programme(job, index), *_risk(cells), *_claims(cells), *_relief(cells))
+    yield from _capital(job.results, cells, by_scenario=job.names.size > 1 and not programmes.groups)
+    yield tag("h2", "Which programme")
+    yield from frontier(programmes) if programmes.groups else ()
+    yield from (*_programme(job, index), *_relief(cells), *_risk(cells), *_claims(cells))
     yield from _outlook(Outlook(programmes.with_stresses, job.names[index]))
+    yield tag("h2", "How sure")
+    yield tag("p", " ".join([*interval_lines(job.results), *rounding_line(job.results)]))

@@ -11,16 +11,14 @@ from ruindask.report import numbers
 from ruindask.report.featured import Results, at_hand, capitalised, opened, with_lone_axes
 from ruindask.report.pages import change
 from ruindask.report.pages.claims import MOST_FILES, claims_section, source_line, unswept
-from ruindask.report.pages.company import company_sections
+from ruindask.report.pages.company import company_sections, frontier
 from ruindask.report.pages.job_text import job_text
-from ruindask.report.pages.markup import html_blocks, html_figure, side_by_side, tag, with_small_print
+from ruindask.report.pages.markup import html_blocks, html_figure, tag, with_small_print
 from ruindask.report.pages.reserves import reserve_sections
 from ruindask.report.plots import maps
-from ruindask.report.plots.choice import frontier_figure
 from ruindask.report.plots.curves import curves, longest_axis
 from ruindask.report.programmes import Programmes
 from ruindask.report.tables import answer
-from ruindask.report.tables.choice import choice_tables
 from ruindask.report.tables.reserves import scenarios_table
 from ruindask.report.tables.results import interval_lines, rounding_line, sampled_results
 from ruindask.store.outputs import is_stream, replacing
@@ -56,20 +54,22 @@ def _answer(programmes: Programmes) -> Iterator[str]:
     if cautions := [caution for record in results.attrs["data"][:MOST_FILES] for caution in record.get("cautions", ())]:
         yield from ("<div class=warnings>", *html_blocks(map(capitalised, dict.fromkeys(cautions))), "</div>")
     yield from ("<div class=answer>", *html_blocks(answer.leading_sentences(programmes)), "</div>")
+    # A company's tables stand under the questions that they answer.
+    yield from () if results.attrs["kind"] == "company" and results.attrs["complete"] else _answer_tables(programmes)
+    if messages := results.attrs.get("warnings"):
+        yield from ("<div class=warnings>", tag("strong", "Read with care"), *html_blocks(messages), "</div>")
+
+
+def _answer_tables(programmes: Programmes) -> Iterator[str]:
+    results = programmes.results
     if programmes.groups:
-        caption = "Each point is a programme. Along the frontier, less risk has to be paid for."
-        yield from side_by_side(
-            [html_figure(frontier_figure(programmes.first), caption)] if programmes.first.viable.any() else []
-        )
-        yield from with_small_print(choice_tables(programmes))
+        yield from frontier(programmes)
     elif results.attrs["kind"] == "reserves":
         yield from with_small_print(scenarios_table(results) if results.sizes["scenario"] > 1 else ())
     elif results.attrs["kind"] != "company" or results.sizes["scenario"] > 1:
         yield from with_small_print([answer.answer_table(results), *answer.answer_left_out(results)])
     yield tag("p", " ".join([*rounding_line(results), *interval_lines(results)]), "quiet")
     yield from [tag("p", TERMS, "quiet")] if results.attrs["kind"] == "ruin" else ()
-    if messages := results.attrs.get("warnings"):
-        yield from ("<div class=warnings>", tag("strong", "Read with care"), *html_blocks(messages), "</div>")
 
 
 def _body(programmes: Programmes) -> Iterator[str]:
