@@ -79,12 +79,8 @@ $(VENV)/peers: | $(BIN)/python
 	$(BIN)/python -m venv $@
 	$@/bin/python -m pip install --quiet proteusllp-actuarial-library==0.3.1 prospicio==0.0.5 chainladder==0.10.1
 
-# The commit against which speed is measured.
-BASELINE ?= 57a5207
-build/$(BASELINE):
-	mkdir -p $@
-	git archive $(BASELINE) | tar -x -C $@
+BENCHMARKS := paths start commands reading accuracy capital scaling memory busy company programmes ranks catastrophes \
+	profiles predictive fits renewal reserves
 
-bench-all: bench $(VENV)/peers build/$(BASELINE)
-	for name in paths start reading accuracy scaling memory busy company ranks catastrophes profiles fits renewal reserves; do $(BIN)/python benchmarks/bench_$$name.py || exit 1; done
-	for name in capital commands programmes; do $(BIN)/python benchmarks/bench_$$name.py build/$(BASELINE) || exit 1; done
+bench-all: bench $(VENV)/peers
+	for name in $(BENCHMARKS); do $(BIN)/python benchmarks/bench_$$name.py || exit 1; done

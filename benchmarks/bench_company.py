@@ -29,16 +29,19 @@ def reference_job(name, **method):
     return job | {"method": job.get("method", {}) | method}
 
 
+def held(found, row):
+    """Whether a cell's interval holds the true value, and its half-width as a share of that."""
+    pairs = (pair.split("=") for pair in row["where"].split())
+    cell = found.sel({axis: value if axis in ("line", "treaty") else float(value) for axis, value in pairs})
+    lower, upper = (cell[row["variable"] + end].item() for end in ("_lower", "_upper"))
+    truth, error = float(row["value"]), float(row["error"])
+    return lower - error <= truth <= upper + error, (upper - lower) / 2 / (abs(truth) or 1)
+
+
 def against_reference(name, **method):
-    """For each cell, whether its interval holds the true value, and its half-width as a share of that."""
     found = rd.run(reference_job(name, **method))
     with (REFERENCE / "values.csv").open() as file:
-        for row in (row for row in csv.DictReader(file) if row["job"] == name):
-            pairs = (pair.split("=") for pair in row["where"].split())
-            cell = found.sel({axis: value if axis in ("line", "treaty") else float(value) for axis, value in pairs})
-            lower, upper = (cell[row["variable"] + end].item() for end in ("_lower", "_upper"))
-            truth, error = float(row["value"]), float(row["error"])
-            yield lower - error <= truth <= upper + error, (upper - lower) / 2 / abs(truth)
+        return [held(found, row) for row in csv.DictReader(file) if row["job"] == name]
 
 
 def report_coverage(title, cells):
@@ -50,7 +53,17 @@ def coverage():
     names = sorted(path.stem for path in REFERENCE.glob("*.toml") if path.stem != "ten_lines")
     cells = [cell for seed in range(1, SEEDS + 1) for name in names for cell in against_reference(name, seed=seed)]
     report_coverage(f"{SEEDS} seeds", cells)
-    report_coverage("joined at 64 times the samples", list(against_reference("joined", samples=2**22)))
+    report_coverage("joined at 64 times the samples", against_reference("joined", samples=2**22))
+
+
+def stresses():
+    job, cells = tomllib.loads((REFERENCE.parent / "terms" / "stresses.toml").read_text()), []
+    with (REFERENCE.parent / "terms" / "stresses.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    for seed in range(1, SEEDS + 1):
+        found = rd.run(job | {"method": {"seed": seed}}).swap_dims(scenario="stress")
+        cells += [held(found.sel(stress=row["stress"]), row) for row in rows]
+    report_coverage(f"stresses, {SEEDS} seeds", cells)
 
 
 def peers():
@@ -138,7 +151,7 @@ def many_samples():
     )
 
 
-PARTS = {part.__name__: part for part in (coverage, peers, small_claims, programmes, cluster, many_samples)}
+PARTS = {part.__name__: part for part in (coverage, stresses, peers, small_claims, programmes, cluster, many_samples)}
 
 if __name__ == "__main__":
     with dask.config.set(scheduler="synchronous"):

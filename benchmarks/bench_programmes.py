@@ -1,27 +1,22 @@
-"""Many programmes on one draw, and the work for one accuracy, against an earlier source.
-
-bench_programmes.py BASELINE [PART ...], where BASELINE is a folder that holds that source.
-"""
+"""Many programmes on one draw, and what explaining and stressing a company cost. Arguments name the `PARTS` to run."""
 
 import itertools
-import json
-import os
-import subprocess
 import sys
 import time
 import tomllib
+from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import dask
 import numpy as np
-import pandas as pd
-from measuring import peak_megabytes, separate_cluster
+from measuring import cpu_seconds, peak_megabytes, separate_cluster
 
 import ruindask as rd
+from ruindask.simulation.company.measure import results
 
 ROOT = Path(__file__).parent.parent
 ONE_YEAR = {"horizon": 1, "target": 0.005, "level": 0.995}
-JUDGED = ("required_capital", "tail_value_at_risk")
 
 
 def company(retentions=None, **grid):
@@ -31,24 +26,8 @@ def company(retentions=None, **grid):
     return job | ({"grid": grid} if grid else {})
 
 
-def events(deviations):
-    random = np.random.default_rng(0)
-    losses = 2e5 * (random.pareto(1.1, 20_000) + 1)
-    rates = losses**-0.5 * random.uniform(size=losses.size)
-    table = pd.DataFrame({"EventID": range(losses.size), "Rate": 3 * rates / rates.sum(), "Loss": losses})
-    table = table.assign(StdDev=0.6 * losses, MaxLoss=20 * losses) if deviations else table
-    layer = {"type": "excess_of_loss", "retention": 2e6, "limit": 1e7, "reinstatements": [1], "loading": 0.4}
-    scenario = {"lines": [{"events": {"file": table}, "premium": 3e6}], "treaties": [layer]}
-    return {"kind": "company", "scenario": scenario, "grid": ONE_YEAR}
-
-
-JOBS = {
-    "one year": lambda size: company(np.linspace(1.5e6, 3e6, size).tolist(), **ONE_YEAR),
-    "three years": lambda size: company(np.linspace(1.5e6, 3e6, size).tolist()),
-    "company.toml": lambda _: company(**ONE_YEAR),
-    "events": lambda _: events(False),
-    "events with deviations": lambda _: events(True),
-}
+def sweep(size, **grid):
+    return company(np.linspace(1.5e6, 3e6, size).tolist(), **grid)
 
 
 def half_widths(found):
@@ -56,36 +35,36 @@ def half_widths(found):
     return {name: ((found[f"{name}_upper"] - found[f"{name}_lower"]) / 2).mean("scenario") for name in names}
 
 
-def measure(name, size, seeds):
-    """The CPU seconds of a scenario, and each result's half-widths, as means over the seeds."""
-    rd.run(JOBS[name](1) | {"method": {"samples": 2**14}})
-    start = time.process_time()
-    runs = [half_widths(rd.run(JOBS[name](size) | {"method": {"seed": seed}})) for seed in range(seeds)]
-    seconds = (time.process_time() - start) / size / seeds
-    return seconds, {result: np.mean([run[result] for run in runs], axis=0).ravel().tolist() for result in runs[0]}
-
-
-def by_baseline(*arguments):
-    line = [sys.executable, __file__, "--measure", json.dumps(arguments)]
-    return json.loads(subprocess.check_output(line, env=os.environ | {"PYTHONPATH": sys.argv[1]}))
-
-
 def sweeps():
-    for name, seeds in (("one year", 3), ("three years", 1)):
-        (before, old), (now, new) = by_baseline(name, 2, seeds), measure(name, 1000, 1)
-        ratios = {result: np.nanmax(np.divide(new[result], old[result])) for result in old}
-        widest = max(ratios, key=ratios.get)
-        print(f"1,000 programmes, {name}: {1000 * now:.0f} ms each, {before / now:.0f} times as fast. Half-widths:")
-        print(
-            f"  capital {ratios[JUDGED[0]]:.2f}, TVaR {ratios[JUDGED[1]]:.2f}, at most {ratios[widest]:.2f} ({widest})"
+    rd.run(sweep(1, **ONE_YEAR))
+    alone, many = (cpu_seconds(partial(rd.run, sweep(size, **ONE_YEAR)), 1)[0] for size in (1, 1000))
+    print(f"one takes {alone:.2f} s; each of 1,000 takes {many:.0f} ms: {1000 * alone / many:.0f} times less")
+
+
+def explained():
+    """The shares of risk, and the gross capital, against the same run without them."""
+    lean = [result for result in results.RESULTS if not result.explains and result.name != "gross_required_capital"]
+    rd.run(company())
+    pairs = []
+    for _ in range(5):
+        with mock.patch.object(results, "RESULTS", lean):
+            without = cpu_seconds(lambda: rd.run(company()), 1)[0]
+        pairs.append((without, cpu_seconds(lambda: rd.run(company()), 1)[0]))
+    without, whole = np.min(pairs, axis=0)
+    print(f"explaining the capital takes a run from {without:.2f} s to {whole:.2f} s: {whole / without - 1:.0%} more")
+
+
+def changes():
+    """The interval of the change that losses 2% higher make, as a share of the capital's."""
+    stress = {"stress": [{"severity": 1.02}]}
+    job = company(horizon=[1, 3], target=0.005) | stress
+    plain = {key: value for key, value in job["scenario"][0].items() if key not in ("treaties", "dependence")}
+    for name, scenario in (("as it is", job["scenario"]), ("without treaties and copula", plain)):
+        found = rd.run(job | {"scenario": scenario})
+        change, capital = (
+            found[f"{result}_upper"] - found[f"{result}_lower"] for result in ("capital_change", "required_capital")
         )
-
-
-def accuracy():
-    for name in ("company.toml", "events", "events with deviations"):
-        (before, old), (now, new) = by_baseline(name, 1, 4), measure(name, 1, 4)
-        gains = (f"{before / now * (old[result][0] / new[result][0]) ** 2:.0f} for {result}" for result in JUDGED)
-        print(f"{name}: {now:.2f} s against {before:.2f}; half-width² × time is less by {' and '.join(gains)}")
+        print(f"{name}: {(change[1] / capital[0]).values.round(2).ravel()} in one and three years")
 
 
 def low_retention():
@@ -122,21 +101,18 @@ def cluster():
     seconds = {}
     for workers in (2, 1):
         with separate_cluster(workers) as (client, pids), peak_megabytes(**pids) as peaks:
-            rd.run(JOBS["one year"](8) | {"method": {"block_size": 2**16}}, client=client)
+            rd.run(sweep(8, **ONE_YEAR) | {"method": {"block_size": 2**16}}, client=client)
             start = time.perf_counter()
-            rd.run(JOBS["one year"](1000), client=client)
+            rd.run(sweep(1000, **ONE_YEAR), client=client)
             seconds[workers] = time.perf_counter() - start
         most = max(size for name, size in peaks.items() if "worker" in name)
         print(f"1,000 programmes on {workers}: {seconds[workers]:.0f} s, {most:.0f} MB a worker")
     print(f"two workers are {seconds[1] / seconds[2]:.2f} times as fast as one")
 
 
-PARTS = {part.__name__: part for part in (sweeps, accuracy, low_retention, growth, cluster)}
+PARTS = {part.__name__: part for part in (sweeps, explained, changes, low_retention, growth, cluster)}
 
 if __name__ == "__main__":
     with dask.config.set(scheduler="synchronous"):
-        if sys.argv[1] == "--measure":
-            print(json.dumps(measure(*json.loads(sys.argv[2]))))
-        else:
-            for part in sys.argv[2:] or PARTS:
-                PARTS[part]()
+        for part in sys.argv[1:] or PARTS:
+            PARTS[part]()

@@ -100,7 +100,15 @@ def test_examples_in_docstrings(path, here):
 
 
 # The tutorial is followed step by step in test_site.py.
-@pytest.mark.parametrize("page", [page for page in PAGES if page.stem != "tutorial"], ids=lambda page: page.name)
+# The page on stresses runs a job of a minute.
+FOLLOWED = [
+    pytest.param(page, marks=[pytest.mark.docs] * (page.stem == "stresses"))
+    for page in PAGES
+    if page.stem != "tutorial"
+]
+
+
+@pytest.mark.parametrize("page", FOLLOWED, ids=lambda page: page.name)
 def test_examples_and_links_in_the_docs(page, here, quiet):
     text, names = page.read_text(encoding="utf-8"), {"rd": rd}
     (here / "jobs").symlink_to(ROOT / "jobs")
