@@ -27,8 +27,8 @@ FAULTS = """(smallest) => {
       if (size < smallest) faults.push(`${size.toFixed(1)} px: ${words}`);
       // A box has some room around its letters.
       const room = size / 5;
-      if (Math.max(frame.left - box.left, box.right - frame.right, frame.top - box.top, box.bottom - frame.bottom) > room)
-        faults.push(`cut off: ${words}`);
+      const beyond = [frame.left - box.left, box.right - frame.right, frame.top - box.top, box.bottom - frame.bottom];
+      if (Math.max(...beyond) > room) faults.push(`cut off: ${words}`);
       for (const [other, at] of seen) {
         const across = Math.min(box.right, at.right) - Math.max(box.left, at.left);
         const down = Math.min(box.bottom, at.bottom) - Math.max(box.top, at.top);
@@ -40,7 +40,8 @@ FAULTS = """(smallest) => {
   for (const element of document.querySelectorAll("p, td, th, pre, figcaption"))
     if (parseFloat(getComputedStyle(element).fontSize) < smallest) faults.push(`small: ${element.textContent}`);
   for (const table of document.querySelectorAll(".table")) {
-    const style = getComputedStyle(table), showsItScrolls = style.overflowX == "auto" && style.backgroundImage != "none";
+    const style = getComputedStyle(table);
+    const showsItScrolls = style.overflowX == "auto" && style.backgroundImage != "none";
     if (table.scrollWidth > table.clientWidth + 1 && !showsItScrolls)
       faults.push(`table cut off: ${table.querySelector("tr").innerText}`);
   }
