@@ -8,7 +8,7 @@ from typing import Any
 
 import xarray as xr
 
-from ruindask.cluster.dashboard import DashboardPage
+from ruindask.cluster.dashboard import dashboard_page, page_address
 from ruindask.engine.driver import Destination, Driver, InMemory
 from ruindask.engine.plan import Plan
 from ruindask.engine.progress import HindranceLog, Snapshot
@@ -25,15 +25,9 @@ Watchers = Iterable[Callable[[Snapshot], None]]
 
 
 def _drive(plan: Plan, destination: Destination, runner: Runner, watchers: Watchers) -> None:
-    driver, watchers = Driver(plan, destination, runner), list(watchers)
-    client = getattr(runner, "client", None)
-    if not watchers and (client or isinstance(destination, Store)):
-        watchers.append(HindranceLog())
-    if client:
-        page = DashboardPage(client)
-        driver.progress.dashboard = page.address
-        watchers.append(page)
-    driver.run(watchers)
+    driver = Driver(plan, destination, runner)
+    driver.progress.dashboard = page_address(getattr(runner, "client", None))
+    driver.run(list(watchers))
 
 
 def _in_memory(plan: Plan, runner: Runner, watchers: Watchers, lone: bool = False) -> xr.Dataset:
@@ -90,7 +84,8 @@ def run_on(
         from ruindask.job.kinds.company.search import require_one_within_bounds
 
         require_one_within_bounds(plan.job)
-    with connect() as runner:
+    with connect() as runner, dashboard_page(getattr(runner, "client", None)) as page:
+        watchers = [*(list(watchers) or [HindranceLog()] * bool(page or location)), *page]
         if plan.job.settled:
             found = earlier_search(plan, location) if location and not overwrite else None
             plan = Plan(plan.job.settled(found or _search(plan.job, location, overwrite, runner, watchers)))

@@ -4,10 +4,11 @@ import contextlib
 import json
 import time
 import uuid
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ruindask.engine.progress import Snapshot
+from ruindask.engine.progress import Snapshot, ending
 
 PAGE = "ruindask"
 MOST_RUNS = 5
@@ -16,15 +17,33 @@ MOST_RUNS = 5
 def _add_page(dask_scheduler: Any) -> None:
     """Runs on the scheduler. Its handlers and its menu are Dask's internals."""
     from tornado.web import RequestHandler
+    from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
     if hasattr(dask_scheduler, "ruindask_runs"):
         return
     runs = dask_scheduler.ruindask_runs = {}
+    readers: set[WebSocketHandler] = set()
+
+    def listing() -> dict[str, Any]:
+        now = time.time()
+        return {"time": now, "runs": [run | {"silent": now - run["updated"]} for run in runs.values()][::-1]}
 
     def record(run: str, snapshot: str) -> None:
         runs[run] = json.loads(snapshot) | {"updated": time.time()}
+        has_ended = runs[run]["state"] != "running"
         for earlier in [key for key in runs if runs[key]["state"] != "running"][:-MOST_RUNS]:
             del runs[earlier]
+        # A run's own scheduler closes as it ends, before a page would ask again.
+        for reader in list(readers) if has_ended else ():
+            with contextlib.suppress(WebSocketClosedError):
+                reader.write_message(listing())
+
+    class Endings(WebSocketHandler):
+        def open(self, *_: str, **__: str) -> None:
+            readers.add(self)
+
+        def on_close(self) -> None:
+            readers.discard(self)
 
     class Page(RequestHandler):
         def get(self) -> None:
@@ -33,11 +52,12 @@ def _add_page(dask_scheduler: Any) -> None:
     class Runs(RequestHandler):
         def get(self) -> None:
             self.set_header("Cache-Control", "no-store")
-            self.write({"runs": [run | {"silent": time.time() - run["updated"]} for run in runs.values()][::-1]})
+            self.write(listing())
 
     dask_scheduler.handlers["ruindask_progress"] = record
     application = dask_scheduler.http_application
-    application.add_handlers(r".*", [(rf"(?:/.*)?/{PAGE}", Page), (rf"(?:/.*)?/{PAGE}\.json", Runs)])
+    routes = {PAGE: Page, rf"{PAGE}\.json": Runs, rf"{PAGE}\.endings": Endings}
+    application.add_handlers(r".*", [(rf"(?:/.*)?/{name}", handler) for name, handler in routes.items()])
     for mounted in application.applications:
         with contextlib.suppress(AttributeError, LookupError):
             mounted._applications["/status"].application.handlers[0]._func.args[1]["pages"].append(PAGE)
@@ -56,16 +76,33 @@ def page_address(client: Any) -> str | None:
     return f"{link}/{PAGE}"
 
 
-class DashboardPage:
-    """A watcher that tells the scheduler how the run stands."""
+@contextlib.contextmanager
+def dashboard_page(client: Any) -> Iterator[list[Callable[[Snapshot], None]]]:
+    """With a client, a watcher that tells the scheduler how the run stands.
 
-    def __init__(self, client: Any) -> None:
-        self.client, self.address, self._run = client, page_address(client), uuid.uuid4().hex
+    The run ends with this block: a search for terms is over before the run that follows it begins.
+    """
+    run, last = uuid.uuid4().hex, Snapshot()
+
+    def tell(state: Snapshot) -> None:
+        if last and client.status == "running":
+            record = client.scheduler.ruindask_progress
+            client.sync(record, callback_timeout=5, run=run, snapshot=json.dumps(last | state))
+
+    def watch(snapshot: Snapshot) -> None:
+        last.update(snapshot)
+        tell({"state": "running"})
+
+    if client:
         # The page is a view. If Dask has changed so that it cannot be added, the run goes on.
         with contextlib.suppress(Exception):
             client.run_on_scheduler(_add_page)
-
-    def __call__(self, snapshot: Snapshot) -> None:
-        if self.client.status == "running":
-            record = self.client.scheduler.ruindask_progress
-            self.client.sync(record, callback_timeout=5, run=self._run, snapshot=json.dumps(snapshot))
+    failure = None
+    try:
+        yield [watch] if client else []
+    except BaseException as error:
+        failure = error
+        raise
+    finally:
+        with contextlib.suppress(Exception):
+            tell(ending(failure))

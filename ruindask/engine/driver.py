@@ -13,6 +13,7 @@ from ruindask.engine.progress import Progress, Snapshot, Ticker
 from ruindask.engine.receipts import Receipt, Remarks
 from ruindask.engine.runners import Runner
 from ruindask.engine.sinks import MemorySink, Sink
+from ruindask.engine.tasks import Preview
 from ruindask.job import limits
 from ruindask.models.errors import RunError
 from ruindask.models.value import Floats
@@ -96,14 +97,19 @@ class _PartReporter:
             self.driver.progress.add(self.part.scenarios, (share - self.share) * self.seconds, computed)
             self.share = share
 
-    def narrowed(self, widest: float) -> None:
-        if self.is_headline:
-            self.driver.progress.preview(self.part.key, self.part.scenarios.start, widest)
+    def previewed(self, previews: dict[int, Preview]) -> None:
+        for scenario, (widest, estimate) in previews.items():
+            if self.is_headline and widest is not None:
+                self.driver.progress.preview(self.part.key, scenario, widest)
+            if estimate:
+                self.driver.progress.estimate(scenario, estimate)
 
     def delivered(self, receipt: Receipt, computed: bool) -> None:
         self.advanced(1.0, computed)
         if self.is_headline:
             self.driver.progress.settle(self.part.key, self.part.scenarios, receipt.widest)
+        for scenario, estimate in zip(self.part.scenarios, receipt.estimates, strict=False):
+            self.driver.progress.estimate(scenario, estimate)
         self.driver.remarks.add(receipt)
         self.driver.destination.receive(self.part, receipt)
 

@@ -15,15 +15,15 @@ from typing import Any, Protocol
 from dask.task_spec import DataNode, Task, TaskRef
 
 from ruindask.engine import tasks
-from ruindask.engine.plan import Part
+from ruindask.engine.plan import CLUSTER_SECONDS, Part
 from ruindask.engine.receipts import Receipt
 from ruindask.engine.shipping import Parcel, checked_call, worker_code
 from ruindask.engine.sinks import Sink
-from ruindask.engine.tasks import Folded, Saved
+from ruindask.engine.tasks import Folded, Preview, Saved
 from ruindask.methods.briefed import Together
 from ruindask.methods.method import Method
 
-FAN_IN = 16
+FAN_IN, FIRST_FAN_IN = 16, 4
 Key = tuple[str, int]
 
 
@@ -57,7 +57,7 @@ class Listener(Protocol):
 
     def advanced(self, share: float, computed: bool) -> None: ...
 
-    def narrowed(self, widest: float) -> None: ...
+    def previewed(self, previews: dict[int, Preview]) -> None: ...
 
     def delivered(self, receipt: Receipt, computed: bool) -> None: ...
 
@@ -173,12 +173,19 @@ class PartRun:
         # A recovered total may end the part, or hold the briefing that further blocks need.
         return self._fold() or (self._blocks() if room and self._total_judged else None)
 
+    def _fan_in(self, first: int) -> int:
+        """A long run's first scenarios begin each stage with small graphs, so that an estimate comes early."""
+        if self.part.scenarios.start or not self.part.featured or self.method.seconds < CLUSTER_SECONDS:
+            return FAN_IN
+        done = first - max(end for end in (0, *self.method.stages) if end <= first)
+        return min(max(done, FIRST_FAN_IN), FAN_IN)
+
     def _blocks(self) -> Graph | None:
         self._next_block = max(self._next_block, self._in_total)
         while self._next_block in self._ranges:
             self._next_block = self._ranges[self._next_block].stop
         first = self._next_block
-        stop = min([first + FAN_IN, self._stage_end, *(start for start in self._ranges if start > first)])
+        stop = min([first + self._fan_in(first), self._stage_end, *(start for start in self._ranges if start > first)])
         if stop <= first:
             return None
         self._next_block = stop
@@ -228,8 +235,7 @@ class PartRun:
     def _folded(self, pieces: list[Saved], folded: Folded) -> None:
         self._total, self._total_judged, self._folding = folded.total, True, False
         self._briefing = None if folded.briefing is None else Parcel(folded.briefing)
-        if folded.widest is not None:
-            self.listener.narrowed(folded.widest)
+        self.listener.previewed(folded.previews)
         self._discard(pieces + (list(self._ranges.values()) if folded.receipt else []), folded.total)
         if folded.receipt:
             self._deliver(folded.receipt)

@@ -3,11 +3,12 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ruindask.engine.estimates import Featured
 from ruindask.job import limits
 from ruindask.job.axes import ascending
 from ruindask.job.bootstrap import band_calculations
@@ -45,6 +46,8 @@ class Part:
     variables: Mapping[str, Dimensions]
     #: Whether the blocks become tasks of their own. Otherwise one task does the whole part.
     spread: bool
+    #: Set if the part has the cell whose estimate the run shows.
+    featured: Featured | None = None
 
     def region(self, name: str) -> tuple[slice, ...]:
         scenarios = slice(self.scenarios.start, self.scenarios.stop)
@@ -187,6 +190,8 @@ class Plan:
         limits.require(self.cells / 10, limits.CELLS, "cells", "Use a coarser grid, or split the job.")
         block_size_given = job.request.settings.block_size is not None
         self.chunkings = [Chunking(calculation, self.axes, scenarios, block_size_given) for calculation in calculations]
+        #: Of the first calculation, since the others may start late.
+        self.featured = Featured.among(calculations[0].variables, self.axes)
         #: The rough CPU time of each scenario.
         self.seconds: Floats = np.sum([chunking.seconds * chunking.pieces for chunking in self.chunkings], axis=0)
         self.tasks = sum(chunking.tasks for chunking in self.chunkings)
@@ -232,4 +237,6 @@ class Plan:
         """Each part with the rough seconds of its scenarios, made only as it is asked for."""
         for chunking in self.chunkings:
             for part in chunking.parts():
-                yield part, chunking.seconds[part.scenarios.start : part.scenarios.stop]
+                shown = self.featured if self.featured and self.featured.name in part.variables else None
+                seconds = chunking.seconds[part.scenarios.start : part.scenarios.stop]
+                yield replace(part, featured=shown.within(part.piece, part.positions)) if shown else part, seconds

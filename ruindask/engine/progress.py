@@ -1,6 +1,7 @@
-"""How far a run has come: the share done, the time left and the widest interval, in all and by scenario."""
+"""How far a run has come: the share done, the time left, the estimates and the widest interval."""
 
 import contextlib
+import json
 import logging
 import math
 import os
@@ -14,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ruindask.engine.estimates import Estimate
 from ruindask.engine.plan import Plan
 
 #: The state of a run as plain data, for the terminal, the store and the dashboard.
@@ -32,12 +34,24 @@ def _plain(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
+def _as_text(estimate: np.ndarray) -> list[str] | None:
+    """JSON has no infinite numbers."""
+    return None if np.isnan(estimate).all() else list(map(json.dumps, estimate.tolist()))
+
+
+def ending(failure: BaseException | None) -> Snapshot:
+    if isinstance(failure, Exception):
+        return {"state": "failed", "error": str(failure)}
+    return {"state": "complete" if failure is None else "stopped"}
+
+
 class Progress:
     def __init__(self, plan: Plan, hindrance: Callable[[], str | None] = lambda: None) -> None:
         self.plan, self.hindrance, self._lock = plan, hindrance, threading.Lock()
         self._done, self._widest = np.zeros(plan.seconds.size), np.full(plan.seconds.size, np.nan)
-        #: The intervals of parts that are still sampling, by the part's key.
-        self._previews: dict[str, tuple[int, float]] = {}
+        #: The intervals of parts that are still sampling, by the part's key and the scenario.
+        self._previews: dict[str, dict[int, float]] = {}
+        self._estimates = np.full((plan.seconds.size, 3), np.nan)
         self._history: list[tuple[float, float]] = []
         self._recent: deque[tuple[float, float]] = deque()
         self._computed, self._started = 0.0, time.monotonic()
@@ -54,7 +68,11 @@ class Progress:
 
     def preview(self, key: str, scenario: int, widest: float) -> None:
         with self._lock:
-            self._previews[key] = scenario, widest
+            self._previews.setdefault(key, {})[scenario] = widest
+
+    def estimate(self, scenario: int, estimate: Estimate) -> None:
+        with self._lock:
+            self._estimates[scenario] = estimate
 
     def settle(self, key: str, scenarios: range, widest: list[float | None]) -> None:
         with self._lock:
@@ -85,8 +103,8 @@ class Progress:
 
     def _snapshot(self, state: str) -> Snapshot:
         done, widest, computed = self._done, self._widest.copy(), self._computed
-        for scenario, width in self._previews.values():
-            widest[scenario] = np.fmax(widest[scenario], width)
+        for widths in self._previews.values():
+            widest[list(widths)] = np.fmax(widest[list(widths)], list(widths.values()))
         hindrance, stands_still = self._standstill() if state == "running" else (None, False)
         planned, elapsed = self.plan.seconds, time.monotonic() - self._started
         share = 1.0 if state == "complete" else min(float(done.sum() / planned.sum()), 1.0)
@@ -97,6 +115,7 @@ class Progress:
         names, starts = self.plan.job.scenarios, np.arange(0, planned.size, math.ceil(planned.size / MOST_ROWS))
         shares = np.minimum(np.add.reduceat(done, starts) / np.add.reduceat(planned, starts), 1)
         rows = zip(starts, np.diff(starts, append=planned.size), shares, np.fmax.reduceat(widest, starts), strict=True)
+        featured = self.plan.featured
         return {
             "state": state,
             "share": share,
@@ -106,6 +125,7 @@ class Progress:
             "hindrance": hindrance,
             "variable": self.plan.headline,
             "widest": overall,
+            "featured": featured and {"name": featured.name, "cell": featured.conditions(self.plan.axes)},
             "workers": self.workers,
             "dashboard": self.dashboard,
             "updated": time.time(),
@@ -113,7 +133,13 @@ class Progress:
             "pid": os.getpid(),
             "history": self._history,
             "scenarios": [
-                {"name": names[start].name, "count": int(count), "share": float(share_done), "widest": _plain(width)}
+                {
+                    "name": names[start].name,
+                    "count": int(count),
+                    "share": float(share_done),
+                    "widest": _plain(width),
+                    "estimate": _as_text(self._estimates[start]),
+                }
                 for start, count, share_done, width in rows
             ],
         }
@@ -167,8 +193,8 @@ class Ticker:
 
     def __exit__(self, _: object, failure: BaseException | None, *__: object) -> None:
         if self._threads:
-            state = "complete" if failure is None else "failed" if isinstance(failure, Exception) else "stopped"
-            self._last = self.progress.snapshot(state) | ({"error": str(failure)} if state == "failed" else {})
+            end = ending(failure)
+            self._last = self.progress.snapshot(end["state"]) | end
             self._stop.set()
             for thread in self._threads:
                 thread.join(LAST_REPORT_SECONDS)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ruindask.engine.estimates import Estimate
 from ruindask.engine.plan import Plan
 from ruindask.methods.method import Answer, Values
 
@@ -28,6 +29,8 @@ class Receipt:
     notes: dict[str, list[int]] = field(default_factory=dict)
     #: The widest interval of the first variable, for each scenario.
     widest: list[float | None] = field(default_factory=list)
+    #: For each scenario, if the part has the featured cell.
+    estimates: list[Estimate] = field(default_factory=list)
     checksums: dict[str, int] = field(default_factory=dict)
     #: The chunks themselves, in a run without a store.
     chunks: Values | None = None

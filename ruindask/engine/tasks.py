@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ruindask.engine.estimates import Estimate
 from ruindask.engine.plan import Part
 from ruindask.engine.receipts import Receipt, widest_interval
 from ruindask.engine.shipping import Parcel
@@ -32,9 +33,17 @@ class Saved(NamedTuple):
         return f"{self.stem}@{self.first}-{self.stop}"
 
 
+class Preview(NamedTuple):
+    """What the blocks so far say of one scenario."""
+
+    widest: float | None
+    estimate: Estimate | None
+
+
 class Folded(NamedTuple):
     total: Saved
-    widest: float | None
+    #: By the scenario's index in the job.
+    previews: dict[int, Preview]
     #: Set once the part is delivered.
     receipt: Receipt | None
     #: What a `Briefed` method's next blocks must be told.
@@ -45,7 +54,24 @@ def _receipt(part: Part, answers: list[Answer]) -> Receipt:
     receipt = Receipt()
     for scenario, answer in zip(part.scenarios, answers, strict=True):
         receipt.add(scenario, answer, next(iter(part.variables)))
+    if part.featured:
+        receipt.estimates = [part.featured.estimate(answer.values) for answer in answers]
     return receipt
+
+
+def _previews(part: Part, total: Summary, answer: Answer | None) -> dict[int, Preview]:
+    headline, featured = next(iter(part.variables)), part.featured
+    found = (
+        answer.values_by_place
+        if answer
+        else part.methods[0].preview(total, [headline, featured.name] if featured else [headline])
+    )
+    return {
+        part.scenarios[place]: Preview(
+            widest_interval(values, headline), featured.estimate(values) if featured else None
+        )
+        for place, values in found.items()
+    }
 
 
 def _deliver(part: Part, answers: list[Answer], sink: Sink) -> Receipt:
@@ -117,20 +143,14 @@ def merge(part: Part, sink: Sink, *pieces: Saved) -> Saved:
 
 
 def fold(part: Part, sink: Sink, *pieces: Saved) -> Folded:
-    """The root of the tree: all blocks from the first on. It shows the interval so far, or ends the part."""
+    """The root of the tree: all blocks from the first on. It shows the estimates so far, or ends the part."""
     method = part.methods[0]
     saved, total = _merged(method, pieces, sink)
     briefing = method.briefing(total) if isinstance(method, Briefed) else None
-    if not method.can_finish(total):
-        return Folded(saved, None, None, briefing)
-    answer = method.finish(total)
-    ends = saved.stop == method.stages[-1] or (saved.stop in method.stages and answer.tolerance_met)
-    widest = widest_interval(answer.values, next(iter(part.variables)))
-    return (
-        Folded(saved, widest, _deliver(part, [*answer.by_scenario], sink))
-        if ends
-        else Folded(saved, widest, None, briefing)
-    )
+    answer = method.finish(total) if saved.stop in method.stages and method.can_finish(total) else None
+    if answer and (saved.stop == method.stages[-1] or answer.tolerance_met):
+        return Folded(saved, {}, _deliver(part, [*answer.by_scenario], sink))
+    return Folded(saved, _previews(part, total, answer), None, briefing)
 
 
 def recover(candidates: list[Saved], sink: Sink) -> list[Saved]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from ruindask.methods.method import Answer, Method, Model, Summary
+from ruindask.methods.method import Answer, Method, Model, Summary, Values
 
 
 class Briefed(Method[Model]):
@@ -93,6 +93,13 @@ class Together(Briefed[None]):
 
     def can_finish(self, total: Summary) -> bool:
         return all(method.can_finish(section(total, str(index))) for index, method in enumerate(self.methods))
+
+    def preview(self, total: Summary, names: Sequence[str]) -> dict[int, Values]:
+        return {
+            places[place]: values
+            for index, (method, places) in enumerate(zip(self.methods, self.places, strict=True))
+            for place, values in method.preview(section(total, str(index)), names).items()
+        }
 
     def finish(self, total: Summary) -> Answer:
         answers: dict[int, Answer] = {}

@@ -63,6 +63,10 @@ class Answer:
     def by_scenario(self) -> tuple["Answer", ...]:
         return self.several or (self,)
 
+    @property
+    def values_by_place(self) -> dict[int, Values]:
+        return {place: answer.values for place, answer in enumerate(self.by_scenario)}
+
 
 class Method(ABC, Generic[Model]):
     """One model on one piece of a grid.
@@ -134,11 +138,15 @@ class Method(ABC, Generic[Model]):
         return total
 
     def can_finish(self, total: Summary) -> bool:
-        """Whether these first blocks give an answer already, which a long run shows as it goes."""
+        """Whether these first blocks give an answer already."""
         return bool(total)
 
     @abstractmethod
     def finish(self, total: Summary) -> Answer: ...
+
+    def preview(self, total: Summary, names: Sequence[str]) -> dict[int, Values]:
+        """What a long run shows as it goes: at least these results, by the place of each scenario that has them yet."""
+        return self.finish(total).values_by_place if self.can_finish(total) else {}
 
     def run(self) -> Answer:
         """All the blocks that are needed, one after another in this thread."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ruindask.engine.estimates import ANSWERS, featured_index
 from ruindask.job.variables import with_ends
 from ruindask.report import numbers
 from ruindask.report.numbers import words
@@ -14,8 +15,6 @@ from ruindask.simulation.company.measure.results import RESULTS
 from ruindask.store.status import open_results
 
 Results = xr.Dataset | str | os.PathLike[str]
-#: The first of these that a store holds is its answer.
-ANSWERS = ("required_capital", "required_loading", "psi", "value_at_risk", "cdf")
 MOST_BYTES_AT_ONCE = 20e6
 SHARES = ("loading", "target", "level", "required_loading")
 
@@ -53,12 +52,8 @@ def answer_name(results: xr.Dataset) -> str:
 
 
 def featured_cell(results: xr.Dataset, name: str) -> dict[str, int]:
-    """The middle premium and capital, the strictest target or level, and the longest horizon."""
-    at = {}
-    for axis in (str(dimension) for dimension in results[name].dims if dimension != "scenario"):
-        order = np.argsort(results[axis].values)
-        at[axis] = int(order[0 if axis == "target" else -1 if axis in ("horizon", "level") else (order.size - 1) // 2])
-    return at
+    axes = (str(dimension) for dimension in results[name].dims if dimension != "scenario")
+    return {axis: featured_index(axis, results[axis].values) for axis in axes}
 
 
 def coordinate_text(axis: object, value: Any) -> str:

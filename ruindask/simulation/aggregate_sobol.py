@@ -121,7 +121,7 @@ class AggregateSobol(Simulation[AggregateLoss], AggregateMethod):
         largest_total = edges[np.flatnonzero(counts[:, 0].any(axis=0))[-1]]
         # A total that the sample missed lies beyond the largest seen, by about a claim or a deviation.
         missed = np.maximum(largest_total - edges, 0) + largest_claim + min(math.sqrt(total.variance), self._cap)
-        error = self.sampling_error(means.std(axis=0, ddof=1)) + unseen * missed
+        error = self.sampling_error(means.std(axis=0, ddof=1), len(means)) + unseen * missed
         return means.mean(axis=0) + above_cap, error + table_error(total) * means.mean(axis=0)
 
     def estimate(self, counts: np.ndarray, points: np.ndarray) -> Values:

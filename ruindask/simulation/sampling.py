@@ -126,13 +126,16 @@ class Simulation(Method[Model]):
             summary[f"points {replicate}"] = np.array(stop - start)
         return summary
 
+    def replicates_in(self, total: Summary) -> int:
+        """How many these first blocks have begun."""
+        return len(total) // 2
+
     def can_finish(self, total: Summary) -> bool:
-        return len(total) == 2 * self.replicates
+        return self.replicates_in(total) == self.replicates
 
     def finish(self, total: Summary) -> Answer:
-        counts, points = (
-            np.stack([total[f"{name} {r}"] for r in range(self.replicates)]) for name in ("counts", "points")
-        )
+        begun = range(self.replicates_in(total))
+        counts, points = (np.stack([total[f"{name} {r}"] for r in begun]) for name in ("counts", "points"))
         values = self.estimate(counts, points)
         if self.settings.has_tolerance:
             return Answer(values, self.meets_tolerance(values))
@@ -149,10 +152,10 @@ class Simulation(Method[Model]):
         """How likely an event can be that the whole sample misses, at the stated confidence."""
         return -math.log((1 - self.settings.confidence) / 2) / float(points.sum())
 
-    def sampling_error(self, spread: Floats) -> Floats:
+    def sampling_error(self, spread: Floats, replicates: int) -> Floats:
         """Half the Student interval of a mean over replicates whose standard deviation is `spread`."""
-        quantile = special.stdtrit(self.replicates - 1, (1 + self.settings.confidence) / 2)
-        return quantile * spread / math.sqrt(self.replicates)
+        quantile = special.stdtrit(replicates - 1, (1 + self.settings.confidence) / 2)
+        return quantile * spread / math.sqrt(replicates)
 
     def mean_and_error(self, totals: np.ndarray, points: np.ndarray, bias: float = 0.0) -> tuple[Floats, Floats]:
         """The mean of a weight in [0, 1], and half its interval, from each replicate's total.
@@ -161,7 +164,7 @@ class Simulation(Method[Model]):
         agree. What the sample may have missed is added to it.
         """
         means = totals / points.reshape(-1, *[1] * (totals.ndim - 1))
-        error = self.sampling_error(means.std(axis=0, ddof=1)) + self.unseen_probability(points) + bias
+        error = self.sampling_error(means.std(axis=0, ddof=1), len(means)) + self.unseen_probability(points) + bias
         return means.mean(axis=0), error
 
 

@@ -3,13 +3,23 @@
 import os
 import re
 import shutil
+import signal
 
 import pytest
 from support import command, hostile_store, long_job, started
 
+from ruindask.store.status import open_store
+
 pytestmark = pytest.mark.browser
 NAME = "<img src=x onerror=alert(1)> motor"
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+SMALLEST_TEXT = """Math.min(...[...document.querySelectorAll("body *")].map(
+    element => parseFloat(getComputedStyle(element).fontSize) * (element.getScreenCTM?.().a ?? 1)
+))"""
+
+
+def wait_until_unanswered(page):
+    page.wait_for_function("!answers")
 
 
 @pytest.fixture
@@ -64,8 +74,49 @@ def test_the_page_shows_progress_and_narrowing_intervals_live(here, chromium):
         expect(page.locator("svg path")).to_have_count(1)
         assert page.locator("main img").count() == 0
         assert float(page.locator("tbody progress").get_attribute("value")) > 0
-        page.screenshot(path=here / "dashboard.png")
+        expect(page.locator(".featured")).to_have_text(
+            "Estimate so far: ruin probability, loading 0.1, capital 100,000"
+        )
+        expect(page.locator(".headline")).to_have_text(re.compile(rf"{re.escape(NAME)}: 0\.\d+ \(0\.\d+ to 0\.\d+\)"))
+        for width in (1280, 390):
+            page.set_viewport_size({"width": width, "height": 800})
+            page.wait_for_function("document.documentElement.scrollWidth <= innerWidth")
+            assert page.evaluate(SMALLEST_TEXT) >= 9
 
         run.terminate()
-        expect(page.locator("#link")).to_contain_text("no longer answers")
+        run.wait()
+        wait_until_unanswered(page)
+        expect(page.locator('[data-figure="state"]')).to_have_text("stopped")
+        expect(page.locator("#link")).to_be_empty()
         assert not errors
+
+
+@pytest.mark.parametrize("state", ["complete", "failed", "unknown"])
+def test_the_page_ends_on_the_state_of_the_run(here, chromium, state):
+    from playwright.sync_api import expect, sync_playwright
+
+    samples = 2**21 if state == "complete" else 2**28
+    (here / "job.toml").write_text(long_job(samples).replace(f"block_size = {samples // 4}", f"block_size = {2**18}"))
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium, args=OFFLINE).new_page()
+        expect.set_options(timeout=90_000)
+        with started("run", "job.toml", "--workers", 1) as run:
+            address = run.stderr.readline().split()[1]
+            while not (here / "job.zarr" / "_ruindask" / "progress").exists():
+                page.wait_for_timeout(50)
+            page.goto(address)
+            expect(page.locator('[data-figure="state"]')).to_have_text("running")
+            if state == "failed":
+                (here / "job.zarr").rename(here / "moved.zarr")
+            if state == "unknown":
+                run.send_signal(signal.SIGKILL)
+            assert run.wait() == {"complete": 0, "failed": 1, "unknown": -signal.SIGKILL}[state]
+        wait_until_unanswered(page)
+        expect(page.locator('[data-figure="state"]')).to_have_text(state)
+        assert ("no longer answers" in page.inner_text("#link")) == (state == "unknown")
+        assert ("The run failed" in page.inner_text("[role=status]")) == (state == "failed")
+        if state == "complete":
+            stored = open_store("job.zarr").load().sel(loading=0.1, capital=1e5)
+            lower, upper = map(float, page.inner_text(".headline span").strip("()").split(" to "))
+            assert lower <= stored.psi_lower.item() < stored.psi_upper.item() <= upper
+            assert upper - lower < 1.3 * (stored.psi_upper - stored.psi_lower).item()

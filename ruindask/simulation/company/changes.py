@@ -72,7 +72,7 @@ def _paired_error(
     biases = np.maximum(first.ranking_bias(chances), second.ranking_bias(chances))
     biases += first.table_error(0) + second.table_error(0)
     unseen = max(sample.sampling.unseen_probability(sample.points) for sample in (new, old))
-    return new.sampling.sampling_error(differences.std(axis=0, ddof=1)) + unseen + years * biases
+    return new.sampling.sampling_error(differences.std(axis=0, ddof=1), len(differences)) + unseen + years * biases
 
 
 def _within(ends: Floats, low: Floats | float, high: Floats | float) -> Floats:
@@ -173,6 +173,11 @@ class Changes(Together):
                 ends = self._sensitivity(scenario, samples)
             values |= with_interval(name, *(ends if "loading" in dimensions else ends[:, 0]))
         return values
+
+    def preview(self, total: Summary, names: Sequence[str]) -> dict[int, Values]:
+        """Without the changes, which need both companies at the same points."""
+        answering = sum(places[0] < len(self.references) for places in self.places)
+        return Together(self.methods[:answering], self.places[:answering]).preview(total, names)
 
     def finish(self, total: Summary) -> Answer:
         samples: dict[int, Sample] = {}

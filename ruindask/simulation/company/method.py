@@ -1,7 +1,7 @@
 """The method for a group of programmes: prices, a pilot, and then the paths."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -24,6 +24,8 @@ AMOUNTS = (*JUDGED, "line_contribution", "net_exceedance", "gross_exceedance")
 #: The capitals and horizons whose surpluses one task follows.
 MOST_SURPLUSES = 64
 CAPITAL_ONLY = {"required_capital": ("loading", "target", "horizon")}
+#: Student's interval holds for two replicates too, but is then too wide to say anything.
+FEWEST_PREVIEWED = 4
 NO_MEAN = "has no mean, so whatever takes its largest claims whole has an infinite TVaR."
 
 
@@ -127,11 +129,11 @@ class CompanySobol(Briefed[Group]):
     def can_finish(self, total: Summary) -> bool:
         return self._unguided.can_finish(section(total, "paths"))
 
-    def _estimates(self, sample: Sample, gross: bool) -> Values:
+    def _estimates(self, sample: Sample, names: Container[str], gross: bool = False) -> Values:
         """As they are stored. A line, segment or treaty that this company lacks is NaN."""
         named = sample.company.names
         values: Values = {}
-        for result in (result for result in RESULTS if result.name in self.results and result.gross == gross):
+        for result in (result for result in RESULTS if result.name in names and result.gross == gross):
             ends, dimensions = np.asarray(result.estimate(sample)), self.results[result.name]
             if "replicate" in dimensions:
                 values[result.name] = ends[0] if dimensions != result.dimensions else ends
@@ -188,11 +190,20 @@ class CompanySobol(Briefed[Group]):
         return self._paths(total).samples(section(total, "paths"))
 
     def answers(self, samples: Sequence[tuple[Sample, Sample]]) -> Iterator[Answer]:
-        gross = {bare: self._estimates(bare, gross=True) for bare in dict(samples)}
+        gross = {bare: self._estimates(bare, self.results, gross=True) for bare in dict(samples)}
         for bare, sample in samples:
-            values = self._estimates(sample, gross=False) | gross[bare]
+            values = self._estimates(sample, self.results) | gross[bare]
             met = not self.settings.has_tolerance or self._meets_tolerance(values, sample)
             yield Answer(values, met, tuple(self._warnings(values)), tuple(self._notes(values, sample.company)))
+
+    def preview(self, total: Summary, names: Sequence[str]) -> dict[int, Values]:
+        """A block may be a whole replicate, so this does not wait for them all."""
+        if self._unguided.replicates_in(section(total, "paths")) < min(FEWEST_PREVIEWED, self.settings.replicates):
+            return {}
+        return {
+            place: self._estimates(sample, names) | self._estimates(bare, names, gross=True)
+            for place, (bare, sample) in enumerate(self.samples(total))
+        }
 
     def finish(self, total: Summary) -> Answer:
         return Answer.of_several(list(self.answers(self.samples(total))))

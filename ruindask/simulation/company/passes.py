@@ -261,4 +261,4 @@ class Pass(Simulation[Group]):
     def sampled_mean(self, totals: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A mean over all points, and half of Student's interval."""
         means = totals / points.reshape(-1, *[1] * (totals.ndim - 1))
-        return means.mean(axis=0), self.sampling_error(means.std(axis=0, ddof=1))
+        return means.mean(axis=0), self.sampling_error(means.std(axis=0, ddof=1), len(means))

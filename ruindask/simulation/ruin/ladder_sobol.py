@@ -104,7 +104,7 @@ class LadderSobol(Simulation[RiskProcess]):
 
         table_error = 4 * quantile_table(self.model.claims.ladder_height()).error
         unseen = self.unseen_probability(points) + table_error * np.minimum(1 / loading, self.orders)
-        error = self.sampling_error(spread) + self._unseen_weight(rho, unseen)
+        error = self.sampling_error(spread, self.replicates) + self._unseen_weight(rho, unseen)
         # A point that is still within the capital at the last order has a weight between 0 and ρ^(n+1).
         unfinished, unfinished_error = self.mean_and_error(counts[:, -1], points)
         unfinished = np.outer(rho**self.orders, np.minimum(unfinished + unfinished_error, 1))

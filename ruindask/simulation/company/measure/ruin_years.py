@@ -60,7 +60,9 @@ def means_given_ruin(sample: "Sample") -> Floats:
     ruins, in_doubt = np.where(whole[..., :1] > 0, whole[..., :1], np.nan), whole[..., 1:2]
     psi, means = ruins / sample.points.sum(), whole[..., 2:] / ruins
     errors = (
-        sampling.sampling_error((counts[..., 2:] - means * counts[..., :1]).std(axis=0, ddof=1)) * len(counts) / ruins
+        sampling.sampling_error((counts[..., 2:] - means * counts[..., :1]).std(axis=0, ddof=1), len(counts))
+        * len(counts)
+        / ruins
     )
 
     invested = sample.grid["capital"] + sum(run_off.expected_unpaid(0) for run_off in company.book.run_offs.values())

@@ -58,7 +58,7 @@ def _sampled(sample: "Sample", tail: Tail, slopes: Floats) -> tuple[Floats, Floa
     excess = whole_and_without_each(np.einsum("il,rl->ri", slopes, sample.counts[MEANS][:, 1:])) * scale
     means, buckets = _top_means(counts, sums, tails)
     values = means - excess[:, None] / (counts.sum(axis=1)[:, None] * tails)[..., None]
-    error = sample.sampling.sampling_error(values[1:].std(axis=0, ddof=1) * (len(tallies) - 1))
+    error = sample.sampling.sampling_error(values[1:].std(axis=0, ddof=1) * (len(tallies) - 1), len(tallies))
 
     # The years of the last bucket share its weight, though the higher ones should have it. An item moves across that
     # bucket about as it does from there to the mean of the tail, and by no more than the net claims.

@@ -80,7 +80,7 @@ def variance(sample: "Sample") -> Floats:
     unit, unseen = sample.edges[SQUARES][1], sampling.unseen_probability(sample.points)
     mean, square = (sample.counts[SQUARES] / sample.points[:, None] * [unit, unit**2]).T
     value = max(square.mean() - mean.mean() ** 2, 0)
-    error = sampling.sampling_error((square - 2 * mean.mean() * mean).std(ddof=1))
+    error = sampling.sampling_error((square - 2 * mean.mean() * mean).std(ddof=1), len(mean))
     # What is left of a missed giant's square is its product with the rest of its year. A table's are not evened out.
     near, far, rest = giants.net_surprise(0), giants.net_surprise(math.inf), abs(mean.mean()) + 2 * math.sqrt(value)
     has_table = any(isinstance(line.source, Summarised) for line in giants.book.lines)
