@@ -2,10 +2,9 @@
 
 import itertools
 import math
-import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,11 +23,18 @@ NOT_FOR_COUNTS = ("fit", "index", "index_to", "censoring", "open", "period")
 
 class StartingLine(NamedTuple):
     name: str
-    #: Its frequency, severity and coverage, as tables of a job.
+    #: Its source of claims, as tables of a job.
     tables: dict[str, Any]
-    #: The count of losses and the payment for each, by which the job's amounts are chosen.
-    claims: Collective
+    #: The count of losses and the payment for each, by which the job's amounts are chosen. Reserves have none.
+    claims: Collective | None
+    #: The expected claims of a year.
+    mean: float
     remarks: list[str]
+
+
+def _counted(name: str, tables: dict[str, Any], remarks: list[str], builder: Builder) -> StartingLine:
+    claims = builder.line(tables)[0]
+    return StartingLine(name, tables, claims, claims.mean, remarks)
 
 
 def made_up_lines() -> list[StartingLine]:
@@ -40,7 +46,7 @@ def made_up_lines() -> list[StartingLine]:
     tables = {
         name: {"frequency": {"family": "poisson", "mean": mean}, "severity": law} for name, (mean, law) in laws.items()
     }
-    return [StartingLine(name, table, Builder(Path()).line(table)[0], remarks) for name, table in tables.items()]
+    return [_counted(name, table, remarks, Builder(Path())) for name, table in tables.items()]
 
 
 def _line(name: str, source: Mapping[str, Any], years: float | None, builder: Builder) -> StartingLine:
@@ -67,11 +73,20 @@ def _line(name: str, source: Mapping[str, Any], years: float | None, builder: Bu
         remarks.append(f"The law has no mean, so claims are capped at {limit}. Put in the policies' own limit.")
         warnings.warn(f"{name}: {remarks[-1]}", RuinWarning, stacklevel=2)
     tables = {"frequency": frequency, "severity": severity} | ({"coverage": coverage} if coverage else {})
-    return StartingLine(name, tables, builder.line(tables)[0], remarks)
+    return _counted(name, tables, remarks, builder)
 
 
 def _on_one_line(text: str) -> str:
     return printable(re.sub(r"\s*[\t-\r\x85\u2028\u2029]\s*", " ", text)).strip()
+
+
+def name_of(path: Path) -> str:
+    return _on_one_line(path.name.partition(".")[0]) or "claims"
+
+
+def distinct(name: str, taken: Collection[str]) -> str:
+    choices = itertools.chain([name], (f"{name} {count}" for count in itertools.count(2)))
+    return next(choice for choice in choices if choice and choice not in taken)
 
 
 def _names(groups: list[str], path: Path, options: Any) -> dict[str, str]:
@@ -86,29 +101,24 @@ def _names(groups: list[str], path: Path, options: Any) -> dict[str, str]:
     spellings = {cell.strip(PADDING): cell.strip(PADDING.replace('"', "")) for cell in reversed(cells)}
     names: dict[str, str] = {}
     for group in groups:
-        name = _on_one_line(spellings.get(group, group))
-        choices = itertools.chain([name], (f"{name} {count}" for count in itertools.count(2)))
-        names[group] = next(choice for choice in choices if choice and choice not in names.values())
+        names[group] = distinct(_on_one_line(spellings.get(group, group)), names.values())
     return names
 
 
-def lines_of_file(file: str, options: Mapping[str, Any], years: float | None, folder: Path) -> list[StartingLine]:
-    """One for each value of `by`, or else one. `folder` is where the job will lie, and its paths start."""
+def lines_of_claims(path: Path, source: Mapping[str, Any], years: float | None, builder: Builder) -> list[StartingLine]:
+    """One for each value of `by`, or else one."""
     from ruindask.data.reading.groups import of_group
 
-    if years is not None and "date" in options:
+    if years is not None and "date" in source:
         raise InputError("the dates give the years observed. Leave --years out, or give --since and --until.")
-    if years is None and "date" not in options:
-        message = f"{file} is taken as one year's claims. If it is not, give --date or --years."
+    if years is None and "date" not in source:
+        message = f"{path} is taken as one year's claims. If it is not, give --date or --years."
         warnings.warn(message, RuinWarning, stacklevel=2)
-    path = Path(file).expanduser()
-    written = path if path.is_absolute() else Path(os.path.relpath(path.resolve(), folder.resolve()))
-    source, builder = {"file": written.as_posix(), **options}, Builder(folder)
     years = None if years is None else number("years", years, above=0)
-    if "by" not in options:
-        return [_line(_on_one_line(path.name.partition(".")[0]) or "claims", source, years, builder)]
-    lines = []
+    if "by" not in source:
+        return [_line(name_of(path), source, years, builder)]
+    lines, options = [], {key: value for key, value in source.items() if key != "file"}
     for group, name in _names(builder.sources.groups(source), path, options).items():
-        with located(f"{options['by']} {group!r}"):
-            lines.append(_line(name, of_group(source, options["by"], group), years, builder))
+        with located(f"{source['by']} {group!r}"):
+            lines.append(_line(name, of_group(source, source["by"], group), years, builder))
     return lines

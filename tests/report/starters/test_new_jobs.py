@@ -6,12 +6,15 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from support import command
+from support import ROOT, command
 
+import ruindask as rd
 from ruindask.job.job import load
 from ruindask.job.kinds import KINDS
+from ruindask.report.starters.files import form_of
 
 pytestmark = pytest.mark.usefixtures("quiet")
+JOBS = ROOT / "jobs"
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -52,3 +55,70 @@ def test_lines_are_named_after_cells_with_line_breaks_and_quotes(here):
     lines = tomllib.loads((here / "job.toml").read_text())["scenario"][0]["lines"]
     assert [line["name"] for line in lines] == ["motor hull", "motor hull 2", *cells[2:]]
     assert command("check", "job.toml").code == 0
+
+
+def new_job(*arguments):
+    done = command("new", *arguments)
+    assert done.code == 0, done.err
+    return tomllib.loads(done.out)
+
+
+def test_several_files_make_one_company_that_runs_also_with_its_suggestions(here):
+    (here / "floods.csv").write_text("Year,EventId,Loss\n1,7,2e6\n1,8,1e6\n4,9,5e5\n10,7,2e6\n")
+    files = [JOBS / "triangle.csv", JOBS / "loss_run.csv", JOBS / "storms.csv", "floods.csv"]
+    done = command("new", *files, "--by", "line", "--date", "date", "--out", "job.toml")
+    assert "Its numbering gives 10 years" in " ".join(done.err.split())
+    storms = pd.read_csv(JOBS / "storms.csv")
+    expected = {line.name: line.expected(0) for line in load("job.toml").scenarios[0].model.book.lines}
+    assert set(expected) == {"triangle", "motor", "property", "storms", "floods"}
+    assert [expected["storms"], expected["floods"]] == pytest.approx([storms.Rate @ storms.Loss, 5.5e5])
+
+    (here / "storms.csv").write_text("EventID,Rate,Loss\n1,0.1,5e6\n")
+    job = tomllib.loads(re.sub(r"^# (?!dependence)(?=\w+ = |\[\[)", "", (here / "job.toml").read_text(), flags=re.M))
+    job["scenario"][0]["treaties"][0]["retention"] = 1e6
+    found = rd.run(job | {"method": {"samples": 256, "replicates": 4}})
+    assert len(set(found.stress.values)) == 3
+    assert (found.required_capital > 0).all()
+
+
+def test_a_triangle_alone_gives_a_job_on_reserves(here):
+    (here / "paid.csv").write_text("year,1,2,3,4\n2022,100,50,15,0\n2023,200,100,30,\n2024,300,150,,\n2025,400,,,\n")
+    assert "--cumulative or --incremental" in " ".join(command("new", "paid.csv").err.split())
+    job = new_job("paid.csv", "--incremental")
+    assert job["scenario"][0]["triangle"] == {"file": "paid.csv", "cumulative": False}
+    assert rd.run(job).total_reserve.item() == pytest.approx(45 + 260)
+    assert new_job(JOBS / "triangle.csv")["scenario"][0]["triangle"]["cumulative"] is True
+
+
+def test_a_year_table_by_line_gives_a_line_for_each_column(here):
+    (here / "years.csv").write_text("id,sim,Marine,Aviation\n1,1,50,0\n2,2,10,70\n3,5,0,30\n")
+    lines = load(new_job("years.csv")).scenarios[0].model.book.lines
+    assert {line.name: line.expected(0) for line in lines} == pytest.approx({"Marine": 12, "Aviation": 20})
+
+
+@pytest.mark.parametrize(
+    ("headings", "options"),
+    [("accident year,age,amount", []), ("Year,Event No,Loss", []), ("EventId,Rate,Loss", ["--column", "Loss"])],
+)
+def test_a_loss_run_with_the_headings_of_another_form_stays_a_loss_run(here, headings, options):
+    rows = (f"{2020 + row % 4},{20 + row % 5},{100 + 7 * row**2}\n" for row in range(40))
+    (here / "claims.csv").write_text(f"{headings}\n{''.join(rows)}")
+    if "age" in headings:
+        assert form_of("claims.csv", {"column": "amount"}, alone=False) == "claims"
+        options = ["--column", "amount"]
+    assert new_job("claims.csv", *options)["kind"] == "ruin"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["storms.csv", "./storms.csv"], "given twice"),
+        (["loss_run.csv", "storms.csv", "--kind", "ruin"], "several files give the lines of a company"),
+        (["triangle.csv", "--kind", "company"], "triangles alone make a job on reserves"),
+        (["triangle.csv", "storms.csv", "--date", "date"], "none of the files is one"),
+        (["storms.csv", "--cumulative"], "are for a triangle"),
+    ],
+)
+def test_files_and_options_that_do_not_go_together_are_refused(arguments, message, monkeypatch):
+    monkeypatch.chdir(JOBS)
+    assert message in " ".join(command("new", *arguments).err.split())
