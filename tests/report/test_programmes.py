@@ -112,6 +112,7 @@ def company(here):
         (ROOT / "jobs" / "company.toml").read_text().replace('"motor"', f'"{NAME}"').replace('"top"', f'"{NAME}"')
     )
     job["scenario"][0]["treaties"][0]["retention"] = [1e6, 1.5e6]
+    job["scenario"][0]["treaties"][-1]["retention"] = 102e6
     job["scenario"][0]["lines"][-1]["reserves"]["file"] = str(ROOT / "jobs" / "motor_triangle.csv")
     job["grid"]["horizon"] = [1, 2]
     return rd.run(job | {"method": {"samples": 256, "replicates": 4}, "cost_of_capital": 0.06}, "out.zarr")
