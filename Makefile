@@ -23,10 +23,10 @@ $(VENV)/installed-test-slow: pyproject.toml $(VENV)/installed-s3
 install: $(VENV)/installed-cluster
 
 demo: install
-	$(BIN)/ruindask fit jobs/outpatient_claims.csv --column amount
 	$(BIN)/ruindask run jobs/demo.toml --out demo.zarr --overwrite
 	$(BIN)/ruindask plot demo.zarr --out demo.png
-	$(BIN)/ruindask run jobs/company.toml --out company.zarr --overwrite
+	$(BIN)/ruindask reserves jobs/triangle.csv --cumulative
+	$(BIN)/ruindask run jobs/insurer.toml --out company.zarr --overwrite
 	$(BIN)/ruindask report company.zarr --out company.html
 
 docs: $(VENV)/installed-docs

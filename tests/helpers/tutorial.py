@@ -28,11 +28,12 @@ def follow():
 
 
 def draw(names, folder):
-    from ruindask.report.plots.company import exceedance_figure
-
+    rd, results = names["rd"], names["results"]
     shutil.copy("fits.png", folder)
-    names["rd"].plot_programmes(names["results"], folder / "frontier.png")
-    exceedance_figure(names["best"].compute()).savefig(folder / "exceedance.png")
+    rd.plot_programmes(results, folder / "frontier.png")
+    rd.plot(results.sel(scenario=[names["best"].scenario.item()]), folder / "walk.png", variable="walk")
+    for name, variable in {"stresses": "capital_change", "projection": "surplus_quantile"}.items():
+        rd.plot(results, folder / f"{name}.png", variable=variable)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 from support import ROOT
@@ -31,5 +32,13 @@ def test_the_tutorial_leads_to_a_programme_on_the_frontier(here):
     done = subprocess.run([sys.executable, ROOT / "tests" / "helpers" / "tutorial.py"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "At a cost of capital of 8%, the best programme is" in done.stdout
-    assert "Of the 12 programmes" in done.stdout
+    assert "Of the 9 programmes" in done.stdout
     assert {"company.html", "company.xlsx", "fits.png"} < {path.name for path in here.iterdir()}
+    assert tomllib.loads((here / "company.toml").read_text()) == tomllib.loads((ROOT / "jobs/insurer.toml").read_text())
+    for name in ("loss_run.csv", "storms.csv", "triangle.csv"):
+        assert (here / name).read_text() == (ROOT / "jobs" / name).read_text()
+
+    results = rd.open_results("company.zarr")
+    best = results.sel(scenario=rd.compare_programmes(results).best)
+    assert (best.risk_xl_quote.item(), best.cat_xl_quote.item()) == (1, 2)
+    assert best.required_capital.values.max() == pytest.approx(4.4e6, rel=0.05)
