@@ -107,9 +107,10 @@ def _catastrophe_lines(path: Path, form: Form, source: Mapping[str, Any], builde
         others = [*cells.find_all("simulation", "year", "event", "weight", "date"), cells.columns.find("id")]
         by_line = [name for name in cells.columns.headings if name not in others and not cells.read(name)[1].any()]
         sources = {name: {**source, "loss": name} for name in by_line} or sources
-    columns = table_columns([Line(name, **{form: keys}) for name, keys in sources.items()], builder)
+    tables: dict[str, dict[str, Any]] = {name: {form: dict(keys)} for name, keys in sources.items()}
+    columns = table_columns([Line(name, **table) for name, table in tables.items()], builder)
     return [
-        StartingLine(name, {form: dict(sources[name])}, column.sizes, column.table.means[column.column], remarks)
+        StartingLine(name, tables[name], column.sizes, column.table.means[column.column], remarks)
         for name, column in columns.items()
     ]
 
