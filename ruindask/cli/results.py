@@ -36,6 +36,8 @@ def show_store(
 
     if format == Format.table and variable:
         raise InputError("--variable goes with --format csv or json.")
+    if format != Format.table and cost_of_capital is not None:
+        say(f"warning: the cost of capital changes nothing here: --format {format} gives the stored results.")
     with reading(store) as results:
         if format == Format.table:
             show(results_table(results, cost_of_capital))

@@ -135,8 +135,10 @@ def brief(value: float, lower: float, upper: float, direction: Callable[[float],
 
 def compact(value: float, lower: float, upper: float, direction: Callable[[float], int] = round) -> str:
     """`brief` in millions or more, for tables with many columns."""
-    size, suffix = next((unit for unit in SUFFIXES[:-1] if unit[0] <= abs(value) < 1e15), (1, ""))
-    return re.sub(r"\d[\d,.]*(e-\d+)?", rf"\g<0>{suffix}", brief(value / size, lower / size, upper / size, direction))
+    scale = abs(value) or max((abs(end) for end in (lower, upper) if math.isfinite(end)), default=0)
+    size, suffix = next((unit for unit in SUFFIXES[:-1] if unit[0] <= scale < 1e15), (1, ""))
+    text = brief(value / size, lower / size, upper / size, direction)
+    return re.sub(r"\d[\d,.]*(e-\d+)?", lambda found: found[0] + suffix * (found[0] != "0"), text)
 
 
 def compact_capital(value: float, lower: float, upper: float) -> str:
@@ -157,11 +159,31 @@ def brief_chance(value: float, lower: float, upper: float) -> str:
     return f"{brief(100 * value, 100 * lower, 100 * upper)}%"
 
 
-def said(value: float, lower: float, upper: float) -> str:
-    """An amount for a sentence, with its interval where that is wider than one per cent."""
-    if math.isinf(value) or not upper - lower > 0.01 * abs(value):
-        return in_words(tabled(value, lower, upper), digits=DIGITS)
-    return f"between {in_words(lower, math.floor)} and {in_words(upper, math.ceil)}"
+def _between(value: float, lower: float, upper: float, write: Callable[..., str]) -> str:
+    """In brackets, unless the interval is too narrow to show in a figure's digits."""
+    if not upper > lower or (math.isfinite(value) and upper - lower <= 1e-4 * abs(value)):
+        return ""
+    digits = max(_digits(value, lower, upper, DIGITS), 3) if value and math.isfinite(value) else 3
+    low, high = write(lower, math.floor, digits), write(upper, math.ceil, digits)
+    if math.isinf(lower):
+        return " (too few samples for an interval)" if math.isinf(upper) else f" (at most {high}, with no lower end)"
+    return f" (at least {low}, with no upper end)" if math.isinf(upper) else f" (between {low} and {high})"
+
+
+def stated(value: float, lower: float, upper: float, direction: Callable[[float], int] = round) -> str:
+    """An amount for a headline: the figure of the tables, and its interval."""
+    figure = "unbounded" if math.isinf(value) else in_words(tabled(value, lower, upper, direction), digits=DIGITS)
+    return figure + _between(value, lower, upper, in_words)
+
+
+def stated_capital(value: float, lower: float, upper: float) -> str:
+    return stated(value, lower, upper, math.ceil)
+
+
+def stated_chance(value: float, lower: float, upper: float) -> str:
+    if not value:
+        return brief_chance(value, lower, upper)
+    return chance(tabled(value, lower, upper), digits=DIGITS) + _between(value, lower, upper, chance)
 
 
 def chance(value: float, direction: Callable[[float], int] = round, digits: int = 3) -> str:

@@ -1,5 +1,6 @@
 """The choice between programmes: scenarios that differ only in their treaties, by capital and expected profit."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ import xarray as xr
 
 from ruindask.methods.method import Settings
 from ruindask.models.checks import number
+from ruindask.models.errors import RuinWarning
 from ruindask.models.value import Floats
 from ruindask.report.differences import Pairing, least_difference, overpriced, swings
 from ruindask.report.featured import featured_cell, negated, values_with_ends
@@ -254,6 +256,19 @@ class Programmes:
         can_choose = self.measure and results.attrs["complete"] and not has_stresses(self.results)
         groups = self.job.alike_but_for_treaties() if can_choose else []
         self.groups = [group for group in groups if self._table(group).get("side", "net") == "net"]
+        if cost_of_capital is not None and not (self.groups and self.first.value is not None):
+            warnings.warn(
+                f"the cost of capital changes nothing here: {self._why_no_cost()}.", RuinWarning, stacklevel=3
+            )
+
+    def _why_no_cost(self) -> str:
+        if not self.results.attrs["complete"]:
+            return "the run is unfinished"
+        if not self.groups:
+            return "it chooses between programmes, and there are none to compare. Sweep a term of a treaty"
+        if self.measure == "psi":
+            return "it needs a capital to charge. Give the grid a target"
+        return "no capital is enough" if self.first.is_timed else "it is a yearly cost, and the job has no claim_rate"
 
     def _table(self, group: np.ndarray) -> dict:
         return self.job.tables[self.job.table_name(group[0])]

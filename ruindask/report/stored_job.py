@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,23 @@ class StoredJob:
             name: _places_of_terms({key: table[key] for key in TREATY_KEYS if key in table})
             for name, table in self.tables.items()
         }
+
+    @cached_property
+    def _named_places(self) -> dict[str, sweeps.Path]:
+        paths = (path for paths in self._treaty_sweeps.values() for path in paths)
+        return {sweeps.coordinate_name(path): path for path in paths if sweeps.Named in map(type, path)}
+
+    def term_name(self, coordinate: str) -> str:
+        """A treaty's name is as it was typed, which the name of its coordinate cannot be."""
+        if path := self._named_places.get(coordinate):
+            return f"{path[1]} {_in_words('_'.join(map(str, path[2:])))}"
+        return _in_words(coordinate)
+
+    def _said(self, coordinate: str, value: Any, digits: int) -> str:
+        name = self.term_name(coordinate)
+        if not coordinate.endswith(f"_{QUOTE}"):
+            return f"{name} {_term(value, digits)}"
+        return f"no {name.removesuffix(f' {QUOTE}')}" if value == NOT_BOUGHT else f"{name} {value:.0f}"
 
     def table_name(self, index: int) -> str:
         name = str(self.names[index])
@@ -94,7 +112,9 @@ class StoredJob:
         tables = list(map(self.table_name, group))
         terms = [self.treaty_values(index) for index in group]
         for digits in (4, 7, 17):
-            said = [[_said(name, value, digits) for name, value in swept.items() if value == value] for swept in terms]
+            said = [
+                [self._said(name, value, digits) for name, value in swept.items() if value == value] for swept in terms
+            ]
             labels = [
                 ", ".join([table] * (len(set(tables)) > 1) + its_terms)
                 for table, its_terms in zip(tables, said, strict=True)
@@ -114,14 +134,7 @@ class StoredJob:
         return ", ".join([self.table_name(first), *swept])
 
 
-def _said(coordinate: str, value: Any, digits: int) -> str:
-    if not coordinate.endswith(f"_{QUOTE}"):
-        return f"{term_name(coordinate)} {_term(value, digits)}"
-    treaty = term_name(coordinate.removesuffix(f"_{QUOTE}"))
-    return f"no {treaty}" if value == NOT_BOUGHT else f"{treaty} quote {value:.0f}"
-
-
-def term_name(coordinate: str) -> str:
+def _in_words(coordinate: str) -> str:
     """People count treaties without a name, and reinstatements, from 1."""
     counted = {"treaties": "treaty {}", "reinstatements": "reinstatement {} at"}
     return words(

@@ -61,5 +61,5 @@ def test_a_swept_cession_or_share_has_a_page(terms, here):
     rd.write_report(results, "page.html")
     assert "The treaties on the year" in (here / "page.html").read_text()
     programmes = Programmes(results)
-    said = next(leading_sentences(programmes)).partition("premiums is")[2]
+    said = " ".join(leading_sentences(programmes)).partition("premiums is")[2]
     assert first_number(said) == first_number(next(choice_tables(programmes)).rows[0][2])

@@ -68,7 +68,7 @@ def test_the_leads_hold_the_true_ones(here, with_bare):
     for (_, lower, upper), true in ((found.lead, value[2] - value[1]), (found.lead_over_no_treaty, value[2] - bare)):
         assert 0 < lower < true < upper
     shown = command("show", "out.zarr").out
-    assert "It buys share: quota share of 60%." in shown
+    assert "It buys share: quota share of 60%; priced at the expected recoveries plus 10%." in shown
     assert "over the next best" in shown
     assert "over no treaty" in shown
 
@@ -81,7 +81,7 @@ def test_replicates_are_coordinates_that_no_export_lists(here):
     assert {"replicate_ruins", "replicate_cost"} <= set(xr.open_zarr("out.zarr").coords)
     beyond_the_top = stats.lognorm(0.5, scale=np.exp(14)).sf([5e6, 5.5e6]) * 8 * 1024
     assert stored.replicate_ruins.sum("replicate").values.ravel() == pytest.approx(beyond_the_top, abs=8)
-    assert "It buys cat: 3.5m xs 1.5m on the year." in command("show", "out.zarr").out
+    assert "It buys cat: 3.5m xs 1.5m on the year; priced at" in command("show", "out.zarr").out
     assert "replicate" not in command("show", "out.zarr", "--format", "csv").out
     assert "replicate" not in json.loads(command("show", "out.zarr", "--format", "json").out)["dims"]
 

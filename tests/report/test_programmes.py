@@ -50,7 +50,9 @@ def test_a_companys_best_programme_is_the_one_that_a_solver_finds(here):
     job = {"kind": "company", "scenario": scenario, "grid": {"target": 0.01, "horizon": 1}, "method": {"samples": 4096}}
     rd.run(job, "out.zarr")
     first, *others = command("show", "out.zarr", "--cost-of-capital", 0.2).out.split("\n")
-    assert f"the best programme is risk retention {RETENTIONS[np.argmax(profit.values - 0.2 * capital)]}:" in first
+    best = f"risk retention {RETENTIONS[np.argmax(profit.values - 0.2 * capital)]}:"
+    assert first.startswith(f"With {best}")
+    assert any(f"the best programme is {best}" in line for line in others)
     assert any(
         line.startswith("The least capital") and f"retention {RETENTIONS[capital.argmin()]}." in line for line in others
     )
@@ -126,11 +128,12 @@ def test_a_companys_report_and_workbook_keep_numbers_and_text_and_can_repeat_the
     assert "<b>" not in page
     parts = (
         "the best programme is",
-        "Capital and ruin by year",
-        "The reinsurance programme",
+        "<h2>How much capital",
+        "<h2>Which programme",
+        "What the treaties relieve",
         "Where the risk comes from",
         "How bad a year",
-        "What the treaties relieve",
+        "<h2>How sure",
     )
     assert [page.index(part) for part in parts] == sorted(page.index(part) for part in parts)
     assert page.count("<figure>") == 9

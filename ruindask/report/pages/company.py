@@ -14,15 +14,20 @@ from ruindask.report.programmes import Programmes
 from ruindask.report.stored_job import StoredJob
 from ruindask.report.tables import answer, segments
 from ruindask.report.tables import company as tables
-from ruindask.report.tables.choice import choice_tables
+from ruindask.report.tables.choice import choice_details, choice_tables
 from ruindask.report.tables.outlook import Outlook, projection_tables, sensitivity_table, stress_tables
 from ruindask.report.tables.results import interval_lines, rounding_line
+from ruindask.report.tables.summary import featured_name
 from ruindask.report.tables.walk import walk_table, walks
 
 BY_YEAR = {
     "required_capital": "The capital that holds the chance of ruin to the target.",
     "psi": "The chance of ruin from each opening capital.",
 }
+LIMITS = (
+    "More samples narrow an interval. No interval allows for a wrong assumption, such as a claim law fitted to few "
+    "claims: stresses and sensitivities show what those can do."
+)
 #: By what the treaties' amounts measure.
 TOWERS = {
     "sum insured": "The shares of each risk that surplus treaties take.",
@@ -124,23 +129,24 @@ def _outlook(outlook: Outlook) -> Iterator[str]:
         if name in outlook.by_stress
     )
     if outlook.sensitivities:
-        heading, table, *notes = sensitivity_table(outlook)
+        heading, *table = sensitivity_table(outlook)
         yield from html_blocks([heading])
         caption = "The assumptions that matter most come first."
-        yield from side_by_side([html_figure(tornado(outlook), caption), *html_blocks([table])])
-        yield from with_small_print(notes)
+        yield from side_by_side([html_figure(tornado(outlook), caption)])
+        yield from with_small_print(table)
 
 
 def company_sections(programmes: Programmes) -> Iterator[str]:
     job, index = programmes.job, programmes.featured_scenario
     cells = job.results.isel(scenario=index)
     if job.names.size > 1:
-        name = programmes.first.labels[programmes.first.chosen] if programmes.groups else job.names[index]
-        yield tag("p", f"The sections below are for {name}.", "featured")
+        yield tag("p", f"The sections below are for {featured_name(programmes)}.", "featured")
     yield from _capital(job.results, cells, by_scenario=job.names.size > 1 and not programmes.groups)
     yield tag("h2", "Which programme")
+    yield from html_blocks(choice_details(programmes))
     yield from frontier(programmes) if programmes.groups else ()
     yield from (*_programme(job, index), *_relief(cells), *_risk(cells), *_claims(cells))
     yield from _outlook(Outlook(programmes.with_stresses, job.names[index]))
     yield tag("h2", "How sure")
     yield tag("p", " ".join([*interval_lines(job.results), *rounding_line(job.results)]))
+    yield tag("p", LIMITS)

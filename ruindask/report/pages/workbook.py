@@ -22,10 +22,11 @@ from ruindask.report.programmes import Choice, Programmes
 from ruindask.report.stored_job import LABELS
 from ruindask.report.tables import segments
 from ruindask.report.tables.answer import leading_sentences
-from ruindask.report.tables.choice import RISKS, profit_name, shown_profits, verdicts
+from ruindask.report.tables.choice import RISKS, choice_details, profit_name, shown_profits, verdicts
 from ruindask.report.tables.company import horizon_lines
 from ruindask.report.tables.outlook import FANS, STEPS, Outlook
 from ruindask.report.tables.results import interval_lines
+from ruindask.report.tables.summary import featured_name
 from ruindask.report.tables.walk import walks
 
 #: The limits of a sheet, less the rows of its title and headings.
@@ -33,7 +34,7 @@ MOST_ROWS, LONGEST_NAME, LONGEST_TEXT = 2**20 - 3, 31, 32_767
 ENDS = ("_lower", "_upper", "_fit_lower", "_fit_upper")
 ROWS_FOR_WIDTHS = 200
 #: In characters; and in points.
-TEXT_WIDTH, LINE_HEIGHT, TALLEST_ROW = 120, 15, 409
+TEXT_WIDTH, LINE_HEIGHT, TALLEST_ROW = 96, 15, 409
 
 
 class Book:
@@ -135,11 +136,11 @@ def _add_choices(book: Book, choices: Sequence[Choice], results: xr.Dataset) -> 
     book.add_table("programmes", f"The programmes at {cell}", headings, rows())
 
 
-def _company_lines(cells: xr.Dataset, is_one_of_many: bool) -> Iterator[str]:
-    yield from [
-        "",
-        f"What follows, and the sheets without a column scenario, are for {cells.scenario.item()}.",
-    ] * is_one_of_many
+def _company_lines(programmes: Programmes, cells: xr.Dataset) -> Iterator[str]:
+    if details := choice_details(programmes):
+        yield from ("", *details)
+    if programmes.job.names.size > 1:
+        yield from ("", f"What follows, and the sheets without a column scenario, are for {featured_name(programmes)}.")
     for part in (horizon_lines, segments.ruin_sentences, segments.what_is_missing):
         if lines := list(part(cells)):
             yield from ("", *lines)
@@ -218,7 +219,7 @@ def _fill(book: Book, programmes: Programmes, title: str) -> None:
     featured = results.isel(scenario=programmes.featured_scenario) if is_company else None
     answer = [
         *leading_sentences(programmes),
-        *(_company_lines(featured, results.sizes["scenario"] > 1) if featured else ()),
+        *(_company_lines(programmes, featured) if featured else ()),
     ]
     book.add_text("summary", [title, "", *unfinished, *answer, "", key, *interval_lines(results), *remarks])
     if programmes.groups:

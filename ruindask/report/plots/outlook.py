@@ -11,7 +11,7 @@ from ruindask.models.value import Floats
 from ruindask.report import numbers
 from ruindask.report.featured import capitalised
 from ruindask.report.plots import figures
-from ruindask.report.plots.waterfall import bar_label
+from ruindask.report.plots.waterfall import bar_labels
 from ruindask.report.tables.outlook import FANS, Outlook
 
 MOST_BARS, MOST_QUANTILES = 16, 9
@@ -75,7 +75,7 @@ def _changes(names: list[str], series: dict[str, Floats], name: str, label: str)
             bars[row].set_alpha(0.4)
             pale = "\n(pale: too few samples)"
     axes.axvline(0, color="black", linewidth=0.7)
-    axes.set_yticks(range(count), list(map(bar_label, names[:count])), parse_math=False, linespacing=1.0)
+    axes.set_yticks(range(count), bar_labels(names[:count]), parse_math=False, linespacing=1.0)
     left_out = f"\n(the {count} largest of {len(names)})" * (count < len(names))
     axes.set(xlabel=f"change of the {label}{left_out}{pale}", ylim=(count - 0.4, -0.6))
     axes.grid(axis="y", visible=False)

@@ -21,8 +21,8 @@ from ruindask.report.featured import (
 from ruindask.report.numbers import words
 from ruindask.report.programmes import Programmes
 from ruindask.report.tables.choice import choice_sentences
-from ruindask.report.tables.company import profit_line
 from ruindask.report.tables.reserves import reserve_sentences
+from ruindask.report.tables.summary import summary
 
 MOST_ROWS, MOST_SCENARIOS = 24, 12
 
@@ -155,14 +155,15 @@ def _answer_sentences(results: xr.Dataset) -> Iterator[str]:
 
 
 def leading_sentences(programmes: Programmes) -> Iterator[str]:
-    """The choice between programmes, if there is one to make; and else the answer."""
+    """A company's summary; or the choice between programmes, if there is one to make; and else the answer."""
     results = programmes.results
     if results.attrs["kind"] == "reserves":
         yield from reserve_sentences(results)
         return
+    if results.attrs["kind"] == "company" and results.attrs["complete"]:
+        yield from summary(programmes)
+        return
     yield from choice_sentences(programmes) if programmes.groups else headline(results)
-    if results.sizes["scenario"] == 1 and results.attrs["complete"]:
-        yield from profit_line(results.isel(scenario=0))
     if "best_barrier" in results and results.attrs["complete"]:
         yield _best_barrier(results)
 

@@ -36,9 +36,7 @@ def shown_profits(choice: Choice) -> np.ndarray:
 
 def _risk_in_words(choice: Choice, programme: int) -> str:
     ends = choice.risk[:, programme]
-    if choice.measure != "psi":
-        return numbers.in_words(numbers.tabled(ends[0], ends[1], ends[2], math.ceil), digits=numbers.DIGITS)
-    return numbers.chance(numbers.tabled(*ends), digits=numbers.DIGITS) if ends[0] else _risk(choice, programme)
+    return numbers.stated_chance(*ends) if choice.measure == "psi" else numbers.stated_capital(*ends)
 
 
 def _risk(choice: Choice, programme: int) -> str:
@@ -64,12 +62,18 @@ def _short_amount(amount: float) -> str:
 
 def _bought(programmes: Programmes, programme: int) -> Iterator[str]:
     if programmes.results.attrs["kind"] == "company":
-        treaties = programmes.job.treaties(programmes.first.scenarios[programme])
-        wordings = [f"{treaty.name}: {treaty.wording(_short_amount)}" for treaty in treaties]
-        yield f"It buys {' + '.join(wordings) or 'no treaty'}."
         choice = programmes.first
-        risk, profit = _risk(choice, programme), numbers.compact(*shown_profits(choice)[:, programme])
-        yield f"With their intervals: {RISKS[choice.measure]} {risk}; {profit_name(choice)} {profit}."
+        slips, rivals = (
+            [
+                f"{treaty.name}: {treaty.slip(_short_amount)}"
+                for treaty in programmes.job.treaties(choice.scenarios[index])
+            ]
+            for index in (programme, programme if choice.next_best is None else choice.next_best)
+        )
+        if len(slips) > MOST_NAMED + 1:
+            # Those that set it apart from the next best come first.
+            slips = [*sorted(slips, key=rivals.__contains__)[:MOST_NAMED], f"{len(slips) - MOST_NAMED} more treaties"]
+        yield f"It buys {' + '.join(slips) or 'no treaty'}."
 
 
 def _leads(choice: Choice) -> Iterator[str]:
@@ -94,13 +98,28 @@ def _near_the_bound(choice: Choice) -> Iterator[str]:
         yield f"Its capital, {_risk(choice, choice.chosen)}, may in truth be above most_capital."
 
 
+def doubts(choice: Choice) -> Iterator[str]:
+    """What may overturn the choice."""
+    if not choice.allowed.any():
+        return
+    if (near := choice.near_least if choice.best is None else choice.near_best).any():
+        yield f"The sample cannot tell the chosen programme from {near.sum():,} other{'s' * int(near.sum() > 1)}."
+    if end := choice.end_of_range(choice.chosen):
+        yield f"The chosen term is the {end} tried."
+    if choice.risk[2, choice.chosen] > choice.bounds.get("most_capital", math.inf) * (1 + ROUNDING):
+        yield "The capital's interval reaches above most_capital."
+
+
 def _best(programmes: Programmes) -> Iterator[str]:
     choice = programmes.first
     if choice.best is not None and choice.cost_of_capital is not None:
-        profit = numbers.in_words(numbers.tabled(*shown_profits(choice)[:, choice.best]), digits=numbers.DIGITS)
+        profit = numbers.stated(*shown_profits(choice)[:, choice.best])
+        given = conditions(programmes.results, choice.cell)
+        aim = f" for ruin of {given['target']} {given['when']}" if choice.measure == "required_capital" else ""
+        aim = f" at {given['level']}" if choice.measure == "value_at_risk" else aim
         yield (
             f"At a cost of capital of {numbers.percent(choice.cost_of_capital)}, the best programme is "
-            f"{choice.labels[choice.best]}: {RISKS[choice.measure]} {_risk_in_words(choice, choice.best)}, and "
+            f"{choice.labels[choice.best]}: {RISKS[choice.measure]} {_risk_in_words(choice, choice.best)}{aim}, and "
             f"{profit_name(choice)} {profit}."
         )
         yield from _bought(programmes, choice.best)
@@ -143,6 +162,13 @@ def choice_sentences(programmes: Programmes) -> Iterator[str]:
     found = "; ".join(f"{which.sum():,} {verdict}" for verdict, which in counts.items() if which.any())
     if choice.scenarios.size > 1:
         yield f"Of the {choice.scenarios.size:,} programmes, compared on the same claims: {found}."
+
+
+def choice_details(programmes: Programmes) -> list[str]:
+    """What a summary leaves out."""
+    if not (programmes.groups and (details := list(choice_sentences(programmes))[1:])):
+        return []
+    return [f"The choice falls on {programmes.first.labels[programmes.first.chosen]}.", *details]
 
 
 def least_name(choice: Choice) -> str:

@@ -149,8 +149,14 @@ def by_treaty(cells: xr.Dataset) -> Iterator[Block]:
     ):
         columns[heading] = treaty_figure(cells, name), numbers.brief_chance  # type: ignore[assignment]
     shown = _largest(columns["expected recoveries"][0][0], treaties)
-    rows = [[str(cells.treaty.values[i]), *(text(*values[:, i]) for values, text in columns.values())] for i in shown]
-    yield from (Heading("The treaties in the first year"), TextTable(["treaty", *columns], rows, left=1))
+    yield Heading("The treaties in the first year")
+    # Two tables, since a page has no room for six intervals in a row.
+    for headings in (list(amounts), [heading for heading in columns if heading not in amounts]):
+        rows = [
+            [str(cells.treaty.values[i]), *(text(*values[:, i]) for values, text in map(columns.__getitem__, headings))]
+            for i in shown
+        ]
+        yield TextTable(["treaty", *headings], rows, left=1)
     yield from [f"Shown: the {shown.size} of {treaties.size} treaties that recover the most."] * (
         shown.size < treaties.size
     )
@@ -171,7 +177,7 @@ def profit_line(cells: xr.Dataset) -> Iterator[str]:
     if "expected_profit" in cells:
         cell = featured_cell(cells, "expected_profit")
         ends = values_with_ends(cells, "expected_profit", cell)
-        premium, profit = conditions(cells, cell)["premium"], numbers.said(*ends)
+        premium, profit = conditions(cells, cell)["premium"], numbers.stated(*ends)
         yield capitalised(f"{premium}the first year's expected profit is {profit}, before investment and tax.")
 
 

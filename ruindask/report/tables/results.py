@@ -11,10 +11,11 @@ from ruindask.report import numbers
 from ruindask.report.blocks import Block, Heading, TextTable
 from ruindask.report.featured import at_hand, left_out
 from ruindask.report.programmes import Programmes
-from ruindask.report.tables.choice import choice_sentences, choice_tables
+from ruindask.report.tables.choice import choice_details, choice_sentences, choice_tables
 from ruindask.report.tables.company import company_tables
 from ruindask.report.tables.outlook import Outlook, outlook_tables
 from ruindask.report.tables.reserves import reserve_tables
+from ruindask.report.tables.summary import summary
 
 MOST_SCENARIOS, MOST_ROWS, MOST_COLUMNS = 8, 11, 4
 # More scenarios than this share one table, with a few rows each.
@@ -173,9 +174,14 @@ def results_table(results: xr.Dataset, cost_of_capital: float | None = None) -> 
     """What the terminal shows. Of programmes to choose between, it is the choice and then the chosen one."""
     programmes = Programmes(at_hand(results), cost_of_capital)
     results = programmes.results
-    if programmes.groups:
+    if results.attrs["kind"] == "company" and results.attrs["complete"]:
+        first, *others = summary(programmes)
+        yield from (Heading(first), *others, "", *choice_details(programmes))
+    elif programmes.groups:
         first, *others = choice_sentences(programmes)
-        yield from (Heading(first), *others, "", *choice_tables(programmes), "")
+        yield from (Heading(first), *others)
+    if programmes.groups:
+        yield from ("", *choice_tables(programmes), "")
         yield from sampled_results(results.isel(scenario=[programmes.featured_scenario]))
         yield from _outlooks(programmes)
         yield f"Shown in detail: 1 of {results.sizes['scenario']:,} scenarios. `ruindask show --format csv` gives all."

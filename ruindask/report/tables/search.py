@@ -9,7 +9,6 @@ import numpy as np
 from ruindask.models.value import Floats
 from ruindask.report import numbers
 from ruindask.report.programmes import Choice, Programmes
-from ruindask.report.stored_job import term_name
 
 SHARES = ("_cession", "_share")
 
@@ -53,11 +52,11 @@ def search_sentences(programmes: Programmes, choice: Choice) -> Iterator[str]:
     for term, profile in found["profiles"].items():
         values, losses = np.array(profile, float)
         low, high = (_written(term, end) for end in as_good(values, losses, error))
-        stretches.append(f"{term_name(term)} {low}" + f" to {high}" * (low != high))
+        stretches.append(f"{programmes.job.term_name(term)} {low}" + f" to {high}" * (low != high))
         chosen = programmes.job.swept[term][choice.scenarios[choice.best]]
         for end, value in (("lowest", values[0]), ("highest", values[-1])):
             if abs(chosen - value) <= 2e-3 * min(value, values[-1] - values[0]):
-                ends.append(f"{term_name(term)} is the {end} allowed, {_written(term, value)}")
+                ends.append(f"{programmes.job.term_name(term)} is the {end} allowed, {_written(term, value)}")
     if stretches and math.isfinite(error):
         is_first = next(iter(found["programmes"])) == programmes.job.names[choice.scenarios[choice.best]]
         near = "" if is_first else ", around the search's first choice"
