@@ -85,6 +85,9 @@ class PartRun:
         self.part, self.sink, self.keys, self.listener = part, sink, keys, listener
         self.method = part.methods[0]
         self.stem = f"{part.key}~{self.method.settings.block_size or 0}"
+        if isinstance(self.method, Together) and self.method.lead:
+            # Its blocks are numbered in another order.
+            self.stem += "-led"
         self._parcel = Parcel(part, sink, reused=part.spread)
         self.finished = False
         self._queue: list[Graph] = []

@@ -8,12 +8,18 @@ from typing import Any
 
 from ruindask.methods.method import Answer, Method, Model, Summary, Values
 
+#: In work of so many seconds, the first of several methods goes ahead, so that there is an estimate to show.
+LEAD_FROM_SECONDS = 30
+
 
 class Briefed(Method[Model]):
     """Each block is told a little of the stages before its own, such as a price that had to be simulated first.
 
     A stage after which `can_finish` is false only prepares, and the run goes on.
     """
+
+    #: How many of the first stages only prepare.
+    preparing = 0
 
     @abstractmethod
     def briefing(self, total: Summary) -> Summary:
@@ -58,9 +64,19 @@ class Together(Briefed[None]):
         self.name, self.interval, self.sampled = first.name, first.interval, first.sampled
 
     @cached_property
+    def lead(self) -> int:
+        """The stages that the first method runs before the others begin."""
+        return self.methods[0].preparing if len(self.methods) > 1 and self.seconds > LEAD_FROM_SECONDS else 0
+
+    @cached_property
     def _spans(self) -> list[list[tuple[int, range]]]:
         """For each stage, the index of each method that has it, with its blocks."""
-        blocks = [itertools.starmap(range, itertools.pairwise((0, *method.stages))) for method in self.methods]
+        first, *others = (
+            list(itertools.starmap(range, itertools.pairwise((0, *method.stages)))) for method in self.methods
+        )
+        # It waits for them after its first sample, so that a tolerance is judged at the same sizes.
+        wait = [range(0)] * self.lead
+        blocks = [first[: self.lead + 1] + wait + first[self.lead + 1 :], *(wait + other for other in others)]
         return [[span for span in enumerate(stage) if span[1]] for stage in itertools.zip_longest(*blocks)]
 
     @cached_property

@@ -9,6 +9,7 @@ from ruindask.engine.driver import Driver, InMemory
 from ruindask.engine.plan import Plan
 from ruindask.engine.runners import LocalRunner, in_order
 from ruindask.job.job import load
+from ruindask.methods import briefed
 
 PREMIUM, TARGET = 8, 0.01
 
@@ -59,10 +60,14 @@ def test_an_interval_from_four_replicates_holds():
     assert held >= 39
 
 
-def test_a_long_run_shows_its_base_before_its_stress_and_keeps_its_bits(monkeypatch):
+@pytest.mark.parametrize("tolerance", [{}, {"tolerance": 0.005, "max_samples": 8192}])
+def test_a_long_run_shows_its_base_before_its_stress_and_keeps_its_bits(monkeypatch, tolerance):
     job = company(stress=[{"name": "dearer", "severity": 1.2}])
+    job["method"] |= tolerance
     short, *_ = driven(job)
     monkeypatch.setattr(graphs, "CLUSTER_SECONDS", 0)
+    monkeypatch.setattr(briefed, "LEAD_FROM_SECONDS", 0)
+    assert next(Plan(load(job)).parts())[0].methods[0].lead == 2
     results, snapshot, shown = driven(job)
     assert results.identical(short)
     assert [scenario for scenario, _ in shown[:2]] == [0, 0]

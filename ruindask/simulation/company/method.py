@@ -36,6 +36,7 @@ class CompanySobol(Briefed[Group]):
 
     name = "sobol"
     sampled = True
+    preparing = 2
     interval = (
         f"{Simulation.interval} It also covers the errors of simulated prices, of the lattices that sum small claims, "
         "and of pairing years with a copula by rank. A treaty's figure comes from the aggregate solver where it can."
