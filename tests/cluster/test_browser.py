@@ -103,6 +103,7 @@ def test_the_page_ends_on_the_state_of_the_run(here, chromium, state):
         with started("run", "job.toml", "--workers", 1) as run:
             address = run.stderr.readline().split()[1]
             while not (here / "job.zarr" / "_ruindask" / "progress").exists():
+                assert run.poll() is None, run.stderr.read()
                 page.wait_for_timeout(50)
             page.goto(address)
             expect(page.locator('[data-figure="state"]')).to_have_text("running")
