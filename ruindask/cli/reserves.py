@@ -35,6 +35,10 @@ def reserves(
     """From a triangle to its reserve, and what that may still lose in one year and to the end."""
     from ruindask.api.reserves import plan_reserves
 
+    if report:
+        from ruindask.report.pages.page import check_report_name
+
+        check_report_name(report)
     models = model if model and len(model) > 1 else model[0] if model else None
     grid = {"level": level or None, "amount": amount or None}
     plan = plan_reserves(file, models, grid, {"samples": samples, "seed": seed}, options)

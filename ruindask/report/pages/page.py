@@ -6,11 +6,12 @@ from pathlib import Path
 
 import xarray as xr
 
+from ruindask.job.variables import with_ends
 from ruindask.models.errors import InputError
 from ruindask.report import numbers
-from ruindask.report.featured import Results, at_hand, capitalised, opened, with_lone_axes
+from ruindask.report.featured import Results, answer_name, at_hand, capitalised, opened, with_lone_axes
 from ruindask.report.pages import change
-from ruindask.report.pages.claims import MOST_FILES, claims_section, source_line, unswept
+from ruindask.report.pages.claims import caution_lines, claims_section, other_warnings, source_line, unswept
 from ruindask.report.pages.company import company_sections, frontier
 from ruindask.report.pages.job_text import job_text
 from ruindask.report.pages.markup import html_blocks, html_figure, tag, with_small_print
@@ -20,7 +21,13 @@ from ruindask.report.plots.curves import curves, longest_axis
 from ruindask.report.programmes import Programmes
 from ruindask.report.tables import answer
 from ruindask.report.tables.reserves import scenarios_table
-from ruindask.report.tables.results import interval_lines, rounding_line, sampled_results
+from ruindask.report.tables.results import (
+    headline_interval,
+    interval_lines,
+    named_scenarios,
+    rounding_line,
+    sampled_results,
+)
 from ruindask.store.outputs import is_stream, replacing
 
 TITLES = {
@@ -51,12 +58,15 @@ def _answer(programmes: Programmes) -> Iterator[str]:
     results = programmes.results
     if not results.attrs["complete"]:
         yield tag("p", "The run is unfinished, and some results are missing. Run its job again to resume.", "warnings")
-    if cautions := [caution for record in results.attrs["data"][:MOST_FILES] for caution in record.get("cautions", ())]:
-        yield from ("<div class=warnings>", *html_blocks(map(capitalised, dict.fromkeys(cautions))), "</div>")
-    yield from ("<div class=answer>", *html_blocks(answer.leading_sentences(programmes)), "</div>")
+    if cautions := caution_lines(results.attrs["data"]):
+        yield from ("<div class=warnings>", *html_blocks(cautions), "</div>")
+    sentences = list(answer.leading_sentences(programmes))
+    if results.attrs["kind"] != "company" and not any("numerical error" in sentence for sentence in sentences):
+        sentences += headline_interval(programmes)
+    yield from ("<div class=answer>", *html_blocks(sentences), "</div>")
     # A company's tables stand under the questions that they answer.
     yield from () if results.attrs["kind"] == "company" and results.attrs["complete"] else _answer_tables(programmes)
-    if messages := results.attrs.get("warnings"):
+    if messages := other_warnings(results):
         yield from ("<div class=warnings>", tag("strong", "Read with care"), *html_blocks(messages), "</div>")
 
 
@@ -77,10 +87,20 @@ def _body(programmes: Programmes) -> Iterator[str]:
     if results.attrs["kind"] == "reserves":
         yield from reserve_sections(results) if results.attrs["complete"] else ()
     elif results.attrs["kind"] != "company":
-        yield from (*claims_section(results), *_curves(results))
+        yield from (*_figures(programmes), *claims_section(results), *_curves(results))
     elif results.attrs["complete"]:
         yield from company_sections(programmes)
         yield from claims_section(results) if results.attrs["data"] else ()
+
+
+def _figures(programmes: Programmes) -> Iterator[str]:
+    results = programmes.results
+    name = answer_name(results)
+    if name.startswith("required") and not programmes.groups and not any(answer.answer_left_out(results)):
+        # The table of the answer has all of it.
+        results = results.drop_vars([*with_ends(name), f"{name}_fit_lower", f"{name}_fit_upper"], errors="ignore")
+    yield tag("h2", "The chance of ruin" if "psi" in results else "The figures")
+    yield from with_small_print(sampled_results(results, named_scenarios(programmes)))
 
 
 def _curves(results: xr.Dataset) -> Iterator[str]:
@@ -100,6 +120,15 @@ def _curves(results: xr.Dataset) -> Iterator[str]:
 
 def _record(results: xr.Dataset) -> Iterator[str]:
     attributes, text = results.attrs, job_text(results.attrs["job"])
+    if attributes["kind"] == "company":
+        yield from ("<details>", tag("summary", "More figures, with their numerical intervals"))
+        yield from (*html_blocks(sampled_results(results)), "</details>")
+    yield tag("h2", "Method")
+    yield from html_blocks(f"Note: {note}" for note in attributes.get("notes", ()))
+    yield tag("p", f"Computed by: {', '.join(dict.fromkeys(results.method.values))}.")
+    yield from html_blocks(
+        (f"{capitalised(numbers.words(name))}. {text}" for name, text in attributes["intervals"].items()), "quiet"
+    )
     yield tag("h2", "To repeat the run")
     yield from (tag("p", "Save this as job.toml, and run “ruindask run job.toml”."), tag("pre", text))
     if "sha256 =" in text:
@@ -107,12 +136,6 @@ def _record(results: xr.Dataset) -> Iterator[str]:
     if hashes := attributes["input_files"]:
         yield tag("pre", "\n".join(f"SHA-256 of {name}\n{checksum}" for name, checksum in hashes.items()))
     yield tag("p", ", ".join(f"{name} {version}" for name, version in attributes["versions"].items()), "quiet")
-    yield from ("<details>", tag("summary", "More figures, with their numerical intervals"))
-    yield from html_blocks([*sampled_results(results), *(f"Note: {note}" for note in attributes.get("notes", ()))])
-    yield from html_blocks(
-        (f"{numbers.words(name)}. {text}" for name, text in attributes["intervals"].items()), "quiet"
-    )
-    yield "</details>"
 
 
 def _head(title: str) -> list[str]:
@@ -150,6 +173,17 @@ def _page(programmes: Programmes, title: str) -> str:
     return "\n".join([*head, *_answer(programmes), *_body(programmes), *_record(results), "</html>\n"])
 
 
+def check_report_name(path: Path) -> None:
+    if path.suffix.lower() in (".html", ".htm", ".xlsx") or is_stream(path):
+        return
+    if os.path.isfile(path):
+        raise InputError(f"{str(path)!r} exists and is no report, so it is left alone. Name a .html or .xlsx file.")
+    # An ending of letters names another format. A date or a version does not.
+    if path.suffix[1:].isalpha():
+        hint = " For a PDF, print the page from a browser." * (path.suffix.lower() == ".pdf")
+        raise InputError(f"a report cannot be written as {str(path)!r}. End its name in .html or .xlsx.{hint}")
+
+
 def write_report(results: Results, out: str | os.PathLike[str], *, cost_of_capital: float | None = None) -> None:
     """A report to hand on: one self-contained page, or a workbook with a sheet for each result.
 
@@ -158,7 +192,7 @@ def write_report(results: Results, out: str | os.PathLike[str], *, cost_of_capit
     results : xarray.Dataset or path
         What a verb returned, or a store.
     out : path
-        A name that ends in .xlsx gives the workbook, and any other the page.
+        A name that ends in .html gives the page, and one in .xlsx the workbook. Other formats are refused.
     cost_of_capital : float, optional
         The yearly cost of a unit of capital, such as 0.06, by which the best of several programmes is named. By
         default, the job's.
@@ -173,10 +207,7 @@ def write_report(results: Results, out: str | os.PathLike[str], *, cost_of_capit
     is_change = dataset.attrs.get("kind") == "change"
     if "job" not in dataset.attrs and not is_change:
         raise InputError("a report needs the results of a job or verb, with their attributes.")
-    if path.suffix.lower() not in (".html", ".htm", ".xlsx") and os.path.isfile(path) and not is_stream(path):
-        raise InputError(
-            f"{os.fspath(out)!r} exists and is no report, so it is left alone. Name a .html or .xlsx file."
-        )
+    check_report_name(path)
     if is_change:
         with replacing(path) as unfinished:
             unfinished.write_bytes(_change_report(dataset, path))

@@ -17,10 +17,12 @@ from ruindask.report.blocks import printable
 from ruindask.report.numbers import SUFFIXES
 from ruindask.store.outputs import is_stream, replacing
 
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#8c6d31", "#7f7f7f")
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c6d31", "#7f7f7f", "#000000")
 GREY = "#9aa3ad"
 #: In inches. On a phone, a point of a figure this wide is about a pixel.
 PANEL_WIDTH = 5.2
+#: A figure that is two panels wide and this high fills a sheet of paper.
+SHEET_HEIGHT = 14
 
 
 class NotebookFigure(Figure):
@@ -62,6 +64,7 @@ def rearrange(figure: Figure, most_columns: int) -> None:
     columns = min(len(main), most_columns)
     rows = math.ceil(len(main) / columns)
     height = 3.3 * rows if len(main) > 1 else min(figure.get_figheight(), 3.9)
+    height = min(height, SHEET_HEIGHT) if most_columns > 1 else height
     grid = figure.add_gridspec(rows, columns)
     for index, axes in enumerate(main):
         axes.set_subplotspec(grid[divmod(index, columns)])

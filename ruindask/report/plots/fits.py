@@ -1,5 +1,6 @@
 """Fitted laws against the claims, and the counts of each period."""
 
+import itertools
 import os
 from collections.abc import Callable
 from typing import Any
@@ -23,7 +24,8 @@ MOST_LAWS = 5
 class _Curve:
     """A fitted law, given a loss above the lowest truncation point: its amounts at `CURVE_LEVELS`, and between them."""
 
-    def __init__(self, fit: dict[str, Any], floor: float) -> None:
+    def __init__(self, fit: dict[str, Any], floor: float, colour: str) -> None:
+        self.colour = colour
         if "curve" in fit:
             amounts = np.array(fit["curve"], float)
         else:
@@ -58,9 +60,9 @@ def _quantiles_and_tail(quantiles: Any, tail: Any, record: dict[str, Any], curve
     amounts, survival = np.array(record["amounts"], float), np.array(record["survival"], float)
     x = np.geomspace(amounts[np.argmax(survival <= 0.6)], 4 * record["largest"], 200)
     entries = {"claims": tail.plot(amounts, survival, "o", color="black", markersize=2.5, zorder=3)[0]}
-    for (name, curve), colour in zip(curves.items(), figures.COLOURS, strict=False):
-        quantiles.plot(curve.inverse_survival(survival), amounts, "o", color=colour, markersize=2.5, alpha=0.7)
-        (entries[name],) = tail.plot(x, curve.survival(x), color=colour, linewidth=1.3)
+    for name, curve in curves.items():
+        quantiles.plot(curve.inverse_survival(survival), amounts, "o", color=curve.colour, markersize=2.5, alpha=0.7)
+        (entries[name],) = tail.plot(x, curve.survival(x), color=curve.colour, linewidth=1.3)
     span = amounts[0] / 2, 4 * record["largest"]
     quantiles.plot(span, span, color="black", linewidth=0.8)
     quantiles.set(
@@ -78,8 +80,8 @@ def _quantiles_and_tail(quantiles: Any, tail: Any, record: dict[str, Any], curve
 def _mean_excess(axes: Any, record: dict[str, Any], curves: dict[str, _Curve]) -> None:
     amounts, excesses = np.array(record["mean_excess"], float)
     axes.plot(amounts, excesses, "o", color="black", markersize=2.5, zorder=3)
-    for curve, colour in zip(curves.values(), figures.COLOURS, strict=False):
-        axes.plot(amounts, curve.mean_excess(amounts, record["amounts"][-1]), color=colour, linewidth=1.3)
+    for curve in curves.values():
+        axes.plot(amounts, curve.mean_excess(amounts, record["amounts"][-1]), color=curve.colour, linewidth=1.3)
     axes.set(xscale="log", yscale="log", ylim=(excesses.min() / 2, 3 * excesses.max()))
     axes.set(xlabel="amount", ylabel="mean excess over it")
     _in_amounts(axes.xaxis, axes.yaxis)
@@ -116,10 +118,11 @@ def _shapes(axes: Any, record: dict[str, Any]) -> None:
     figures.set_title(axes, "Shape of the tail: it should level off")
 
 
-def _layers(axes: Any, fits: list[dict[str, Any]]) -> None:
+def _layers(axes: Any, fits: list[dict[str, Any]], colours: dict[str, str]) -> None:
     layers = fits[0]["layers"]
     places, width = np.arange(len(layers)), 0.7 / len(fits)
-    for place, (fit, colour) in enumerate(zip(fits, figures.COLOURS, strict=False)):
+    for place, fit in enumerate(fits):
+        colour = colours[fit["family"]]
         expected, fewest, most = (
             np.array([layer[key] for layer in fit["layers"]], float) for key in ("expected", "fewest", "most")
         )
@@ -137,12 +140,15 @@ def _layers(axes: Any, fits: list[dict[str, Any]]) -> None:
 def fits_figure(record: dict[str, Any]) -> Figure:
     """The laws that a job used come first, then the others by AIC. All are shown above the lowest truncation point."""
     fits = recommended_first(record)[: max(MOST_LAWS, len(record.get("used", ())))]
+    # As in the curves of the results. So the empirical law, which is not drawn here, keeps its colour to itself.
+    laws = dict.fromkeys([*record.get("used", ()), *(fit["family"] for fit in fits)])
+    colours = dict(zip(laws, itertools.cycle(figures.COLOURS)))
 
     def name(fit: dict[str, Any]) -> str:
         mark = " (refuted)" if fit.get("refuted") else " (recommended)" * (fit["family"] == record.get("recommended"))
         return fit["family"].replace("_", " ") + mark
 
-    curves = {name(fit): _Curve(fit, (record["truncation"] or [0])[0]) for fit in fits}
+    curves = {name(fit): _Curve(fit, (record["truncation"] or [0])[0], colours[fit["family"]]) for fit in fits}
     # Few claims, and the stores of the first release, give only the first two panels.
     more: list[Callable[[Any], None]] = []
     if len(record.get("mean_excess", [[]])[0]) > 2:
@@ -150,7 +156,7 @@ def fits_figure(record: dict[str, Any]) -> Figure:
     if record.get("shapes"):
         more.append(lambda axes: _shapes(axes, record))
     if fits and "layers" in fits[0]:
-        more.append(lambda axes: _layers(axes, fits))
+        more.append(lambda axes: _layers(axes, fits, colours))
     figure, (quantiles, tail, *others), _ = figures.panels(2 + len(more))
     entries = _quantiles_and_tail(quantiles, tail, record, curves)
     for draw, axes in zip(more, others, strict=True):

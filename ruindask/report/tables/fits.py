@@ -121,10 +121,13 @@ def layers_table(fits: list[dict[str, Any]]) -> TextTable:
     )
 
 
-def advice_lines(record: dict[str, Any]) -> Iterator[str]:
+def recommendation(record: dict[str, Any]) -> list[str]:
+    return [f"Recommended: {record['reason']}"] if "recommended" in record else []
+
+
+def advice_lines(record: dict[str, Any]) -> list[str]:
     """What the claims leave open comes first."""
-    if "recommended" in record:
-        yield from (*record["cautions"], f"Recommended: {record['reason']}")
+    return [*record["cautions"], *recommendation(record)] if "recommended" in record else []
 
 
 def recommended_first(record: dict[str, Any]) -> list[dict[str, Any]]:

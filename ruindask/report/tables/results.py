@@ -2,19 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
 from ruindask.report import numbers
 from ruindask.report.blocks import Block, Heading, TextTable
-from ruindask.report.featured import at_hand, left_out
+from ruindask.report.featured import answer_name, at_hand, featured_cell, left_out, values_with_ends
 from ruindask.report.programmes import Programmes
 from ruindask.report.tables.choice import choice_details, choice_sentences, choice_tables
 from ruindask.report.tables.company import company_tables
 from ruindask.report.tables.outlook import Outlook, outlook_tables
-from ruindask.report.tables.reserves import reserve_tables
+from ruindask.report.tables.reserves import PERIODS, reserve_tables
 from ruindask.report.tables.summary import summary
 
 MOST_SCENARIOS, MOST_ROWS, MOST_COLUMNS = 8, 11, 4
@@ -65,12 +65,8 @@ def _cell(cells: xr.Dataset, name: str, at: dict[str, int]) -> str:
 
 
 def _rows(cells: xr.Dataset, down: list[str]) -> Iterator[tuple[list[str], dict[str, int]]]:
-    """The labels and the place of each row. Only the innermost dimension and the scenarios are shown in full."""
-    shown = [
-        numbers.spread_out(cells.sizes[d], MOST_SCENARIOS if d in (down[-1], "scenario") else MOST_COLUMNS)
-        for d in down
-    ]
-    for indices in itertools.product(*shown):
+    """The labels and the place of each row."""
+    for indices in itertools.product(*(range(cells.sizes[d]) for d in down)):
         at = dict(zip(down, indices, strict=True))
         yield [numbers.coordinate(cells[d].values[i]) for d, i in at.items()], at
 
@@ -84,15 +80,17 @@ def _results(cells: xr.Dataset) -> Iterator[Block]:
         if name in cells:
             others = [str(d) for d in cells[name].dims if d not in ("scenario", inner)]
             across, *outer = others or [axis for axis in lone if axis != inner][:1]
-            down, columns = [*scenario, *outer, inner], numbers.spread_out(cells.sizes[across], MOST_COLUMNS)
-            headings = [
-                f"{across.replace('_', ' ')} {numbers.coordinate(value)}" for value in cells[across].values[columns]
-            ]
+            down = [*scenario, *outer, inner]
+            shown = cells.isel({d: numbers.spread_out(cells.sizes[d], MOST_COLUMNS) for d in others})
+            headings = [f"{across.replace('_', ' ')} {numbers.coordinate(value)}" for value in shown[across].values]
             rows = [
-                [*labels, *(_cell(cells, name, at | {across: i}) for i in columns)] for labels, at in _rows(cells, down)
+                [*labels, *(_cell(shown, name, at | {across: i}) for i in range(len(headings)))]
+                for labels, at in _rows(shown, down)
             ]
             yield from ("", Heading(title))
             yield TextTable([*down, *headings], rows, left=len(scenario))
+            if fewer := [f"{shown.sizes[d]} values of {d}" for d in others if shown.sizes[d] < cells.sizes[d]]:
+                yield f"This table has room for only {' and '.join(fewer)}."
     for axis, possible in SIDE_BY_SIDE.items():
         if names := [name for name in possible if name in cells]:
             rows = [
@@ -135,9 +133,18 @@ def _companies(results: xr.Dataset) -> Iterator[Block]:
         yield from (Heading(str(results.scenario.values[index])), "", *company_tables(results.isel(scenario=index)))
 
 
-def sampled_results(results: xr.Dataset) -> Iterator[Block]:
-    """A sample of the surface that fits a screen or a few. Only the chunks that hold it are read."""
-    most = {"scenario": MOST_SCENARIOS, "loading": MOST_COLUMNS, "premium_rate": MOST_COLUMNS}
+def _sample(cells: xr.Dataset, rows: int, kept: Sequence[int]) -> dict[str, np.ndarray]:
+    """An axis that no table has along its rows gets only as many values as there are columns."""
+    along_rows = {inner for name, (_, inner) in SECTIONS.items() if name in cells} | set(SIDE_BY_SIDE)
+    chosen = {
+        str(axis): numbers.spread_out(size, rows if axis in along_rows else MOST_COLUMNS)
+        for axis, size in cells.sizes.items()
+    }
+    return chosen | {"scenario": np.union1d(numbers.spread_out(cells.sizes["scenario"], MOST_SCENARIOS), [0, *kept])}
+
+
+def sampled_results(results: xr.Dataset, kept: Sequence[int] = ()) -> Iterator[Block]:
+    """A sample of the surface that fits a screen or a few, with the `kept` scenarios. Only its chunks are read."""
     apart = results.sizes["scenario"] <= MOST_APART
     if apart and results.attrs["kind"] == "company":
         yield from _companies(results)
@@ -148,8 +155,7 @@ def sampled_results(results: xr.Dataset) -> Iterator[Block]:
     rows = MOST_ROWS if apart else ROWS_IN_A_SWEEP
     wanted = (*SECTIONS, *FACTS, *itertools.chain(*SIDE_BY_SIDE.values()))
     cells = results[[name for name in results if str(name).removeprefix("check_").startswith(wanted)]]
-    chosen = {d: numbers.spread_out(size, most.get(str(d), rows)) for d, size in cells.sizes.items()}
-    cells = cells.isel(chosen).compute(scheduler="synchronous")
+    cells = cells.isel(_sample(cells, rows, kept)).compute(scheduler="synchronous")
     if apart:
         for index in range(cells.sizes["scenario"]):
             yield from _scenario(cells.isel(scenario=index))
@@ -158,6 +164,39 @@ def sampled_results(results: xr.Dataset) -> Iterator[Block]:
         yield from _results(cells)
     yield from _check_line(cells)
     yield from left_out(cells, results)
+
+
+def named_scenarios(programmes: Programmes) -> list[int]:
+    """The best programme and the one with the least risk, at each premium that the tables show."""
+    if not programmes.groups:
+        return []
+    axes = [axis for axis in ("loading", "premium_rate") if axis in programmes.first.cell]
+    others = (
+        programmes.choice(programmes.groups[0], **{axis: int(index)})
+        for axis in axes
+        for index in numbers.spread_out(programmes.results.sizes[axis], MOST_COLUMNS)
+    )
+    return [int(choice.scenarios[i]) for choice in (programmes.first, *others) for i in (choice.chosen, choice.least)]
+
+
+def headline_interval(programmes: Programmes) -> Iterator[str]:
+    """The numerical interval of the figures that a page opens with, however narrow it is."""
+    results, index = programmes.results, programmes.featured_scenario
+    name = programmes.first.measure if programmes.groups else answer_name(results)
+    names = {name: numbers.words(name)}
+    if results.attrs["kind"] == "reserves":
+        names = {prefix + name: f"{numbers.words(name)} {period}" for prefix, period in PERIODS.items()}
+    cell, parts = featured_cell(results, name) | {"scenario": index}, []
+    for variable, label in names.items():
+        value, lower, upper = values_with_ends(results, variable, cell).tolist()
+        if np.isfinite([value, lower, upper]).all():
+            text = numbers.chance if name in ("psi", "cdf", "required_loading") else numbers.in_words
+            ends = text(lower, math.floor, numbers.DIGITS), text(upper, math.ceil, numbers.DIGITS)
+            parts.append(f"{label} {' to '.join(dict.fromkeys(ends))}" if lower < upper else f"{label} is exact")
+    if parts:
+        scenario = programmes.first.labels[programmes.first.chosen] if programmes.groups else programmes.job.names[0]
+        about = f", for {scenario}" * (results.sizes["scenario"] > 1)
+        yield f"Numerical interval{about}: {'; '.join(parts)}."
 
 
 def _outlooks(programmes: Programmes) -> Iterator[Block]:
