@@ -281,7 +281,7 @@ class PlainCompany:
                 treaty = self.in_money(written, year, subjects.sum(), tops)
                 shares = self.shares_of_premium(treaty, year) if treaty["type"] == "surplus" else 1
                 recovered, covered, most, parts, overrun = self.apply(treaty, before, singles, shares)
-                subjects = subjects * shares
+                subjects = subjects if "rate" in treaty else subjects * shares
                 losses, recoveries = losses - recovered, recovered.sum(axis=(1, 2))
                 ceded, premium, charges = self.costs(treaty, subjects.sum(), covered, recoveries)
                 kept = kept - ceded * ratio(subjects, subjects.sum())

@@ -85,7 +85,9 @@ class Programme:
             for index in stage:
                 treaty, lines = self.treaties[index], list(self.book.covered(self.treaties[index].lines))
                 parts = (before if treaty.premium_basis == "net" else written)[lines]
-                parts = parts * [self.share_of_risks(index, line) for line in lines]
+                # A rate is on the lines' whole premiums, whatever is ceded of them.
+                if treaty.rate is None:
+                    parts = parts * [self.share_of_risks(index, line) for line in lines]
                 subjects[index] = subject = parts.sum()
                 net[lines] -= (treaty.charged_on(subject) + loaded[index]) * parts / (subject or 1.0)
         return subjects

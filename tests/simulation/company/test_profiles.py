@@ -109,6 +109,11 @@ def test_refusals(line, message):
         read(**line)
 
 
+def test_the_rate_of_a_surplus_treaty_is_on_its_lines_whole_premium():
+    found = first_year(PROPERTY, rd.SurplusShare(1000, rate=0.2))
+    assert found.treaty_premium.item() == pytest.approx(0.2 * BANDS.premium.sum())
+
+
 def test_a_loss_ratio_counts_what_the_coverage_pays():
     keys = {"premium": 1e6, "loss_ratio": 0.7, "severity": rd.Lomax(1.8, 4e5)}
     assert read(**keys, coverage={"limit": 1e6}).frequency.mean == pytest.approx(2.211925, abs=5e-7)
