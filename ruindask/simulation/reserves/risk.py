@@ -96,10 +96,6 @@ def reserve_risk_of(
     )
 
 
-def run_off_of(triangle: Triangle, model: str = MODELS[0]) -> RunOff:
-    return reserve_risk_of(triangle, model).run_off
-
-
 def _scale_to_booked(ladder: ChainLadder, reserve: float) -> tuple[float, list[str]]:
     triangle, notes = ladder.triangle, []
     if triangle.paid is None and expected_falls(ladder)[0].sum() > 0.1 * max(reserve, 0):

@@ -12,7 +12,7 @@ from ruindask.models.errors import InputError
 from ruindask.models.reserves.triangle import Triangle
 from ruindask.simulation.kernels.resampling import BATCH, NORMAL_BITS, draw_increments
 from ruindask.simulation.reserves.bootstrap import resample_developments
-from ruindask.simulation.reserves.risk import MODELS, reserve_risk_of, run_off_of
+from ruindask.simulation.reserves.risk import MODELS, reserve_risk_of
 from ruindask.solvers.reserves.chain_ladder import chain_ladder
 from ruindask.solvers.reserves.odp import fit_odp
 
@@ -99,9 +99,8 @@ def test_closed_laws_are_lognormal_normal_and_student():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_run_off_adds_up_to_the_whole(model):
-    claims = triangle(published("taylor_ashe"))
-    risk, run_off = reserve_risk_of(claims, model), run_off_of(claims, model)
-    error, random = risk.total_standard_error.value, np.random.default_rng(0)
+    risk = reserve_risk_of(triangle(published("taylor_ashe")), model)
+    run_off, error, random = risk.run_off, risk.total_standard_error.value, np.random.default_rng(0)
     assert run_off.developments[0] == risk.one_year.shifted
     assert sum(year.law.variance for year in run_off.developments) == pytest.approx(error**2)
     assert max(abs(year.law.mean + year.shift) for year in run_off.developments) < 1e-9 * error
