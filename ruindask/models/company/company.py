@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY
 from functools import cached_property
 from typing import Any
 from weakref import WeakValueDictionary
@@ -12,16 +12,16 @@ import numpy as np
 from ruindask.models.checks import chosen, construct, given, numbers, require_name
 from ruindask.models.company.book import Book
 from ruindask.models.company.dependence import Copula, Factor
+from ruindask.models.company.investment import Investment, investment_of
 from ruindask.models.company.lines import Line
 from ruindask.models.company.programme import Programme
 from ruindask.models.company.stress import Stress
 from ruindask.models.company.treaties import TREATIES, Treaty
 from ruindask.models.company.treaties.offers import Offer
 from ruindask.models.errors import InputError, located, suggestion
-from ruindask.models.families import Lognormal
 from ruindask.models.keyed import Keyed, html_table, keyed
 from ruindask.models.reserves.run_off import shares_unpaid
-from ruindask.models.value import Floats, Value, digest, label
+from ruindask.models.value import Floats, digest, label
 
 MOST_TABLES = 1000
 PARTS: dict[str, type[Keyed]] = {"lines": Line, "treaties": Treaty, "factors": Factor}
@@ -30,31 +30,6 @@ LISTED = PARTS | {"stresses": Stress}
 
 # The scenarios of a sweep of treaties have one book between them, with all that it has worked out.
 _books: WeakValueDictionary[str, Book] = WeakValueDictionary()
-
-
-@dataclass(frozen=True, eq=False)
-class Investment(Value):
-    """The return on the opening surplus. 1 + return is lognormal, and independent from year to year."""
-
-    mean: float
-    volatility: float = 0.0
-
-    def __post_init__(self) -> None:
-        self._check("mean", above=-1, at_most=100)
-        self._check("volatility", at_least=0, at_most=100)
-
-    @cached_property
-    def growth(self) -> Lognormal:
-        variance = math.log1p((self.volatility / (1 + self.mean)) ** 2)
-        return Lognormal(math.log1p(self.mean) - variance / 2, math.sqrt(variance))
-
-    def certain(self, year: int) -> float | None:
-        """The year's return, if it is known."""
-        return None if self.volatility else self.mean
-
-
-def investment_of(content: float | Mapping[str, float]) -> Investment:
-    return construct(Investment, content) if isinstance(content, Mapping) else Investment(content)
 
 
 def _part(model: type[Keyed], content: Any, position: int) -> Any:

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ruindask.models.company.company import Company, Investment, investment_of
+from ruindask.models.company.company import Company
 from ruindask.models.company.dependence import MOST_TAU, Copula
+from ruindask.models.company.investment import Investment, investment_of
 from ruindask.models.company.lines import Line
 from ruindask.models.company.programme import Programme
 from ruindask.models.company.stress import Stress

@@ -7,8 +7,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ruindask.models.company.company import Investment
 from ruindask.models.company.dependence import gamma_with_mean_one
+from ruindask.models.company.investment import Investment
 from ruindask.models.company.lines import Line
 from ruindask.models.reserves.run_off import RunOff
 from ruindask.models.value import Floats
