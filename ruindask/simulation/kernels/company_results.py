@@ -114,8 +114,8 @@ def take_off(
 def take_off_part(terms: TermNumbers, brought: np.ndarray, used: np.ndarray, totals: np.ndarray) -> None:
     """Lower a line's totals by its part of the recoveries, which is that of what it brought."""
     for row in range(uint64(used.size)):
-        if terms[5] < 0:
-            # A quota share takes its share of each line, even where they sum to 0.
+        if terms[5] < 0 and used[row] <= terms[3]:
+            # Within its annual limit, a quota share takes its share of each line, even where they sum to 0.
             totals[row] -= terms[4] * brought[row]
         elif used[row]:
             totals[row] -= terms[4] * _covered(terms, used[row]) * (brought[row] / used[row])

@@ -67,3 +67,11 @@ def test_cede_agrees_with_a_walk_through_each_years_claims():
         assert net.claims[row] == pytest.approx(year.total[row] - (40 - left) - quota + charge)
     layer = net.cessions[0]
     assert sum(layer.by_line(layer.relief()).values()) == pytest.approx(layer.relief())
+
+
+def test_a_stop_loss_sees_what_a_quota_share_leaves_past_its_annual_limit():
+    year = drawn()
+    net = ceded(year, rd.QuotaShare(0.5, annual_limit=120, premium=1), rd.StopLoss(140, premium=1, stage=2))
+    left = year.total - np.minimum(0.5 * year.total, 120)
+    assert (year.total < 240).any() and (left > 140).any()
+    assert net.claims == pytest.approx(np.minimum(left, 140))
