@@ -10,11 +10,9 @@ from scipy import special
 
 from ruindask.models.families.discrete import Discrete
 from ruindask.models.families.lognormal import Lognormal
-from ruindask.models.reserves.run_off import Shifted
+from ruindask.models.reserves.run_off import NOTHING, Shifted
 from ruindask.models.reserves.student import Student
 from ruindask.models.value import Floats
-
-NO_DEVELOPMENT = Shifted(Discrete(np.zeros(1), np.ones(1)), 0.0)
 
 
 class Figure(NamedTuple):
@@ -32,7 +30,7 @@ def exact(value: Any) -> Figure:
 def student(degrees: float, error: float) -> Shifted:
     """With that standard deviation."""
     if not error:
-        return NO_DEVELOPMENT
+        return NOTHING
     law = Student(degrees, error * math.sqrt(1 - 2 / degrees))
     return Shifted(law, -law.centre)
 
