@@ -92,14 +92,12 @@ def _to_digits(value: float, digits: int, direction: Callable[[float], int]) -> 
     return float(f"{direction(round(float(mantissa) * 10 ** (digits - 1), 9))}e{int(exponent) - digits + 1}")
 
 
-def with_interval(
-    value: float, lower: float, upper: float, most_digits: int = 10, direction: Callable[[float], int] = round
-) -> str:
+def with_interval(value: float, lower: float, upper: float, most_digits: int = 10) -> str:
     """The value to the digits that its interval supports. What is shown still contains the interval."""
     if math.isnan(lower) or lower == upper or not math.isfinite(value):
         return amount(value) + (f" [{amount(lower)}; inf]" if math.isinf(value) and math.isfinite(lower) else "")
     error, digits = max(upper - value, value - lower), _digits(value, lower, upper, most_digits)
-    shown = _to_digits(value, digits, direction)
+    shown = _to_digits(value, digits, round)
     if error >= 0.5 * abs(value):
         return f"{amount(shown)} [{rounded(lower, 2, math.floor, 13)}; {rounded(upper, 2, math.ceil, 13)}]"
     if 1e-4 <= abs(value) < 1e15:
@@ -110,9 +108,17 @@ def with_interval(
     return f"{text} ± {_rounded_up(error + abs(shown - value) - noise)}"
 
 
+def _error_shows(value: float, lower: float, upper: float) -> bool:
+    last_digit = 10.0 ** (math.floor(math.log10(abs(value))) - DIGITS + 1) if 0 < abs(value) < math.inf else 0.0
+    return max(upper - value, value - lower) > max(last_digit / 2, 1e-250)
+
+
 def tabled(value: float, lower: float, upper: float, direction: Callable[[float], int] = round) -> float:
     """The figure that a table shows, so that a sentence can say the same."""
-    return _to_digits(value, _digits(value, lower, upper, DIGITS), direction) if math.isfinite(value) else value
+    if not math.isfinite(value):
+        return value
+    direction = round if _error_shows(value, lower, upper) else direction
+    return _to_digits(value, _digits(value, lower, upper, DIGITS), direction)
 
 
 def _in_one_notation(text: str) -> str:
@@ -126,11 +132,10 @@ def _in_one_notation(text: str) -> str:
 
 
 def brief(value: float, lower: float, upper: float, direction: Callable[[float], int] = round) -> str:
-    """To four digits, with the numerical interval wherever it shows in them."""
-    last_digit = 10.0 ** (math.floor(math.log10(abs(value))) - DIGITS + 1) if 0 < abs(value) < math.inf else 0.0
-    if math.isfinite(value) and not max(upper - value, value - lower) > max(last_digit / 2, 1e-250):
+    """To four digits, with the numerical interval wherever it shows in them. Only a figure without one is directed."""
+    if math.isfinite(value) and not _error_shows(value, lower, upper):
         return in_a_table(_to_digits(value, DIGITS, direction), round, DIGITS)
-    return _in_one_notation(with_interval(value, lower, upper, DIGITS, direction))
+    return _in_one_notation(with_interval(value, lower, upper, DIGITS))
 
 
 def compact(value: float, lower: float, upper: float, direction: Callable[[float], int] = round) -> str:
@@ -146,7 +151,7 @@ def compact_capital(value: float, lower: float, upper: float) -> str:
 
 
 def brief_capital(value: float, lower: float, upper: float) -> str:
-    """Rounded up, so that the amount shown is enough."""
+    """Without an interval it is rounded up, so that the amount shown is enough."""
     return "no amount is enough" if math.isinf(lower) else brief(value, lower, upper, math.ceil)
 
 

@@ -41,7 +41,17 @@ def test_a_sentence_has_the_digits_of_its_table(value, precision, direction):
     ends = value, value * max(1 - 10**precision, 0), value * (1 + 10**precision)
     said = numbers.in_words(numbers.tabled(*ends, direction), digits=numbers.DIGITS)
     assert first_number(said) * 1e6 == pytest.approx(first_number(numbers.brief(*ends, direction)), rel=1e-12)
-    assert direction is round or first_number(said) * 1e6 >= value * (1 - 1e-11)
+    if re.search(r"[±[]", numbers.brief(*ends)):
+        assert numbers.brief(*ends, direction) == numbers.brief(*ends)
+    else:
+        assert direction is round or first_number(said) * 1e6 >= value * (1 - 1e-11)
+
+
+def test_an_estimated_capital_is_rounded_to_the_nearest_and_an_exact_one_up():
+    ends = 4.352e6, 4.2e6, 4.5e6
+    assert numbers.stated_capital(*ends) == "4.35 million (between 4.2 million and 4.5 million)"
+    assert numbers.compact_capital(*ends).startswith("4.35m ± ")
+    assert numbers.stated_capital(*[4.3521e6] * 3) == "4.353 million"
 
 
 def test_the_headline_of_a_sampled_capital_is_the_figure_in_the_table():
