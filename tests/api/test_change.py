@@ -68,7 +68,8 @@ def test_another_order_of_the_lines_is_no_change(tmp_path):
     old = rd.Company([line("a", 3, premium=33), line("b", 2, premium=22)], dependence=rd.Copula("gumbel", theta=2))
     change = rd.explain_change(old, old.replace(lines=old.lines[::-1], name="later"), **SMALL)
     assert change.step.size == change.total_change_lower == change.total_change_upper == 0
-    rd.write_report(change, tmp_path / "none.html")
+    with pytest.warns(rd.RuinWarning, match="cost of capital changes nothing here"):
+        rd.write_report(change, tmp_path / "none.html", cost_of_capital=0.06)
     assert "differ in nothing" in (tmp_path / "none.html").read_text(encoding="utf-8")
 
 

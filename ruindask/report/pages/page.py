@@ -1,13 +1,14 @@
 """The report: one page with no script and no outside resource."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import xarray as xr
 
 from ruindask.job.variables import with_ends
-from ruindask.models.errors import InputError
+from ruindask.models.errors import InputError, RuinWarning
 from ruindask.report import numbers
 from ruindask.report.featured import Results, answer_name, at_hand, capitalised, opened, with_lone_axes
 from ruindask.report.pages import change
@@ -209,6 +210,9 @@ def write_report(results: Results, out: str | os.PathLike[str], *, cost_of_capit
         raise InputError("a report needs the results of a job or verb, with their attributes.")
     check_report_name(path)
     if is_change:
+        if cost_of_capital is not None:
+            message = "the cost of capital changes nothing here: it chooses between programmes, and a change has none."
+            warnings.warn(message, RuinWarning, stacklevel=2)
         with replacing(path) as unfinished:
             unfinished.write_bytes(_change_report(dataset, path))
         return
