@@ -23,8 +23,8 @@ TREATY_KEYS = ("reinsurance", "treaties")
 LABELS = ("scenario", "severity", "method", "check_method")
 
 
-def _places_of_terms(treaties: Mapping[str, Any]) -> list[sweeps.Path]:
-    return [path for path, _ in (*sweeps.find(treaties), *sweeps.searched(treaties))]
+def _places_of_terms(tables: Mapping[str, Any]) -> list[sweeps.Path]:
+    return [path for path, _ in (*sweeps.find(tables), *sweeps.searched(tables))]
 
 
 class StoredJob:
@@ -46,11 +46,12 @@ class StoredJob:
 
     @cached_property
     def _named_places(self) -> dict[str, sweeps.Path]:
-        paths = (path for paths in self._treaty_sweeps.values() for path in paths)
+        lists = ({key: table[key] for key in sweeps.LISTS_OF_TABLES & table.keys()} for table in self.tables.values())
+        paths = (path for tables in lists for path in _places_of_terms(tables))
         return {sweeps.coordinate_name(path): path for path in paths if sweeps.Named in map(type, path)}
 
     def term_name(self, coordinate: str) -> str:
-        """A treaty's name is as it was typed, which the name of its coordinate cannot be."""
+        """The name of a treaty, line or factor is as it was typed, which the name of its coordinate cannot be."""
         if path := self._named_places.get(coordinate):
             return f"{path[1]} {_in_words('_'.join(map(str, path[2:])))}"
         return _in_words(coordinate)
@@ -130,7 +131,11 @@ class StoredJob:
         values = {
             name: values[first] for name, values in self.swept.items() if name not in of_treaties and name not in LABELS
         }
-        swept = [f"{words(name)} {_term(value, 7)}" for name, value in values.items() if value == value and value != ""]
+        swept = [
+            f"{self.term_name(name)} {_term(value, 7)}"
+            for name, value in values.items()
+            if value == value and value != ""
+        ]
         return ", ".join([self.table_name(first), *swept])
 
 

@@ -73,6 +73,39 @@ def test_a_treaty_keeps_its_name_and_is_bought_at_its_price(here):
     assert f"best: {NAME} premium 70,000" in [text.get_text() for text in rd.plot_programmes(results).legends[0].texts]
 
 
+def test_a_swept_line_keeps_its_name():
+    line = LINE | {"name": "Fire_EU (2.5m)", "premium": [1.5e6, 2e6]}
+    programmes = Programmes(rd.run(job([STOP | {"premium": [9e4, 7e4]}], [line], samples=256)))
+    assert programmes.first.subject.endswith(", Fire_EU (2.5m) premium 1,500,000")
+
+
+def test_the_walk_is_drawn_for_the_chosen_programme():
+    results = rd.run(job([STOP | {"premium": [9e4, 7e4]}], samples=256, stress=[{"name": "mild", "severity": 1.1}]))
+    cheaper = results.isel(scenario=2)
+    assert (cheaper.Cat_XL_2_5m_50__premium, cheaper.stress) == (7e4, "base")
+    drawn, chosen, first = (
+        [bar.get_bbox().bounds for bar in rd.plot(cells, variable="walk").axes[0].patches]
+        for cells in (results, cheaper, results.isel(scenario=0))
+    )
+    assert drawn == chosen != first
+
+
+@pytest.mark.parametrize(
+    ("quantiles", "bands", "lines"),
+    [
+        ([0.005, 0.05, 0.5, 0.95], ["5% to 95%"], {"median": 0.5, "0.5% quantile": 0.005}),
+        ([0.05, 0.5], [], {"median": 0.5, "5% quantile": 0.05}),
+    ],
+)
+def test_a_fan_pairs_only_mirrored_quantiles(quantiles, bands, lines):
+    results = rd.run(job(grid={"capital": 1e6, "horizon": 1, "quantile": quantiles}, samples=256))
+    axes = rd.plot(results, variable="surplus_quantile").axes[0]
+    assert [band.get_label() for band in axes.collections] == bands
+    assert {line.get_label(): line.get_ydata()[-1] for line in axes.lines[:-1]} == {
+        label: results.surplus_quantile.sel(quantile=quantile).item() for label, quantile in lines.items()
+    }
+
+
 def test_a_cost_of_capital_that_does_nothing_says_so(here):
     results = rd.run(job([STOP | {"loading": 0.2}]))
     with pytest.warns(rd.RuinWarning, match="changes nothing here: .* none to compare"):

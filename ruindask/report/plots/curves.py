@@ -203,11 +203,18 @@ def _suits_bars(dataset: xr.Dataset, name: str) -> bool:
     return array.dims[-1] == "segment" or (array.dims[-1] in ("line", "treaty") and not longest_axis(array))
 
 
-def _walk_figure(dataset: xr.Dataset) -> Figure:
-    cells = dataset.isel(scenario=0, missing_dims="ignore")
+def _programmes(dataset: xr.Dataset) -> Programmes:
+    dataset = with_lone_axes(dataset)
+    if "scenario" not in dataset.dims:
+        dataset = dataset.expand_dims("scenario").assign_coords(scenario=["model"])
+    return Programmes(dataset)
+
+
+def _walk_figure(programmes: Programmes) -> Figure:
+    cells = programmes.results.isel(scenario=programmes.featured_scenario)
     if not (found := walks(cells)):
         raise InputError(" ".join(["there is no walk to draw.", *what_is_missing(cells)]))
-    scenario = f"{figures.short_name(cells.scenario.item())}: " if dataset.sizes.get("scenario", 1) > 1 else ""
+    scenario = f"{figures.short_name(cells.scenario.item())}: " if programmes.job.names.size > 1 else ""
     return _titled_waterfall(found[0], scenario)
 
 
@@ -220,12 +227,9 @@ def _titled_waterfall(walk: Walk, scenario: str = "") -> Figure:
     return figure
 
 
-def _outlook_figure(dataset: xr.Dataset, name: str) -> Figure:
-    if "scenario" not in dataset.dims:
-        dataset = dataset.expand_dims("scenario").assign_coords(scenario=["model"])
-    programmes = Programmes(dataset)
+def _outlook_figure(programmes: Programmes, name: str) -> Figure:
     scenario = programmes.job.names[programmes.featured_scenario]
-    return outlook_figure(Outlook(dataset, scenario), name, scenario * (programmes.job.names.size > 1))
+    return outlook_figure(Outlook(programmes.with_stresses, scenario), name, scenario * (programmes.job.names.size > 1))
 
 
 def plot(
@@ -243,7 +247,7 @@ def plot(
     out : path, optional
         An image to save: .png, .svg or .pdf.
     variable : str, optional
-        By default, the main result. For a company, "walk" draws the first scenario's walk to its capital.
+        By default, the main result. For a company, "walk" draws the walk to its capital.
         "surplus_quantile" and "solvency_ratio" draw fans, "capital_sensitivity" a tornado, and "capital_change",
         "psi_change" and "profit_change" a bar for each stress: all for the chosen programme, or the first scenario.
     x : str, optional
@@ -265,12 +269,12 @@ def plot(
         return figures.save(_titled_waterfall(change_walk(dataset)), out)
     is_company = dataset.attrs.get("kind") == "company"
     if variable in NEEDS and is_company and x is None:
-        return figures.save(_outlook_figure(with_lone_axes(dataset), variable), out)
+        return figures.save(_outlook_figure(_programmes(dataset), variable), out)
+    if variable == "walk" and is_company:
+        return figures.save(_walk_figure(_programmes(dataset)), out)
     # The stresses of one company are drawn beside it. Those of several would hide what was swept.
     if has_stresses(dataset) and (bases := unstressed(dataset)).sizes["scenario"] > 1 and variable not in CHANGES:
         dataset = bases
-    if variable == "walk" and is_company:
-        return figures.save(_walk_figure(with_lone_axes(dataset)), out)
     name = main_variable(dataset, variable)
     if dataset.attrs.get("kind") == "reserves" and x is None and (variable is None or name in reserves.FIGURES):
         cells = of_scenario(dataset, 0) if "scenario" in dataset.dims else dataset

@@ -14,7 +14,8 @@ from ruindask.report.plots import figures
 from ruindask.report.plots.waterfall import bar_labels
 from ruindask.report.tables.outlook import FANS, Outlook
 
-MOST_BARS, MOST_QUANTILES = 16, 9
+MOST_BARS, MOST_BANDS = 16, 4
+LINE_STYLES = ("o-", "s:", "^-.", "v--", "D:")
 CHANGES = {"capital_change": "required capital", "psi_change": "ruin probability", "profit_change": "expected profit"}
 #: What a job must have for each figure.
 NEEDS = {
@@ -27,25 +28,33 @@ NEEDS = {
 }
 
 
+def _bands_and_lines(quantiles: Floats) -> tuple[np.ndarray, list[int]]:
+    """Indices: of each quantile with its mirror image, from the outside in; and of the others, the median first."""
+    mirrored = np.isclose(quantiles[:, None], 1 - quantiles, rtol=0, atol=1e-12)
+    bands, median = np.argwhere(np.triu(mirrored, 1)), np.flatnonzero(mirrored.diagonal())[:1]
+    lone = np.flatnonzero(~mirrored.any(axis=1))
+    lone = lone[numbers.spread_out(lone.size, len(LINE_STYLES) - median.size)]
+    return bands[numbers.spread_out(len(bands), MOST_BANDS)], [*median, *lone]
+
+
 def fan(outlook: Outlook, name: str) -> Figure:
-    """Quantiles are paired from the outside in. One that is left over is a line."""
     figure, axes = figures.single()
-    shown, is_ratio = numbers.spread_out(outlook.quantiles.size, MOST_QUANTILES), name == "solvency_ratio"
-    years, values, colour = outlook.years, outlook.fans[name][0][:, shown], figures.COLOURS[0]
-    labels = list(map(numbers.percent, outlook.quantiles[shown]))
+    (bands, lines), is_ratio = _bands_and_lines(outlook.quantiles), name == "solvency_ratio"
+    years, values, colour = outlook.years, outlook.fans[name][0], figures.COLOURS[0]
+    labels = list(map(numbers.percent, outlook.quantiles))
     if not is_ratio:
         capital = outlook.base.capital.values.ravel()[outlook.cell.get("capital", 0)]
-        years, values = np.append(0, years), np.vstack([np.full(shown.size, capital), values])
-    values, bands = np.where(np.isfinite(values), values, np.nan), shown.size // 2
+        years, values = np.append(0, years), np.vstack([np.full(len(labels), capital), values])
+    values = np.where(np.isfinite(values), values, np.nan)
     # A band needs some width, also for one year.
     across = years if years.size > 1 else years + np.array([-0.2, 0.2])
-    for low in range(bands):
-        shade = 1 - (0.2 + 0.45 * low / bands) * (1 - np.array(to_rgb(colour)))
-        label = f"{labels[low]} to {labels[-1 - low]}"
-        axes.fill_between(across, values[:, low], values[:, -1 - low], color=shade, linewidth=0, label=label)
-    if shown.size % 2:
-        label = "median" if labels[bands] == "50%" else f"{labels[bands]} quantile"
-        axes.plot(years, values[:, bands], "o-", color="#003a5c", markersize=3, label=label)
+    for depth, (low, high) in enumerate(bands):
+        shade = 1 - (0.2 + 0.45 * depth / len(bands)) * (1 - np.array(to_rgb(colour)))
+        label = f"{labels[low]} to {labels[high]}"
+        axes.fill_between(across, values[:, low], values[:, high], color=shade, linewidth=0, label=label)
+    for line, line_style in zip(lines, LINE_STYLES, strict=False):
+        label = "median" if labels[line] == "50%" else f"{labels[line]} quantile"
+        axes.plot(years, values[:, line], line_style, color="#003a5c", markersize=3, label=label)
     if "solvency_requirement" in outlook.breaches:
         style = {"color": figures.COLOURS[1], "linestyle": "--", "linewidth": 1.2, "label": "requirement"}
         if is_ratio:
