@@ -136,7 +136,8 @@ def _answer_sentences(results: xr.Dataset) -> Iterator[str]:
             yield f"{about} {cause} puts it {between if upper < math.inf else at_least}."
     if not math.isnan(averaged := first.get(f"{name}_predictive", np.float64("nan")).item()):
         lower, upper = (first.get(f"{name}_predictive_{end}", np.float64("nan")).item() for end in ("lower", "upper"))
-        yield f"Averaged over the uncertainty of the fit, it is {said(averaged, usual_direction, 3)}."
+        figure = said(numbers.tabled(averaged, lower, upper, usual_direction))
+        yield f"Averaged over the uncertainty of the fit, it is {figure}."
         if lower < upper:
             between = f"between {said(lower, math.floor, 3)} and {said(upper, math.ceil, 3)}"
             at_least = f"at {said(lower, math.floor, 3)} or more"
