@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -23,6 +23,11 @@ SMALLEST_PERCENTAGE = 1e-6
 
 def words(name: object) -> str:
     return LABELS.get(str(name), str(name).replace("_", " "))
+
+
+def listed(items: Sequence[object]) -> str:
+    *others, last = map(str, items)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def amount(value: float) -> str:

@@ -30,15 +30,10 @@ def with_its_stresses(results: xr.Dataset, scenario: str) -> xr.Dataset:
     return results.isel(scenario=[names.index(scenario), *(i for i, name in enumerate(names) if name in stressed)])
 
 
-def _listed(items: Sequence[object]) -> str:
-    *others, last = map(str, items)
-    return f"{', '.join(others)} and {last}" if others else last
-
-
 def _years(years: Sequence[int]) -> str:
     if len(years) > 2 and years[-1] - years[0] == len(years) - 1:
         return f"each of years {years[0]} to {years[-1]}"
-    return f"{'each of years' if len(years) > 1 else 'year'} {_listed(years)}"
+    return f"{'each of years' if len(years) > 1 else 'year'} {numbers.listed(years)}"
 
 
 def _effects(stress: Stress) -> Iterator[str]:
@@ -55,14 +50,14 @@ def _effects(stress: Stress) -> Iterator[str]:
             f"losses and unpaid reserves {moves} by {numbers.percent(abs(stress.inflation))}, and stay there"
         )
     if stress.table.keys() & set(ON_LINES):
-        yield (f"in {_listed(stress.lines)}, " if stress.lines else "") + _listed(on_lines)
+        yield (f"in {numbers.listed(stress.lines)}, " if stress.lines else "") + numbers.listed(on_lines)
     if stress.event_losses:
         losses = [f"{numbers.in_words(loss, digits=7)} in {line}" for line, loss in stress.event_losses.items()]
-        yield f"one more event costs {_listed(losses)}, gross"
+        yield f"one more event costs {numbers.listed(losses)}, gross"
     if stress.failing:
         share = min(stress.failing.values())
         arrives = f"only {numbers.percent(share)}" if share else "none"
-        yield f"{arrives} of the recoveries from {_listed(list(stress.failing))} arrives"
+        yield f"{arrives} of the recoveries from {numbers.listed(list(stress.failing))} arrives"
     if stress.investment is not None:
         yield f"investments return {numbers.percent(stress.investment)}"
 

@@ -63,17 +63,13 @@ def by_segment(cells: xr.Dataset) -> Iterator[Block]:
     yield ""
 
 
-def _listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-
-
 def _claims_in_ruin(cells: xr.Dataset, cell: dict[str, int]) -> Iterator[str]:
     excess, indices = values_with_ends(cells, "ruin_contribution", cell), segments(cells)
     if not np.isfinite(excess[0, indices]).all():
         yield "A segment's claims have no mean, so its part in such a year cannot be measured."
     largest = [index for index in indices[np.argsort(-excess[0, indices])] if excess[1, index] > 0]
     if parts := [f"by {numbers.compact(*excess[:, i])} in “{cells.segment.values[i]}”" for i in largest[:MOST_NAMED]]:
-        yield f"In such a year, net claims exceed their mean on average {_listed(parts)}."
+        yield f"In such a year, net claims exceed their mean on average {numbers.listed(parts)}."
         if (others := np.setdiff1d(indices, largest[:MOST_NAMED])).size and np.isfinite(excess[0, others]).all():
             who = (
                 f"The other segment, “{cells.segment.values[others[0]]}”, adds"
@@ -100,7 +96,7 @@ def _treaties_in_ruin(cells: xr.Dataset, cell: dict[str, int]) -> Iterator[str]:
     if parts := [f"“{cells.treaty.values[i]}” in {numbers.brief_chance(*chances[:, i])}" for i in often]:
         beyond = " Another treaty may still pay the rest." if np.isfinite(chances[0]).sum() > 1 else ""
         yield f"A treaty is overrun when a claim passes its top or its annual limit is used up.{beyond}"
-        yield f"That happens to {_listed(parts)} of these years."
+        yield f"That happens to {numbers.listed(parts)} of these years."
     others = [index for index in np.flatnonzero(chances[2] > 0) if index not in often]
     if others and (most := chances[2, others].max()) < 0.5:
         yield f"No {'other ' * bool(often)}treaty is overrun in more than {numbers.chance(most, np.ceil, 2)} of them."
@@ -151,7 +147,7 @@ def what_is_missing(cells: xr.Dataset) -> Iterator[str]:
         "capital": "a capital gives the years that ruin",
     }
     if parts := [text for axis, text in wanted.items() if axis not in cells.dims]:
-        yield f"In the job's grid, {_listed(parts)}."
+        yield f"In the job's grid, {numbers.listed(parts)}."
 
 
 def risk_tables(cells: xr.Dataset) -> Iterator[Block]:
