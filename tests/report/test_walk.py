@@ -8,9 +8,10 @@ from scipy import stats
 
 import ruindask as rd
 from ruindask.report.blocks import TextTable
+from ruindask.report.plots.waterfall import waterfall
 from ruindask.report.tables.results import results_table
 from ruindask.report.tables.segments import returns, ruin_sentences
-from ruindask.report.tables.walk import walks
+from ruindask.report.tables.walk import Step, walks
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -133,6 +134,14 @@ def test_the_waterfall_ends_on_the_capital_and_the_shares_are_bars(halved):
     for name in ("allocated_capital", "line_profit", "expected_loss"):
         widths = [bar.get_width() for bar in rd.plot(halved, variable=name).axes[0].patches]
         assert widths == pytest.approx(np.sort(halved[name].values.ravel())[::-1])
+
+
+def test_a_bar_whose_interval_has_no_end_is_pale():
+    steps = [Step("old", np.array([5, 4, 6]), True), Step("growth", np.array([2, 1, np.inf]))]
+    (axes,) = waterfall(steps).axes
+    assert [bar.get_facecolor()[3] < 1 for bar in axes.patches] == [False, True]
+    assert "pale" in axes.get_xlabel()
+    assert not waterfall(steps[:1]).axes[0].get_xlabel()
 
 
 def test_diversification_adds_no_risk_even_at_the_end_of_its_interval():

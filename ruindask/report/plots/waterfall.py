@@ -37,10 +37,10 @@ def bar_labels(names: Iterable[object], width: int = 26) -> list[str]:
     return [label + f" ({place})" * (labels.count(label) > 1) for place, label in enumerate(labels, 1)]
 
 
-def waterfall(steps: Sequence[Step], label: str = "") -> Figure:
+def waterfall(steps: Sequence[Step]) -> Figure:
     """Of finite amounts. Each bar's end carries the interval of that amount alone."""
     figure, axes = figures.single(height=0.8 + 0.38 * len(steps))
-    reached = 0.0
+    reached, pale = 0.0, ""
     for row, (_, (value, lower, upper), is_total) in enumerate(steps):
         start = 0.0 if is_total else reached
         reached = start + value
@@ -48,12 +48,16 @@ def waterfall(steps: Sequence[Step], label: str = "") -> Figure:
         colour = TOTAL if is_total else RISE if value > 0 else FALL
         bars = axes.barh(row, value, 0.64, left=start, xerr=errors, color=colour, error_kw={"linewidth": 0.8})
         bars[0].sticky_edges.x[:] = [0.0]
+        if errors is None:
+            # Without its whisker, the bar would look exact.
+            bars[0].set_alpha(0.4)
+            pale = "(pale: too few samples)"
         if row + 1 < len(steps):
             axes.vlines(reached, row + 0.32, row + 0.68, figures.GREY, linewidth=0.8)
     axes.set_yticks(range(len(steps)), bar_labels(step.name for step in steps), parse_math=False, linespacing=1.0)
     for text, step in zip(axes.get_yticklabels(), steps, strict=True):
         text.set_fontweight("bold" if step.is_total else "normal")
-    axes.set(xlabel=label, ylim=(len(steps) - 0.4, -0.6))
+    axes.set(xlabel=pale, ylim=(len(steps) - 0.4, -0.6))
     axes.grid(axis="y", visible=False)
     axes.locator_params("x", nbins=4)
     axes.xaxis.set_major_formatter(figures.SHORT_AMOUNTS)
