@@ -117,6 +117,9 @@ def test_jobs_have_their_own_files_and_loadings(jobs, tmp_path):
     rows = {row[0]: row[2] for row in openpyxl.load_workbook(tmp_path / "change.xlsx")["walk"].values}
     assert rows["Whole change"] == pytest.approx(15, abs=1e-3)
     assert [bar.get_width() for bar in rd.plot(change).axes[0].patches] == pytest.approx([27, 19, -4, 42], abs=1e-3)
+    for option in ({"variable": "psi"}, {"x": "capital"}):
+        with pytest.raises(rd.InputError, match="Leave variable and x out"):
+            rd.plot(change, **option)
 
 
 def test_the_command_takes_a_store_while_its_files_are_as_they_were(jobs, tmp_path):

@@ -266,6 +266,8 @@ def plot(
     """
     dataset = at_hand(opened(results))
     if dataset.attrs.get("kind") == "change":
+        if variable not in (None, "walk", "capital_change") or x not in (None, "step"):
+            raise InputError("a change is drawn only as the waterfall of its capital. Leave variable and x out.")
         return figures.save(_titled_waterfall(change_walk(dataset)), out)
     is_company = dataset.attrs.get("kind") == "company"
     if variable in NEEDS and is_company and x is None:
