@@ -93,9 +93,8 @@ def _bounds(choice: Choice) -> str:
     )
 
 
-def _near_the_bound(choice: Choice) -> Iterator[str]:
-    if choice.risk[2, choice.chosen] > choice.bounds.get("most_capital", math.inf) * (1 + ROUNDING):
-        yield f"Its capital, {_risk(choice, choice.chosen)}, may in truth be above most_capital."
+def _may_pass_the_bound(choice: Choice) -> bool:
+    return bool(choice.risk[2, choice.chosen] > choice.bounds.get("most_capital", math.inf) * (1 + ROUNDING))
 
 
 def doubts(choice: Choice) -> Iterator[str]:
@@ -106,7 +105,7 @@ def doubts(choice: Choice) -> Iterator[str]:
         yield f"The sample cannot tell the chosen programme from {near.sum():,} other{'s' * int(near.sum() > 1)}."
     if end := choice.end_of_range(choice.chosen):
         yield f"The chosen term is the {end} tried."
-    if choice.risk[2, choice.chosen] > choice.bounds.get("most_capital", math.inf) * (1 + ROUNDING):
+    if _may_pass_the_bound(choice):
         yield "The capital's interval reaches above most_capital."
 
 
@@ -150,7 +149,8 @@ def choice_sentences(programmes: Programmes) -> Iterator[str]:
     sentences = [*_best(programmes), capitalised(least), *_qualifications(choice, choice.least, choice.near_least)]
     first = f"With {_bounds(choice)}: {sentences[0][0].lower()}{sentences[0][1:]}" if choice.bounds else sentences[0]
     yield about + first
-    yield from _near_the_bound(choice)
+    if _may_pass_the_bound(choice):
+        yield f"Its capital, {_risk(choice, choice.chosen)}, may in truth be above most_capital."
     yield from sentences[1:]
     counts = {
         "on the frontier, where less risk costs profit": choice.frontier,
