@@ -77,4 +77,10 @@ def long_entries(table: InputTable, options: Mapping[str, Any]) -> Entries:
     parts = np.array([columns.numbers(key(index)) for index in (amount, *added)])
     amounts = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
     both = np.column_stack([amounts, *(columns.numbers(key(index)) for index in paid)])
-    return Entries(axis(axes[0]), axis(axes[1]), both, lambda row: f"row {columns.rows[row]}", [])
+    notes = []
+    if (partly := np.flatnonzero(np.isnan(parts).any(axis=0) & ~np.isnan(amounts))).size:
+        notes.append(
+            f"Blanks among the columns that are added count as 0, first in row {columns.rows[partly[0]]}. If one is "
+            "not known, clear the row's other amounts too."
+        )
+    return Entries(axis(axes[0]), axis(axes[1]), both, lambda row: f"row {columns.rows[row]}", notes)

@@ -203,6 +203,13 @@ def arrange(entries: Entries, options: Mapping[str, Any]) -> Lattice:
                 'with combine = "sum".'
             )
         notes.append("Rows with one origin and lag are added up.")
+        rows = np.bincount(cells, minlength=entry.size).reshape(shape)
+        fewer = np.argwhere((rows > 0) & (rows < np.maximum.accumulate(rows, axis=1)))
+        if fewer.size and options.get("cumulative") is not False:
+            notes.append(
+                f"Origin {names[fewer[0, 0]]} has fewer rows at lag {fewer[0, 1] + 1} than before. If amounts are "
+                "cumulative, the sum lacks what the missing rows had reached: repeat them."
+            )
     sums = [np.bincount(cells, column, entry.size).reshape(shape) for column in entries.amounts.T]
     summed = loss_run or ("combine" in options and options.get("cumulative") is False)
     amounts = np.where(entry[..., None] < 0, 0.0 if summed else np.nan, np.stack(sums, axis=2))

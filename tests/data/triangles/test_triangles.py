@@ -194,6 +194,22 @@ def test_a_triangle_checks_and_shows_itself():
         Triangle(("a", "b"), [[1], [np.nan]])
 
 
+@pytest.mark.parametrize(
+    ("options", "gap", "note"),
+    [
+        ({"add": "case"}, lambda frame: frame.assign(paid=frame.paid.mask(frame.index == 1)), "count as 0"),
+        ({"combine": "sum"}, lambda frame: pd.concat([frame, frame.drop(1)]), "Origin 1 has fewer rows at lag 2"),
+    ],
+)
+def test_a_sum_that_lacks_a_part_is_noted(options, gap, note):
+    cells = {"origin": [1, 1, 1, 2, 2, 3], "lag": [1, 2, 3, 1, 2, 1], "paid": [1, 2, 3, 1, 3, 2], "case": [2, 1, 0] * 2}
+    frame = pd.DataFrame(cells)
+    whole = pd.concat([frame, frame]) if "combine" in options else frame
+    for table, is_noted in ((whole, False), (gap(frame), True)):
+        triangle = read_triangle(table, column="paid", cumulative=True, **options)
+        assert (note in " ".join(triangle.notes)) == is_noted
+
+
 def test_payments_may_be_a_part_of_the_incurred_amount():
     cells = {"origin": [1, 1, 1, 2, 2, 3], "lag": [1, 2, 3, 1, 2, 1], "paid": [1, 2, 3, 1, 3, 2], "case": [2, 1, 0] * 2}
     frame = pd.DataFrame(cells)
