@@ -4,7 +4,7 @@ Where it does not, its intervals widen and a warning says why.
 """
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -66,11 +66,12 @@ class Guarded(Derived):
         inner: Method[Any],
         variables: Mapping[str, tuple[str, ...]],
         laws: Iterable[Severity],
-        bounds: Mapping[str, tuple[Floats, Floats]] | None = None,
+        bounds: Callable[[], Mapping[str, tuple[Floats, Floats]]] = dict,
     ) -> None:
         super().__init__(inner, inner.grid)
         self.results = {name: axes for name, axes in variables.items() if name in ORDER}
-        self.laws, self.bounds = tuple(laws), bounds or {}
+        # The bounds are as large as the grid, and a method is also made for the whole grid, only to plan it.
+        self.laws, self.bounds = tuple(laws), bounds
 
     def _fault(self, name: str, values: Values) -> tuple[float, str] | None:
         """By how much the result is at least wrong, and what shows it."""
@@ -82,7 +83,8 @@ class Guarded(Derived):
         lower, upper = values[f"{name}_lower"], values[f"{name}_upper"]
         if (np.isnan(lower) | np.isnan(upper)).any() and not name.endswith("_cdf"):
             return np.inf, "some values are not numbers"
-        if name in self.bounds and (gap := max(_gap(lower, self.bounds[name][1]), _gap(self.bounds[name][0], upper))):
+        known = self.bounds().get(name)
+        if known and (gap := max(_gap(lower, known[1]), _gap(known[0], upper))):
             return gap, "it disagrees with what is known in closed form"
         for position, axis in enumerate(self.results[name]):
             if (

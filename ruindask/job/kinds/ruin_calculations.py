@@ -99,7 +99,7 @@ class RuinCalculations:
         def method(index: int, grid: Grid) -> Method[Any]:
             insurer = self.insurers[index]
             net = Net(insurer, grid, variables, make(index) if self.choices[index] else None)
-            bounds = insurer.known_bounds(grid) if "psi" in variables else None
+            bounds = partial(insurer.known_bounds, grid) if "psi" in variables else dict
             return Guarded(net, variables, [insurer.process.claims], bounds)
 
         return Calculation(name, variables, method)
