@@ -10,7 +10,7 @@ import numpy as np
 
 from ruindask.data.fitting import mixtures, splices
 from ruindask.data.fitting.choices import ALL_FAMILIES, FLEXIBLE, NO_CHOICES, Choices
-from ruindask.data.fitting.estimation.condensing import summarised
+from ruindask.data.fitting.estimation.condensing import summarised, summarised_beside_bands
 from ruindask.data.fitting.estimation.likelihood import Likelihood
 from ruindask.data.fitting.estimation.rounding import as_intervals, spread_out
 from ruindask.data.fitting.goodness import goodness
@@ -182,7 +182,7 @@ class Study:
 
     @cached_property
     def _likelihood_of_mixtures(self) -> Likelihood:
-        return self.unrounded_likelihood if self.is_rounded else Likelihood(self.brief)
+        return Likelihood(summarised_beside_bands(self.unrounded_likelihood.sample) if self.is_rounded else self.brief)
 
     def _chosen_mixture(self, family: str) -> Mixture:
         if family not in self._mixtures:

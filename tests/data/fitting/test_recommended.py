@@ -8,6 +8,8 @@ import pytest
 from support import CASES, command
 
 import ruindask as rd
+from ruindask.data.fitting.estimation.condensing import summarised_beside_bands
+from ruindask.data.fitting.estimation.likelihood import Likelihood
 from ruindask.data.fitting.estimation.rounding import as_intervals
 from ruindask.data.sample import Sample
 
@@ -134,3 +136,12 @@ def test_a_job_carries_the_caution_of_its_fit(fit):
     severity = {"file": CASES / "unrounded.csv", "fit": fit}
     found = rd.run({"scenario": {"severity": severity}, "grid": {"capital": 1e4, "loading": 0.2}})
     assert any("cannot pin the tail down" in warning for warning in found.warnings)
+
+
+def test_many_claims_in_cents_are_summarised_without_moving_a_likelihood():
+    amounts = np.sort((100 * np.random.default_rng(0).pareto(2, 40_000)).round(2) + 0.01)
+    whole = as_intervals(Sample(amounts))
+    brief = summarised_beside_bands(whole)
+    assert brief.count == whole.count
+    assert np.count_nonzero(~brief.in_band) < 2000
+    assert Likelihood(brief)(rd.Lomax(2, 100)) == pytest.approx(Likelihood(whole)(rd.Lomax(2, 100)), abs=1e-5)

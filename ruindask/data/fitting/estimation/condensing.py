@@ -1,5 +1,6 @@
 """Few amounts with weights that stand for many, so that a fit costs the same for any number of claims."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,21 @@ def summarised(sample: Sample) -> Sample:
         None if sample.censored is None else means(sample.censored.astype(float)) > 0.5,
         np.append(counts[used], weights[-KEPT_WHOLE:]),
         upper_truncation=sample.upper_truncation,
+    )
+
+
+def summarised_beside_bands(sample: Sample) -> Sample:
+    """The claims in bands stay as they are. Those in cents have a few bands, of their smallest amounts."""
+    if sample.upper is None or np.count_nonzero(~sample.in_band) <= 2 * BINS:
+        return sample
+    bands, rest = sample.take(sample.in_band), summarised(replace(sample.take(~sample.in_band), upper=None))
+    return replace(
+        sample,
+        amounts=np.append(bands.amounts, rest.amounts),
+        truncation=None if sample.truncation is None else np.append(bands.each_truncation, rest.each_truncation),
+        censored=~np.append(bands.is_exact, rest.is_exact),
+        weights=np.append(bands.each_weight, rest.each_weight),
+        upper=np.append(sample.upper[sample.in_band], np.full(rest.size, np.inf)),
     )
 
 
