@@ -39,6 +39,6 @@ def test_the_tutorial_leads_to_a_programme_on_the_frontier(here):
         assert (here / name).read_text() == (ROOT / "jobs" / name).read_text()
 
     results = rd.open_results("company.zarr")
-    best = results.sel(scenario=rd.compare_programmes(results).best)
+    best = results.sel(scenario=rd.compare_programmes(results).best).compute()
     assert (best.risk_xl_quote.item(), best.cat_xl_quote.item()) == (1, 2)
     assert best.required_capital.values.max() == pytest.approx(4.4e6, rel=0.05)
